@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
+
+.PHONY: run test lint generate lock clean
+
+run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
+	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
+
+test: $(VENV)/.dev  ## Run the tests.
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/.dev  ## Check style, types, layers, protos and generated files.
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint
+	$(BIN)/python tools/generate.py --check
+
+generate: $(VENV)/.dev  ## Regenerate the gRPC code and the state diagrams.
+	$(BIN)/python tools/generate.py
+
+lock: $(BIN)/python  ## Lock the versions of new dependencies. ARGS=--upgrade moves the others too.
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
+		--no-annotate --output-file requirements.lock pyproject.toml $(ARGS)
+
+clean:
+	rm -rf $(VENV) dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"Trunkline needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
+
+$(VENV)/.run: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing Trunkline into $(VENV)"
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing Trunkline and its development tools into $(VENV)"
+	$(INSTALL) --editable '.[dev]'
+	@touch $@ $(VENV)/.run

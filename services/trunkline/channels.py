@@ -1,0 +1,34 @@
+"""The gRPC settings that our clients and servers must agree on."""
+
+import grpc
+
+MAX_MESSAGE_BYTES = 8 * 1024 * 1024
+
+# Both ends ping, so that a peer which vanished without closing is noticed within 15 seconds.
+_SHARED = [
+    ("grpc.keepalive_time_ms", 10_000),
+    ("grpc.keepalive_timeout_ms", 5_000),
+    ("grpc.http2.ping_timeout_ms", 5_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
+]
+
+SERVER_OPTIONS = [
+    *_SHARED,
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.min_ping_interval_without_data_ms", 1_000),
+    # Otherwise a second server would share a port in use, and take half of its connections.
+    ("grpc.so_reuseport", 0),
+]
+
+
+def open_channel(target: str) -> grpc.aio.Channel:
+    """A channel that reconnects within a second, and spreads calls over a name's addresses."""
+    options: list[tuple[str, int | str]] = [
+        *_SHARED,
+        ("grpc.initial_reconnect_backoff_ms", 100),
+        ("grpc.max_reconnect_backoff_ms", 1_000),
+        ("grpc.lb_policy_name", "round_robin"),
+        ("grpc.use_local_subchannel_pool", 1),
+    ]
+    return grpc.aio.insecure_channel(target, options)

@@ -1,0 +1,31 @@
+"""Parses the command line, and turns errors into exit statuses.
+
+A command's module is imported only when it runs, so that each starts quickly.
+"""
+
+import os
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+from trunkline.cli.arguments import make_parser
+from trunkline.cli.exits import BAD_INPUT, INTERRUPTED, CommandError
+from trunkline.names import InvalidInputError
+
+
+def main() -> NoReturn:
+    arguments = make_parser().parse_args()
+    module, function = arguments.run.split(":")
+    try:
+        status = getattr(import_module(f"trunkline.cli.{module}"), function)(arguments)
+        sys.stdout.flush()
+    except (CommandError, InvalidInputError) as error:
+        print(f"trunkline {arguments.command}: {error}", file=sys.stderr)
+        status = error.status if isinstance(error, CommandError) else BAD_INPUT
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    sys.exit(status)

@@ -1,0 +1,92 @@
+"""`trunkline phone`: a handset that reads commands from standard input."""
+
+import asyncio
+import os
+import sys
+import threading
+from argparse import Namespace
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
+
+from trunkline.cli.exits import OK
+from trunkline.cli.running import client_for, run_command
+from trunkline.cli.wording import describe
+from trunkline.client import Line, Phone, TrunklineError
+
+HELP = "commands: dial NUMBER, answer, reject, hangup, wait STATE, status, help, quit"
+MAX_LINE_BYTES = 4_096
+
+
+def run(arguments: Namespace) -> int:
+    return run_command(_use_phone(arguments), on_signal=OK)
+
+
+async def _use_phone(arguments: Namespace) -> int:
+    async with client_for(arguments) as client:
+        # Fails at once if the switch or the number is not there, where attaching would wait.
+        await client.get_line(arguments.number)
+        phone = await client.phone(arguments.number)
+        print(f"{phone.line.number} is attached. {HELP}", flush=True)
+        jobs = [asyncio.create_task(job(phone)) for job in (_show_changes, _obey)]
+        try:
+            done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for job in jobs:
+                job.cancel()
+        await asyncio.gather(*done)
+    return OK
+
+
+async def _show_changes(phone: Phone) -> None:
+    first = phone.line
+    async for line in phone.changes():
+        if line is not first or line.state != Line.IDLE:
+            print(describe(line), flush=True)
+
+
+async def _obey(phone: Phone) -> None:
+    while typed := await _read_line():
+        command, _, rest = typed.strip().partition(" ")
+        if command.lower() in ("quit", "exit"):
+            return
+        try:
+            await _do(phone, command.lower(), rest.strip())
+        except TrunklineError as error:
+            print(f"refused: {error}", flush=True)
+
+
+async def _do(phone: Phone, command: str, rest: str) -> None:
+    states = [name for name, value in Line.State.items() if value]
+    if command in ("dial", "call"):
+        await phone.dial(rest)
+    elif command in ("answer", "accept"):
+        await phone.answer()
+    elif command == "reject":
+        await phone.reject()
+    elif command == "hangup":
+        await phone.hang_up()
+    elif command == "wait" and rest.upper() in states:
+        await phone.wait_for(Line.State.Value(rest.upper()))
+    elif command == "wait":
+        print(f"wait for one of: {', '.join(states).lower()}", flush=True)
+    elif command == "status":
+        print(describe(phone.line), flush=True)
+    elif command:
+        print(HELP if command == "help" else f"unknown command {command!r}. {HELP}", flush=True)
+
+
+async def _read_line() -> str:
+    """Read in a daemon thread, and unbuffered, so that a read in progress does not hold up exit."""
+    typed: Future[str] = Future()
+
+    def read() -> None:
+        data = b""
+        while len(data) < MAX_LINE_BYTES and not data.endswith(b"\n"):
+            if not (byte := os.read(sys.stdin.fileno(), 1)):
+                break
+            data += byte
+        with suppress(InvalidStateError):
+            typed.set_result(data.decode(errors="replace"))
+
+    threading.Thread(target=read, daemon=True).start()
+    return await asyncio.wrap_future(typed)

@@ -1,0 +1,69 @@
+"""What the commands that reach a switch or a store have in common."""
+
+import asyncio
+import logging
+import signal
+from argparse import Namespace
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import grpc
+import uvloop
+
+from trunkline.cli.exits import BAD_INPUT, INTERRUPTED, UNREACHABLE, CommandError
+from trunkline.client import Client, TrunklineError
+from trunkline.runtime.store import StoreUnavailableError, StoreUnusableError
+
+RETRY_FOR_S = 2.0
+
+_OUR_FAULT = {
+    grpc.StatusCode.INVALID_ARGUMENT,
+    grpc.StatusCode.NOT_FOUND,
+    grpc.StatusCode.ALREADY_EXISTS,
+    grpc.StatusCode.FAILED_PRECONDITION,
+    grpc.StatusCode.UNAUTHENTICATED,
+    grpc.StatusCode.PERMISSION_DENIED,
+}
+
+
+def client_for(arguments: Namespace) -> Client:
+    return Client(
+        arguments.target, account=arguments.account, token=arguments.token, retry_for=RETRY_FOR_S
+    )
+
+
+def log_to_stderr(name: str, level: str) -> None:
+    logging.basicConfig(level=level, format=f"%(asctime)s {name} %(levelname)s %(message)s")
+    # Celery logs every task, and every call has several.
+    logging.getLogger("celery").setLevel("DEBUG" if level == "DEBUG" else "WARNING")
+
+
+@contextmanager
+def exit_statuses() -> Iterator[None]:
+    try:
+        yield
+    except TrunklineError as error:
+        raise CommandError(
+            BAD_INPUT if error.code in _OUR_FAULT else UNREACHABLE, str(error)
+        ) from None
+    except StoreUnavailableError as error:
+        raise CommandError(UNREACHABLE, str(error)) from None
+    except StoreUnusableError as error:
+        raise CommandError(BAD_INPUT, str(error)) from None
+
+
+def run_command(command: Coroutine[Any, Any, int], on_signal: int = INTERRUPTED) -> int:
+    """Run a command. The first signal to end it cancels it, and it is left to clean up."""
+
+    async def until_signal() -> int:
+        task = asyncio.create_task(command)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(
+                number, lambda: task.cancelling() or task.cancel()
+            )
+        await asyncio.wait([task])
+        return on_signal if task.cancelled() else task.result()
+
+    with exit_statuses():
+        return uvloop.run(until_signal())

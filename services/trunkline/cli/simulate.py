@@ -1,0 +1,65 @@
+"""`trunkline simulate`: simulated subscribers, on a private switch or on yours."""
+
+import json
+import sys
+from argparse import Namespace
+
+from trunkline import names
+from trunkline.cli.arguments import BEHAVIOUR_DELAYS
+from trunkline.cli.exits import DOES_NOT_HOLD, OK, UNREACHABLE, CommandError
+from trunkline.cli.running import client_for, log_to_stderr, run_command
+from trunkline.cli.simulation import described, figures, follow_simulation
+from trunkline.local.stack import Stack, StartError, running_stack
+from trunkline.runtime.rpc import duration
+from trunkline.v1.simulator_pb2 import Behaviour, StartSimulationRequest
+
+
+def run(arguments: Namespace) -> int:
+    log_to_stderr("simulate", "WARNING")
+    try:
+        return run_command(_simulate(arguments))
+    except StartError as error:
+        raise CommandError(UNREACHABLE, str(error)) from None
+
+
+async def _simulate(arguments: Namespace) -> int:
+    request = _request(arguments)
+    if arguments.target:
+        async with client_for(arguments) as client:
+            await anext(client.list_numbers(), None)
+    async with running_stack() as stack:
+        print("starting the services", file=sys.stderr)
+        await stack.start_store(None)
+        await stack.start_services(_services(stack, arguments))
+        simulation = await follow_simulation(stack.address("simulator"), request)
+    for violation in simulation.violations:
+        print(f"violation: {violation}", file=sys.stderr)
+    if arguments.json:
+        print(json.dumps(figures(simulation)))
+    else:
+        for name, value in {"phones": f"{simulation.phones:,}", **described(simulation)}.items():
+            print(f"{name:<15}{value}")
+    return DOES_NOT_HOLD if simulation.violation_count else OK
+
+
+def _request(arguments: Namespace) -> StartSimulationRequest:
+    behaviour = Behaviour(answer_share=arguments.answer_share, redial=arguments.redial)
+    for name in BEHAVIOUR_DELAYS:
+        if (delay_ms := getattr(arguments, name)) is not None:
+            getattr(behaviour, name).FromMilliseconds(delay_ms)
+    return StartSimulationRequest(
+        account=names.account(arguments.account),
+        phones=arguments.phones,
+        warmup=duration(arguments.warmup),
+        duration=duration(arguments.duration),
+        seed=arguments.seed,
+        behaviour=behaviour,
+    )
+
+
+def _services(stack: Stack, arguments: Namespace) -> dict[str, dict[str, str]]:
+    simulator = {"TARGET": arguments.target or stack.address("phones"), "TOKEN": arguments.token}
+    services = {"timers": {}, "beat": {}, "simulator": simulator}
+    if not arguments.target:
+        services |= {"hlr": {}, "phones": {"HLR": stack.address("hlr")}}
+    return {name: {"LOG_LEVEL": "warning", **each} for name, each in services.items()}

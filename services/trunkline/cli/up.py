@@ -1,0 +1,58 @@
+"""`trunkline up`: the store and every service, on loopback, until a signal."""
+
+import asyncio
+from argparse import Namespace
+
+from trunkline import configuration
+from trunkline.cli.apply import apply
+from trunkline.cli.exits import OK, UNREACHABLE, CommandError
+from trunkline.cli.running import log_to_stderr, run_command
+from trunkline.cli.simulation import follow_simulation
+from trunkline.client import Client
+from trunkline.local.stack import Stack, StartError, claim_port, running_stack
+from trunkline.runtime.redis_layout import public_url
+from trunkline.v1.simulator_pb2 import StartSimulationRequest
+
+
+def run(arguments: Namespace) -> int:
+    log_to_stderr("up", arguments.log_level)
+    try:
+        return run_command(_up(arguments), on_signal=OK)
+    except StartError as error:
+        raise CommandError(UNREACHABLE, str(error)) from None
+
+
+async def _up(arguments: Namespace) -> int:
+    config = configuration.read(arguments.config) if arguments.config else None
+    target = f"127.0.0.1:{claim_port(arguments.port)}"
+    async with running_stack() as stack:
+        if arguments.store:
+            await stack.use_store(arguments.store)
+        else:
+            await stack.start_store(arguments.data_dir)
+        await stack.start_services(_services(stack, target, arguments))
+        async with Client(target) as client:
+            if config:
+                await apply(config, client)
+            # Any answer shows that the phones service has reached the HLR.
+            await anext(client.list_numbers(), None)
+        data = public_url(arguments.store) if arguments.store else arguments.data_dir
+        print(f"ready on {target} with data in {data} (Ctrl-C stops it)", flush=True)
+        if arguments.simulate:
+            await follow_simulation(target, StartSimulationRequest(phones=arguments.simulate))
+        await asyncio.Event().wait()
+    return OK
+
+
+def _services(stack: Stack, target: str, arguments: Namespace) -> dict[str, dict[str, str]]:
+    phones = {
+        "LISTEN": target,
+        "HLR": stack.address("hlr"),
+        "GIVE_UP": f"{arguments.give_up / 1_000}s",
+        "GRACE": f"{arguments.grace / 1_000}s",
+    }
+    services = {"hlr": {}, "phones": phones, "timers": {}, "beat": {}}
+    if arguments.simulate:
+        phones["SIMULATOR"] = stack.address("simulator")
+        services["simulator"] = {"TARGET": target}
+    return {name: {"LOG_LEVEL": arguments.log_level, **each} for name, each in services.items()}

@@ -1,0 +1,23 @@
+"""A typed asyncio client that reconnects by itself. `docs/api.md` introduces it."""
+
+from trunkline.client.attachment import Attachment
+from trunkline.client.client import Client
+from trunkline.client.errors import TrunklineError
+from trunkline.client.handsets import Phone, Trunk, TrunkCall
+from trunkline.v1.hlr_pb2 import Number
+from trunkline.v1.phones_pb2 import Action, Call, EndCause, Line, Notification
+
+__all__ = [
+    "Action",
+    "Attachment",
+    "Call",
+    "Client",
+    "EndCause",
+    "Line",
+    "Notification",
+    "Number",
+    "Phone",
+    "Trunk",
+    "TrunkCall",
+    "TrunklineError",
+]

@@ -1,0 +1,200 @@
+"""The entry point of the Python client."""
+
+import asyncio
+import secrets
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+from contextlib import aclosing, suppress
+from typing import Any, Self, TypeVar
+
+from trunkline import names
+from trunkline.client.attachment import Attachment
+from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
+from trunkline.client.errors import TrunklineError, checking_input
+from trunkline.client.handsets import Handle, Phone, Trunk
+from trunkline.v1 import hlr_pb2 as hlr
+from trunkline.v1 import phones_pb2 as phones
+from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
+from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
+
+DEFAULT_TARGET = "127.0.0.1:50051"
+DETACH_WAIT_S = 2
+_PAGE_SIZE = 1_000
+
+H = TypeVar("H", bound=Handle)
+
+
+class Client:
+    """One account on one switch. Create it inside a running event loop.
+
+    While the switch is unavailable, a request is tried again for `retry_for` seconds. Phones,
+    trunks and watches reconnect for as long as they are open. Failures raise `TrunklineError`.
+    """
+
+    def __init__(
+        self,
+        target: str = DEFAULT_TARGET,
+        *,
+        account: str = names.DEFAULT_ACCOUNT,
+        token: str = "",
+        retry_for: float = 30.0,
+    ) -> None:
+        with checking_input():
+            self.account = names.account(account)
+        self._connection = Connection(target, self.account, token, retry_for)
+        self._call = self._connection.call
+        self._hlr = HlrServiceStub(self._connection.channel)
+        self._phones = PhonesServiceStub(self._connection.channel)
+        self._attachments: list[Attachment] = []
+        self._shared: Attachment | None = None
+        self._handles: dict[str, Handle] = {}
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        """Detach this client's phones and trunks, which ends their calls, and disconnect."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(DETACH_WAIT_S):
+                detaches = [handle._detach() for handle in self._handles.values()]
+                await asyncio.gather(*detaches, return_exceptions=True)
+        for attachment in self._attachments:
+            await attachment.close()
+        await self._connection.channel.close()
+
+    # Numbers.
+
+    async def create_number(
+        self, number: str, *, display_name: str = "", sip_password: str = ""
+    ) -> hlr.Number:
+        request = hlr.CreateNumberRequest(
+            account=self.account,
+            number=hlr.Number(number=number, display_name=display_name, sip_password=sip_password),
+            request_id=secrets.token_hex(8),
+        )
+        created: hlr.Number = await self._call(self._hlr.CreateNumber, request)
+        return created
+
+    async def get_number(self, number: str) -> hlr.Number:
+        request = hlr.GetNumberRequest(account=self.account, number=number)
+        found: hlr.Number = await self._call(self._hlr.GetNumber, request)
+        return found
+
+    async def list_numbers(self, *, attachment_id: str = "") -> AsyncIterator[hlr.Number]:
+        request = hlr.ListNumbersRequest(
+            account=self.account, page_size=_PAGE_SIZE, attachment_id=attachment_id
+        )
+        async for page in self._connection.pages(self._hlr.ListNumbers, request):
+            for number in page.numbers:
+                yield number
+
+    async def delete_number(self, number: str) -> None:
+        """Delete a number and end its call. It is no error if there is no such number."""
+        request = hlr.DeleteNumberRequest(account=self.account, number=number, allow_missing=True)
+        await self._call(self._hlr.DeleteNumber, request)
+
+    async def provision_numbers(
+        self,
+        numbers: Iterable[str | hlr.Number],
+        *,
+        on_progress: Callable[[int], None] | None = None,
+    ) -> hlr.ProvisionNumbersResponse:
+        """Create or update numbers, 5,000 to a request. `on_progress` gets the count so far."""
+        given = [hlr.Number(number=each) if isinstance(each, str) else each for each in numbers]
+        with checking_input():
+            for each in given:
+                names.number(each.number)
+        total = hlr.ProvisionNumbersResponse()
+        for start in range(0, len(given), names.MAX_BATCH):
+            batch = given[start : start + names.MAX_BATCH]
+            request = hlr.ProvisionNumbersRequest(account=self.account, numbers=batch)
+            done = await self._call(self._hlr.ProvisionNumbers, request)
+            total.created_count += done.created_count
+            total.updated_count += done.updated_count
+            total.unchanged_count += done.unchanged_count
+            if on_progress:
+                on_progress(start + len(batch))
+        return total
+
+    async def watch_numbers(self) -> AsyncIterator[hlr.NumberChange]:
+        """Yield every number, and then each change."""
+        request = hlr.WatchNumbersRequest(account=self.account)
+        async with aclosing(self._connection.watch(self._hlr.WatchNumbers, request)) as watch:
+            async for response in watch:
+                for change in response.changes:
+                    yield change
+
+    # Lines and calls.
+
+    async def get_line(self, number: str) -> phones.Line:
+        request = phones.GetLineRequest(account=self.account, number=number)
+        line: phones.Line = await self._call(self._phones.GetLine, request)
+        return line
+
+    async def list_lines(self) -> AsyncIterator[phones.Line]:
+        request = phones.ListLinesRequest(account=self.account, page_size=_PAGE_SIZE)
+        async for page in self._connection.pages(self._phones.ListLines, request):
+            for line in page.lines:
+                yield line
+
+    async def list_calls(self, *, ended: bool = False) -> AsyncIterator[phones.Call]:
+        """Yield the calls in progress or, newest first, those that have recently ended."""
+        request = phones.ListCallsRequest(account=self.account, page_size=_PAGE_SIZE, ended=ended)
+        async for page in self._connection.pages(self._phones.ListCalls, request):
+            for call in page.calls:
+                yield call
+
+    def watch_calls(
+        self, resume_token: str = ""
+    ) -> AsyncGenerator[phones.WatchCallsResponse, None]:
+        """Yield the records of calls as they end, in batches. The first batch is empty."""
+        request = phones.WatchCallsRequest(account=self.account, resume_token=resume_token)
+        return self._connection.watch(self._phones.WatchCalls, request)
+
+    # Attaching.
+
+    async def phone(self, number: str) -> Phone:
+        """Attach a line, taking it from whoever has it. All of a client's share one stream."""
+        with checking_input():
+            number = names.number(number)
+        return await self._attach(Phone, number, phones.Line(number=number))
+
+    async def trunk(self, name: str, *, outbound: bool = False) -> Trunk:
+        """Attach a trunk. An `outbound` one gets the account's calls to unknown numbers."""
+        with checking_input():
+            name = names.trunk(name)
+        return await self._attach(Trunk, name, phones.Line(trunk=name), outbound=outbound)
+
+    def attachment(
+        self,
+        on_notification: Callable[[phones.Notification], None],
+        on_failure: Callable[[TrunklineError], None],
+    ) -> Attachment:
+        """Open a stream of your own, to drive many lines without an object for each."""
+        self._attachments.append(Attachment(self._connection, on_notification, on_failure))
+        return self._attachments[-1]
+
+    async def _attach(self, kind: type[H], key: str, line: phones.Line, **fields: Any) -> H:
+        self._shared = self._shared or self.attachment(self._dispatch, self._lose_all)
+        handle = self._handles.get(key)
+        if not isinstance(handle, kind) or handle._lost:
+            timeout = max(self._connection.retry_for, REQUEST_TIMEOUT_S)
+            handle = self._handles[key] = kind(self._shared, key, line, timeout)
+        try:
+            await handle._act(phones.Action.ATTACH, **fields)
+        except TrunklineError as error:
+            handle._lose(error)
+            self._handles.pop(key, None)
+            raise
+        return handle
+
+    def _dispatch(self, notification: phones.Notification) -> None:
+        if handle := self._handles.get(notification.line.trunk or notification.line.number):
+            handle._receive(notification)
+
+    def _lose_all(self, error: TrunklineError) -> None:
+        self._shared = None
+        for handle in self._handles.values():
+            handle._lose(error)

@@ -1,0 +1,68 @@
+"""A channel to the switch, and the rules for trying again on it."""
+
+import asyncio
+import random
+import time
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
+from typing import Any
+
+import grpc
+
+from trunkline.channels import open_channel
+from trunkline.client.errors import TrunklineError
+
+REQUEST_TIMEOUT_S = 15.0
+
+_PASSING = {grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL}
+
+
+def backoff() -> Iterator[float]:
+    """Pauses that grow to about a second. They vary, so that clients do not return in step."""
+    pause = 0.05
+    while True:
+        yield pause * random.uniform(0.5, 1.0)
+        pause = min(pause * 2, 1.0)
+
+
+class Connection:
+    def __init__(self, target: str, account: str, token: str, retry_for: float) -> None:
+        self.target = target
+        self.account = account
+        self.retry_for = retry_for
+        self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        self.channel = open_channel(target)
+
+    async def call(self, method: Any, request: Any, timeout: float = REQUEST_TIMEOUT_S) -> Any:
+        """Make a unary call that is safe to repeat, until it is served or `retry_for` is over."""
+        deadline, pauses = time.monotonic() + self.retry_for, backoff()
+        while True:
+            try:
+                return await method(request, metadata=self.metadata, timeout=timeout)
+            except grpc.aio.AioRpcError as error:
+                if error.code() != grpc.StatusCode.UNAVAILABLE or time.monotonic() >= deadline:
+                    raise TrunklineError.from_rpc(error, self.target) from None
+            await asyncio.sleep(next(pauses))
+
+    async def pages(self, method: Any, request: Any) -> AsyncIterator[Any]:
+        while True:
+            page = await self.call(method, request)
+            yield page
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    async def watch(self, method: Any, request: Any) -> AsyncGenerator[Any, None]:
+        """Yield a stream's responses, resuming after each break for as long as it takes."""
+        pauses = backoff()
+        while True:
+            call = method(request, metadata=self.metadata)
+            try:
+                async for response in call:
+                    request.resume_token, pauses = response.resume_token, backoff()
+                    yield response
+            except grpc.aio.AioRpcError as error:
+                if error.code() not in _PASSING:
+                    raise TrunklineError.from_rpc(error, self.target) from None
+            finally:
+                call.cancel()
+            await asyncio.sleep(next(pauses))

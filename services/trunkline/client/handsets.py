@@ -1,0 +1,264 @@
+"""Phones, trunks and a trunk's calls, as objects whose actions can be awaited."""
+
+import asyncio
+import secrets
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+import grpc
+
+from trunkline import names
+from trunkline.client.attachment import Attachment
+from trunkline.client.errors import TrunklineError, checking_input
+from trunkline.reasons import Reason
+from trunkline.v1.phones_pb2 import Action, Line, Notification
+
+MAX_UNREAD_CHANGES = 1_000
+
+
+class Handle:
+    """Something on an attachment that has a state, and waits for its actions to be stored."""
+
+    def __init__(self, attachment: Attachment, key: str, line: Line, timeout: float) -> None:
+        self.line = line
+        """The latest state."""
+        self._attachment = attachment
+        self._key = key
+        self._timeout = timeout
+        self._lost: TrunklineError | None = None
+        self._waiters: dict[asyncio.Future[Line], Callable[[Notification], bool]] = {}
+        self._actions: dict[int, tuple[asyncio.Future[Line], Action.Kind.ValueType]] = {}
+        self._readers: list[asyncio.Queue[Line | TrunklineError]] = []
+
+    async def wait_for(self, *states: Line.State.ValueType) -> Line:
+        """Return the line as soon as it is in one of `states`, which may be now."""
+        if self.line.state in states:
+            return self.line
+        return await self._wait(self._expect(lambda each: each.line.state in states))
+
+    async def changes(self) -> AsyncIterator[Line]:
+        """Yield the line now and after each change. A reader 1,000 behind misses the oldest."""
+        queue: asyncio.Queue[Line | TrunklineError] = asyncio.Queue(MAX_UNREAD_CHANGES)
+        queue.put_nowait(self._lost or self.line)
+        self._readers.append(queue)
+        try:
+            while isinstance(change := await queue.get(), Line):
+                yield change
+            raise change
+        finally:
+            self._readers.remove(queue)
+
+    def _receive(self, notification: Notification) -> None:
+        if notification.HasField("refusal"):
+            error = TrunklineError.from_refusal(notification.refusal)
+            if not notification.sequence:
+                self._lose(error)
+            elif (action := self._actions.get(notification.sequence)) and not action[0].done():
+                action[0].set_exception(error)
+            return
+        if notification.line != self.line:
+            self.line = notification.line
+            self._publish(self.line)
+        for future, is_met in self._waiters.items():
+            if not future.done() and is_met(notification):
+                future.set_result(self.line)
+
+    def _lose(self, error: TrunklineError) -> None:
+        self._lost = error
+        self._publish(error)
+        for future in self._waiters:
+            if not future.done():
+                future.set_exception(error)
+
+    def _publish(self, change: Line | TrunklineError) -> None:
+        for queue in self._readers:
+            if queue.full():
+                queue.get_nowait()
+            queue.put_nowait(change)
+
+    def _expect(self, is_met: Callable[[Notification], bool]) -> asyncio.Future[Line]:
+        if self._lost:
+            raise self._lost
+        future: asyncio.Future[Line] = asyncio.get_running_loop().create_future()
+        self._waiters[future] = is_met
+        return future
+
+    async def _wait(self, future: asyncio.Future[Line]) -> Line:
+        try:
+            return await future
+        finally:
+            del self._waiters[future]
+
+    async def _act(
+        self,
+        kind: Action.Kind.ValueType,
+        until: Callable[[Line], bool] | None = None,
+        **fields: Any,
+    ) -> Line:
+        def is_done(each: Notification) -> bool:
+            if kind == Action.ATTACH:
+                return each.attached
+            return each.sequence >= sequence and (until is None or until(each.line))
+
+        future = self._expect(is_done)
+        where = {"trunk": self.line.trunk} if self.line.trunk else {"number": self.line.number}
+        sequence = self._attachment.send(kind, **where, **fields)
+        self._actions[sequence] = future, kind
+        try:
+            async with asyncio.timeout(self._timeout):
+                return await self._wait(future)
+        except TimeoutError:
+            text = f"the switch did not acknowledge within {self._timeout:g} s"
+            raise TrunklineError(grpc.StatusCode.DEADLINE_EXCEEDED, "", text) from None
+        finally:
+            del self._actions[sequence]
+            self._attachment.withdraw(self._key, sequence)
+
+    async def _detach(self) -> None:
+        if not self._lost:
+            await self._act(Action.DETACH, lambda line: line.state == Line.DISCONNECTED)
+            self._lose(TrunklineError.from_reason(Reason.NOT_ATTACHED, f"{self._key} is detached"))
+
+
+class CallEnd(Handle):
+    """One end of calls. Each action is about `call_id`, or else the call that `line` shows."""
+
+    async def answer(self, call_id: str = "") -> Line:
+        return await self._act(Action.ANSWER, call_id=self._call_id(call_id))
+
+    async def reject(self, call_id: str = "") -> Line:
+        return await self._act(Action.REJECT, call_id=self._call_id(call_id))
+
+    async def hang_up(self, call_id: str = "") -> Line:
+        """Return when the other end has acknowledged, and the line is free."""
+        call_id = self._call_id(call_id)
+        return await self._act(
+            Action.HANG_UP,
+            lambda line: line.call_id != call_id or line.state in (Line.IDLE, Line.DISCONNECTED),
+            call_id=call_id,
+        )
+
+    def _call_id(self, given: str) -> str:
+        if given or self.line.call_id:
+            return given or self.line.call_id
+        raise TrunklineError.from_reason(Reason.CALL_NOT_FOUND, f"line {self._key} has no call")
+
+
+class Phone(CallEnd):
+    """An attached line. Made by `Client.phone`."""
+
+    async def dial(self, callee: str, *, request_id: str = "", traceparent: str = "") -> Line:
+        """Return when the callee rings (CALLING) or the call has failed (see `end_cause`)."""
+        request_id = request_id or secrets.token_hex(8)
+        return await self._act(
+            Action.DIAL, callee=callee, request_id=request_id, traceparent=traceparent
+        )
+
+    async def detach(self) -> None:
+        """End any call, and give the line up."""
+        await self._detach()
+
+
+class TrunkCall(CallEnd):
+    """One call on a trunk. It is over when its line is IDLE."""
+
+    async def hang_up(self, call_id: str = "") -> Line:
+        return self.line if self.line.state == Line.IDLE else await super().hang_up(call_id)
+
+    def _end(self) -> None:
+        """Nothing more will be heard of it, so an action that crossed its end is settled now."""
+        error = TrunklineError.from_reason(Reason.CALL_ENDED, f"call {self._key} has ended")
+        for future, kind in self._actions.values():
+            if not future.done() and kind != Action.ANSWER:
+                future.set_result(self.line)
+        self._lose(error)
+
+
+class Trunk(Handle):
+    """An attached trunk. Made by `Client.trunk`."""
+
+    def __init__(self, attachment: Attachment, key: str, line: Line, timeout: float) -> None:
+        super().__init__(attachment, key, line, timeout)
+        self.calls: dict[str, TrunkCall] = {}
+        """Those in progress, by call id."""
+        self._unclaimed: dict[str, TrunkCall] = {}
+        self._reported: set[str] = set()
+        self._arrived = asyncio.Event()
+
+    async def dial(
+        self, callee: str, *, caller_id: str = "", request_id: str = "", traceparent: str = ""
+    ) -> TrunkCall:
+        """Bring in a call from outside. Return when the callee rings or the call has failed."""
+        with checking_input():
+            request_id = names.identifier(request_id or secrets.token_hex(8), "request_id")
+        if self._lost:
+            raise self._lost
+        call_id = names.call_id_of(self._key, request_id)
+        call = self.calls.get(call_id) or self._add_call(call_id)
+        fields = {"callee": callee, "request_id": request_id, "traceparent": traceparent}
+        try:
+            await call._act(Action.DIAL, None, number=caller_id, **fields)
+        finally:
+            if call.line.state == Line.STATE_UNSPECIFIED:
+                self.calls.pop(call_id, None)
+        return call
+
+    async def next_call(self) -> TrunkCall:
+        """Wait for a call that `dial` did not make: one going out, or one taken over."""
+        while not self._unclaimed:
+            if self._lost:
+                raise self._lost
+            self._arrived.clear()
+            await self._arrived.wait()
+        return self._unclaimed.pop(next(iter(self._unclaimed)))
+
+    async def detach(self) -> None:
+        """End all of the trunk's calls, and give it up."""
+        await self._detach()
+
+    def _add_call(self, call_id: str) -> TrunkCall:
+        line = Line(trunk=self._key, call_id=call_id)
+        call = self.calls[call_id] = TrunkCall(self._attachment, call_id, line, self._timeout)
+        return call
+
+    def _receive(self, notification: Notification) -> None:
+        refused = notification.HasField("refusal")
+        call_id = notification.refusal.call_id if refused else notification.line.call_id
+        if not call_id:
+            if notification.attached:
+                self._end_unreported_calls()
+            super()._receive(notification)
+            return
+        if notification.attached:
+            self._reported.add(call_id)
+        over = not refused and notification.line.state == Line.IDLE
+        if call_id not in self.calls and not (refused or over):
+            self._unclaimed[call_id] = self._add_call(call_id)
+            self._arrived.set()
+        if call := self.calls.get(call_id):
+            call._receive(notification)
+        if over:
+            self._drop_call(call_id)
+
+    def _end_unreported_calls(self) -> None:
+        """A call that the switch did not mention on resuming has ended while we were away."""
+        for call_id, call in list(self.calls.items()):
+            if call_id not in self._reported and not call._actions:
+                ended = Notification(line=call.line)
+                ended.line.state = Line.IDLE
+                call._receive(ended)
+                self._drop_call(call_id)
+        self._reported.clear()
+
+    def _drop_call(self, call_id: str) -> None:
+        self._unclaimed.pop(call_id, None)
+        if call := self.calls.pop(call_id, None):
+            call._end()
+
+    def _lose(self, error: TrunklineError) -> None:
+        super()._lose(error)
+        for call in self.calls.values():
+            call._lose(error)
+        self.calls.clear()
+        self._unclaimed.clear()
+        self._arrived.set()

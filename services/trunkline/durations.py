@@ -1,0 +1,18 @@
+"""Durations as people write them: `15s`, `1h30m`, `250ms`, or a bare number of seconds."""
+
+import re
+
+from trunkline.names import InvalidInputError, quoted
+
+_UNIT_MS = {"ms": 1, "s": 1_000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
+_AMOUNT = r"(?:[0-9]{1,9}(?:\.[0-9]{0,9})?|\.[0-9]{1,9})"
+_PART = re.compile(rf"({_AMOUNT})\s*(ms|s|m|h|d)\s*")
+
+
+def parse_ms(text: str) -> int:
+    written = text.strip().lower()
+    if re.fullmatch(_AMOUNT, written):
+        written += "s"
+    if not written or _PART.sub("", written):
+        raise InvalidInputError(f"{quoted(text)} is not a duration: expected one like 15s or 1h30m")
+    return round(sum(float(amount) * _UNIT_MS[unit] for amount, unit in _PART.findall(written)))

@@ -1,0 +1,1 @@
+"""The home location register: numbers, their credentials, and where each is attached."""

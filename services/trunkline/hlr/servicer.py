@@ -1,0 +1,213 @@
+"""The HLR's gRPC methods. Changes go through the entry machines; reads go to the store."""
+
+import hashlib
+from collections import Counter
+from contextlib import aclosing
+
+from google.protobuf.empty_pb2 import Empty
+
+from trunkline import names
+from trunkline.hlr.machine import listing_name
+from trunkline.hlr.messages import (
+    Attach,
+    Create,
+    Delete,
+    Detach,
+    Number,
+    Profile,
+    Put,
+    Reply,
+    Result,
+    entry_address,
+)
+from trunkline.reasons import Reason, RefusedError
+from trunkline.runtime.host import Host
+from trunkline.runtime.reader import EventEntry, WatchPoint
+from trunkline.runtime.rpc import (
+    MAX_PAGE_SIZE,
+    Context,
+    decode_token,
+    encode_token,
+    page_size,
+    rpc,
+    timestamp,
+)
+from trunkline.v1 import hlr_pb2 as pb
+from trunkline.v1.hlr_pb2_grpc import HlrServiceServicer
+
+
+class HlrServicer(HlrServiceServicer):
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._reader = host.reader
+
+    @rpc
+    async def CreateNumber(self, request: pb.CreateNumberRequest, context: Context) -> pb.Number:
+        account, number = names.account(request.account), names.number(request.number.number)
+        profile = _profile(account, number, request.number)
+        request_id = request.request_id and names.identifier(request.request_id, "request_id")
+        self._refuse_if_overloaded()
+        reply = await self._host.ask(
+            entry_address(account, number), lambda client: Create(client, profile, request_id)
+        )
+        if reply.result == Result.EXISTS:
+            raise RefusedError(Reason.NUMBER_EXISTS, f"number {number} exists in account {account}")
+        return _found(reply, account, number)
+
+    @rpc
+    async def GetNumber(self, request: pb.GetNumberRequest, context: Context) -> pb.Number:
+        account, number = names.account(request.account), names.number(request.number)
+        for entry in await self._reader.get([entry_address(account, number)]):
+            return _to_proto(entry.number)
+        raise _not_found(account, number)
+
+    @rpc
+    async def ListNumbers(
+        self, request: pb.ListNumbersRequest, context: Context
+    ) -> pb.ListNumbersResponse:
+        account, size = names.account(request.account), page_size(request.page_size)
+        attachment = request.attachment_id and names.identifier(
+            request.attachment_id, "attachment_id"
+        )
+        after = request.page_token and decode_token(request.page_token, str, "page_token")
+        numbers, last = await self._page(account, attachment, after, size)
+        return pb.ListNumbersResponse(numbers=numbers, next_page_token=encode_token(last))
+
+    @rpc
+    async def DeleteNumber(self, request: pb.DeleteNumberRequest, context: Context) -> Empty:
+        account, number = names.account(request.account), names.number(request.number)
+        reply = await self._host.ask(entry_address(account, number), Delete)
+        if reply.result == Result.NOT_FOUND and not request.allow_missing:
+            raise _not_found(account, number)
+        return Empty()
+
+    @rpc
+    async def ProvisionNumbers(
+        self, request: pb.ProvisionNumbersRequest, context: Context
+    ) -> pb.ProvisionNumbersResponse:
+        account = names.account(request.account)
+        names.check_batch(len(request.numbers), "numbers")
+        profiles: dict[str, Profile] = {}
+        for index, each in enumerate(request.numbers):
+            field = f"numbers[{index}]."
+            number = names.number(each.number, f"{field}number")
+            if number in profiles:
+                raise names.InvalidInputError(f"{field}number repeats {number}")
+            profiles[number] = _profile(account, number, each, field)
+        self._refuse_if_overloaded()
+        replies = await self._host.ask_all(
+            lambda client: [
+                (entry_address(account, number), Put(client, profile))
+                for number, profile in profiles.items()
+            ]
+        )
+        results = Counter(reply.result for reply in replies)
+        return pb.ProvisionNumbersResponse(
+            created_count=results[Result.CREATED],
+            updated_count=results[Result.UPDATED],
+            unchanged_count=results[Result.UNCHANGED],
+        )
+
+    @rpc
+    async def AttachNumber(self, request: pb.AttachNumberRequest, context: Context) -> pb.Number:
+        account, number = names.account(request.account), names.number(request.number)
+        attachment = names.identifier(request.attachment_id, "attachment_id")
+        reply = await self._host.ask(
+            entry_address(account, number), lambda client: Attach(client, attachment)
+        )
+        return _found(reply, account, number)
+
+    @rpc
+    async def DetachNumber(self, request: pb.DetachNumberRequest, context: Context) -> pb.Number:
+        account, number = names.account(request.account), names.number(request.number)
+        attachment = names.identifier(request.attachment_id, "attachment_id")
+        if request.epoch <= 0:
+            raise names.InvalidInputError("epoch is missing: give the one of the attachment")
+        reply = await self._host.ask(
+            entry_address(account, number), lambda client: Detach(client, attachment, request.epoch)
+        )
+        return _found(reply, account, number)
+
+    @rpc
+    async def WatchNumbers(self, request: pb.WatchNumbersRequest, context: Context) -> None:
+        account = names.account(request.account)
+        if request.resume_token:
+            position = decode_token(request.resume_token, WatchPoint, "resume_token").position
+        else:
+            # Changes made during the listing follow it, so a copy ends up right.
+            position = await self._reader.last_position()
+            await self._send_listing(account, context)
+        async with aclosing(self._reader.watch(position)) as watch:
+            async for entries in watch:
+                changes = _changes(account, entries)
+                if changes or not entries:
+                    token = encode_token(WatchPoint(entries[-1].position if entries else position))
+                    await context.write(
+                        pb.WatchNumbersResponse(changes=changes, resume_token=token)
+                    )
+
+    async def _send_listing(self, account: str, context: Context) -> None:
+        after: str | None = ""
+        while after is not None:
+            numbers, after = await self._page(account, "", after, MAX_PAGE_SIZE)
+            if numbers:
+                changes = [pb.NumberChange(number=number) for number in numbers]
+                await context.write(pb.WatchNumbersResponse(changes=changes))
+
+    async def _page(
+        self, account: str, attachment_id: str, after: str, size: int
+    ) -> tuple[list[pb.Number], str | None]:
+        """A page of numbers, and where the next starts if there is one."""
+        listed = await self._reader.members(listing_name(account, attachment_id), after, size + 1)
+        entries = await self._reader.get([entry_address(account, each) for each in listed[:size]])
+        numbers = [_to_proto(entry.number) for entry in entries]
+        if attachment_id:
+            numbers = [each for each in numbers if each.attachment.attachment_id == attachment_id]
+        return numbers, listed[size - 1] if len(listed) > size else None
+
+    def _refuse_if_overloaded(self) -> None:
+        if overload := self._host.overload():
+            raise overload
+
+
+def _profile(account: str, number: str, given: pb.Number, prefix: str = "") -> Profile:
+    name = names.text(given.display_name, f"{prefix}display_name")
+    password = names.text(given.sip_password, f"{prefix}sip_password")
+    # HA1 of SIP digest authentication (RFC 3261), with the account as the realm.
+    digest = password and hashlib.md5(f"{number}:{account}:{password}".encode()).hexdigest()
+    return Profile(name, digest)
+
+
+def _changes(account: str, entries: list[EventEntry]) -> list[pb.NumberChange]:
+    return [
+        pb.NumberChange(number=_to_proto(event.number), deleted=event.deleted)
+        for entry in entries
+        for event in entry.events
+        if event.number.account == account
+    ]
+
+
+def _found(reply: Reply, account: str, number: str) -> pb.Number:
+    if reply.number is None:
+        raise _not_found(account, number)
+    return _to_proto(reply.number)
+
+
+def _not_found(account: str, number: str) -> RefusedError:
+    return RefusedError(Reason.NUMBER_NOT_FOUND, f"account {account} has no number {number}")
+
+
+def _to_proto(number: Number) -> pb.Number:
+    attachment = None
+    if at := number.attachment:
+        attachment = pb.NumberAttachment(
+            attachment_id=at.id, epoch=at.epoch, attach_time=timestamp(at.time)
+        )
+    return pb.Number(
+        number=number.number,
+        display_name=number.profile.display_name,
+        has_sip_password=bool(number.profile.sip_digest),
+        account=number.account,
+        attachment=attachment,
+        create_time=timestamp(number.create_time),
+    )

@@ -1,0 +1,116 @@
+"""A store and a set of services, wired together on private sockets."""
+
+import asyncio
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+import grpc
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+from trunkline.channels import open_channel
+from trunkline.local import embedded_store
+from trunkline.local.supervisor import Child
+from trunkline.names import InvalidInputError
+from trunkline.runtime.redis_layout import check_store
+from trunkline.runtime.store import StoreUnavailableError
+
+START_TIMEOUT_S = 120
+_POLL_S = 0.05
+
+
+class StartError(Exception):
+    """A child process did not come up."""
+
+
+class Stack:
+    def __init__(self, sockets: Path, exits: AsyncExitStack) -> None:
+        self.store_url = ""
+        self._sockets = sockets
+        self._exits = exits
+
+    def address(self, name: str) -> str:
+        return f"unix:{self._sockets / name}"
+
+    async def use_store(self, url: str) -> None:
+        await asyncio.to_thread(check_store, url)
+        self.store_url = url
+
+    async def start_store(self, data_dir: Path | None) -> None:
+        """With no `data_dir`, the data is thrown away at the end."""
+        data_dir = (data_dir or self._sockets / "data").absolute()
+        self._exits.enter_context(embedded_store.lock(data_dir))
+        path = self._sockets / "store"
+        child = Child("store", embedded_store.command(data_dir, path), {})
+        self._exits.push_async_callback(child.stop)
+
+        async def is_up() -> bool:
+            try:
+                await self.use_store(f"unix://{path}")
+            except StoreUnavailableError:
+                return False
+            return True
+
+        await _started(child, is_up, hint=f"see {data_dir / 'store.log'}")
+
+    async def start_services(self, services: Mapping[str, Mapping[str, str]]) -> None:
+        """Start each service with these TRUNKLINE_* variables, and wait until all are ready."""
+        children: dict[Child, str] = {}
+        self._exits.push_async_callback(lambda: asyncio.gather(*(c.stop() for c in children)))
+        for name, settings in services.items():
+            settings = {"STORE": self.store_url, "LISTEN": self.address(name), **settings}
+            environment = {f"TRUNKLINE_{key}": value for key, value in settings.items()}
+            command = [sys.executable, "-P", "-m", "trunkline", "serve", name]
+            children[Child(name, command, environment)] = settings["LISTEN"]
+        for child, address in children.items():
+            async with open_channel(address) as channel:
+                await _started(child, lambda: is_serving(channel), hint="its error is above")
+
+
+@asynccontextmanager
+async def running_stack() -> AsyncIterator[Stack]:
+    """On leaving, the services stop first, and then the store."""
+    async with AsyncExitStack() as exits:
+        sockets = exits.enter_context(tempfile.TemporaryDirectory(prefix="trunkline-", dir=_tmp()))
+        yield Stack(Path(sockets), exits)
+
+
+async def is_serving(channel: grpc.aio.Channel) -> bool:
+    stub: Any = health_pb2_grpc.HealthStub(channel)
+    try:
+        response = await stub.Check(health_pb2.HealthCheckRequest(), timeout=2)
+    except grpc.aio.AioRpcError:
+        return False
+    return bool(response.status == health_pb2.HealthCheckResponse.SERVING)
+
+
+def claim_port(port: int) -> int:
+    """Check that a loopback port is free, before anything is started. 0 picks one."""
+    try:
+        with socket.create_server(("127.0.0.1", port)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        reason = str(error.strerror).partition(" (")[0].lower()
+        raise InvalidInputError(f"cannot use port {port}: {reason}. Give another --port") from None
+
+
+def _tmp() -> str:
+    """A socket's path may have only about 100 bytes."""
+    usual = tempfile.gettempdir()
+    return usual if len(usual.encode()) < 60 else "/tmp"
+
+
+async def _started(child: Child, is_up: Callable[[], Awaitable[bool]], hint: str) -> None:
+    deadline = time.monotonic() + START_TIMEOUT_S
+    while not await is_up():
+        if child.process.poll() is not None:
+            raise StartError(f"{child.name} ended as it started: {hint}")
+        if time.monotonic() > deadline:
+            raise StartError(f"{child.name} was not ready within {START_TIMEOUT_S} s")
+        await asyncio.sleep(_POLL_S)
+    child.keep_alive()

@@ -1,0 +1,81 @@
+"""Starts child processes, restarts any that dies, and leaves none behind."""
+
+import asyncio
+import ctypes
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+STOP_WAIT_S = 10
+MAX_RESTART_PAUSE_S = 5.0
+STABLE_AFTER_S = 10
+_POLL_S = 0.05
+_PR_SET_PDEATHSIG = 1
+
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+log = logging.getLogger(__name__)
+
+
+class Child:
+    """A process. Its output goes to our standard error, so that ours stays clean."""
+
+    def __init__(self, name: str, command: Sequence[str], environment: Mapping[str, str]) -> None:
+        self.name = name
+        self._command = command
+        self._environment = {**os.environ, **environment}
+        self._keeper: asyncio.Task[None] | None = None
+        self.start()
+
+    def start(self) -> None:
+        parent = os.getpid()
+
+        def die_with_parent() -> None:
+            assert _prctl
+            _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+            if os.getppid() != parent:
+                os._exit(1)
+
+        self.process = subprocess.Popen(
+            self._command,
+            env=self._environment,
+            stdin=subprocess.DEVNULL,
+            stdout=2,
+            # Out of reach of the terminal's Ctrl-C, so that we can stop the children in order.
+            process_group=0,
+            preexec_fn=die_with_parent if _prctl else None,
+        )
+
+    def keep_alive(self) -> None:
+        self._keeper = asyncio.create_task(self._restart_for_ever())
+
+    async def stop(self) -> None:
+        if self._keeper:
+            self._keeper.cancel()
+        self.process.terminate()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._exited(), STOP_WAIT_S)
+        self.process.kill()
+        self.process.wait()
+
+    async def _exited(self) -> int:
+        while (status := self.process.poll()) is None:
+            await asyncio.sleep(_POLL_S)
+        return status
+
+    async def _restart_for_ever(self) -> None:
+        pause = 0.0
+        while True:
+            started = time.monotonic()
+            status = await self._exited()
+            stable = time.monotonic() - started > STABLE_AFTER_S
+            pause = 0.0 if stable else min(max(pause * 2, 0.1), MAX_RESTART_PAUSE_S)
+            how = f"signal {-status}" if status < 0 else f"status {status}"
+            log.warning("%s ended with %s: restarting it", self.name, how)
+            await asyncio.sleep(pause)
+            self.start()

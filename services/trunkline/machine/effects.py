@@ -1,0 +1,73 @@
+"""What a step asks its host to do. The host does all of it or, after a crash, none."""
+
+from msgspec import Struct
+
+from trunkline.machine.data import Message, Value
+
+
+class Effect(Struct, frozen=True, gc=False):
+    pass
+
+
+class Send(Effect, frozen=True):
+    """Deliver a message to a machine: once, and in order per sender and receiver."""
+
+    address: str
+    message: Message
+
+
+class Tell(Effect, frozen=True):
+    """Notify a client, in order. A client that has gone misses it."""
+
+    client: str
+    message: Message
+
+
+class Publish(Effect, frozen=True):
+    """Append an event to the service's event stream."""
+
+    event: Message
+
+
+class WakeAt(Effect, frozen=True):
+    """Call `Machine.wake` at this time or later. Waking too often is harmless."""
+
+    deadline: int
+
+
+class PutRow(Effect, frozen=True):
+    """Store one of the machine's rows, or delete it if `row` is None."""
+
+    key: str
+    row: Value | Message | None
+
+
+class Traced(Effect, frozen=True):
+    """A step belonged to a sampled trace. `deadline` is set if a timer caused it."""
+
+    traceparent: str
+    address: str
+    machine: str
+    message: str
+    before: str
+    after: str
+    deadline: int | None
+
+
+class RootSpan(Effect, frozen=True):
+    """End, now, the span that `traceparent` names. `parent` is the context that it began in."""
+
+    traceparent: str
+    parent: str
+    name: str
+    start_time: int
+    attributes: dict[str, str | bool]
+    failed: bool
+
+
+class Fault(Effect, frozen=True):
+    """A step raised and was undone. Its message is to be set aside and reported."""
+
+    address: str
+    message: Message
+    error: Exception

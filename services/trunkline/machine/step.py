@@ -1,0 +1,60 @@
+"""A handler's view of the world: the time, its own address, and ways to ask for effects."""
+
+from typing import Any
+
+from trunkline.machine.data import Message, Record, Timer, Value
+from trunkline.machine.effects import Effect, Publish, PutRow, Send, Tell, WakeAt
+
+
+class Step:
+    """A host sets `now`, `address` and `rows`, runs a machine, and then takes `effects`."""
+
+    __slots__ = ("address", "effects", "expiring", "now", "postponing", "rows", "timeout_ms")
+
+    def __init__(self, now: int, address: str = "") -> None:
+        self.now = now
+        self.address = address
+        self.rows: dict[str, Any] = {}
+        """A collection too big to store whole. Handlers read it, and write with `put_row`."""
+        self.effects: list[Effect] = []
+        self.timeout_ms: int | None = None
+        self.postponing = False
+        self.expiring = False
+
+    def send(self, address: str, message: Message) -> None:
+        self.effects.append(Send(address, message))
+
+    def tell(self, client: str, message: Message) -> None:
+        self.effects.append(Tell(client, message))
+
+    def publish(self, event: Message) -> None:
+        self.effects.append(Publish(event))
+
+    def put_row(self, key: str, row: Value | Message | None) -> None:
+        """Store or delete a row. `rows` shows the change from the next step on."""
+        self.effects.append(PutRow(key, row))
+
+    def postpone(self) -> None:
+        """Deliver this message again after the next change of state, this step's included."""
+        self.postponing = True
+
+    def set_timeout(self, duration_ms: int) -> None:
+        """Deliver `Timeout` if the machine stays this long in the state that the step ends in."""
+        self.timeout_ms = duration_ms
+
+    def set_timer(self, record: Record, timer: type[Timer], duration_ms: int) -> None:
+        """Start or restart a timer that outlasts changes of state."""
+        self.cancel_timer(record, timer)
+        record.timers += ((timer.__name__, self.arm(duration_ms)),)
+
+    def cancel_timer(self, record: Record, timer: type[Timer]) -> None:
+        if record.timers:
+            record.timers = tuple(each for each in record.timers if each[0] != timer.__name__)
+
+    def arm(self, duration_ms: int) -> int:
+        """Return a deadline that will be met. A zero duration expires without the host."""
+        if duration_ms <= 0:
+            self.expiring = True
+            return self.now
+        self.effects.append(WakeAt(self.now + duration_ms))
+        return self.now + duration_ms

@@ -1,0 +1,84 @@
+"""The forms that names, numbers and ids must have, wherever they come from."""
+
+import re
+
+DEFAULT_ACCOUNT = "default"
+MAX_TEXT_LENGTH = 128
+MAX_CALLER_ID_LENGTH = 64
+MAX_BATCH = 5_000
+"""The most actions or numbers in one request."""
+
+_NUMBER = re.compile(r"\+?[0-9]{1,32}").fullmatch
+_PUNCTUATION = re.compile(r"[\s.()\-\u2010-\u2015]")
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,62}").fullmatch
+_ACCOUNT = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}").fullmatch
+_ID = re.compile(r"[A-Za-z0-9._@-]{1,64}").fullmatch
+_CALL_ID = re.compile(r"[A-Za-z0-9+_-]{1,63}:[A-Za-z0-9._@-]{1,64}").fullmatch
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]").search
+
+
+class InvalidInputError(ValueError):
+    """Input of the wrong form. The message names the field, the value and the rule."""
+
+
+def quoted(text: str) -> str:
+    """Input as it is shown in an error: escaped, and short."""
+    return repr(text) if len(text) <= 40 else f"{text[:40]!r}..."
+
+
+def number(text: str, field: str = "number") -> str:
+    """The number without its punctuation: `+44 20 7946-0000` is `+442079460000`."""
+    if _NUMBER(text):
+        return text
+    if len(text) <= MAX_TEXT_LENGTH and _NUMBER(digits := _PUNCTUATION.sub("", text)):
+        return digits
+    raise _invalid(field, text, "1 to 32 digits, with an optional leading +")
+
+
+def account(text: str) -> str:
+    if not text or _ACCOUNT(text):
+        return text or DEFAULT_ACCOUNT
+    raise _invalid("account", text, "a letter or digit, then up to 62 letters, digits, - or _")
+
+
+def trunk(text: str) -> str:
+    """A trunk's name starts with a letter, so that its call ids differ from any number's."""
+    if _NAME(text):
+        return text
+    raise _invalid("trunk", text, "a letter, then up to 62 letters, digits, - or _")
+
+
+def identifier(text: str, field: str) -> str:
+    if _ID(text):
+        return text
+    raise _invalid(field, text, "1 to 64 letters, digits or any of . _ - @")
+
+
+def call_id(text: str) -> str:
+    if _CALL_ID(text):
+        return text
+    raise _invalid("call_id", text, "the caller, a colon and a request id, like 201:first")
+
+
+def call_id_of(caller: str, request_id: str) -> str:
+    """Each caller has its own ids, so two clients that choose the same one cannot collide."""
+    return f"{caller}:{request_id}"
+
+
+def text(value: str, field: str, max_length: int = MAX_TEXT_LENGTH) -> str:
+    """Free text. The error does not repeat it, because it may be a password."""
+    if len(value) > max_length:
+        raise InvalidInputError(f"{field} has {len(value)} characters; the limit is {max_length}")
+    if _CONTROL(value):
+        raise InvalidInputError(f"{field} contains a control character")
+    return value
+
+
+def check_batch(count: int, what: str) -> None:
+    if count > MAX_BATCH:
+        raise InvalidInputError(f"the request has {count:,} {what}; the limit is {MAX_BATCH:,}")
+
+
+def _invalid(field: str, value: str, rule: str) -> InvalidInputError:
+    found = f"{quoted(value)} is not valid" if value else "is missing"
+    return InvalidInputError(f"{field} {found}: expected {rule}")

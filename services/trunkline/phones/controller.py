@@ -1,0 +1,219 @@
+"""The phone controller's tables: a number's line, and the short-lived leg of a trunk's call."""
+
+from msgspec.structs import replace
+
+from trunkline.hlr import messages as hlr
+from trunkline.machine import ClientLost, Machine, Step, Timeout, ignore, on
+from trunkline.machine.table import Transition
+from trunkline.phones import attachment, calls
+from trunkline.phones.calls import (
+    CALL_FAILED,
+    CALLING,
+    CONNECTED,
+    CONNECTING,
+    DISCONNECTED,
+    IDLE,
+    IN_CALL,
+    Controller,
+)
+from trunkline.phones.messages import (
+    Accepted,
+    Action,
+    Answer,
+    Attach,
+    CallAction,
+    Cause,
+    Detach,
+    Dial,
+    GraceOver,
+    HangUp,
+    Inspect,
+    Offer,
+    Provision,
+    Redirect,
+    Refusal,
+    Refused,
+    Reject,
+    Release,
+    Released,
+    Ringing,
+    Signal,
+    State,
+    Unplug,
+    Withdraw,
+)
+from trunkline.reasons import Reason
+
+
+def admit(line: Controller, action: Action, step: Step) -> bool:
+    """Whether an action is one for the table. If not, it is answered here."""
+    if not line.provisioned:
+        attachment.refuse(line, action, Reason.NUMBER_NOT_FOUND, _no_such_number(line), step)
+        return False
+    if type(action) is Attach:
+        return True
+    if not action.unary and not attachment.is_holder(line, action, step):
+        return False
+    if not isinstance(action, CallAction):
+        return True
+    if 0 < action.sequence <= line.last_sequence:
+        calls.acknowledge(line, action, step)
+        return False
+    return calls.is_new(line, action, step)
+
+
+def attach(line: Controller, action: Attach, step: Step) -> State | None:
+    known_to_hlr = line.attached and line.attachment_id == action.attachment_id
+    if not attachment.take(line, action, step):
+        return None
+    if not known_to_hlr:
+        step.send(hlr.entry_address(line.account, line.number), hlr.Attach("", line.attachment_id))
+    state = line.state
+    if state == DISCONNECTED:
+        state, line.version = IDLE, line.version + 1
+    step.tell(action.client, replace(line.report(state), attached=True))
+    return state
+
+
+def detach(line: Controller, action: Detach, step: Step) -> State | None:
+    line.last_sequence = max(line.last_sequence, action.sequence)
+    calls.add_waiter(line, action.client, step)
+    if action.unary:
+        why = Refusal(Reason.NOT_ATTACHED, f"{line.name} was detached by DetachLine")
+        return _evict(line, Cause.DETACHED, why, step)
+    return _unplug(line, Cause.DETACHED, step)
+
+
+def grace_over(line: Controller, timer: GraceOver, step: Step) -> State | None:
+    return _unplug(line, Cause.DETACHED, step)
+
+
+def provision(line: Controller, message: Provision, step: Step) -> None:
+    line.provisioned = True
+
+
+def withdraw(line: Controller, message: Withdraw, step: Step) -> State | None:
+    line.provisioned = False
+    why = Refusal(Reason.NUMBER_NOT_FOUND, _no_such_number(line))
+    return _evict(line, Cause.NUMBER_DELETED, why, step)
+
+
+def inspect(line: Controller, action: Inspect, step: Step) -> None:
+    step.tell(action.client, line.report(line.state))
+
+
+def not_attached(line: Controller, action: Dial, step: Step) -> None:
+    text = f"{line.name} cannot dial: no phone is attached to it"
+    attachment.refuse(line, action, Reason.NOT_ATTACHED, text, step)
+
+
+def unplug_leg(leg: Controller, message: Unplug, step: Step) -> State | None:
+    return calls.end_call(leg, Cause.DETACHED, step)
+
+
+def _evict(line: Controller, cause: Cause, why: Refusal, step: Step) -> State | None:
+    """Take the line from its client, who is told why and then how its call ended."""
+    attachment.tell_lost(line, line.state, why, step)
+    if line.client and not line.away:
+        calls.add_waiter(line, line.client, step)
+    return _unplug(line, cause, step)
+
+
+def _unplug(line: Controller, cause: Cause, step: Step) -> State | None:
+    if line.attached:
+        step.send(hlr.entry_address(line.account, line.number), hlr.Detach("", line.attachment_id))
+    attachment.let_go(line, step)
+    if line.state in IN_CALL:
+        return calls.end_call(line, cause, step)
+    return calls.move(line, DISCONNECTED, step)
+
+
+def _no_such_number(line: Controller) -> str:
+    return f"account {line.account} has no number {line.number}"
+
+
+_BUSY = tuple(sorted(IN_CALL))
+
+
+def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
+    """What lines and legs share. `rest` is where a call may leave them.
+
+    The guards have dealt with every action and signal that is not about the current call.
+    """
+    return [
+        on(IDLE, Dial, calls.dial, to=(CALLING, CALL_FAILED)),
+        on(IDLE, Offer, calls.ring, to=CONNECTING),
+        on(_BUSY, Dial, calls.line_busy),
+        on(_BUSY, Offer, calls.turn_away),
+        on(CALLING, Ringing, calls.ringing),
+        on(CALLING, Redirect, calls.redirected),
+        on(CALLING, Accepted, calls.accepted, to=CONNECTED),
+        on(CALLING, Refused, calls.refused, to=(CALL_FAILED, *rest)),
+        on(CALLING, Timeout, calls.give_up, to=rest),
+        on(CALL_FAILED, HangUp, calls.hang_up, to=IDLE),
+        on(CALL_FAILED, Timeout, calls.clear_failed, to=IDLE),
+        on(CONNECTING, Answer, calls.answer, to=CONNECTED),
+        on(CONNECTING, (Reject, HangUp), calls.reject, to=IDLE),
+        on(CONNECTING, Release, calls.peer_released, to=IDLE),
+        on(CONNECTED, Answer, calls.answer_again),
+        on(CONNECTED, Timeout, calls.release_done, to=rest),
+        on((CALLING, CONNECTED), HangUp, calls.hang_up),
+        on((CALLING, CONNECTED), Release, calls.peer_released, to=rest),
+        on((CALLING, CONNECTED), Released, calls.release_done, to=rest),
+        on((CALLING, CALL_FAILED), Answer, calls.wrong_state),
+        on((CALLING, CALL_FAILED, CONNECTED), Reject, calls.wrong_state),
+    ]
+
+
+def _new_line(address: str) -> Controller:
+    account, number = address.split("/")[2:]
+    return Controller(DISCONNECTED, account=account, number=number)
+
+
+def _new_leg(address: str) -> Controller:
+    account, trunk, _ = address.split("/")[2:]
+    return Controller(IDLE, account=account, trunk=trunk)
+
+
+LINE = Machine(
+    "line",
+    Controller,
+    [
+        on(State, Provision, provision),
+        on(State, Inspect, inspect),
+        on(DISCONNECTED, Attach, attach, to=IDLE),
+        on(DISCONNECTED, Dial, not_attached),
+        on(DISCONNECTED, Offer, calls.turn_away),
+        on((IDLE, *_BUSY), Attach, attach),
+        on(State, ClientLost, attachment.start_grace),
+        # A line in `calling` or `connected` disconnects once its hang-up is acknowledged.
+        on((DISCONNECTED, IDLE, CALL_FAILED, CONNECTING), Detach, detach, to=DISCONNECTED),
+        on((DISCONNECTED, IDLE, CALL_FAILED, CONNECTING), Withdraw, withdraw, to=DISCONNECTED),
+        on((IDLE, CALL_FAILED, CONNECTING), GraceOver, grace_over, to=DISCONNECTED),
+        on((CALLING, CONNECTED), Detach, detach),
+        on((CALLING, CONNECTED), Withdraw, withdraw),
+        on((CALLING, CONNECTED), GraceOver, grace_over),
+        *_call_table(rest=(IDLE, DISCONNECTED)),
+    ],
+    create=_new_line,
+    vacant=lambda line: not line.provisioned and line.state == DISCONNECTED,
+    guards={Action: admit, Signal: calls.is_current},
+    recover=calls.recover,
+    trace_of=calls.trace_of,
+)
+
+LEG = Machine(
+    "leg",
+    Controller,
+    [
+        ignore(IDLE, (Unplug, Timeout)),
+        on((CALL_FAILED, CONNECTING), Unplug, unplug_leg, to=IDLE),
+        on((CALLING, CONNECTED), Unplug, unplug_leg),
+        *_call_table(rest=(IDLE,)),
+    ],
+    create=_new_leg,
+    vacant=lambda leg: leg.state == IDLE and leg.timeout_at is None,
+    guards={CallAction: calls.is_new, Signal: calls.is_current},
+    recover=calls.recover,
+    trace_of=calls.trace_of,
+)

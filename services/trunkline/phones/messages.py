@@ -1,0 +1,231 @@
+"""What phone controllers hear from their clients and each other, and what they tell."""
+
+from enum import IntEnum
+
+from trunkline.machine import Message, Timer, Value, address_of
+from trunkline.reasons import Reason
+
+
+def line_address(account: str, number: str) -> str:
+    return address_of("phones", "line", account, number)
+
+
+def trunk_address(account: str, trunk: str) -> str:
+    return address_of("phones", "trunk", account, trunk)
+
+
+def leg_address(account: str, trunk: str, call_id: str) -> str:
+    return address_of("phones", "leg", account, trunk, call_id)
+
+
+def outbound_address(account: str) -> str:
+    return address_of("phones", "outbound", account)
+
+
+class State(IntEnum):
+    """The values are those of `Line.State` in the API."""
+
+    DISCONNECTED = 1
+    IDLE = 2
+    CALLING = 3
+    CALL_FAILED = 4
+    CONNECTING = 5
+    CONNECTED = 6
+
+
+class Cause(IntEnum):
+    """The values are those of `EndCause` in the API."""
+
+    CALLER_HUNG_UP = 1
+    CALLEE_HUNG_UP = 2
+    REJECTED = 3
+    BUSY = 4
+    UNAVAILABLE = 5
+    INVALID_NUMBER = 6
+    NO_ANSWER = 7
+    DETACHED = 8
+    NUMBER_DELETED = 9
+    SWITCH_FAULT = 10
+
+
+class Call(Value, frozen=True):
+    """A call as one of its ends knows it."""
+
+    id: str
+    peer: str
+    """The address of the other end."""
+    peer_number: str
+    outgoing: bool
+    start_time: int
+    traceparent: str = ""
+    trace_parent_span: str = ""
+    answer_time: int | None = None
+    cause: Cause | None = None
+
+
+# From the HLR.
+
+
+class Provision(Message, frozen=True):
+    """The number exists."""
+
+
+class Withdraw(Message, frozen=True):
+    """The number was deleted."""
+
+
+# From a client.
+
+
+class Action(Message, frozen=True):
+    client: str
+    sequence: int
+    unary: bool
+    """A unary call acts on a line whoever holds it, and is told one `Report`."""
+
+
+class Attach(Action, frozen=True):
+    attachment_id: str
+    generation: int
+    resume: bool
+    grace_ms: int
+    outbound: bool = False
+
+
+class Detach(Action, frozen=True):
+    pass
+
+
+class Inspect(Action, frozen=True):
+    pass
+
+
+class CallAction(Action, frozen=True):
+    call_id: str
+
+
+class Dial(CallAction, frozen=True):
+    callee: str
+    give_up_ms: int
+    traceparent: str = ""
+    trace_parent_span: str = ""
+    caller_id: str = ""
+    """Used on a trunk. A line always shows its own number."""
+
+
+class Answer(CallAction, frozen=True):
+    pass
+
+
+class Reject(CallAction, frozen=True):
+    pass
+
+
+class HangUp(CallAction, frozen=True):
+    pass
+
+
+class GraceOver(Timer, frozen=True):
+    """The client has not come back."""
+
+
+# Between the two ends of a call.
+
+
+class Offer(Message, frozen=True):
+    """Answered with `Ringing`, `Refused` or `Redirect`."""
+
+    call_id: str
+    sender: str
+    caller: str
+    callee: str
+    from_trunk: bool
+    traceparent: str
+
+
+class Signal(Message, frozen=True):
+    """Counts only while its call is the receiver's current one."""
+
+    call_id: str
+
+
+class Ringing(Signal, frozen=True):
+    pass
+
+
+class Accepted(Signal, frozen=True):
+    pass
+
+
+class Refused(Signal, frozen=True):
+    cause: Cause
+
+
+class Redirect(Signal, frozen=True):
+    """Offer the call to this address instead."""
+
+    address: str
+
+
+class Release(Signal, frozen=True):
+    """The sender has hung up, and holds its line until `Released` or a crossing `Release`."""
+
+    sender: str
+    cause: Cause
+
+
+class Released(Signal, frozen=True):
+    pass
+
+
+# To a client.
+
+
+class Refusal(Value, frozen=True):
+    reason: Reason
+    text: str
+    call_id: str = ""
+
+
+class Report(Message, frozen=True):
+    """The whole state of a line, a leg or a trunk, so that missing an earlier one is harmless."""
+
+    number: str
+    trunk: str
+    state: State
+    version: int
+    call: Call | None
+    sequence: int
+    refusal: Refusal | None = None
+    attached: bool = False
+
+
+# Between a trunk, its legs and the account's outbound route.
+
+
+class Relay(Message, frozen=True):
+    """A leg's report, for its trunk's client."""
+
+    call_id: str
+    report: Report
+
+
+class Unplug(Message, frozen=True):
+    """The trunk cannot carry this leg's call."""
+
+
+class SetOutbound(Message, frozen=True):
+    trunk: str
+    takes_calls: bool
+
+
+# Events.
+
+
+class CallEnded(Message, frozen=True):
+    """The record of a call, published once, by the caller's end."""
+
+    account: str
+    caller: str
+    call: Call
+    end_time: int

@@ -1,0 +1,41 @@
+"""An account's route for numbers that are not ours: the first outbound trunk, by name."""
+
+from enum import IntEnum
+
+from trunkline.machine import Machine, Record, Step, Value, on
+from trunkline.phones.messages import Cause, Offer, Redirect, Refused, SetOutbound, leg_address
+
+
+class State(IntEnum):
+    ROUTING = 0
+
+
+class Outbound(Record):
+    state: State
+
+
+class OpenTrunk(Value, frozen=True):
+    """A row for each attached trunk that takes outbound calls, by name."""
+
+
+def set_trunk(route: Outbound, message: SetOutbound, step: Step) -> None:
+    step.put_row(message.trunk, OpenTrunk() if message.takes_calls else None)
+
+
+def route_call(route: Outbound, offer: Offer, step: Step) -> None:
+    if step.rows:
+        leg = leg_address(step.address.split("/")[2], min(step.rows), offer.call_id)
+        step.send(offer.sender, Redirect(offer.call_id, leg))
+    else:
+        step.send(offer.sender, Refused(offer.call_id, Cause.INVALID_NUMBER))
+
+
+OUTBOUND = Machine(
+    "outbound",
+    Outbound,
+    [on(State, SetOutbound, set_trunk), on(State, Offer, route_call)],
+    create=lambda address: Outbound(State.ROUTING),
+    vacant=lambda route: True,
+    trace_of=lambda route, message: getattr(message, "traceparent", ""),
+    row=OpenTrunk,
+)

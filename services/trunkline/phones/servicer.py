@@ -1,0 +1,177 @@
+"""The phones service's gRPC methods."""
+
+import secrets
+from collections.abc import AsyncIterator, Callable
+from contextlib import aclosing
+from typing import Any
+
+from trunkline import names
+from trunkline.phones import wire
+from trunkline.phones.calls import CALLING, CONNECTED, Controller
+from trunkline.phones.messages import (
+    Action,
+    Answer,
+    Attach,
+    CallAction,
+    Detach,
+    HangUp,
+    Inspect,
+    Reject,
+    Report,
+    leg_address,
+    line_address,
+)
+from trunkline.phones.stream import Stream
+from trunkline.reasons import RefusedError
+from trunkline.runtime.host import Host
+from trunkline.runtime.reader import EventPoint, ScanPoint, WatchPoint
+from trunkline.runtime.rpc import (
+    Context,
+    decode_token,
+    encode_token,
+    milliseconds,
+    page_size,
+    rpc,
+)
+from trunkline.runtime.settings import Settings
+from trunkline.v1 import phones_pb2 as pb
+from trunkline.v1.phones_pb2_grpc import PhonesServiceServicer
+
+DEFAULT_TTL_MS = 3_600_000
+MAX_TTL_MS = 24 * 3_600_000
+UNARY_ATTACHMENT_ID = "unary"
+
+
+class PhonesServicer(PhonesServiceServicer):
+    def __init__(self, host: Host, settings: Settings) -> None:
+        self._host = host
+        self._reader = host.reader
+        self._grace_ms = settings.grace_ms
+        self._dialler = wire.Dialler(host, settings.give_up_ms)
+
+    @rpc
+    async def Attach(self, requests: AsyncIterator[pb.AttachRequest], context: Context) -> None:
+        await Stream(self._host, self._dialler, self._grace_ms).run(requests, context)
+
+    @rpc
+    async def AttachLine(self, request: pb.AttachLineRequest, context: Context) -> pb.Line:
+        ttl_ms = milliseconds(request.ttl, "ttl", MAX_TTL_MS) or DEFAULT_TTL_MS
+        return await self._act(
+            request, lambda client: Attach(client, 0, True, UNARY_ATTACHMENT_ID, 0, False, ttl_ms)
+        )
+
+    @rpc
+    async def DetachLine(self, request: pb.DetachLineRequest, context: Context) -> pb.Line:
+        return await self._act(request, lambda client: Detach(client, 0, True))
+
+    @rpc
+    async def DialCall(self, request: pb.DialCallRequest, context: Context) -> pb.Line:
+        request.request_id = request.request_id or secrets.token_hex(8)
+        metadata: Any = context.invocation_metadata() or ()
+        traceparent = dict(metadata).get("traceparent", "")
+        caller = names.number(request.number)
+        return await self._act(
+            request,
+            lambda client: self._dialler.dial((client, 0, True), caller, request, traceparent),
+        )
+
+    @rpc
+    async def AnswerCall(self, request: pb.AnswerCallRequest, context: Context) -> pb.Line:
+        return await self._act_on_call(request, Answer)
+
+    @rpc
+    async def RejectCall(self, request: pb.RejectCallRequest, context: Context) -> pb.Line:
+        return await self._act_on_call(request, Reject)
+
+    @rpc
+    async def HangUpCall(self, request: pb.HangUpCallRequest, context: Context) -> pb.Line:
+        return await self._act_on_call(request, HangUp)
+
+    @rpc
+    async def GetLine(self, request: pb.GetLineRequest, context: Context) -> pb.Line:
+        return await self._act(request, lambda client: Inspect(client, 0, True))
+
+    @rpc
+    async def ListLines(
+        self, request: pb.ListLinesRequest, context: Context
+    ) -> pb.ListLinesResponse:
+        prefix = line_address(names.account(request.account), "")
+        lines, token = await self._scan(request, (prefix,), lambda line: line.provisioned)
+        response = pb.ListLinesResponse(next_page_token=token)
+        for line in lines:
+            wire.fill_line(response.lines.add(), line.report(line.state))
+        return response
+
+    @rpc
+    async def ListCalls(
+        self, request: pb.ListCallsRequest, context: Context
+    ) -> pb.ListCallsResponse:
+        account = names.account(request.account)
+        if request.ended:
+            return await self._list_ended_calls(account, request)
+        prefixes = (line_address(account, ""), leg_address(account, "", "").removesuffix("/"))
+        callers, token = await self._scan(request, prefixes, _is_caller)
+        response = pb.ListCallsResponse(next_page_token=token)
+        for line in callers:
+            assert line.call
+            wire.fill_call(response.calls.add(), line.number, line.call)
+        return response
+
+    @rpc
+    async def WatchCalls(self, request: pb.WatchCallsRequest, context: Context) -> None:
+        account = names.account(request.account)
+        if request.resume_token:
+            position = decode_token(request.resume_token, WatchPoint, "resume_token").position
+        else:
+            position = await self._reader.last_position()
+        async with aclosing(self._reader.watch(position)) as watch:
+            async for entries in watch:
+                token = encode_token(WatchPoint(entries[-1].position if entries else position))
+                response = pb.WatchCallsResponse(resume_token=token)
+                for event in (event for entry in entries for event in entry.events):
+                    if event.account == account:
+                        wire.fill_call(
+                            response.calls.add(), event.caller, event.call, event.end_time
+                        )
+                await context.write(response)
+
+    async def _act(self, request: Any, action: Callable[[str], Action]) -> pb.Line:
+        address = line_address(names.account(request.account), names.number(request.number))
+        report: Report = await self._host.ask(address, action)
+        if report.refusal:
+            raise RefusedError(report.refusal.reason, report.refusal.text)
+        return wire.to_line(report)
+
+    async def _act_on_call(self, request: Any, action: type[CallAction]) -> pb.Line:
+        call_id = names.call_id(request.call_id)
+        return await self._act(request, lambda client: action(client, 0, True, call_id))
+
+    async def _scan(
+        self,
+        request: pb.ListLinesRequest | pb.ListCallsRequest,
+        prefixes: tuple[str, ...],
+        wanted: Callable[[Controller], bool],
+    ) -> tuple[list[Controller], str]:
+        start = ScanPoint()
+        if request.page_token:
+            start = decode_token(request.page_token, ScanPoint, "page_token")
+        found, rest = await self._reader.scan(prefixes, wanted, start, page_size(request.page_size))
+        return found, encode_token(rest)
+
+    async def _list_ended_calls(
+        self, account: str, request: pb.ListCallsRequest
+    ) -> pb.ListCallsResponse:
+        start = None
+        if request.page_token:
+            start = decode_token(request.page_token, EventPoint, "page_token")
+        events, rest = await self._reader.recent_events(
+            lambda event: bool(event.account == account), start, page_size(request.page_size)
+        )
+        response = pb.ListCallsResponse(next_page_token=encode_token(rest))
+        for event in events:
+            wire.fill_call(response.calls.add(), event.caller, event.call, event.end_time)
+        return response
+
+
+def _is_caller(line: Controller) -> bool:
+    return line.state in (CALLING, CONNECTED) and line.call is not None and line.call.outgoing

@@ -1,0 +1,140 @@
+"""A trunk: one attachment that carries many calls, each run by a leg.
+
+Its rows are the last reports of the legs that have a call, by call id.
+"""
+
+from msgspec.structs import replace
+
+from trunkline.machine import ClientLost, Machine, Step, Timeout, ignore, on
+from trunkline.phones import attachment
+from trunkline.phones.attachment import Endpoint
+from trunkline.phones.calls import CALLING, DISCONNECTED, IDLE
+from trunkline.phones.messages import (
+    Action,
+    Answer,
+    Attach,
+    Call,
+    CallAction,
+    Detach,
+    Dial,
+    GraceOver,
+    HangUp,
+    Reject,
+    Relay,
+    Report,
+    SetOutbound,
+    State,
+    Unplug,
+    leg_address,
+    outbound_address,
+)
+from trunkline.reasons import Reason
+
+MAX_CALLS = 20_000
+LINGER_MS = 3_600_000
+"""How long a detached trunk remembers its client's last action."""
+
+
+class Trunk(Endpoint):
+    outbound: bool = False
+
+
+def admit(trunk: Trunk, action: Action, step: Step) -> bool:
+    return type(action) is Attach or attachment.is_holder(trunk, action, step)
+
+
+def attach(trunk: Trunk, action: Attach, step: Step) -> State | None:
+    if not attachment.take(trunk, action, step):
+        return None
+    _set_outbound(trunk, action.outbound, step)
+    trunk.version += 1
+    for report in step.rows.values():
+        step.tell(action.client, replace(report, sequence=0, attached=True))
+    step.tell(action.client, replace(trunk.report(IDLE), attached=True))
+    return IDLE
+
+
+def detach(trunk: Trunk, message: Detach | GraceOver, step: Step) -> State:
+    trunk.version += 1
+    if isinstance(message, Detach):
+        trunk.last_sequence = max(trunk.last_sequence, message.sequence)
+        step.tell(message.client, trunk.report(DISCONNECTED))
+    attachment.let_go(trunk, step)
+    _set_outbound(trunk, False, step)
+    for call_id in step.rows:
+        step.send(_leg(trunk, call_id), Unplug())
+    step.set_timeout(LINGER_MS)
+    return DISCONNECTED
+
+
+def forward(trunk: Trunk, action: CallAction, step: Step) -> None:
+    known: Report | None = step.rows.get(action.call_id)
+    if 0 < action.sequence <= trunk.last_sequence:
+        report = known or _sketch(trunk, action, IDLE, step)
+        step.tell(action.client, replace(report, sequence=action.sequence))
+        return
+    if type(action) is Dial and not known:
+        if len(step.rows) >= MAX_CALLS:
+            text = f"{trunk.name} has {MAX_CALLS:,} calls, which is its limit"
+            attachment.refuse(trunk, action, Reason.LIMIT_REACHED, text, step)
+            return
+        step.put_row(action.call_id, _sketch(trunk, action, CALLING, step))
+    trunk.last_sequence = max(trunk.last_sequence, action.sequence)
+    step.send(_leg(trunk, action.call_id), action)
+
+
+def relay(trunk: Trunk, message: Relay, step: Step) -> None:
+    report = message.report
+    if report.sequence > trunk.last_sequence:
+        # It counts the actions of an earlier client, and must not acknowledge this one's.
+        report = replace(report, sequence=0)
+    if report.state == IDLE:
+        if message.call_id in step.rows:
+            step.put_row(message.call_id, None)
+    elif trunk.attached and (message.call_id in step.rows or len(step.rows) < MAX_CALLS):
+        step.put_row(message.call_id, replace(report, refusal=None))
+    else:
+        step.send(_leg(trunk, message.call_id), Unplug())
+        return
+    if trunk.client and not trunk.away:
+        step.tell(trunk.client, report)
+
+
+def _sketch(trunk: Trunk, action: CallAction, state: State, step: Step) -> Report:
+    """What can be said of a call whose leg has not reported yet, or is gone."""
+    caller, callee = (action.caller_id, action.callee) if isinstance(action, Dial) else ("", "")
+    call = Call(action.call_id, "", callee, action.call_id.startswith(f"{trunk.trunk}:"), step.now)
+    return Report(caller, trunk.trunk, state, 0, call, 0)
+
+
+def _set_outbound(trunk: Trunk, outbound: bool, step: Step) -> None:
+    if outbound != trunk.outbound:
+        trunk.outbound = outbound
+        step.send(outbound_address(trunk.account), SetOutbound(trunk.trunk, outbound))
+
+
+def _leg(trunk: Trunk, call_id: str) -> str:
+    return leg_address(trunk.account, trunk.trunk, call_id)
+
+
+def _new_trunk(address: str) -> Trunk:
+    account, name = address.split("/")[2:]
+    return Trunk(DISCONNECTED, account=account, trunk=name)
+
+
+TRUNK = Machine(
+    "trunk",
+    Trunk,
+    [
+        on((DISCONNECTED, IDLE), Attach, attach, to=IDLE),
+        on((DISCONNECTED, IDLE), Relay, relay),
+        on((DISCONNECTED, IDLE), ClientLost, attachment.start_grace),
+        on(IDLE, (Dial, Answer, Reject, HangUp), forward),
+        on(IDLE, (Detach, GraceOver), detach, to=DISCONNECTED),
+        ignore(DISCONNECTED, Timeout),
+    ],
+    create=_new_trunk,
+    vacant=lambda trunk: trunk.state == DISCONNECTED and trunk.timeout_at is None,
+    guards={Action: admit},
+    row=Report,
+)

@@ -1,0 +1,1 @@
+"""The production host: partitions, fenced commits, the store, serving and telemetry."""

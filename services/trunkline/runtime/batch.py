@@ -1,0 +1,217 @@
+"""Steps one batch of messages, and gathers their effects into one commit."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from msgspec import DecodeError, Raw, msgpack
+
+from trunkline.machine import EDGE, ClientLost, Message, Record, Step
+from trunkline.machine.effects import (
+    Effect,
+    Fault,
+    Publish,
+    PutRow,
+    RootSpan,
+    Send,
+    Tell,
+    Traced,
+    WakeAt,
+)
+from trunkline.runtime.memory import Cell, Memory, row_key
+from trunkline.runtime.partitions import partition_of
+from trunkline.runtime.store import Commit, Poll
+from trunkline.runtime.wheel import slot_of
+
+MAX_LOCAL_MESSAGES = 30_000
+"""Past this many in one batch, messages go through the store, so that the batch ends."""
+MAX_WAKES = 10_000
+MAX_PER_ENTRY = 250
+
+T = TypeVar("T")
+_encode = msgpack.Encoder().encode
+_decode_entry = msgpack.Decoder(list[tuple[str, Raw]]).decode
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What may leave the replica, now that its batch is committed."""
+
+    now: int = 0
+    notifications: list[tuple[str, Message]] = field(default_factory=list)
+    spans: list[Traced | RootSpan] = field(default_factory=list)
+    faults: list[tuple[str, str, Exception]] = field(default_factory=list)
+    """The address, the name of the message that was set aside, and the error."""
+    deadlines: list[int] = field(default_factory=list)
+    """Of the timers that fired."""
+    countdowns: list[int] = field(default_factory=list)
+    behind: bool = False
+    """Whether the batch left work over, so that the next should start at once."""
+
+
+def replica_of(client: str) -> str:
+    """A client's name is its replica's token, a slash, and anything."""
+    return client.partition("/")[0]
+
+
+class Batch:
+    def __init__(self, replica: str, memory: Memory, poll: Poll, commit: Commit) -> None:
+        self.commit = commit
+        self.outcome = Outcome(poll.now)
+        self._replicas = poll.replicas
+        self._memory = memory
+        self._step = Step(poll.now)
+        # A shortcut past the store is safe only when nothing sent earlier still waits there.
+        self._shortcuts = MAX_LOCAL_MESSAGES if poll.complete else 0
+        self._tell_directly = poll.complete
+        self._local_prefix = f"{replica}/"
+        self._queue: deque[tuple[Cell, Message]] = deque()
+        self._touched: dict[str, Cell] = {}
+        self._outgoing: dict[tuple[str, int], list[tuple[str, Message]]] = defaultdict(list)
+        self._mail: dict[str, list[tuple[str, Message]]] = defaultdict(list)
+        self._events: list[Message] = []
+
+    def enqueue(self, cell: Cell, message: Message) -> None:
+        self._queue.append((cell, message))
+
+    def receive(self, partition: int, entry: bytes) -> None:
+        """Queue the messages of an inbox entry, and set aside any that cannot be read."""
+        try:
+            messages = _decode_entry(entry)
+        except DecodeError as error:
+            self._set_aside(f"partition {partition}", "an inbox entry", entry, error)
+            return
+        for address, data in messages:
+            try:
+                message = self._memory.service.machine_at(address).decode_message(data)
+            except (DecodeError, LookupError) as error:
+                self._set_aside(address, "an unknown message", bytes(data), error)
+                continue
+            cell = self._memory.cells.get(address) or self._memory.add(address, partition)
+            self._queue.append((cell, message))
+
+    def send(self, address: str, message: Message) -> None:
+        cell = self._memory.cells.get(address)
+        if cell is None or not self._shortcuts:
+            service, partition = address.partition("/")[0], partition_of(address)
+            owned = service == self._memory.service.name and partition in self._memory.wheels
+            if not (owned and self._shortcuts):
+                self._outgoing[service, partition].append((address, message))
+                return
+            cell = self._memory.add(address, partition)
+        self._shortcuts -= 1
+        self._queue.append((cell, message))
+
+    def wake_at(self, cell: Cell, deadline: int) -> None:
+        slot = slot_of(deadline)
+        if self._memory.wheels[cell.partition].add(slot, cell.address):
+            self.commit.slots.append((cell.partition, slot))
+
+    def run(self) -> None:
+        """Deliver the messages, then fire the timers: an answer in time beats its timeout."""
+        self._deliver_queue()
+        due, cells, step = self._memory.due, self._memory.cells, self._step
+        for _ in range(min(len(due), MAX_WAKES)):
+            cell = cells.get(due.popleft())
+            if cell is None:
+                continue
+            before = cell.record
+            step.address = cell.address
+            if cell.rows is not None:
+                step.rows = cell.rows
+            cell.record = cell.machine.wake(before, step)
+            if cell.record is not before:
+                self.outcome.deadlines.append(min(before.deadlines()))
+                self._apply_effects(cell)
+        self._deliver_queue()
+
+    def seal(self) -> None:
+        """Encode all that the batch has changed into its commit."""
+        commit = self.commit
+        for cell in self._touched.values():
+            self._write(cell)
+        for (service, partition), messages in self._outgoing.items():
+            commit.messages += ((service, partition, _encode(part)) for part in _parts(messages))
+        for replica, notifications in self._mail.items():
+            commit.mail += ((replica, _encode(part)) for part in _parts(notifications))
+        commit.events += (_encode((self._step.now, part)) for part in _parts(self._events))
+
+    def _deliver_queue(self) -> None:
+        queue, step = self._queue, self._step
+        while queue:
+            cell, message = queue.popleft()
+            step.address = cell.address
+            if cell.rows is not None:
+                step.rows = cell.rows
+            cell.record = cell.machine.deliver(cell.record, message, step)
+            self._apply_effects(cell)
+
+    def _apply_effects(self, cell: Cell) -> None:
+        self._touched[cell.address] = cell
+        effects = self._step.effects
+        for effect in effects:
+            if type(effect) is Tell:
+                if effect.client.startswith(self._local_prefix) and self._tell_directly:
+                    self.outcome.notifications.append((effect.client, effect.message))
+                else:
+                    self._tell(cell, effect.client, effect.message)
+            elif type(effect) is Send:
+                self.send(effect.address, effect.message)
+            elif type(effect) is WakeAt:
+                self.wake_at(cell, effect.deadline)
+            elif type(effect) is Publish:
+                self._events.append(effect.event)
+            else:
+                self._apply_rare_effect(cell, effect)
+        effects.clear()
+
+    def _tell(self, cell: Cell, client: str, message: Message) -> None:
+        if client == EDGE:
+            self.outcome.notifications.append((client, message))
+        elif (replica := replica_of(client)) in self._replicas:
+            self._mail[replica].append((client, message))
+        elif client == cell.record.client:
+            # The client's replica died while its message was on the way here.
+            self._queue.append((cell, ClientLost(client)))
+
+    def _apply_rare_effect(self, cell: Cell, effect: Effect) -> None:
+        if isinstance(effect, Traced | RootSpan):
+            self.outcome.spans.append(effect)
+        elif isinstance(effect, PutRow):
+            data = None if effect.row is None else _encode(effect.row)
+            self._records_of(cell)[row_key(cell.address, effect.key)] = data
+        elif isinstance(effect, Fault):
+            name = type(effect.message).__name__
+            self._set_aside(effect.address, name, _encode(effect.message), effect.error)
+
+    def _set_aside(self, address: str, name: str, data: bytes, error: Exception) -> None:
+        self.outcome.faults.append((address, name, error))
+        self.commit.faults.append(_encode((self._step.now, address, data, repr(error))))
+
+    def _write(self, cell: Cell) -> None:
+        machine, before = cell.machine, cell.stored
+        after: Record | None = cell.record
+        if machine.vacant and not cell.rows and machine.vacant(cell.record):
+            after = None
+            del self._memory.cells[cell.address]
+        if after == before:
+            return
+        cell.stored = after
+        self._records_of(cell)[cell.address] = None if after is None else _encode(after)
+        if machine.listings:
+            old = set() if before is None else set(machine.listings(before))
+            new = set() if after is None else set(machine.listings(after))
+            self._list(old - new, listed=False)
+            self._list(new - old, listed=True)
+
+    def _records_of(self, cell: Cell) -> dict[str, bytes | None]:
+        return self.commit.records.setdefault(cell.partition, {})
+
+    def _list(self, pairs: Iterable[tuple[str, str]], *, listed: bool) -> None:
+        for listing, member in pairs:
+            self.commit.listings.setdefault(listing, {})[member] = listed
+
+
+def _parts(items: list[T]) -> Iterator[list[T]]:
+    return (items[start : start + MAX_PER_ENTRY] for start in range(0, len(items), MAX_PER_ENTRY))

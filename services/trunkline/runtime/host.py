@@ -1,0 +1,257 @@
+"""Runs a replica on asyncio, and connects it to the service's edge."""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import count
+from typing import Any, Protocol
+
+from trunkline.machine import EDGE, Message
+from trunkline.reasons import Reason, RefusedError
+from trunkline.runtime.batch import Outcome
+from trunkline.runtime.reader import Reader
+from trunkline.runtime.redis_store import RedisStore
+from trunkline.runtime.replica import Replica
+from trunkline.runtime.service import Service
+from trunkline.runtime.store import FencedError, StoreUnavailableError
+from trunkline.runtime.tracing import Tracing
+
+HEARTBEAT_S = 0.5
+RETRY_S = 0.2
+ASK_TIMEOUT_S = 10
+TURN_INTERVAL_S = 0.01
+TURN_BURST = 10
+"""After this many turns in quick succession they are paced, so batches grow with the load."""
+BACKLOG_LIMIT = 50_000
+"""With this much waiting, streams are no longer read."""
+OVERLOAD_AFTER_S = 1.0
+"""New calls are refused once work has been left over from every turn for this long."""
+
+log = logging.getLogger(__name__)
+
+
+class Listener(Protocol):
+    """A client's end of the edge."""
+
+    def notify(self, notifications: list[Any]) -> None:
+        """Take committed notifications, in order. Must not block or raise."""
+
+    def disconnect(self, cause: RefusedError) -> None:
+        """No more will come, and what was submitted may be lost. The client must start again."""
+
+
+class Host:
+    def __init__(
+        self,
+        service: Service,
+        store_url: str,
+        issue_countdowns: Callable[[int, list[int]], None] | None = None,
+    ) -> None:
+        """A service whose machines set timers must give `issue_countdowns(now, slots)`."""
+        self.service = service
+        self.tracing = Tracing(service.name)
+        self.reader = Reader(store_url, service)
+        self.trouble: RefusedError | None = _unavailable(service, "is starting")
+        """Why requests cannot be served now, or None."""
+        self.edge: Listener | None = None
+        """Gets what machines tell `EDGE`. It outlives a lease, and is disconnected with each."""
+        self.on_timers_fired: Callable[[list[float]], None] | None = None
+        """Gets how many milliseconds late each timer took effect."""
+        self._store = RedisStore(store_url, service.name)
+        self._issue_countdowns = issue_countdowns
+        self._replica = self._new_replica()
+        self._listeners: dict[str, Listener] = {}
+        self._client_numbers = count()
+        self._work = asyncio.Event()
+        self._turned = asyncio.Event()
+        self._doorbell: asyncio.Task[None] | None = None
+        self._next_turn = 0.0
+        self._caught_up = time.monotonic()
+        self._stopping = False
+
+    def connect(self, listener: Listener) -> str:
+        """Return the name by which machines can tell this listener."""
+        if self.trouble:
+            raise RefusedError(self.trouble.reason, str(self.trouble))
+        client = f"{self._replica.token}/{next(self._client_numbers)}"
+        self._listeners[client] = listener
+        return client
+
+    def disconnect(self, client: str) -> bool:
+        """Return whether the client was still connected."""
+        return self._listeners.pop(client, None) is not None
+
+    def submit(self, address: str, message: Message) -> None:
+        self._replica.inputs.append((address, message))
+        self._work.set()
+
+    async def room(self) -> None:
+        """Wait until more may be submitted."""
+        while len(self._replica.inputs) >= BACKLOG_LIMIT:
+            await self._turned.wait()
+
+    def owns(self, address: str) -> bool:
+        return self._replica.owns(address)
+
+    def overload(self) -> RefusedError | None:
+        """Why new work should be refused, or None."""
+        if self._replica.memory_low:
+            return RefusedError(Reason.OVERLOADED, "the store is nearly out of memory")
+        if self._replica.backlog and time.monotonic() - self._caught_up > OVERLOAD_AFTER_S:
+            return RefusedError(Reason.OVERLOADED, f"{self.service.name} is overloaded")
+        return None
+
+    async def ask(self, address: str, request: Callable[[str], Message]) -> Any:
+        """Send `request(client)` to a machine, and return what it tells that client."""
+        return (await self.ask_all(lambda client: [(address, request(client))]))[0]
+
+    async def ask_all(self, requests: Callable[[str], Sequence[tuple[str, Message]]]) -> list[Any]:
+        """As `ask`, for many. The replies are in no order."""
+        replies = _Replies()
+        client = self.connect(replies)
+        try:
+            async with asyncio.timeout(ASK_TIMEOUT_S):
+                await self.room()
+                messages = requests(client)
+                for address, message in messages:
+                    self.submit(address, message)
+                return await replies.wait_for(len(messages))
+        except TimeoutError:
+            cause = self.trouble or _unavailable(self.service, f"took over {ASK_TIMEOUT_S} s")
+            raise RefusedError(cause.reason, f"{cause}; the request may yet take effect") from None
+        finally:
+            self.disconnect(client)
+
+    def stop(self) -> None:
+        """Disconnect every client, hand the partitions over, and make `run` return."""
+        self._stopping = self._replica.leaving = True
+        self.trouble = _unavailable(self.service, "is shutting down")
+        self._work.set()
+
+    async def run(self) -> None:
+        try:
+            while not self._replica.left:
+                await self._turn()
+        finally:
+            self._disconnect_all(_unavailable(self.service, "is shutting down"))
+            self._silence_doorbell()
+            await self._store.close()
+
+    def _new_replica(self) -> Replica:
+        return Replica(self.service, self._store, secrets.token_urlsafe(9))
+
+    async def _turn(self) -> None:
+        self._work.clear()
+        replica, partitions, started_ns = self._replica, self._replica.partitions, time.time_ns()
+        try:
+            outcome = await replica.turn()
+        except (FencedError, StoreUnavailableError) as error:
+            await self._recover(error)
+            return
+        if self.trouble and not self._stopping:
+            log.info("serving")
+            self.trouble = None
+        self._release(outcome, started_ns)
+        if replica.partitions != partitions:
+            log.info("owns %d partitions", len(replica.partitions))
+            self._silence_doorbell()
+        if not replica.left:
+            await self._wait_for_work(outcome)
+
+    async def _recover(self, error: FencedError | StoreUnavailableError) -> None:
+        if self._stopping:
+            self._replica.left = True
+        elif isinstance(error, FencedError):
+            log.warning("lost its lease, or the store has restarted: reloading")
+            self.trouble = _unavailable(self.service, "is reloading")
+            self._disconnect_all(self.trouble)
+            self._silence_doorbell()
+            self._replica = self._new_replica()
+        else:
+            if not self.trouble or self.trouble.reason != Reason.STORE_UNAVAILABLE:
+                log.warning("%s", error)
+            self.trouble = RefusedError(Reason.STORE_UNAVAILABLE, str(error))
+            await asyncio.sleep(RETRY_S)
+
+    def _release(self, outcome: Outcome, started_ns: int) -> None:
+        if outcome.countdowns and self._issue_countdowns:
+            self._issue_countdowns(outcome.now, outcome.countdowns)
+        by_client: dict[str, list[Message]] = defaultdict(list)
+        for client, notification in outcome.notifications:
+            by_client[client].append(notification)
+        for client, notifications in by_client.items():
+            if listener := self.edge if client == EDGE else self._listeners.get(client):
+                listener.notify(notifications)
+        if outcome.spans:
+            self.tracing.export(outcome.spans, outcome.now, started_ns)
+        if outcome.deadlines and self.on_timers_fired:
+            now = outcome.now + (time.time_ns() - started_ns) / 1e6
+            self.on_timers_fired([now - deadline for deadline in outcome.deadlines])
+        for address, message, error in outcome.faults:
+            log.error("set aside %s for %s", message, address, exc_info=error)
+        self._turned.set()
+        self._turned.clear()
+
+    async def _wait_for_work(self, outcome: Outcome) -> None:
+        if outcome.behind:
+            await asyncio.sleep(0)
+            return
+        now = self._caught_up = time.monotonic()
+        self._next_turn = max(self._next_turn, now - TURN_BURST * TURN_INTERVAL_S) + TURN_INTERVAL_S
+        if self._next_turn > now:
+            await asyncio.sleep(self._next_turn - now)
+        if not self._work.is_set():
+            if self._doorbell is None or self._doorbell.done():
+                self._doorbell = asyncio.create_task(self._ring_for_entries())
+            with suppress(TimeoutError):
+                async with asyncio.timeout(HEARTBEAT_S):
+                    await self._work.wait()
+        self._caught_up = time.monotonic()
+
+    async def _ring_for_entries(self) -> None:
+        token, partitions = self._replica.token, self._replica.partitions
+        with suppress(StoreUnavailableError):
+            while not await self._store.wait_for_entries(token, partitions, timeout_ms=4_000):
+                pass
+        self._work.set()
+
+    def _silence_doorbell(self) -> None:
+        if self._doorbell:
+            self._doorbell.cancel()
+            self._doorbell = None
+
+    def _disconnect_all(self, cause: RefusedError) -> None:
+        listeners, self._listeners = self._listeners, {}
+        for listener in [*listeners.values(), *([self.edge] if self.edge else [])]:
+            listener.disconnect(cause)
+
+
+class _Replies:
+    def __init__(self) -> None:
+        self._replies: list[Any] = []
+        self._cause: RefusedError | None = None
+        self._changed = asyncio.Event()
+
+    def notify(self, notifications: list[Any]) -> None:
+        self._replies += notifications
+        self._changed.set()
+
+    def disconnect(self, cause: RefusedError) -> None:
+        self._cause = cause
+        self._changed.set()
+
+    async def wait_for(self, expected: int) -> list[Any]:
+        while len(self._replies) < expected:
+            if self._cause:
+                raise RefusedError(self._cause.reason, str(self._cause))
+            self._changed.clear()
+            await self._changed.wait()
+        return self._replies
+
+
+def _unavailable(service: Service, what: str) -> RefusedError:
+    return RefusedError(Reason.SERVICE_UNAVAILABLE, f"the {service.name} service {what}")

@@ -1,0 +1,43 @@
+-- ARGV: the replica, its lease, whether to look at memory, then the streams to read.
+local replica, lease_ms, check_memory = ARGV[1], tonumber(ARGV[2]), ARGV[3] == '1'
+local ENTRIES_PER_STREAM, BYTES_PER_STREAM, MEMORY_WATERMARK = 200, 100000, 0.8
+
+if not fence(replica) then return false end
+local now = now_ms()
+
+local replicas, leases = {}, redis.call('HGETALL', service .. 'leases')
+for i = 1, #leases, 2 do
+  local holder, left = leases[i], leases[i + 1] - now
+  -- Each write is an fsync, so a lease is renewed only once it has aged.
+  if holder == replica and (left < lease_ms * 0.85 or left > lease_ms) then
+    redis.call('HSET', service .. 'leases', replica, now + lease_ms)
+  end
+  if holder == replica or left > 0 then replicas[#replicas + 1] = holder else end_lease(holder) end
+end
+
+local read = {'XREAD', 'COUNT', ENTRIES_PER_STREAM, 'STREAMS'}
+for i = 4, #ARGV do
+  read[i + 1], read[i + #ARGV - 2] = ARGV[i], '0'
+end
+local entries, complete = {}, 1
+for _, stream in ipairs(redis.call(unpack(read)) or {}) do
+  local bytes = 0
+  if #stream[2] == ENTRIES_PER_STREAM then complete = 0 end
+  for _, entry in ipairs(stream[2]) do
+    if bytes > BYTES_PER_STREAM then
+      complete = 0
+      break
+    end
+    bytes = bytes + #entry[2][2]
+    entries[#entries + 1] = {stream[1], entry[1], entry[2][1], entry[2][2]}
+  end
+end
+
+local memory_low = 0
+if check_memory then
+  local info = redis.call('INFO', 'memory')
+  local used, limit = string.match(info, 'used_memory:(%d+)'), string.match(info, 'maxmemory:(%d+)')
+  if limit and limit ~= '0' and tonumber(used) > limit * MEMORY_WATERMARK then memory_low = 1 end
+end
+
+return {now, replicas, redis.call('HGETALL', service .. 'owners'), entries, complete, memory_low}

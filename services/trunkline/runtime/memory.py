@@ -1,0 +1,70 @@
+"""A replica's copy of the partitions that it owns."""
+
+from collections import deque
+from collections.abc import Collection
+from typing import Any
+
+from msgspec import DecodeError, Struct
+
+from trunkline.machine import Machine, Record
+from trunkline.runtime.service import Service
+from trunkline.runtime.store import StoreUnusableError
+from trunkline.runtime.wheel import Wheel
+
+
+class Cell(Struct, gc=False, eq=False):
+    """One machine in memory."""
+
+    address: str
+    partition: int
+    machine: Machine[Any]
+    record: Record
+    stored: Record | None
+    """The record as the store has it."""
+    rows: dict[str, Any] | None
+
+
+def row_key(address: str, key: str) -> str:
+    return f"{address} {key}"
+
+
+class Memory:
+    def __init__(self, service: Service) -> None:
+        self.service = service
+        self.cells: dict[str, Cell] = {}
+        self.wheels: dict[int, Wheel] = {}
+        """One for each loaded partition."""
+        self.due: deque[str] = deque()
+        """Machines whose slot has fired, and that have not been woken yet."""
+
+    def add(self, address: str, partition: int, data: bytes | None = None) -> Cell:
+        machine = self.service.machine_at(address)
+        stored = None if data is None else machine.decode_record(data)
+        record = machine.create(address) if stored is None else stored
+        rows: dict[str, Any] | None = {} if machine.decode_row else None
+        cell = self.cells[address] = Cell(address, partition, machine, record, stored, rows)
+        return cell
+
+    def load(self, partition: int, stored: dict[str, bytes]) -> list[Cell]:
+        loaded = []
+        # Sorted, so that a record comes before its rows.
+        for key in sorted(stored):
+            address, is_row, row = key.partition(" ")
+            try:
+                if is_row:
+                    cell = self.cells[address]
+                    assert cell.rows is not None and cell.machine.decode_row
+                    cell.rows[row] = cell.machine.decode_row(stored[key])
+                else:
+                    loaded.append(self.add(address, partition, stored[key]))
+            except (DecodeError, LookupError, AssertionError) as error:
+                raise StoreUnusableError(f"cannot read the stored {key!r}: {error!r}") from error
+        self.wheels[partition] = Wheel()
+        return loaded
+
+    def drop(self, partitions: Collection[int]) -> None:
+        for partition in partitions:
+            self.wheels.pop(partition, None)
+        self.cells = {
+            key: cell for key, cell in self.cells.items() if cell.partition in self.wheels
+        }

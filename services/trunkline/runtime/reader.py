@@ -1,0 +1,175 @@
+"""Reads what a service has committed. Any replica may, since the store is the authority."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Callable, Sequence
+from typing import Annotated, Any, NamedTuple
+
+from msgspec import Meta
+
+from trunkline.reasons import Reason, RefusedError
+from trunkline.runtime.partitions import PARTITIONS, partition_of
+from trunkline.runtime.redis_layout import Keys, position_of, reaching, stream_id
+from trunkline.runtime.redis_store import async_client
+from trunkline.runtime.service import Service
+
+MAX_WATCHERS = 100
+"""Each holds a connection to the store."""
+MAX_SCANNED = 20_000
+"""The most records that one page of a scan looks at."""
+_ENTRIES_PER_READ = 25
+"""Few enough that their events fit in one gRPC message."""
+_WATCH_PAUSE_S = 0.05
+
+Position = Annotated[int, Meta(ge=0, lt=2**62)]
+"""A place in the store, as checked when it comes back in a client's token."""
+
+
+class EventEntry(NamedTuple):
+    """Events that were committed together."""
+
+    position: int
+    time: int
+    events: list[Any]
+
+
+class WatchPoint(NamedTuple):
+    """The last entry of the event stream that a watcher has had."""
+
+    position: Position
+
+
+class EventPoint(NamedTuple):
+    """Where a listing of events goes on: an entry, and how many of its events are still to come."""
+
+    position: Position
+    left: Position
+
+
+class ScanPoint(NamedTuple):
+    """Where a scan has got to: a piece of a partition, and the last address taken from it."""
+
+    partition: Position = 0
+    cursor: Position = 0
+    address: str = ""
+
+
+class Reader:
+    def __init__(self, url: str, service: Service) -> None:
+        self._url = url
+        self._service = service
+        self._keys = Keys(service.name)
+        self._client: Any = async_client(url, connections=MAX_WATCHERS + 20)
+        self._watchers = 0
+
+    async def close(self) -> None:
+        await self._client.aclose()
+
+    async def get(self, addresses: Sequence[str]) -> list[Any]:
+        """The records of those addresses that have one, at one instant."""
+        pipeline = self._client.pipeline()
+        for address in addresses:
+            pipeline.hget(self._keys.records(partition_of(address)), address)
+        with reaching(self._url):
+            found = zip(addresses, await pipeline.execute(), strict=True)
+        return [self._decode(address, data) for address, data in found if data is not None]
+
+    async def members(self, listing: str, after: str, count: int) -> list[str]:
+        with reaching(self._url):
+            key = self._keys.listing(listing)
+            members = await self._client.zrangebylex(key, f"({after}", "+", 0, count)
+        return [member.decode() for member in members]
+
+    async def scan(
+        self, prefixes: tuple[str, ...], wanted: Callable[[Any], bool], start: ScanPoint, count: int
+    ) -> tuple[list[Any], ScanPoint | None]:
+        """Up to `count` wanted records whose address has one of the prefixes, and what follows."""
+        found: list[Any] = []
+        partition, cursor, after = start
+        scanned = 0
+        while partition < PARTITIONS:
+            if scanned >= MAX_SCANNED:
+                return found, ScanPoint(partition, cursor)
+            with reaching(self._url):
+                key = self._keys.records(partition)
+                next_cursor, piece = await self._client.hscan(key, cursor, count=500)
+            scanned += len(piece)
+            for address, data in sorted((key.decode(), data) for key, data in piece.items()):
+                if address > after and address.startswith(prefixes):
+                    record = self._decode(address, data)
+                    if wanted(record):
+                        if len(found) == count:
+                            return found, ScanPoint(partition, cursor, after)
+                        found.append(record)
+                        after = address
+            partition, cursor, after = partition + (next_cursor == 0), next_cursor, ""
+        return found, None
+
+    async def last_position(self) -> int:
+        entries = await self._entries_up_to("+", count=1)
+        return entries[0].position if entries else 0
+
+    async def recent_events(
+        self, wanted: Callable[[Any], bool], start: EventPoint | None, count: int
+    ) -> tuple[list[Any], EventPoint | None]:
+        """Up to `count` wanted events, newest first, and what follows."""
+        found: list[Any] = []
+        end, scanned = "+" if start is None else stream_id(start.position), 0
+        while entries := await self._entries_up_to(end, _ENTRIES_PER_READ):
+            for position, _, events in entries:
+                left = (
+                    min(start.left, len(events))
+                    if start and position == start.position
+                    else len(events)
+                )
+                for index in reversed(range(left)):
+                    scanned += 1
+                    if scanned > MAX_SCANNED or (len(found) == count and wanted(events[index])):
+                        return found, EventPoint(position, index + 1)
+                    if wanted(events[index]):
+                        found.append(events[index])
+            end = stream_id(entries[-1].position - 1)
+        return found, None
+
+    async def _entries_up_to(self, end: str, count: int) -> list[EventEntry]:
+        with reaching(self._url):
+            entries = await self._client.xrevrange(self._keys.events, end, "-", count)
+        return [self._event_entry(*entry) for entry in entries]
+
+    async def events_after(self, position: int, wait_ms: int | None = None) -> list[EventEntry]:
+        with reaching(self._url):
+            streams = {self._keys.events: stream_id(position)}
+            reply = await self._client.xread(streams, count=_ENTRIES_PER_READ, block=wait_ms)
+        entries = [self._event_entry(*entry) for entry in (reply[0][1] if reply else ())]
+        if entries and entries[0].position != position + 1:
+            raise _expired()
+        return entries
+
+    async def watch(self, position: int) -> AsyncGenerator[list[EventEntry], None]:
+        """Yield the entries after `position` as they are committed, after a first empty list."""
+        if position > await self.last_position():
+            raise _expired()
+        if self._watchers >= MAX_WATCHERS:
+            raise RefusedError(Reason.LIMIT_REACHED, f"a replica serves {MAX_WATCHERS} watches")
+        self._watchers += 1
+        try:
+            yield []
+            while True:
+                if entries := await self.events_after(position, wait_ms=2_000):
+                    position = entries[-1].position
+                    yield entries
+                    if len(entries) < _ENTRIES_PER_READ:
+                        await asyncio.sleep(_WATCH_PAUSE_S)
+        finally:
+            self._watchers -= 1
+
+    def _decode(self, address: str, data: bytes) -> Any:
+        return self._service.machine_at(address).decode_record(data)
+
+    def _event_entry(self, entry_id: bytes, fields: dict[bytes, bytes]) -> EventEntry:
+        return EventEntry(position_of(entry_id), *self._service.decode_events(fields[b"data"]))
+
+
+def _expired() -> RefusedError:
+    return RefusedError(
+        Reason.RESUME_TOKEN_EXPIRED, "the events after this point are not kept: start a new watch"
+    )

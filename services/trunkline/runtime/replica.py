@@ -1,0 +1,151 @@
+"""One replica of a service, for as long as one lease lasts: poll, step, commit, and only then tell.
+
+It awaits nothing but its store and reads no clock, so a tester can run it over a simulated store.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+
+from msgspec import msgpack
+
+from trunkline.machine import ClientLost, Loaded, Message
+from trunkline.runtime.batch import Batch, Outcome, replica_of
+from trunkline.runtime.memory import Cell, Memory
+from trunkline.runtime.partitions import partition_of, rebalance
+from trunkline.runtime.service import Service
+from trunkline.runtime.store import MAILBOX, Commit, Poll, Store
+
+MAX_INPUTS = 5_000
+"""The most inputs from the edge in one batch."""
+MAX_LOADED = 20_000
+"""A turn loads no further partition once it has this many records, so the lease stays renewed."""
+
+_NUDGE = msgpack.encode([])
+
+
+class Replica:
+    def __init__(self, service: Service, store: Store, token: str) -> None:
+        self.token = token
+        self.inputs: deque[tuple[str, Message]] = deque()
+        """Messages from the edge, by address. They are durable once their turn has returned."""
+        self.leaving = False
+        """Set it to hand every partition over in the next commit."""
+        self.left = False
+        self.memory_low = False
+        self._service = service
+        self._store = store
+        self._memory = Memory(service)
+        self._joined = False
+        self._replicas: frozenset[str] = frozenset()
+        self._now = 0
+        self._sequence = 0
+        self._unstarted: list[Cell] = []
+        self._pending: Batch | None = None
+
+    @property
+    def partitions(self) -> frozenset[int]:
+        return frozenset(self._memory.wheels)
+
+    @property
+    def backlog(self) -> int:
+        return len(self.inputs) + len(self._memory.due)
+
+    def owns(self, address: str) -> bool:
+        return partition_of(address) in self._memory.wheels
+
+    async def turn(self) -> Outcome:
+        """Do one batch.
+
+        After `StoreUnavailableError`, call it again: it repeats the same commit.
+        After `FencedError`, discard the replica, its inputs and its clients.
+        """
+        if self._pending is None:
+            self._pending = await self._prepare()
+        commit, outcome = self._pending.commit, self._pending.outcome
+        if not commit.is_empty():
+            outcome.countdowns = await self._store.commit(self.token, commit)
+            self._sequence = commit.sequence
+        self._pending = None
+        self.left = commit.leave
+        if commit.release:
+            self._memory.drop(commit.release)
+        return outcome
+
+    async def _prepare(self) -> Batch:
+        if not self._joined:
+            await self._store.join(self.token)
+            self._joined = True
+        # Only inputs that came before the poll are taken. So whatever any service had committed
+        # when a client acted is seen first, and the poll's fence covers a batch that only reads.
+        input_count = min(len(self.inputs), MAX_INPUTS)
+        poll = await self._store.poll(self.token, self.partitions)
+        if await self._load_gained(poll):
+            poll = await self._store.poll(self.token, self.partitions)
+
+        slots = (entry.slot for entry in poll.entries)
+        self._now = poll.now = max(self._now, poll.now, *slots)
+        self.memory_low = poll.memory_low
+        batch = Batch(self.token, self._memory, poll, Commit(self._sequence + 1))
+        self._start_loaded(batch, poll)
+        self._report_lost_clients(batch, poll)
+        self._read_entries(batch, poll)
+        for _ in range(input_count):
+            batch.send(*self.inputs.popleft())
+        batch.run()
+        batch.seal()
+        self._share_partitions(batch.commit, poll)
+        self._replicas = poll.replicas
+        left_over = input_count == MAX_INPUTS or self._memory.due or not poll.complete
+        batch.outcome.behind = bool(left_over or batch.commit.claim or self._gained(poll))
+        return batch
+
+    def _gained(self, poll: Poll) -> list[int]:
+        owned = (partition for partition, owner in poll.owners.items() if owner == self.token)
+        return sorted(partition for partition in owned if partition not in self._memory.wheels)
+
+    async def _load_gained(self, poll: Poll) -> bool:
+        gained = self._gained(poll)
+        for partition in gained:
+            self._unstarted += self._memory.load(partition, await self._store.load(partition))
+            if len(self._unstarted) >= MAX_LOADED:
+                break
+        return bool(gained)
+
+    def _start_loaded(self, batch: Batch, poll: Poll) -> None:
+        for cell in self._unstarted:
+            for deadline in cell.record.deadlines():
+                batch.wake_at(cell, max(deadline, poll.now))
+            if Loaded in cell.machine.messages:
+                batch.enqueue(cell, Loaded())
+            client = cell.record.client
+            if client and replica_of(client) not in poll.replicas:
+                batch.enqueue(cell, ClientLost(client))
+        self._unstarted = []
+
+    def _report_lost_clients(self, batch: Batch, poll: Poll) -> None:
+        if gone := self._replicas - poll.replicas:
+            for cell in self._memory.cells.values():
+                if replica_of(cell.record.client) in gone:
+                    batch.enqueue(cell, ClientLost(cell.record.client))
+
+    def _read_entries(self, batch: Batch, poll: Poll) -> None:
+        for entry in poll.entries:
+            batch.commit.consumed[entry.source] = entry.position
+            if entry.source == MAILBOX:
+                batch.outcome.notifications += self._service.decode_mail(entry.data)
+            elif entry.slot:
+                self._memory.due += self._memory.wheels[entry.source].take(entry.slot)
+            else:
+                batch.receive(entry.source, entry.data)
+
+    def _share_partitions(self, commit: Commit, poll: Poll) -> None:
+        if self.leaving:
+            commit.leave = True
+        else:
+            commit.claim, commit.release = rebalance(self.token, poll.replicas, poll.owners)
+        if commit.leave or commit.release or not self._replicas:
+            self._nudge(commit, poll.replicas)
+
+    def _nudge(self, commit: Commit, replicas: Iterable[str]) -> None:
+        """Make the others poll now, so that partitions move without waiting for a heartbeat."""
+        commit.mail += ((each, _NUDGE) for each in sorted(replicas) if each != self.token)

@@ -1,0 +1,86 @@
+"""What all servicers share: statuses, pages and tokens."""
+
+import base64
+import functools
+from collections.abc import Awaitable, Callable
+from typing import Any, NoReturn, TypeVar
+
+import grpc
+import msgspec
+from google.protobuf.duration_pb2 import Duration
+from google.protobuf.timestamp_pb2 import Timestamp
+from google.rpc import error_details_pb2, status_pb2
+
+from trunkline.names import InvalidInputError, quoted
+from trunkline.reasons import Reason, RefusedError
+from trunkline.runtime.store import StoreUnavailableError
+
+DEFAULT_PAGE_SIZE = 100
+MAX_PAGE_SIZE = 1_000
+MAX_DURATION_MS = 365 * 24 * 3_600_000
+
+Context = grpc.aio.ServicerContext[Any, Any]
+T = TypeVar("T")
+
+
+def rpc(method: Callable[[Any, Any, Context], Awaitable[Any]]) -> Callable[..., Any]:
+    """Turn the errors of a servicer's method into precise statuses."""
+
+    @functools.wraps(method)
+    async def with_statuses(servicer: Any, request: Any, context: Context) -> Any:
+        try:
+            return await method(servicer, request, context)
+        except InvalidInputError as error:
+            await abort(context, Reason.INVALID_INPUT, str(error))
+        except StoreUnavailableError as error:
+            await abort(context, Reason.STORE_UNAVAILABLE, str(error))
+        except RefusedError as error:
+            await abort(context, error.reason, str(error))
+
+    return with_statuses
+
+
+def status_code(reason: Reason) -> int:
+    return int(grpc.StatusCode[reason.status].value[0])
+
+
+async def abort(context: Context, reason: Reason, message: str) -> NoReturn:
+    status = status_pb2.Status(code=status_code(reason), message=message)
+    status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain="trunkline"))
+    trailers = (("grpc-status-details-bin", status.SerializeToString()),)
+    await context.abort(grpc.StatusCode[reason.status], message, trailers)
+
+
+def page_size(requested: int) -> int:
+    if requested < 0:
+        raise InvalidInputError(f"page_size is {requested}: it may not be negative")
+    return min(requested or DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE)
+
+
+def encode_token(point: object) -> str:
+    return "" if point is None else base64.urlsafe_b64encode(msgspec.json.encode(point)).decode()
+
+
+def decode_token(token: str, kind: type[T], field: str) -> T:
+    try:
+        return msgspec.json.decode(base64.urlsafe_b64decode(token), type=kind)
+    except (ValueError, msgspec.DecodeError):
+        raise InvalidInputError(f"{field} {quoted(token)} is not one that we gave out") from None
+
+
+def timestamp(time_ms: int | None) -> Timestamp | None:
+    if time_ms is None:
+        return None
+    return Timestamp(seconds=time_ms // 1_000, nanos=time_ms % 1_000 * 1_000_000)
+
+
+def duration(milliseconds: float) -> Duration:
+    seconds, nanos = divmod(round(milliseconds * 1_000_000), 1_000_000_000)
+    return Duration(seconds=seconds, nanos=nanos)
+
+
+def milliseconds(value: Duration, field: str, most: int = MAX_DURATION_MS) -> int:
+    total = value.seconds * 1_000 + value.nanos // 1_000_000
+    if not 0 <= total <= most:
+        raise InvalidInputError(f"{field} is {total / 1_000:g} s: expected 0 to {most // 1_000} s")
+    return total

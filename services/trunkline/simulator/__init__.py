@@ -1,0 +1,1 @@
+"""Simulated subscribers, who use a switch through its public API and check what they see."""

@@ -1,0 +1,103 @@
+"""The subscribers' phones: one attachment to the switch for all that this replica runs."""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from trunkline.client import Attachment, Client, Line, Notification, TrunklineError
+from trunkline.phones.messages import Cause
+from trunkline.reasons import RefusedError
+from trunkline.runtime.host import Host
+from trunkline.simulator.histogram import bucket_of
+from trunkline.simulator.messages import (
+    HEARD,
+    Act,
+    Denied,
+    Resumed,
+    Sampled,
+    Verb,
+    subscriber_address,
+)
+
+_CAUSES: dict[int, Cause | None] = {0: None, **{cause.value: cause for cause in Cause}}
+_SETUP_OUTCOMES = (Line.CALLING, Line.CALL_FAILED)
+
+log = logging.getLogger(__name__)
+
+
+class Handsets:
+    def __init__(self, host: Host, connect: Callable[[str], Client]) -> None:
+        self._host = host
+        self._connect = connect
+        self._clients: dict[str, tuple[Client, Attachment]] = {}
+        """By account. There are two only while one run replaces another."""
+        self._closing: set[asyncio.Task[None]] = set()
+        self._dialled_at: dict[str, float] = {}
+        self._setup: Counter[int] = Counter()
+        self._timer_late: Counter[int] = Counter()
+        host.edge = self
+        host.on_timers_fired = lambda delays: self._timer_late.update(map(bucket_of, delays))
+
+    def take_samples(self) -> Sampled | None:
+        sampled = Sampled(dict(self._setup), dict(self._timer_late))
+        self._setup.clear()
+        self._timer_late.clear()
+        return sampled if sampled.setup or sampled.timer_late else None
+
+    def notify(self, notifications: list[Any]) -> None:
+        now = time.monotonic()
+        act: Act
+        for act in notifications:
+            send: Any = (self._clients.get(act.account) or self._open(act.account))[1].send
+            if act.verb == Verb.DIAL:
+                self._dialled_at[act.number] = now
+                request_id = act.call_id.partition(":")[2]
+                send(act.verb, number=act.number, callee=act.callee, request_id=request_id)
+            else:
+                send(act.verb, number=act.number, call_id=act.call_id)
+
+    def disconnect(self, cause: RefusedError) -> None:
+        """Subscribers attach again when they are next loaded, here or elsewhere."""
+        while self._clients:
+            self._close(next(iter(self._clients)))
+
+    async def wait_closed(self) -> None:
+        await asyncio.gather(*self._closing)
+
+    def _open(self, account: str) -> tuple[Client, Attachment]:
+        if len(self._clients) == 2:
+            self._close(next(iter(self._clients)))
+        client = self._connect(account)
+        self._clients[account] = client, client.attachment(self._hear, _log_failure)
+        return self._clients[account]
+
+    def _close(self, account: str) -> None:
+        task = asyncio.create_task(self._clients.pop(account)[0].close())
+        self._closing.add(task)
+        task.add_done_callback(self._closing.discard)
+
+    def _hear(self, notification: Notification) -> None:
+        line = notification.line
+        number, state = line.number, line.state
+        address = subscriber_address(number)
+        if not self._host.owns(address):
+            return
+        if notification.HasField("refusal"):
+            refusal = notification.refusal
+            self._host.submit(address, Denied(refusal.reason, refusal.call_id))
+            return
+        if state in _SETUP_OUTCOMES and (dialled_at := self._dialled_at.pop(number, None)):
+            self._setup[bucket_of((time.monotonic() - dialled_at) * 1_000)] += 1
+        heard: Any = HEARD[state](
+            line.version, line.call_id, line.outgoing, _CAUSES[line.end_cause], line.traceparent
+        )
+        self._host.submit(
+            address, Resumed(heard, line.answered) if notification.attached else heard
+        )
+
+
+def _log_failure(error: TrunklineError) -> None:
+    log.error("the switch refused the simulator's stream: %s", error)

@@ -1,0 +1,112 @@
+"""The simulator's gRPC methods."""
+
+import asyncio
+import secrets
+from collections.abc import Callable
+from typing import Any
+
+from trunkline import names
+from trunkline.client import Client, TrunklineError
+from trunkline.reasons import Reason, RefusedError
+from trunkline.runtime.host import ASK_TIMEOUT_S, Host
+from trunkline.runtime.rpc import Context, duration, milliseconds, rpc
+from trunkline.simulator.feeder import current_resume_token, current_run
+from trunkline.simulator.histogram import percentile_ms
+from trunkline.simulator.messages import RUN_ADDRESS, Behaviour, Place, Plan, Start, Stop, numbers
+from trunkline.v1 import simulator_pb2 as pb
+from trunkline.v1.simulator_pb2_grpc import SimulatorServiceServicer
+
+MAX_PHONES = 1_000_000
+_DELAYS = ("next_call_max", "give_up_min", "give_up_max", "decide_max", "talk_max", "busy_wait")
+
+
+class SimulatorServicer(SimulatorServiceServicer):
+    def __init__(self, host: Host, connect: Callable[[str], Client]) -> None:
+        self._host = host
+        self._connect = connect
+
+    @rpc
+    async def StartSimulation(
+        self, request: pb.StartSimulationRequest, context: Context
+    ) -> pb.Simulation:
+        if not 2 <= request.phones <= MAX_PHONES:
+            raise names.InvalidInputError(
+                f"phones is {request.phones}: expected 2 to {MAX_PHONES:,}"
+            )
+        account, behaviour = names.account(request.account), _behaviour(request.behaviour)
+        plan = Plan(f"{secrets.token_hex(3)}-", account, request.phones, request.seed, behaviour)
+        request_id = request.request_id and names.identifier(request.request_id, "request_id")
+        window = milliseconds(request.warmup, "warmup"), milliseconds(request.duration, "duration")
+        resume_token = await self._prepare_switch(plan)
+        place = Place(await self._host.reader.last_position(), resume_token)
+        await self._host.ask(
+            RUN_ADDRESS, lambda client: Start(client, plan, request_id, *window, place)
+        )
+        return await self._simulation()
+
+    @rpc
+    async def GetSimulation(
+        self, request: pb.GetSimulationRequest, context: Context
+    ) -> pb.Simulation:
+        return await self._simulation()
+
+    @rpc
+    async def StopSimulation(
+        self, request: pb.StopSimulationRequest, context: Context
+    ) -> pb.Simulation:
+        await self._host.ask(RUN_ADDRESS, Stop)
+        return await self._simulation()
+
+    async def _prepare_switch(self, plan: Plan) -> str:
+        """Create the numbers that are missing, and return where the run's call records start."""
+        try:
+            async with self._connect(plan.account) as client:
+                existing = {each.number async for each in client.list_numbers()}
+                await client.provision_numbers(n for n in numbers(plan.phones) if n not in existing)
+                return await asyncio.wait_for(current_resume_token(client), ASK_TIMEOUT_S)
+        except (TrunklineError, TimeoutError) as error:
+            text = f"the simulator could not prepare the switch: {str(error) or 'no answer'}"
+            raise RefusedError(Reason.SERVICE_UNAVAILABLE, text) from None
+
+    async def _simulation(self) -> pb.Simulation:
+        run = await current_run(self._host)
+        if run is None:
+            raise RefusedError(Reason.SIMULATION_NOT_FOUND, "no simulation has been started")
+        delays = {
+            "setup_p50": percentile_ms(run.setup, 50),
+            "setup_p99": percentile_ms(run.setup, 99),
+            "timer_late_p99": percentile_ms(run.timer_late, 99),
+        }
+        measured: Any = {name: duration(ms) for name, ms in delays.items() if ms is not None}
+        return pb.Simulation(
+            state=pb.Simulation.State.Value(run.state.name),
+            phones=run.plan.phones,
+            attached_count=run.attached,
+            drained_count=run.drained,
+            elapsed=duration(run.elapsed_ms()),
+            measured=duration(max(0, run.elapsed_ms() - run.warmup_ms)),
+            attempt_count=run.attempts,
+            answered_count=run.answered,
+            busy_count=run.busy,
+            audited_count=run.audited,
+            violation_count=run.violation_count,
+            violations=run.violations,
+            **measured,
+        )
+
+
+def _behaviour(given: Any) -> Behaviour:
+    settings: dict[str, Any] = {
+        f"{name}_ms": milliseconds(getattr(given, name), name)
+        for name in _DELAYS
+        if given.HasField(name)
+    }
+    settings |= {
+        name: getattr(given, name) for name in ("answer_share", "redial") if given.HasField(name)
+    }
+    behaviour = Behaviour(**settings)
+    if not 0 <= behaviour.answer_share <= 1:
+        raise names.InvalidInputError(f"answer_share is {behaviour.answer_share}: expected 0 to 1")
+    if behaviour.give_up_min_ms > behaviour.give_up_max_ms:
+        raise names.InvalidInputError("give_up_min is longer than give_up_max")
+    return behaviour

@@ -1,0 +1,66 @@
+"""Regenerates the gRPC code and the docs' state diagrams. With --check, only compares."""
+
+import os
+import re
+import sys
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+
+from grpc_tools import protoc
+
+ROOT = Path(__file__).resolve().parent.parent
+API = ROOT / "services/trunkline/v1"
+
+
+def generated_code() -> dict[Path, str]:
+    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    with tempfile.TemporaryDirectory() as out:
+        status = protoc.main(
+            [
+                "protoc",
+                f"-I{ROOT / 'protos'}",
+                f"-I{files('grpc_tools') / '_proto'}",
+                f"--python_out={out}",
+                f"--grpc_python_out={out}",
+                f"--mypy_out=quiet:{out}",
+                f"--mypy_grpc_out=quiet:{out}",
+                *map(str, sorted((ROOT / "protos").rglob("*.proto"))),
+            ]
+        )
+        if status:
+            sys.exit(status)
+        return {API / path.name: path.read_text() for path in Path(out).rglob("*.py*")}
+
+
+def generated_docs() -> dict[Path, str]:
+    """Fill each Mermaid block that follows `<!-- diagram: MODULE:NAME -->`."""
+    from pkgutil import resolve_name
+
+    from trunkline.machine.diagram import state_diagram
+
+    def draw(match: re.Match[str]) -> str:
+        return f"{match[1]}{state_diagram(resolve_name(match[2]))}\n```"
+
+    block = re.compile(r"(<!-- diagram: (\S+) -->\n```mermaid\n).*?```", re.DOTALL)
+    return {path: block.sub(draw, path.read_text()) for path in (ROOT / "docs").glob("*.md")}
+
+
+def main() -> None:
+    wanted: dict[Path, str | None] = dict.fromkeys(API.glob("*_pb2*"))
+    wanted |= generated_code() | generated_docs()
+    stale = {
+        path: text for path, text in wanted.items() if not path.exists() or path.read_text() != text
+    }
+    if "--check" in sys.argv and stale:
+        listed = ", ".join(str(path.relative_to(ROOT)) for path in sorted(stale))
+        sys.exit(f"Out of date: {listed}. Run `make generate`.")
+    for path, text in stale.items():
+        if text is None:
+            path.unlink()
+        else:
+            path.write_text(text)
+
+
+if __name__ == "__main__":
+    main()
