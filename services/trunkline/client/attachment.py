@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import secrets
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -36,19 +36,19 @@ class Attachment:
     """Carries any number of lines and trunks, as a gateway needs. Made by `Client.attachment`.
 
     After a break it reconnects, resumes all that it held, and sends again the actions that were
-    not acknowledged. `on_notification` gets every notification, in order, and must not block.
+    not acknowledged. `on_notifications` gets each batch, in order, and must not block.
     `on_failure` is called if the switch refuses the stream for good.
     """
 
     def __init__(
         self,
         connection: Connection,
-        on_notification: Callable[[Notification], None],
+        on_notifications: Callable[[Sequence[Notification]], None],
         on_failure: Callable[[TrunklineError], None],
     ) -> None:
         self.id = secrets.token_hex(8)
         self._connection = connection
-        self._on_notification = on_notification
+        self._on_notifications = on_notifications
         self._on_failure = on_failure
         self._sequence = 0
         self._lines: set[str] = set()
@@ -98,8 +98,7 @@ class Attachment:
             try:
                 async for response in call:
                     pauses = backoff()
-                    for notification in response.notifications:
-                        self._receive(notification)
+                    self._receive(list(response.notifications))
             except grpc.aio.AioRpcError as error:
                 if error.code() in _FATAL:
                     self._on_failure(TrunklineError.from_rpc(error, self._connection.target))
@@ -132,13 +131,19 @@ class Attachment:
             if not self._unsent:
                 self._has_actions.clear()
                 await self._has_actions.wait()
-            request = AttachRequest()
-            for fields in self._unsent[:ACTIONS_PER_REQUEST]:
-                request.actions.add(**fields)
+            actions: Any = self._unsent[:ACTIONS_PER_REQUEST]
             del self._unsent[:ACTIONS_PER_REQUEST]
-            yield request
+            yield AttachRequest(actions=actions)
 
-    def _receive(self, notification: Notification) -> None:
+    def _receive(self, notifications: list[Notification]) -> None:
+        for notification in notifications:
+            self._acknowledge(notification)
+        try:
+            self._on_notifications(notifications)
+        except Exception:
+            log.exception("on_notifications raised")
+
+    def _acknowledge(self, notification: Notification) -> None:
         line, sequence = notification.line, notification.sequence
         trunk = line.trunk
         key = (line.call_id or trunk) if trunk else line.number
@@ -157,10 +162,6 @@ class Attachment:
                     del self._unacknowledged[key]
                 else:
                     self._keep(key, lambda action: action["sequence"] > sequence)
-        try:
-            self._on_notification(notification)
-        except Exception:
-            log.exception("on_notification raised")
 
     def _note_attached(self, key: str, line: Line, sequence: int) -> None:
         if not line.trunk:

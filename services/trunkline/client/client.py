@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Sequence
 from contextlib import aclosing, suppress
 from typing import Any, Self, TypeVar
 
@@ -169,11 +169,11 @@ class Client:
 
     def attachment(
         self,
-        on_notification: Callable[[phones.Notification], None],
+        on_notifications: Callable[[Sequence[phones.Notification]], None],
         on_failure: Callable[[TrunklineError], None],
     ) -> Attachment:
         """Open a stream of your own, to drive many lines without an object for each."""
-        self._attachments.append(Attachment(self._connection, on_notification, on_failure))
+        self._attachments.append(Attachment(self._connection, on_notifications, on_failure))
         return self._attachments[-1]
 
     async def _attach(self, kind: type[H], key: str, line: phones.Line, **fields: Any) -> H:
@@ -190,9 +190,10 @@ class Client:
             raise
         return handle
 
-    def _dispatch(self, notification: phones.Notification) -> None:
-        if handle := self._handles.get(notification.line.trunk or notification.line.number):
-            handle._receive(notification)
+    def _dispatch(self, notifications: Sequence[phones.Notification]) -> None:
+        for each in notifications:
+            if handle := self._handles.get(each.line.trunk or each.line.number):
+                handle._receive(each)
 
     def _lose_all(self, error: TrunklineError) -> None:
         self._shared = None

@@ -1,6 +1,5 @@
 """Runs a table of transitions, with postponed messages and timeouts as in OTP's gen_statem."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from enum import IntEnum
 from typing import Any, Generic, TypeVar
@@ -18,6 +17,10 @@ MAX_POSTPONED = 64
 MAX_FOLLOW_UPS = 1_000
 """The most postponed messages and instant timeouts that one delivery may set off."""
 
+_Rules = tuple[Guard | None, dict[IntEnum, Transition]]
+"""For one class of message: its guard, and its transition in each state."""
+
+_NO_RULES: _Rules = (None, {})
 _TIMEOUT = Timeout()
 
 
@@ -63,25 +66,23 @@ class Machine(Generic[R]):
         self._recover = recover
         self._trace_of = trace_of
         self._timers = {each.__name__: each() for each in self.messages if issubclass(each, Timer)}
-        self._guards = {
-            message: guard
-            for base, guard in (guards or {}).items()
-            for message in self.messages
-            if issubclass(message, base)
-        }
-        self._table: dict[tuple[IntEnum, type[Message]], Transition] = {}
+        self._rules: dict[type[Message], _Rules] = {}
         for each in self.transitions:
-            if self._table.setdefault((each.state, each.message), each) is not each:
+            matching = (
+                guard for base, guard in (guards or {}).items() if issubclass(each.message, base)
+            )
+            _, by_state = self._rules.setdefault(each.message, (next(matching, None), {}))
+            if by_state.setdefault(each.state, each) is not each:
                 raise MachineError(
-                    f"{kind} has two transitions for {each.message.__name__} in {each.state.name}"
+                    f"{kind} has two transitions on {each.message.__name__} in {each.state.name}"
                 )
 
     def deliver(self, record: R, message: Message, step: Step) -> R:
         """Return the record after `message` and all that follows from it. Never raises."""
         after = self._step(record, message, step, None)
-        if step.expiring or (after.postponed and after.state != record.state):
-            return self._follow_up(record.state, after, step)
-        return after
+        if after.postponed and after.state != record.state:
+            after = self._retry_postponed(after, step)
+        return self.wake(after, step) if step.expiring else after
 
     def wake(self, record: R, step: Step) -> R:
         """Fire the timers that are due, earliest first.
@@ -89,106 +90,105 @@ class Machine(Generic[R]):
         The deadline in the record is the timer's epoch: a wake-up for a timer that has since
         fired, moved or been cancelled finds nothing due, and returns the same record.
         """
-        timeout_at = record.timeout_at
-        if record.timers or (timeout_at is not None and timeout_at <= step.now):
-            step.expiring = True
-            return self._follow_up(record.state, record, step)
-        return record
-
-    def _follow_up(self, previous: IntEnum, record: R, step: Step) -> R:
-        """Run each postponed message and due timer as a step of its own."""
-        retries: deque[bytes] = deque()
-        message: Message = _TIMEOUT
         for _ in range(MAX_FOLLOW_UPS):
-            if record.postponed and record.state != previous:
-                retries.extendleft(reversed(record.postponed))
-                record = record.__copy__()
-                record.postponed = ()
-            previous = record.state
-            if retries:
-                message, deadline = self.decode_message(retries.popleft()), None
-            elif step.expiring and (due := self._take_due(record, step.now)):
-                record, message, deadline = due
-            else:
+            deadline, name = record.timeout_at, None
+            for timer, timer_deadline in record.timers:
+                if deadline is None or timer_deadline < deadline:
+                    deadline, name = timer_deadline, timer
+            if deadline is None or deadline > step.now:
                 break
-            record = self._step(record, message, step, deadline)
+            # The timer is removed before its step, so that a faulty one fires only once.
+            before = record.__copy__()
+            if name is None:
+                before.timeout_at = None
+            else:
+                before.timers = tuple([each for each in before.timers if each[0] != name])
+            step.fired.append(deadline)
+            record = self._step(before, self._timers[name] if name else _TIMEOUT, step, deadline)
+            if record.postponed and record.state != before.state:
+                record = self._retry_postponed(record, step)
         else:
-            error = MachineError(f"{self.kind} took {MAX_FOLLOW_UPS} steps without new input")
-            step.effects.append(Fault(step.address, message, error))
+            self._report_spin(_TIMEOUT, step)
         step.expiring = False
         return record
 
-    def _take_due(self, record: R, now: int) -> tuple[R, Message, int] | None:
-        """Remove the earliest due timer before its step, so that a faulty one fires only once."""
-        deadline, name = record.timeout_at, None
-        for timer, timer_deadline in record.timers:
-            if deadline is None or timer_deadline < deadline:
-                deadline, name = timer_deadline, timer
-        if deadline is None or deadline > now:
-            return None
-        record = record.__copy__()
-        if name is None:
-            record.timeout_at = None
-            return record, _TIMEOUT, deadline
-        record.timers = tuple(each for each in record.timers if each[0] != name)
-        return record, self._timers[name], deadline
+    def _retry_postponed(self, record: R, step: Step) -> R:
+        """Run each postponed message as a step of its own, oldest first."""
+        retries: list[bytes] = []
+        has_moved = True
+        for _ in range(MAX_FOLLOW_UPS):
+            if has_moved and record.postponed:
+                retries[:0] = record.postponed
+                record = record.__copy__()
+                record.postponed = ()
+            if not retries:
+                return record
+            before, message = record, self.decode_message(retries.pop(0))
+            record = self._step(before, message, step, None)
+            has_moved = record.state != before.state
+        self._report_spin(message, step)
+        return record
+
+    def _report_spin(self, message: Message, step: Step) -> None:
+        error = MachineError(f"{self.kind} took {MAX_FOLLOW_UPS} steps without new input")
+        step.effects.append(Fault(step.address, message, error))
 
     def _step(self, before: R, message: Message, step: Step, deadline: int | None) -> R:
         mark = len(step.effects)
         record = before.__copy__()
-        step.timeout_ms = None
-        step.postponing = False
         try:
-            guard = self._guards.get(type(message))
+            guard, transitions = self._rules.get(type(message), _NO_RULES)
             if guard is None or guard(record, message, step):
-                self._take_transition(record, message, step)
-            if self._trace_of and (trace := self._trace_of(before, message)):
+                transition = transitions.get(record.state)
+                if transition is None:
+                    raise self._error("has no transition", record, message)
+                state = transition.handler(record, message, step)
+                if state is not None and state != record.state:
+                    if state not in transition.targets:
+                        raise self._error(f"may not go to {state.name}", record, message)
+                    record.state, record.timeout_at = state, None
+            if step.timeout_ms is not None:
+                record.timeout_at, step.timeout_ms = step.arm(step.timeout_ms), None
+            if step.postponing:
+                if len(record.postponed) >= MAX_POSTPONED:
+                    raise self._error(f"has {MAX_POSTPONED} messages postponed", record, message)
+                record.postponed += (msgpack.encode(message),)
+                step.postponing = False
+            if step.tracing and self._trace_of and (trace := self._trace_of(before, message)):
                 names = (type(message).__name__, before.state.name, record.state.name)
                 step.effects.append(Traced(trace, step.address, self.kind, *names, deadline))
         except Exception as error:
-            step.effects[mark:] = [Fault(step.address, message, error)]
+            _undo(step, mark, message, error)
             record = self._recovered(before, message, step)
         if self.decode_row:
             _apply_rows(step, mark)
         return record
 
-    def _take_transition(self, record: R, message: Message, step: Step) -> None:
-        transition = self._table.get((record.state, type(message)))
-        if transition is None:
-            raise MachineError(
-                f"{self.kind} has no transition for {type(message).__name__} in {record.state.name}"
-            )
-        state = transition.handler(record, message, step)
-        if state is not None and state != record.state:
-            if state not in transition.targets:
-                raise MachineError(
-                    f"{self.kind} may not go from {record.state.name} to {state.name} "
-                    f"on {type(message).__name__}"
-                )
-            record.state, record.timeout_at = state, None
-        if step.timeout_ms is not None:
-            record.timeout_at = step.arm(step.timeout_ms)
-        if step.postponing:
-            if len(record.postponed) >= MAX_POSTPONED:
-                raise MachineError(f"{self.kind} has postponed {MAX_POSTPONED} messages already")
-            record.postponed += (msgpack.encode(message),)
+    def _error(self, what: str, record: R, message: Message) -> MachineError:
+        return MachineError(
+            f"{self.kind} {what} on {type(message).__name__} in {record.state.name}"
+        )
 
     def _recovered(self, before: R, message: Message, step: Step) -> R:
         if self._recover is None:
             return before
         mark = len(step.effects)
         record = before.__copy__()
-        step.timeout_ms = None
         try:
             state = self._recover(record, message, step)
         except Exception as error:
-            step.effects[mark:] = [Fault(step.address, message, error)]
+            _undo(step, mark, message, error)
             return before
         if state is not None and state != record.state:
             record.state, record.timeout_at = state, None
         if step.timeout_ms is not None:
-            record.timeout_at = step.arm(step.timeout_ms)
+            record.timeout_at, step.timeout_ms = step.arm(step.timeout_ms), None
         return record
+
+
+def _undo(step: Step, mark: int, message: Message, error: Exception) -> None:
+    step.effects[mark:] = [Fault(step.address, message, error)]
+    step.timeout_ms, step.postponing = None, False
 
 
 def _apply_rows(step: Step, mark: int) -> None:

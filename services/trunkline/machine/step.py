@@ -9,14 +9,15 @@ from trunkline.machine.effects import Effect, Publish, PutRow, Send, Tell, WakeA
 class Step:
     """A host sets `now`, `address` and `rows`, runs a machine, and then takes `effects`."""
 
-    __slots__ = ("address", "effects", "expiring", "now", "postponing", "rows", "timeout_ms")
-
-    def __init__(self, now: int, address: str = "") -> None:
+    def __init__(self, now: int, address: str = "", tracing: bool = False) -> None:
         self.now = now
         self.address = address
         self.rows: dict[str, Any] = {}
         """A collection too big to store whole. Handlers read it, and write with `put_row`."""
         self.effects: list[Effect] = []
+        self.fired: list[int] = []
+        """The deadlines of the timers that have fired."""
+        self.tracing = tracing
         self.timeout_ms: int | None = None
         self.postponing = False
         self.expiring = False
@@ -44,7 +45,8 @@ class Step:
 
     def set_timer(self, record: Record, timer: type[Timer], duration_ms: int) -> None:
         """Start or restart a timer that outlasts changes of state."""
-        self.cancel_timer(record, timer)
+        if record.timers:
+            self.cancel_timer(record, timer)
         record.timers += ((timer.__name__, self.arm(duration_ms)),)
 
     def cancel_timer(self, record: Record, timer: type[Timer]) -> None:

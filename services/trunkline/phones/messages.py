@@ -5,9 +5,11 @@ from enum import IntEnum
 from trunkline.machine import Message, Timer, Value, address_of
 from trunkline.reasons import Reason
 
+_LINES = address_of("phones", "line")
+
 
 def line_address(account: str, number: str) -> str:
-    return address_of("phones", "line", account, number)
+    return f"{_LINES}/{account}/{number}"
 
 
 def trunk_address(account: str, trunk: str) -> str:

@@ -14,7 +14,13 @@ from trunkline.timers.countdowns import Countdowns
 from trunkline.v1 import hlr_pb2, simulator_pb2
 from trunkline.v1.phones_pb2_grpc import add_PhonesServiceServicer_to_server
 
-PHONES = Service("phones", [LINE, LEG, TRUNK, OUTBOUND], notifications=[Report], events=[CallEnded])
+PHONES = Service(
+    "phones",
+    [LINE, LEG, TRUNK, OUTBOUND],
+    notifications=[Report],
+    events=[CallEnded],
+    journaled=[LINE, LEG],
+)
 
 
 async def serve(settings: Settings) -> None:

@@ -84,8 +84,7 @@ class Stream:
                 task.cancel()
             if self._host.disconnect(self._client):
                 lost = ClientLost(self._client)
-                for address in self._addresses.values():
-                    self._host.submit(address, lost)
+                self._host.submit_all((address, lost) for address in self._addresses.values())
 
     def _end_on_failure(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and (error := task.exception()):
@@ -105,13 +104,15 @@ class Stream:
                 for action in request.actions[:MAX_UNSENT]:
                     self._refuse(action, Reason.INVALID_INPUT, error)
                 continue
+            accepted = []
             for action in request.actions:
                 try:
-                    self._host.submit(*self._translate(action))
+                    accepted.append(self._translate(action))
                 except names.InvalidInputError as error:
                     self._refuse(action, Reason.INVALID_INPUT, error)
                 except RefusedError as error:
                     self._refuse(action, error.reason, error)
+            self._host.submit_all(accepted)
 
     async def _write(self, context: Context) -> None:
         while True:

@@ -1,13 +1,13 @@
 """Steps one batch of messages, and gathers their effects into one commit."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from msgspec import DecodeError, Raw, msgpack
 
-from trunkline.machine import EDGE, ClientLost, Message, Record, Step
+from trunkline.machine import EDGE, ClientLost, Message, Step
 from trunkline.machine.effects import (
     Effect,
     Fault,
@@ -21,12 +21,12 @@ from trunkline.machine.effects import (
 )
 from trunkline.runtime.memory import Cell, Memory, row_key
 from trunkline.runtime.partitions import partition_of
+from trunkline.runtime.saving import put, save
 from trunkline.runtime.store import Commit, Poll
 from trunkline.runtime.wheel import slot_of
 
 MAX_LOCAL_MESSAGES = 30_000
 """Past this many in one batch, messages go through the store, so that the batch ends."""
-MAX_WAKES = 10_000
 MAX_PER_ENTRY = 250
 
 T = TypeVar("T")
@@ -39,7 +39,8 @@ class Outcome:
     """What may leave the replica, now that its batch is committed."""
 
     now: int = 0
-    notifications: list[tuple[str, Message]] = field(default_factory=list)
+    notifications: dict[str, list[Message]] = field(default_factory=lambda: defaultdict(list))
+    """By client."""
     spans: list[Traced | RootSpan] = field(default_factory=list)
     faults: list[tuple[str, str, Exception]] = field(default_factory=list)
     """The address, the name of the message that was set aside, and the error."""
@@ -56,16 +57,20 @@ def replica_of(client: str) -> str:
 
 
 class Batch:
-    def __init__(self, replica: str, memory: Memory, poll: Poll, commit: Commit) -> None:
+    def __init__(
+        self, replica: str, memory: Memory, poll: Poll, commit: Commit, tracing: bool
+    ) -> None:
         self.commit = commit
-        self.outcome = Outcome(poll.now)
+        self._replica = replica
         self._replicas = poll.replicas
         self._memory = memory
-        self._step = Step(poll.now)
+        self._step = Step(poll.now, tracing=tracing)
+        self.outcome = Outcome(poll.now, deadlines=self._step.fired)
         # A shortcut past the store is safe only when nothing sent earlier still waits there.
         self._shortcuts = MAX_LOCAL_MESSAGES if poll.complete else 0
         self._tell_directly = poll.complete
-        self._local_prefix = f"{replica}/"
+        self._direct: dict[str, list[Message]] = {}
+        """The outcome's lists for the clients that have been told directly."""
         self._queue: deque[tuple[Cell, Message]] = deque()
         self._touched: dict[str, Cell] = {}
         self._outgoing: dict[tuple[str, int], list[tuple[str, Message]]] = defaultdict(list)
@@ -108,11 +113,11 @@ class Batch:
         if self._memory.wheels[cell.partition].add(slot, cell.address):
             self.commit.slots.append((cell.partition, slot))
 
-    def run(self) -> None:
+    def run(self, max_wakes: int) -> None:
         """Deliver the messages, then fire the timers: an answer in time beats its timeout."""
         self._deliver_queue()
         due, cells, step = self._memory.due, self._memory.cells, self._step
-        for _ in range(min(len(due), MAX_WAKES)):
+        for _ in range(min(len(due), max_wakes)):
             cell = cells.get(due.popleft())
             if cell is None:
                 continue
@@ -122,15 +127,13 @@ class Batch:
                 step.rows = cell.rows
             cell.record = cell.machine.wake(before, step)
             if cell.record is not before:
-                self.outcome.deadlines.append(min(before.deadlines()))
                 self._apply_effects(cell)
         self._deliver_queue()
 
     def seal(self) -> None:
         """Encode all that the batch has changed into its commit."""
         commit = self.commit
-        for cell in self._touched.values():
-            self._write(cell)
+        save(self._touched.values(), self._memory, commit, self._step.now)
         for (service, partition), messages in self._outgoing.items():
             commit.messages += ((service, partition, _encode(part)) for part in _parts(messages))
         for replica, notifications in self._mail.items():
@@ -152,8 +155,8 @@ class Batch:
         effects = self._step.effects
         for effect in effects:
             if type(effect) is Tell:
-                if effect.client.startswith(self._local_prefix) and self._tell_directly:
-                    self.outcome.notifications.append((effect.client, effect.message))
+                if (notifications := self._direct.get(effect.client)) is not None:
+                    notifications.append(effect.message)
                 else:
                     self._tell(cell, effect.client, effect.message)
             elif type(effect) is Send:
@@ -167,9 +170,11 @@ class Batch:
         effects.clear()
 
     def _tell(self, cell: Cell, client: str, message: Message) -> None:
-        if client == EDGE:
-            self.outcome.notifications.append((client, message))
-        elif (replica := replica_of(client)) in self._replicas:
+        replica = replica_of(client)
+        if client == EDGE or (replica == self._replica and self._tell_directly):
+            self._direct[client] = self.outcome.notifications[client]
+            self._direct[client].append(message)
+        elif replica in self._replicas:
             self._mail[replica].append((client, message))
         elif client == cell.record.client:
             # The client's replica died while its message was on the way here.
@@ -179,8 +184,7 @@ class Batch:
         if isinstance(effect, Traced | RootSpan):
             self.outcome.spans.append(effect)
         elif isinstance(effect, PutRow):
-            data = None if effect.row is None else _encode(effect.row)
-            self._records_of(cell)[row_key(cell.address, effect.key)] = data
+            put(self.commit, cell.partition, row_key(cell.address, effect.key), effect.row)
         elif isinstance(effect, Fault):
             name = type(effect.message).__name__
             self._set_aside(effect.address, name, _encode(effect.message), effect.error)
@@ -188,29 +192,6 @@ class Batch:
     def _set_aside(self, address: str, name: str, data: bytes, error: Exception) -> None:
         self.outcome.faults.append((address, name, error))
         self.commit.faults.append(_encode((self._step.now, address, data, repr(error))))
-
-    def _write(self, cell: Cell) -> None:
-        machine, before = cell.machine, cell.stored
-        after: Record | None = cell.record
-        if machine.vacant and not cell.rows and machine.vacant(cell.record):
-            after = None
-            del self._memory.cells[cell.address]
-        if after == before:
-            return
-        cell.stored = after
-        self._records_of(cell)[cell.address] = None if after is None else _encode(after)
-        if machine.listings:
-            old = set() if before is None else set(machine.listings(before))
-            new = set() if after is None else set(machine.listings(after))
-            self._list(old - new, listed=False)
-            self._list(new - old, listed=True)
-
-    def _records_of(self, cell: Cell) -> dict[str, bytes | None]:
-        return self.commit.records.setdefault(cell.partition, {})
-
-    def _list(self, pairs: Iterable[tuple[str, str]], *, listed: bool) -> None:
-        for listing, member in pairs:
-            self.commit.listings.setdefault(listing, {})[member] = listed
 
 
 def _parts(items: list[T]) -> Iterator[list[T]]:

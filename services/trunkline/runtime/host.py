@@ -4,8 +4,7 @@ import asyncio
 import logging
 import secrets
 import time
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import count
 from typing import Any, Protocol
@@ -59,8 +58,8 @@ class Host:
         """Why requests cannot be served now, or None."""
         self.edge: Listener | None = None
         """Gets what machines tell `EDGE`. It outlives a lease, and is disconnected with each."""
-        self.on_timers_fired: Callable[[list[float]], None] | None = None
-        """Gets how many milliseconds late each timer took effect."""
+        self.on_timers_fired: Callable[[float, list[int]], None] | None = None
+        """Gets the time at which timers took effect, and their deadlines."""
         self._store = RedisStore(store_url, service.name)
         self._issue_countdowns = issue_countdowns
         self._replica = self._new_replica()
@@ -87,6 +86,10 @@ class Host:
 
     def submit(self, address: str, message: Message) -> None:
         self._replica.inputs.append((address, message))
+        self._work.set()
+
+    def submit_all(self, messages: Iterable[tuple[str, Message]]) -> None:
+        self._replica.inputs += messages
         self._work.set()
 
     async def room(self) -> None:
@@ -117,8 +120,7 @@ class Host:
             async with asyncio.timeout(ASK_TIMEOUT_S):
                 await self.room()
                 messages = requests(client)
-                for address, message in messages:
-                    self.submit(address, message)
+                self.submit_all(messages)
                 return await replies.wait_for(len(messages))
         except TimeoutError:
             cause = self.trouble or _unavailable(self.service, f"took over {ASK_TIMEOUT_S} s")
@@ -142,7 +144,7 @@ class Host:
             await self._store.close()
 
     def _new_replica(self) -> Replica:
-        return Replica(self.service, self._store, secrets.token_urlsafe(9))
+        return Replica(self.service, self._store, secrets.token_urlsafe(9), self.tracing.enabled)
 
     async def _turn(self) -> None:
         self._work.clear()
@@ -180,17 +182,14 @@ class Host:
     def _release(self, outcome: Outcome, started_ns: int) -> None:
         if outcome.countdowns and self._issue_countdowns:
             self._issue_countdowns(outcome.now, outcome.countdowns)
-        by_client: dict[str, list[Message]] = defaultdict(list)
-        for client, notification in outcome.notifications:
-            by_client[client].append(notification)
-        for client, notifications in by_client.items():
+        for client, notifications in outcome.notifications.items():
             if listener := self.edge if client == EDGE else self._listeners.get(client):
                 listener.notify(notifications)
         if outcome.spans:
             self.tracing.export(outcome.spans, outcome.now, started_ns)
         if outcome.deadlines and self.on_timers_fired:
             now = outcome.now + (time.time_ns() - started_ns) / 1e6
-            self.on_timers_fired([now - deadline for deadline in outcome.deadlines])
+            self.on_timers_fired(now, outcome.deadlines)
         for address, message, error in outcome.faults:
             log.error("set aside %s for %s", message, address, exc_info=error)
         self._turned.set()

@@ -4,9 +4,10 @@ from collections import deque
 from collections.abc import Collection
 from typing import Any
 
-from msgspec import DecodeError, Struct
+from msgspec import DecodeError, Raw, Struct
 
 from trunkline.machine import Machine, Record
+from trunkline.runtime.journal import Journal, replay
 from trunkline.runtime.service import Service
 from trunkline.runtime.store import StoreUnusableError
 from trunkline.runtime.wheel import Wheel
@@ -22,6 +23,8 @@ class Cell(Struct, gc=False, eq=False):
     stored: Record | None
     """The record as the store has it."""
     rows: dict[str, Any] | None
+    journal_entries: int = 0
+    """How many entries of its partition's journal hold a version of it."""
 
 
 def row_key(address: str, key: str) -> str:
@@ -34,10 +37,11 @@ class Memory:
         self.cells: dict[str, Cell] = {}
         self.wheels: dict[int, Wheel] = {}
         """One for each loaded partition."""
+        self.journals: dict[int, Journal] = {}
         self.due: deque[str] = deque()
         """Machines whose slot has fired, and that have not been woken yet."""
 
-    def add(self, address: str, partition: int, data: bytes | None = None) -> Cell:
+    def add(self, address: str, partition: int, data: bytes | Raw | None = None) -> Cell:
         machine = self.service.machine_at(address)
         stored = None if data is None else machine.decode_record(data)
         record = machine.create(address) if stored is None else stored
@@ -45,8 +49,10 @@ class Memory:
         cell = self.cells[address] = Cell(address, partition, machine, record, stored, rows)
         return cell
 
-    def load(self, partition: int, stored: dict[str, bytes]) -> list[Cell]:
-        loaded = []
+    def load(
+        self, partition: int, stored: dict[str, bytes], entries: list[bytes], now: int
+    ) -> list[Cell]:
+        loaded, newer = [], replay(entries)
         # Sorted, so that a record comes before its rows.
         for key in sorted(stored):
             address, is_row, row = key.partition(" ")
@@ -56,15 +62,19 @@ class Memory:
                     assert cell.rows is not None and cell.machine.decode_row
                     cell.rows[row] = cell.machine.decode_row(stored[key])
                 else:
-                    loaded.append(self.add(address, partition, stored[key]))
+                    loaded.append(self.add(address, partition, newer.get(key, stored[key])))
             except (DecodeError, LookupError, AssertionError) as error:
                 raise StoreUnusableError(f"cannot read the stored {key!r}: {error!r}") from error
-        self.wheels[partition] = Wheel()
+        self.wheels[partition], self.journals[partition] = Wheel(), Journal()
+        if entries:
+            journaled = [cell for cell in loaded if cell.address in newer]
+            self.journals[partition].append(now, journaled, len(entries))
         return loaded
 
     def drop(self, partitions: Collection[int]) -> None:
         for partition in partitions:
             self.wheels.pop(partition, None)
+            self.journals.pop(partition, None)
         self.cells = {
             key: cell for key, cell in self.cells.items() if cell.partition in self.wheels
         }

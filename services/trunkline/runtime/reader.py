@@ -4,9 +4,10 @@ import asyncio
 from collections.abc import AsyncGenerator, Callable, Sequence
 from typing import Annotated, Any, NamedTuple
 
-from msgspec import Meta
+from msgspec import Meta, Raw
 
 from trunkline.reasons import Reason, RefusedError
+from trunkline.runtime.journal import replay
 from trunkline.runtime.partitions import PARTITIONS, partition_of
 from trunkline.runtime.redis_layout import Keys, position_of, reaching, stream_id
 from trunkline.runtime.redis_store import async_client
@@ -86,16 +87,19 @@ class Reader:
         found: list[Any] = []
         partition, cursor, after = start
         scanned = 0
+        newer: dict[str, Raw] | None = None
         while partition < PARTITIONS:
             if scanned >= MAX_SCANNED:
                 return found, ScanPoint(partition, cursor)
             with reaching(self._url):
+                if newer is None or cursor == 0:
+                    newer = replay(await self._client.lrange(self._keys.journal(partition), 0, -1))
                 key = self._keys.records(partition)
                 next_cursor, piece = await self._client.hscan(key, cursor, count=500)
             scanned += len(piece)
             for address, data in sorted((key.decode(), data) for key, data in piece.items()):
                 if address > after and address.startswith(prefixes):
-                    record = self._decode(address, data)
+                    record = self._decode(address, newer.get(address, data))
                     if wanted(record):
                         if len(found) == count:
                             return found, ScanPoint(partition, cursor, after)
@@ -162,7 +166,7 @@ class Reader:
         finally:
             self._watchers -= 1
 
-    def _decode(self, address: str, data: bytes) -> Any:
+    def _decode(self, address: str, data: bytes | Raw) -> Any:
         return self._service.machine_at(address).decode_record(data)
 
     def _event_entry(self, entry_id: bytes, fields: dict[bytes, bytes]) -> EventEntry:

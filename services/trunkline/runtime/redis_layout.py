@@ -30,6 +30,9 @@ class Keys:
     def records(self, partition: int) -> str:
         return f"{self.prefix}records:{partition}"
 
+    def journal(self, partition: int) -> str:
+        return f"{self.prefix}journal:{partition}"
+
     def inbox(self, partition: int) -> str:
         return f"{self.prefix}inbox:{partition}"
 

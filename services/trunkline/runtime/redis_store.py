@@ -35,7 +35,7 @@ class RedisStore:
         self._url = url
         self._keys = Keys(service)
         self._lease_ms = lease_ms
-        self._client = async_client(url, connections=3)
+        self._client: Any = async_client(url, connections=3)
         self._scripts = {
             name: self._client.register_script(layout.script(name))
             for name in ("join", "poll", "commit")
@@ -72,11 +72,12 @@ class RedisStore:
             memory_low=self._memory_low,
         )
 
-    async def load(self, partition: int) -> dict[str, bytes]:
+    async def load(self, partition: int) -> tuple[dict[str, bytes], list[bytes]]:
         # Scanned in pieces, so that a large partition does not hold up the store.
         with reaching(self._url):
             pieces = self._client.hscan_iter(self._keys.records(partition), count=5_000)
-            return {key.decode(): data async for key, data in pieces}
+            records = {key.decode(): data async for key, data in pieces}
+            return records, await self._client.lrange(self._keys.journal(partition), 0, -1)
 
     async def commit(self, replica: str, commit: Commit) -> list[int]:
         arguments: list[Any] = [replica, commit.sequence, layout.COUNTDOWN_HORIZON_MS]
@@ -112,6 +113,10 @@ class RedisStore:
             if len(written) < 2 * len(records):
                 deleted = [key for key, data in records.items() if data is None]
                 yield from _split("HDEL", keys.records(partition), deleted)
+        for partition, data in commit.journal.items():
+            yield "RPUSH", keys.journal(partition), data
+        for partition, count in commit.retired.items():
+            yield "LTRIM", keys.journal(partition), count, -1
         for listing, members in commit.listings.items():
             added = chain.from_iterable((0, member) for member, new in members.items() if new)
             yield from _split("ZADD", keys.listing(listing), list(added))

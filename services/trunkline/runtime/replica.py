@@ -17,6 +17,9 @@ from trunkline.runtime.store import MAILBOX, Commit, Poll, Store
 
 MAX_INPUTS = 5_000
 """The most inputs from the edge in one batch."""
+MAX_WAKES = 5_000
+MAX_WAKES_IN_FLOOD = 250
+"""While messages are left waiting, timers slow down: one of those messages may cancel them."""
 MAX_LOADED = 20_000
 """A turn loads no further partition once it has this many records, so the lease stays renewed."""
 
@@ -24,7 +27,7 @@ _NUDGE = msgpack.encode([])
 
 
 class Replica:
-    def __init__(self, service: Service, store: Store, token: str) -> None:
+    def __init__(self, service: Service, store: Store, token: str, tracing: bool = False) -> None:
         self.token = token
         self.inputs: deque[tuple[str, Message]] = deque()
         """Messages from the edge, by address. They are durable once their turn has returned."""
@@ -33,6 +36,7 @@ class Replica:
         self.left = False
         self.memory_low = False
         self._service = service
+        self._tracing = tracing
         self._store = store
         self._memory = Memory(service)
         self._joined = False
@@ -85,17 +89,18 @@ class Replica:
         slots = (entry.slot for entry in poll.entries)
         self._now = poll.now = max(self._now, poll.now, *slots)
         self.memory_low = poll.memory_low
-        batch = Batch(self.token, self._memory, poll, Commit(self._sequence + 1))
+        batch = Batch(self.token, self._memory, poll, Commit(self._sequence + 1), self._tracing)
         self._start_loaded(batch, poll)
         self._report_lost_clients(batch, poll)
         self._read_entries(batch, poll)
         for _ in range(input_count):
             batch.send(*self.inputs.popleft())
-        batch.run()
+        is_flooded = input_count == MAX_INPUTS or not poll.complete
+        batch.run(MAX_WAKES_IN_FLOOD if is_flooded else MAX_WAKES)
         batch.seal()
         self._share_partitions(batch.commit, poll)
         self._replicas = poll.replicas
-        left_over = input_count == MAX_INPUTS or self._memory.due or not poll.complete
+        left_over = is_flooded or self._memory.due
         batch.outcome.behind = bool(left_over or batch.commit.claim or self._gained(poll))
         return batch
 
@@ -106,7 +111,8 @@ class Replica:
     async def _load_gained(self, poll: Poll) -> bool:
         gained = self._gained(poll)
         for partition in gained:
-            self._unstarted += self._memory.load(partition, await self._store.load(partition))
+            records, journal = await self._store.load(partition)
+            self._unstarted += self._memory.load(partition, records, journal, poll.now)
             if len(self._unstarted) >= MAX_LOADED:
                 break
         return bool(gained)
@@ -132,7 +138,8 @@ class Replica:
         for entry in poll.entries:
             batch.commit.consumed[entry.source] = entry.position
             if entry.source == MAILBOX:
-                batch.outcome.notifications += self._service.decode_mail(entry.data)
+                for client, notification in self._service.decode_mail(entry.data):
+                    batch.outcome.notifications[client].append(notification)
             elif entry.slot:
                 self._memory.due += self._memory.wheels[entry.source].take(entry.slot)
             else:

@@ -18,7 +18,10 @@ class Service:
         machines: Iterable[Machine[Any]],
         notifications: Iterable[type[Message]],
         events: Iterable[type[Message]],
+        journaled: Iterable[Machine[Any]] = (),
     ) -> None:
+        """`journaled` machines are cheaper to change, but cannot be read with `Reader.get`."""
+        self.journaled = frozenset(journaled)
         self.name = name
         self.machines = {machine.kind: machine for machine in machines}
         mail: Any = list[tuple[str, union_of(notifications)]]  # type: ignore[misc]

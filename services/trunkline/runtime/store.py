@@ -52,6 +52,10 @@ class Commit:
     sequence: int
     records: dict[int, dict[str, bytes | None]] = field(default_factory=dict)
     """By partition and key. None deletes."""
+    journal: dict[int, bytes] = field(default_factory=dict)
+    """An entry to append to each of these partitions' journals."""
+    retired: dict[int, int] = field(default_factory=dict)
+    """How many of its oldest entries each journal loses."""
     listings: dict[str, dict[str, bool]] = field(default_factory=dict)
     """By listing and member: whether it is now listed."""
     messages: list[tuple[str, int, bytes]] = field(default_factory=list)
@@ -83,8 +87,8 @@ class Store(Protocol):
     async def poll(self, replica: str, partitions: Collection[int]) -> Poll:
         """Renew the lease, end the lapsed ones, and read these inboxes and the mailbox."""
 
-    async def load(self, partition: int) -> dict[str, bytes]:
-        """Read a partition's records. Only its owner may rely on the result."""
+    async def load(self, partition: int) -> tuple[dict[str, bytes], list[bytes]]:
+        """Read a partition's records and journal. Only its owner may rely on the result."""
 
     async def commit(self, replica: str, commit: Commit) -> list[int]:
         """Apply the commit unless it repeats the last. Return the slots that need a countdown."""

@@ -48,6 +48,10 @@ class Tracing:
 
             self._spans = spans.Spans(service, exporter)
 
+    @property
+    def enabled(self) -> bool:
+        return self._spans is not None
+
     def start_trace(self, parent: str) -> tuple[str, str]:
         """Decide, once, whether a new call is traced.
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from trunkline.client import Attachment, Client, Line, Notification, TrunklineError
@@ -13,12 +13,12 @@ from trunkline.reasons import RefusedError
 from trunkline.runtime.host import Host
 from trunkline.simulator.histogram import bucket_of
 from trunkline.simulator.messages import (
+    DIAL,
     HEARD,
     Act,
     Denied,
     Resumed,
     Sampled,
-    Verb,
     subscriber_address,
 )
 
@@ -39,7 +39,7 @@ class Handsets:
         self._setup: Counter[int] = Counter()
         self._timer_late: Counter[int] = Counter()
         host.edge = self
-        host.on_timers_fired = lambda delays: self._timer_late.update(map(bucket_of, delays))
+        host.on_timers_fired = self._note_lateness
 
     def take_samples(self) -> Sampled | None:
         sampled = Sampled(dict(self._setup), dict(self._timer_late))
@@ -52,12 +52,12 @@ class Handsets:
         act: Act
         for act in notifications:
             send: Any = (self._clients.get(act.account) or self._open(act.account))[1].send
-            if act.verb == Verb.DIAL:
+            if act.kind == DIAL:
                 self._dialled_at[act.number] = now
                 request_id = act.call_id.partition(":")[2]
-                send(act.verb, number=act.number, callee=act.callee, request_id=request_id)
+                send(act.kind, number=act.number, callee=act.callee, request_id=request_id)
             else:
-                send(act.verb, number=act.number, call_id=act.call_id)
+                send(act.kind, number=act.number, call_id=act.call_id)
 
     def disconnect(self, cause: RefusedError) -> None:
         """Subscribers attach again when they are next loaded, here or elsewhere."""
@@ -79,24 +79,33 @@ class Handsets:
         self._closing.add(task)
         task.add_done_callback(self._closing.discard)
 
-    def _hear(self, notification: Notification) -> None:
-        line = notification.line
-        number, state = line.number, line.state
-        address = subscriber_address(number)
-        if not self._host.owns(address):
-            return
-        if notification.HasField("refusal"):
-            refusal = notification.refusal
-            self._host.submit(address, Denied(refusal.reason, refusal.call_id))
-            return
-        if state in _SETUP_OUTCOMES and (dialled_at := self._dialled_at.pop(number, None)):
-            self._setup[bucket_of((time.monotonic() - dialled_at) * 1_000)] += 1
-        heard: Any = HEARD[state](
-            line.version, line.call_id, line.outgoing, _CAUSES[line.end_cause], line.traceparent
-        )
-        self._host.submit(
-            address, Resumed(heard, line.answered) if notification.attached else heard
-        )
+    def _hear(self, notifications: Sequence[Notification]) -> None:
+        now, inputs = time.monotonic(), []
+        for notification in notifications:
+            line = notification.line
+            number, state = line.number, line.state
+            address = subscriber_address(number)
+            message: Any
+            if notification.HasField("refusal"):
+                # A subscriber that has moved to another replica takes its line with it.
+                if not self._host.owns(address):
+                    continue
+                message = Denied(notification.refusal.reason, notification.refusal.call_id)
+            else:
+                if state in _SETUP_OUTCOMES and (dialled_at := self._dialled_at.pop(number, None)):
+                    self._setup[bucket_of((now - dialled_at) * 1_000)] += 1
+                cause = _CAUSES[line.end_cause]
+                message = HEARD[state](
+                    line.version, line.call_id, line.outgoing, cause, line.traceparent
+                )
+                if notification.attached:
+                    message = Resumed(message, line.answered)
+            inputs.append((address, message))
+        self._host.submit_all(inputs)
+
+    def _note_lateness(self, now: float, deadlines: list[int]) -> None:
+        for deadline, count in Counter(deadlines).items():
+            self._timer_late[bucket_of(now - deadline)] += count
 
 
 def _log_failure(error: TrunklineError) -> None:

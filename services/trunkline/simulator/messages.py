@@ -1,6 +1,5 @@
 """What subscribers hear, do and publish, and what steers a run."""
 
-from enum import IntEnum
 
 from trunkline.machine import Message, Timer, Value, address_of
 from trunkline.phones.messages import Cause
@@ -8,10 +7,11 @@ from trunkline.phones.messages import State as LineState
 
 FIRST_NUMBER = 100_001
 RUN_ADDRESS = address_of("simulator", "run")
+_SUBSCRIBERS = address_of("simulator", "subscriber")
 
 
 def subscriber_address(number: str) -> str:
-    return address_of("simulator", "subscriber", number)
+    return f"{_SUBSCRIBERS}/{number}"
 
 
 def numbers(phones: int, start: int = 0) -> list[str]:
@@ -121,21 +121,14 @@ class Denied(Message, frozen=True):
 # To a subscriber's phone.
 
 
-class Verb(IntEnum):
-    """The values are those of `Action.Kind` in the API."""
-
-    ATTACH = 1
-    DETACH = 3
-    DIAL = 4
-    ANSWER = 5
-    REJECT = 6
-    HANG_UP = 7
+ATTACH, DETACH, DIAL, ANSWER, REJECT, HANG_UP = 1, 3, 4, 5, 6, 7
+"""The values of `Action.Kind` in the API. Protobuf takes plain integers much faster than enums."""
 
 
 class Act(Message, frozen=True):
     account: str
     number: str
-    verb: Verb
+    kind: int
     call_id: str = ""
     callee: str = ""
 

@@ -16,7 +16,13 @@ from trunkline.simulator.subscriber import SUBSCRIBER
 from trunkline.timers.countdowns import Countdowns
 from trunkline.v1.simulator_pb2_grpc import add_SimulatorServiceServicer_to_server
 
-SIMULATOR = Service("simulator", [SUBSCRIBER, RUN], notifications=[Done], events=get_args(Event))
+SIMULATOR = Service(
+    "simulator",
+    [SUBSCRIBER, RUN],
+    notifications=[Done],
+    events=get_args(Event),
+    journaled=[SUBSCRIBER],
+)
 
 
 async def serve(settings: Settings) -> None:

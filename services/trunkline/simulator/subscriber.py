@@ -8,7 +8,13 @@ from trunkline.names import call_id_of
 from trunkline.phones.messages import Cause
 from trunkline.reasons import Reason
 from trunkline.simulator.messages import (
+    ANSWER,
+    ATTACH,
+    DETACH,
+    DIAL,
     FIRST_NUMBER,
+    HANG_UP,
+    REJECT,
     Act,
     Attached,
     Attempted,
@@ -31,7 +37,6 @@ from trunkline.simulator.messages import (
     RingBack,
     Rung,
     Saw,
-    Verb,
     Violation,
 )
 
@@ -78,19 +83,19 @@ def enrol(person: Subscriber, message: Enrol, step: Step) -> State:
     person.dice = int.from_bytes(
         blake2b(f"{message.plan.seed}/{person.number}".encode(), digest_size=8).digest()
     )
-    _act(person, Verb.ATTACH, "", step)
+    _act(person, ATTACH, "", step)
     return IDLE
 
 
 def retire(person: Subscriber, message: Retire, step: Step) -> State:
     if person.plan.run:
-        _act(person, Verb.DETACH, "", step)
+        _act(person, DETACH, "", step)
     person.reset(Subscriber(person.state, number=person.number))
     return IDLE
 
 
 def plug_in(person: Subscriber, message: Loaded, step: Step) -> None:
-    _act(person, Verb.ATTACH, "", step)
+    _act(person, ATTACH, "", step)
 
 
 def go(person: Subscriber, message: Go, step: Step) -> None:
@@ -129,7 +134,7 @@ def reject_to_dial(person: Subscriber, timer: NextCall, step: Step) -> State:
 def decide(person: Subscriber, timeout: Timeout, step: Step) -> State:
     if _roll(person, 0, 9_999) >= person.plan.behaviour.answer_share * 10_000:
         return _reject(person, step)
-    _act(person, Verb.ANSWER, person.call_id, step)
+    _act(person, ANSWER, person.call_id, step)
     return _talk(person, step)
 
 
@@ -137,7 +142,7 @@ def hang_up(person: Subscriber, message: Message, step: Step) -> None:
     """The person waits where they are until the switch says that the call has ended."""
     if not person.hanging_up:
         person.hanging_up = True
-        _act(person, Verb.HANG_UP, person.call_id, step)
+        _act(person, HANG_UP, person.call_id, step)
 
 
 # Notifications.
@@ -165,7 +170,7 @@ def crossed(person: Subscriber, heard: Heard, step: Step) -> None:
     """A call came in while our dial was on its way, so the dial may have been refused."""
     if not person.callee:
         impossible(person, heard, step)
-    _act(person, Verb.REJECT, heard.call_id, step)
+    _act(person, REJECT, heard.call_id, step)
     if person.plan.behaviour.redial and not person.hanging_up:
         _send_dial(person, step)
 
@@ -245,11 +250,11 @@ def resume(person: Subscriber, resumed: Resumed, step: Step) -> State | None:
         person.hanging_up = False
         return rung(person, line, step)
     if type(line) is not Ended:
-        _act(person, Verb.HANG_UP, line.call_id, step)
+        _act(person, HANG_UP, line.call_id, step)
     if not is_dialling:
         return _rest(person, step)
     if person.hanging_up:
-        _act(person, Verb.HANG_UP, person.call_id, step)
+        _act(person, HANG_UP, person.call_id, step)
     else:
         _send_dial(person, step)
     return None
@@ -260,9 +265,9 @@ def _resume_own_call(person: Subscriber, line: Heard, step: Step) -> State | Non
     if type(line) is Ended:
         return _rest(person, step)
     if type(line) is Rung and person.state == IN_CALL:
-        _act(person, Verb.ANSWER, person.call_id, step)
+        _act(person, ANSWER, person.call_id, step)
     if person.hanging_up:
-        _act(person, Verb.HANG_UP, person.call_id, step)
+        _act(person, HANG_UP, person.call_id, step)
     if type(line) is Connected and person.state == CALLING:
         return answered(person, line, step)
     return None
@@ -298,7 +303,7 @@ def _expect_own_call(person: Subscriber, heard: Heard, step: Step) -> None:
 
 def _send_dial(person: Subscriber, step: Step) -> None:
     plan = person.plan
-    step.tell(EDGE, Act(plan.account, person.number, Verb.DIAL, person.call_id, person.callee))
+    step.tell(EDGE, Act(plan.account, person.number, DIAL, person.call_id, person.callee))
     step.set_timeout(_roll(person, plan.behaviour.give_up_min_ms, plan.behaviour.give_up_max_ms))
 
 
@@ -312,7 +317,7 @@ def _talk(person: Subscriber, step: Step) -> State:
 
 
 def _reject(person: Subscriber, step: Step) -> State:
-    _act(person, Verb.REJECT, person.call_id, step)
+    _act(person, REJECT, person.call_id, step)
     return _rest(person, step)
 
 
@@ -324,8 +329,8 @@ def _rest(person: Subscriber, step: Step) -> State:
     return IDLE
 
 
-def _act(person: Subscriber, verb: Verb, call_id: str, step: Step) -> None:
-    step.tell(EDGE, Act(person.plan.account, person.number, verb, call_id))
+def _act(person: Subscriber, kind: int, call_id: str, step: Step) -> None:
+    step.tell(EDGE, Act(person.plan.account, person.number, kind, call_id))
 
 
 def _roll(person: Subscriber, low: int, high: int) -> int:

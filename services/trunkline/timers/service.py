@@ -2,13 +2,16 @@
 
 import asyncio
 import logging
+import os
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
 from celery import beat
+from celery.exceptions import SecurityWarning
 
 from trunkline.runtime.serving import Server
 from trunkline.runtime.settings import Settings
@@ -28,6 +31,9 @@ def serve_worker(settings: Settings) -> None:
     app = make_app(settings.store_url)
     tasks = Tasks(app, settings.store_url)
     _serve_health(settings.listen, lambda: _is_recent(tasks.last_sweep))
+    # Celery warns of root because of pickle, which we do not accept, and prints as it stops.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     # Threads, because forking is unsafe beside gRPC and the solo pool blocks the countdowns.
     worker = app.Worker(
         pool="threads",

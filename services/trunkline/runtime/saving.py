@@ -1,0 +1,49 @@
+"""Writes the records that a batch has changed into its commit."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from msgspec import Struct, msgpack
+
+from trunkline.machine import Record
+from trunkline.runtime.memory import Cell, Memory
+from trunkline.runtime.store import Commit
+
+_encode = msgpack.Encoder().encode
+
+
+def put(commit: Commit, partition: int, key: str, value: Struct | None) -> None:
+    commit.records.setdefault(partition, {})[key] = None if value is None else _encode(value)
+
+
+def save(touched: Iterable[Cell], memory: Memory, commit: Commit, now: int) -> None:
+    """Forget the vacant records, store the changed ones, and retire old journal entries."""
+    journaled = memory.service.journaled
+    changed: dict[int, list[Cell]] = defaultdict(list)
+    for cell in touched:
+        machine, before = cell.machine, cell.stored
+        after: Record | None = cell.record
+        if machine.vacant and not cell.rows and machine.vacant(after):
+            after = None
+            del memory.cells[cell.address]
+        if after == before:
+            continue
+        cell.stored = after
+        if machine in journaled:
+            changed[cell.partition].append(cell)
+        if before is None or after is None or machine not in journaled:
+            put(commit, cell.partition, cell.address, after)
+        if machine.listings:
+            old = set() if before is None else set(machine.listings(before))
+            new = set() if after is None else set(machine.listings(after))
+            for listing, member in sorted(old ^ new):
+                commit.listings.setdefault(listing, {})[member] = (listing, member) in new
+    for partition, cells in changed.items():
+        commit.journal[partition] = _encode({cell.address: cell.stored for cell in cells})
+        memory.journals[partition].append(now, cells)
+    for partition, journal in memory.journals.items():
+        dropped, orphans = journal.retire(now)
+        if dropped:
+            commit.retired[partition] = dropped
+            for cell in orphans:
+                put(commit, partition, cell.address, cell.stored)
