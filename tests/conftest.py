@@ -1,0 +1,43 @@
+import os
+import re
+
+import pytest
+
+from tests.support.cluster import Cluster
+from trunkline.client import Client
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """CI installs every system package, so there a test that skips for want of one has failed."""
+    report = yield
+    if report.skipped and os.environ.get("CI") and "is not installed" in str(report.longrepr):
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture(scope="session")
+def switch(tmp_path_factory):
+    """A switch that tests share, each in an account of its own. Nothing in it may be killed."""
+    with Cluster(tmp_path_factory.mktemp("switch")) as cluster:
+        cluster.start_switch(replicas=2, GRACE="2s")
+        yield cluster
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A store and no services, for a test to start and kill what it likes."""
+    with Cluster(tmp_path) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def account(request):
+    return re.sub(r"\W", "_", request.node.name)[-63:].lstrip("_")
+
+
+@pytest.fixture
+async def client(switch, account):
+    async with Client(switch.target, account=account) as client:
+        await client.provision_numbers(["201", "202", "203"])
+        yield client

@@ -1,0 +1,200 @@
+"""The `trunkline` command, and outside tools, as a user runs them."""
+
+import json
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.support.cluster import BIN, TRUNKLINE, clean_environment, free_port, health, run
+from tests.support.waiting import until
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+QUICK = "--next-call-max 3 --give-up-min 0.3 --give-up-max 2 --decide-max 0.5 --talk-max 2"
+
+
+@contextmanager
+def started(*arguments, cwd=None):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    command = [TRUNKLINE, *map(str, arguments)]
+    with psutil.Popen(command, text=True, cwd=cwd, env=clean_environment(), **pipes) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                process.terminate()
+
+
+def read_until(stream, text):
+    seen = ""
+    while text not in (line := stream.readline()):
+        assert line, f"no {text!r} in:\n{seen}"
+        seen += line
+    return line
+
+
+def child(process, name):
+    return next(each for each in process.children() if name in " ".join(each.cmdline()))
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.fixture
+def flags(switch, account):
+    return "--target", switch.target, "--account", account
+
+
+def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path):
+    with started("up", "--port", 0, "--config", EXAMPLES / "office.yaml", cwd=tmp_path) as up:
+        target = read_until(up.stdout, "ready").split()[2]
+        example = subprocess.run(
+            [sys.executable, EXAMPLES / "first_call.py"],
+            env=clean_environment(TRUNKLINE_TARGET=target),
+            capture_output=True,
+            text=True,
+        )
+        assert (example.stdout, example.stderr) == ("talking to 302\n", "")
+        second = run("up", "--port", 0, cwd=tmp_path)
+        assert (second.returncode, "in use by another" in second.stderr) == (2, True)
+        for name in ("serve phones", "valkey"):
+            child(up, name).kill()
+        read_until(up.stderr, "restarting it")
+        until(lambda: health(target) == "SERVING", "the restarts")
+        children = up.children(recursive=True)
+        up.send_signal(signal.SIGINT)
+        assert (up.wait(30), len(children), all(map(is_gone, children))) == (0, 5, True)
+    with started("up", "--port", 0, "--simulate", 50, cwd=tmp_path) as up:
+        target = read_until(up.stdout, "ready").split()[2]
+        assert "Café" in run("numbers", "--target", target).stdout
+        assert "violations 0" in read_until(up.stderr, "attempts")
+        children = up.children(recursive=True)
+        up.kill()
+        if sys.platform == "linux":
+            until(lambda: all(map(is_gone, children)), "the children to die with their parent")
+
+
+def test_simulate_finds_no_violation_while_its_services_are_killed():
+    with started(*f"simulate --phones 300 --duration 15 {QUICK} --json".split()) as simulate:
+        read_until(simulate.stderr, "attempts")
+        for name in ("serve phones", "serve timers"):
+            child(simulate, name).kill()
+        read_until(simulate.stderr, "attempts")
+        child(simulate, "serve simulator").kill()
+        children = simulate.children(recursive=True)
+        output, errors = simulate.communicate(timeout=100)
+    figures = json.loads(output)
+    assert (simulate.returncode, figures["violations"]) == (0, 0), errors
+    assert errors.count("restarting it") >= 1
+    assert figures["attempts"] > 0 and 0 < figures["answered_share"] < 1
+    assert all(map(is_gone, children))
+
+
+def test_simulate_uses_a_running_switch(flags):
+    result = run(*f"simulate --phones 100 --warmup 1 --duration 2 {QUICK} --json".split(), *flags)
+    figures = json.loads(result.stdout)
+    assert (result.returncode, figures["phones"], figures["violations"]) == (0, 100, 0)
+    assert figures["attempts_per_s"] == figures["attempts"] / 2
+    assert 0 < figures["setup_ms_p50"] <= figures["setup_ms_p99"]
+    records = json.loads(run("calls", "--ended", "--limit", 10_000, "--json", *flags).stdout)
+    assert len(records) == figures["calls_audited"] > figures["attempts"] > 0
+
+
+def test_apply_is_idempotent_and_an_invalid_file_changes_nothing(flags, tmp_path):
+    first, again = (run("apply", EXAMPLES / "office.yaml", *flags).stdout for _ in range(2))
+    assert first == "numbers: 4 created, 0 updated, 0 unchanged\n"
+    assert again == "numbers: 0 created, 0 updated, 4 unchanged\n"
+    (tmp_path / "bad.yaml").write_text("numbers:\n  7:\n  8: {nam: x}\n")
+    bad = run("apply", tmp_path / "bad.yaml", *flags)
+    assert (bad.returncode, "bad.yaml:3: unknown key 'nam'" in bad.stderr) == (2, True)
+    assert "Caf\\xe9" in run("numbers", *flags, PYTHONIOENCODING="ascii").stdout
+    listed = json.loads(run("numbers", "--json", *flags).stdout)
+    assert [each["number"] for each in listed] == ["+442079460000", "0203", "201", "202"]
+
+
+def test_two_handsets_talk(flags):
+    run("apply", EXAMPLES / "office.yaml", *flags)
+    with started("phone", 202, *flags) as callee:
+        read_until(callee.stdout, "202 is attached")
+        callee.stdin.write("wait connecting\nanswer\n")
+        callee.stdin.flush()
+        typed = "answer\nfly\ndial 999\ndial 202\nwait connected\nhangup\n"
+        caller = run("phone", 201, *flags, stdin=typed)
+        read_until(callee.stdout, "the call with 201 ended (caller hung up)")
+    assert caller.stdout.splitlines()[1] == "refused: line 201 has no call"
+    assert caller.stdout.splitlines()[3:] == [
+        "idle: the call with 999 ended (invalid number)",
+        "calling: 202 is ringing",
+        "connected: talking to 202",
+        "idle: the call with 202 ended (caller hung up)",
+    ]
+    assert "caller hung up" in run("calls", "--ended", *flags).stdout.splitlines()[1]
+
+
+def test_buf_curl_provisions_a_number_and_looks_it_up_by_reflection_alone(
+    switch, account, tmp_path
+):
+    def curl(*arguments):
+        command = [BIN / "buf", "curl", "--protocol", "grpc", "--http2-prior-knowledge", *arguments]
+        return subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=60)
+
+    def call(method, **request):
+        url = f"http://{switch.target}/trunkline.v1.HlrService/{method}"
+        return curl("--data", json.dumps({"account": account, **request}), url)
+
+    call("CreateNumber", number={"number": "201", "displayName": "Desk"})
+    assert json.loads(call("GetNumber", number="201").stdout)["displayName"] == "Desk"
+    assert json.loads(call("GetNumber", number="202").stderr)["code"] == "not_found"
+    for name in ("hlr", "phones", "timers", "beat"):
+        listed = curl("--list-services", f"http://{switch.address(name)}").stdout
+        assert "grpc.health.v1.Health" in listed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("up --port {busy}", 2, "cannot use port {busy}: address already in use"),
+        ("up --port 0 --config missing.yaml", 2, "missing.yaml: No such file"),
+        (
+            "up --port 0 --store redis://:secret@127.0.0.1:{closed}",
+            3,
+            "store at redis://127.0.0.1:",
+        ),
+        ("serve hlr", 2, "--store"),
+        ("serve hlr --store http://127.0.0.1", 2, "the store's URL must look like"),
+        ("serve phones --store redis://:secret@127.0.0.1:{closed}", 3, "is unavailable"),
+        ("serve phones --store {store} --listen 127.0.0.1:{busy}", 2, "cannot listen on"),
+        ("serve timers --store {store} --listen 127.0.0.1:{busy}", 2, "cannot listen on"),
+        ("numbers --target 127.0.0.1:{closed}", 3, "cannot reach Trunkline at 127.0.0.1:{closed}"),
+        ("simulate --phones 2 --target 127.0.0.1:{closed}", 3, "cannot reach Trunkline"),
+        ("simulate --phones 1", 2, "not a whole number from 2"),
+        ("simulate --phones 2 --duration soon", 2, "'soon' is not a duration"),
+        ("phone 20x --target {target}", 2, "number '20x' is not valid"),
+        ("phone 999 --target {target}", 2, "account default has no number 999"),
+        ("calls --account a/b", 2, "account 'a/b' is not valid"),
+    ],
+)
+def test_bad_input_gets_its_cause_and_status(switch, tmp_path, arguments, status, message):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        values = {"busy": busy.getsockname()[1], "closed": free_port()}
+        values |= {"store": switch.store_url, "target": switch.target}
+        result = run(*arguments.format(**values).split(), cwd=tmp_path)
+    assert (result.returncode, result.stdout) == (status, ""), result.stderr
+    assert message.format(**values) in result.stderr
+    assert "secret" not in result.stderr
+
+
+def test_data_of_a_newer_format_is_refused(cluster):
+    cluster.redis.set("trunkline:format", 2)
+    result = run("serve", "hlr", "--store", cluster.store_url)
+    assert (result.returncode, "data of format 2" in result.stderr) == (2, True)
+    assert cluster.redis.keys() == [b"trunkline:format"]

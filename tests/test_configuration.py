@@ -1,0 +1,74 @@
+import pytest
+
+from trunkline import configuration, durations
+from trunkline.configuration import NumberSettings
+from trunkline.names import InvalidInputError
+
+SAMPLE = """\
+numbers:
+  0201: &desk {name: Café, sip_password: 007}
+  +44 20 7946-0000: {name: no}
+"""
+EXPECTED = {"0201": NumberSettings("Café", "007"), "+442079460000": NumberSettings("no")}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "c.yaml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return configuration.read(path).numbers
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_numbers_and_names_stay_as_typed_however_the_file_is_saved(read, encoding, newline):
+    assert read(SAMPLE.replace("\n", newline).encode(encoding)) == EXPECTED
+
+
+def test_settings_may_be_left_out_or_merged(read):
+    numbers = read(f"{SAMPLE}  3:\n  4: {{<<: *desk, name: Other}}\n")
+    assert (numbers["3"], numbers["4"]) == (NumberSettings(), NumberSettings("Other", "007"))
+    assert read("# Nothing yet.\n") == {}
+
+
+@pytest.mark.parametrize(
+    ("content", "error"),
+    [
+        ("numbrs: {}", ":1: unknown key 'numbrs' in the file: did you mean 'numbers'"),
+        ("numbers:\n  1: {nmae: x}", ":2: unknown key 'nmae' in numbers.1: did you mean 'name'"),
+        ("numbers:\n  1:\n  2x:", ":3: number '2x' is not valid"),
+        ("numbers:\n  4.42E+11:", ":2: number '4.42E\\+11' is not valid"),
+        ("numbers:\n  1-2:\n  12:", ":3: number 12 is listed twice"),
+        ("numbers: {}\nnumbers: {}", ":2: key 'numbers' is given twice"),
+        ("numbers: [1, 2]", ":1: numbers must be a mapping"),
+        ("numbers:\n  1: {name: [a]}", ":2: numbers.1.name must be text"),
+        (f"numbers:\n  1: {{name: {'x' * 129}}}", ":2: numbers.1.name has 129 characters"),
+        ("numbers:\n\t1:", ":2: not valid YAML.*spaces, not tabs"),
+        ("numbers: {1: {", "not valid YAML"),
+        ("numbers:\n  1: \a", ":2: not valid YAML"),
+        ("numbers:\n  1: &a {<<: *a}", ":2: numbers.1 merges itself"),
+        ("[" * 21 + "]" * 21, ":1: nested deeper than 20"),
+        ("[" * 100_000, ":1: .*nest"),
+        ("numbers:\n  1: {name: Café}".encode("cp1252"), ":2: this is not UTF-8"),
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_an_error_names_the_file_the_line_and_the_cause(read, content, error):
+    with pytest.raises(InvalidInputError, match=rf"c\.yaml.*{error}"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("text", "ms"), [("15", 15_000), ("0.5", 500), ("250ms", 250), ("1h 30m", 5_400_000), ("0s", 0)]
+)
+def test_durations(text, ms):
+    assert durations.parse_ms(text) == ms
+
+
+@pytest.mark.parametrize("text", ["", "-1s", "5 minutes", "1e3", "nan", "1m30", "s"])
+def test_bad_durations(text):
+    with pytest.raises(InvalidInputError, match="not a duration"):
+        durations.parse_ms(text)
