@@ -15,7 +15,7 @@ lint: $(VENV)/.dev  ## Check style, types, layers, protos and generated files.
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/buf lint
 	$(BIN)/python tools/generate.py --check
 

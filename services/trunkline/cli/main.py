@@ -3,6 +3,7 @@
 A command's module is imported only when it runs, so that each starts quickly.
 """
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -14,6 +15,9 @@ from trunkline.names import InvalidInputError
 
 
 def main() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = make_parser().parse_args()
     module, function = arguments.run.split(":")
     try:

@@ -108,7 +108,7 @@ def not_attached(line: Controller, action: Dial, step: Step) -> None:
 
 
 def unplug_leg(leg: Controller, message: Unplug, step: Step) -> State | None:
-    return calls.end_call(leg, Cause.DETACHED, step)
+    return calls.end_call(leg, message.cause, step)
 
 
 def _evict(line: Controller, cause: Cause, why: Refusal, step: Step) -> State | None:

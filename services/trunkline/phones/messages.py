@@ -215,6 +215,8 @@ class Relay(Message, frozen=True):
 class Unplug(Message, frozen=True):
     """The trunk cannot carry this leg's call."""
 
+    cause: Cause
+
 
 class SetOutbound(Message, frozen=True):
     trunk: str

@@ -15,6 +15,7 @@ from trunkline.phones.messages import (
     Attach,
     Call,
     CallAction,
+    Cause,
     Detach,
     Dial,
     GraceOver,
@@ -62,7 +63,7 @@ def detach(trunk: Trunk, message: Detach | GraceOver, step: Step) -> State:
     attachment.let_go(trunk, step)
     _set_outbound(trunk, False, step)
     for call_id in step.rows:
-        step.send(_leg(trunk, call_id), Unplug())
+        step.send(_leg(trunk, call_id), Unplug(Cause.DETACHED))
     step.set_timeout(LINGER_MS)
     return DISCONNECTED
 
@@ -94,7 +95,8 @@ def relay(trunk: Trunk, message: Relay, step: Step) -> None:
     elif trunk.attached and (message.call_id in step.rows or len(step.rows) < MAX_CALLS):
         step.put_row(message.call_id, replace(report, refusal=None))
     else:
-        step.send(_leg(trunk, message.call_id), Unplug())
+        cause = Cause.UNAVAILABLE if trunk.attached else Cause.DETACHED
+        step.send(_leg(trunk, message.call_id), Unplug(cause))
         return
     if trunk.client and not trunk.away:
         step.tell(trunk.client, report)

@@ -1,6 +1,5 @@
 """What subscribers hear, do and publish, and what steers a run."""
 
-
 from trunkline.machine import Message, Timer, Value, address_of
 from trunkline.phones.messages import Cause
 from trunkline.phones.messages import State as LineState
