@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test lint generate lock clean
+.PHONY: run test lint wheel generate lock clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
@@ -18,6 +18,13 @@ lint: $(VENV)/.dev  ## Check style, types, layers, protos and generated files.
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/buf lint
 	$(BIN)/python tools/generate.py --check
+
+wheel: $(BIN)/python  ## Build the wheel, and run it with nothing but what it requires.
+	rm -rf dist && $(PYTHON) -m venv dist/trial
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	dist/trial/bin/python -m pip install --quiet -c requirements.lock dist/*.whl
+	cd dist && trial/bin/trunkline simulate --phones 2000 --duration 5
+	rm -rf dist/trial
 
 generate: $(VENV)/.dev  ## Regenerate the gRPC code and the state diagrams.
 	$(BIN)/python tools/generate.py

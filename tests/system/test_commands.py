@@ -1,6 +1,7 @@
 """The `trunkline` command, and outside tools, as a user runs them."""
 
 import json
+import shutil
 import signal
 import socket
 import subprocess
@@ -78,7 +79,9 @@ def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path
         assert "Café" in run("numbers", "--target", target).stdout
         assert "violations 0" in read_until(up.stderr, "attempts")
         children = up.children(recursive=True)
+        sockets = Path(child(up, "serve hlr").environ()["TRUNKLINE_LISTEN"][len("unix:") :]).parent
         up.kill()
+        shutil.rmtree(sockets)
         if sys.platform == "linux":
             until(lambda: all(map(is_gone, children)), "the children to die with their parent")
 
