@@ -1,6 +1,5 @@
 """Reads a configuration file. Every scalar is text, so `0201` and `no` stay as typed."""
 
-import codecs
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,16 +10,10 @@ import yaml
 
 from trunkline import names
 from trunkline.names import InvalidInputError, quoted
+from trunkline.text_files import read_text
 
-MAX_BYTES = 64 * 1024 * 1024
 MAX_DEPTH = 20
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 
@@ -45,29 +38,9 @@ class _LineError(Exception):
 def read(path: Path) -> Configuration:
     """Raises `InvalidInputError`, which names the file, the line and the key."""
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
-            raise InvalidInputError(f"{path}: it is larger than {MAX_BYTES // 2**20} MiB")
-        return _configuration(_parse(_decode(data)))
-    except OSError as error:
-        raise InvalidInputError(f"{path}: {error.strerror}") from None
+        return _configuration(_parse(read_text(path)))
     except _LineError as error:
         raise InvalidInputError(f"{path}:{error.line}: {error}") from None
-
-
-def _decode(data: bytes) -> str:
-    encoding = next(
-        (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig"
-    )
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise _LineError(line, "this is not UTF-8 text: save the file as UTF-8") from None
-    if "\0" in text:
-        raise _LineError(1, "this is not UTF-8 text: save the file as UTF-8")
-    return text
 
 
 def _parse(text: str) -> yaml.Node | None:

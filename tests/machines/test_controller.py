@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from tests.support.switch_world import GIVE_UP_MS, GRACE_MS, SwitchWorld
 from trunkline.machine import ClientLost
 from trunkline.phones import calls
-from trunkline.phones.messages import Accepted, Cause, HangUp, State
+from trunkline.phones.messages import Accepted, Cause, Dial, HangUp, State
 from trunkline.reasons import Reason
 
 DISCONNECTED, IDLE, CALLING, CALL_FAILED, CONNECTING, CONNECTED = State
@@ -192,6 +192,40 @@ def test_actions_resent_on_a_new_stream_do_nothing(world, one, two):
         world.deliver(one.address, replace(action, client=one.client))
         world.settle()
     assert (len(world.calls), one.state, one.refusals) == (2, IDLE, [])
+
+
+def resend(world, phone, actions):
+    phone.resume()
+    for action in actions:
+        resent = replace(action, client=phone.client)
+        is_attach = hasattr(action, "generation")
+        world.deliver(
+            phone.address, replace(resent, generation=phone.generation) if is_attach else resent
+        )
+        world.settle()
+
+
+def test_a_resent_detach_does_not_end_a_later_call_but_does_undo_a_resume(world, one, two):
+    one.detach().attach().dial("2")
+    world.settle()
+    resend(world, one, one.sent[1:])
+    assert (one.state, world.calls) == (CALLING, [])
+    resend(world, one, one.detach().sent[-1:])
+    assert one.state == DISCONNECTED
+
+
+def test_overload_refuses_a_new_dial_but_not_a_repeated_one(world, one, two, ringing):
+    one.act(Dial, "1:c", "2", GIVE_UP_MS, overload="full")
+    three = world.phone("3").act(Dial, "3:c", "2", GIVE_UP_MS, overload="full")
+    assert (one.refusals, three.refusals, three.state) == ([], [Reason.OVERLOADED], IDLE)
+
+
+def test_a_detach_is_confirmed_even_if_another_client_attaches_first(world, one, two, talking):
+    one.detach()
+    newcomer = world.phone("1", client_id="newcomer")
+    world.settle()
+    assert (one.last.state, one.last.sequence) == (DISCONNECTED, one.sent[-1].sequence)
+    assert newcomer.state == IDLE
 
 
 def test_an_action_in_the_wrong_state_is_refused_and_changes_nothing(world, one, two, ringing):

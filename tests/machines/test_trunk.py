@@ -129,3 +129,13 @@ def test_a_full_trunk_takes_no_more_calls(world, monkeypatch):
     assert gateway.refusals == [Reason.LIMIT_REACHED]
     assert states(gateway) == {"t:a": CALLING, "1:c": IDLE}
     assert one.outcome == ("1:c", False, Cause.UNAVAILABLE)
+
+
+def test_a_refusal_for_an_earlier_client_does_not_reach_the_next(world):
+    _, gateway = world.phone("1"), world.trunk("t")
+    gateway.dial("1")
+    world.settle()
+    gateway.answer("t:c").answer("t:unknown")
+    successor = world.trunk("t", client_id="successor")
+    world.settle()
+    assert (successor.refusals, states(successor)) == ([], {"t:c": CALLING})

@@ -80,7 +80,9 @@ class Handset:
         return call.id, call.answer_time is not None, call.cause
 
     def act(self, kind, *fields, **named):
-        self.sent.append(kind(self.client, next(self._sequence), False, *fields, **named))
+        is_resume = kind is m.Attach and fields[2]
+        sequence = 0 if is_resume else next(self._sequence)
+        self.sent.append(kind(self.client, sequence, False, *fields, **named))
         self.world.deliver(self.address, self.sent[-1])
         return self
 

@@ -130,12 +130,13 @@ def test_two_handsets_talk(flags):
         read_until(callee.stdout, "202 is attached")
         callee.stdin.write("wait connecting\nanswer\n")
         callee.stdin.flush()
-        typed = "answer\nfly\ndial 999\ndial 202\nwait connected\nhangup\n"
+        typed = "answer\nfly\ndial 999\nwait connected\ndial 202\nwait connected\nhangup\n"
         caller = run("phone", 201, *flags, stdin=typed)
         read_until(callee.stdout, "the call with 201 ended (caller hung up)")
     assert caller.stdout.splitlines()[1] == "refused: line 201 has no call"
     assert caller.stdout.splitlines()[3:] == [
         "idle: the call with 999 ended (invalid number)",
+        "stopped waiting for connected",
         "calling: 202 is ringing",
         "connected: talking to 202",
         "idle: the call with 202 ended (caller hung up)",
@@ -181,6 +182,7 @@ def test_buf_curl_provisions_a_number_and_looks_it_up_by_reflection_alone(
         ("simulate --phones 2 --target 127.0.0.1:{closed}", 3, "cannot reach Trunkline"),
         ("simulate --phones 1", 2, "not a whole number from 2"),
         ("simulate --phones 2 --duration soon", 2, "'soon' is not a duration"),
+        ("simulate --phones 2 --give-up-max 2", 2, "3 s, is longer than the longest, 2 s"),
         ("phone 20x --target {target}", 2, "number '20x' is not valid"),
         ("phone 999 --target {target}", 2, "account default has no number 999"),
         ("calls --account a/b", 2, "account 'a/b' is not valid"),

@@ -122,7 +122,8 @@ async def test_calls_and_timers_go_on_after_sigkill_of_the_store(tmp_path, store
             await asyncio.to_thread(cluster.restart, "store")
             assert (await unanswered.wait_for(Line.IDLE)).end_cause == EndCause.END_CAUSE_NO_ANSWER
             await assert_hangs_up_once(client, caller, callee)
-        assert not any("correct-horse" in cluster.log(name) for name in cluster.processes)
+        logs = "".join(map(cluster.log, cluster.processes))
+        assert not [text for text in ("correct-horse", "Traceback", "EMERGENCY") if text in logs]
 
 
 async def test_a_store_that_is_nearly_full_refuses_new_calls_only(cluster):
@@ -135,3 +136,29 @@ async def test_a_store_that_is_nearly_full_refuses_new_calls_only(cluster):
         error = await refusal(late.dial("204"))
         assert error == "RESOURCE_EXHAUSTED OVERLOADED: the store is nearly out of memory"
         await assert_hangs_up_once(client, caller, callee)
+
+
+async def test_a_trunk_learns_of_calls_that_ended_while_its_replica_was_dead(cluster):
+    cluster.start_switch(replicas=2)
+    changes = []
+    async with (
+        Client(cluster.target) as client,
+        Client(cluster.address("phones-2"), on_connection_change=changes.append) as gateway,
+    ):
+        await client.provision_numbers(["201", "202"])
+        trunk = await gateway.trunk("carrier", outbound=True)
+        phones, calls = [await client.phone("201"), await client.phone("202")], []
+        for phone in phones:
+            await phone.dial("999")
+            calls.append(await trunk.next_call())
+        await asyncio.to_thread(cluster.kill, "phones-2", how=signal.SIGTERM)
+        await asyncio.gather(*(phone.hang_up() for phone in phones))
+        late_answer = asyncio.create_task(refusal(calls[0].answer()))
+        await asyncio.to_thread(cluster.restart, "phones-2")
+        assert "CALL_ENDED" in await late_answer
+        await asyncio.gather(*(call.wait_for(Line.IDLE) for call in calls))
+        assert (trunk.calls, changes) == ({}, [False, True])
+        waiting = asyncio.create_task(refusal(phones[0].wait_for(Line.CONNECTING)))
+        cluster.kill("phones")
+    for request in (waiting, refusal(client.get_number("201")), refusal(client.phone("201"))):
+        assert "the client is closed" in await request

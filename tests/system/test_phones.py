@@ -157,6 +157,14 @@ async def test_a_client_hears_when_it_loses_a_line(client, switch):
     assert (await client.phone("201")).line.state == Line.IDLE
 
 
+async def test_a_wrong_type_raises_at_once_and_harms_no_other_phone(client):
+    one, two = await client.phone("201"), await client.phone("202")
+    for mistake in (one.dial(202), client.provision_numbers("456"), client.provision_numbers([7])):
+        with pytest.raises(TypeError):
+            await mistake
+    assert (await two.dial("201")).state == Line.CALLING
+
+
 async def test_a_trunk_brings_calls_in_and_takes_them_out(client):
     one, two = await client.phone("201"), await client.phone("202")
     trunk = await client.trunk("carrier", outbound=True)
@@ -209,3 +217,17 @@ async def test_lines_and_calls_are_listed_once_whatever_the_page_size(client, ph
         watched += (call.call_id for call in (await anext(watch)).calls)
     assert sorted(watched) == call_ids
     await watch.aclose()
+
+
+async def test_deleting_listed_lines_between_pages_hides_no_other(client, phones, account):
+    candidates = (str(number) for number in range(10_000, 30_000))
+    numbers = [n for n in candidates if partition_of(messages.line_address(account, n)) == 0]
+    await client.provision_numbers(numbers)
+    await client.get_line(numbers[-1])
+    request, seen = pb.ListLinesRequest(account=account, page_size=200), []
+    while not seen or request.page_token:
+        page = await phones.ListLines(request)
+        seen += (line.number for line in page.lines)
+        request.page_token = page.next_page_token
+        await asyncio.gather(*(client.delete_number(line.number) for line in page.lines[:100]))
+    assert sorted(seen) == sorted([*numbers, "201", "202", "203"])

@@ -47,6 +47,8 @@ async def _list(
                 print(f"showing the first {limit:,}; --limit shows more", file=sys.stderr)
                 break
             items.append(item)
+    if items and isinstance(items[0], Call) and not arguments.ended:
+        items.sort(key=lambda call: call.start_time.ToMilliseconds())
     if arguments.json:
         print(json.dumps([_as_json(item) for item in items]))
     elif items:

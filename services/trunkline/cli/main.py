@@ -18,6 +18,8 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks is no reason to fail.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # We fork only to start another program, and gRPC would log a line each time.
+    os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
     arguments = make_parser().parse_args()
     module, function = arguments.run.split(":")
     try:

@@ -15,6 +15,7 @@ from trunkline.client import Line, Phone, TrunklineError
 
 HELP = "commands: dial NUMBER, answer, reject, hangup, wait STATE, status, help, quit"
 MAX_LINE_BYTES = 4_096
+MAX_WAIT_S = 60
 
 
 def run(arguments: Namespace) -> int:
@@ -22,7 +23,7 @@ def run(arguments: Namespace) -> int:
 
 
 async def _use_phone(arguments: Namespace) -> int:
-    async with client_for(arguments) as client:
+    async with client_for(arguments, on_connection_change=_show_connection) as client:
         # Fails at once if the switch or the number is not there, where attaching would wait.
         await client.get_line(arguments.number)
         phone = await client.phone(arguments.number)
@@ -35,6 +36,10 @@ async def _use_phone(arguments: Namespace) -> int:
                 job.cancel()
         await asyncio.gather(*done)
     return OK
+
+
+def _show_connection(is_connected: bool) -> None:
+    print("the switch is back" if is_connected else "lost the switch: trying again", flush=True)
 
 
 async def _show_changes(phone: Phone) -> None:
@@ -52,7 +57,7 @@ async def _obey(phone: Phone) -> None:
         try:
             await _do(phone, command.lower(), rest.strip())
         except TrunklineError as error:
-            print(f"refused: {error}", flush=True)
+            print(f"{'refused' if error.reason else 'failed'}: {error}", flush=True)
 
 
 async def _do(phone: Phone, command: str, rest: str) -> None:
@@ -61,18 +66,29 @@ async def _do(phone: Phone, command: str, rest: str) -> None:
         await phone.dial(rest)
     elif command in ("answer", "accept"):
         await phone.answer()
+    elif command in ("reject", "hangup") and phone.line.state == Line.IDLE:
+        print("there is no call", flush=True)
     elif command == "reject":
         await phone.reject()
     elif command == "hangup":
         await phone.hang_up()
     elif command == "wait" and rest.upper() in states:
-        await phone.wait_for(Line.State.Value(rest.upper()))
+        await _wait(phone, Line.State.Value(rest.upper()))
     elif command == "wait":
         print(f"wait for one of: {', '.join(states).lower()}", flush=True)
     elif command == "status":
         print(describe(phone.line), flush=True)
     elif command:
         print(HELP if command == "help" else f"unknown command {command!r}. {HELP}", flush=True)
+
+
+async def _wait(phone: Phone, state: Line.State.ValueType) -> None:
+    """Only a ring or a call's end can be waited for with no call under way."""
+    dead_ends = () if state in (Line.CONNECTING, Line.IDLE) else (Line.IDLE, Line.CALL_FAILED)
+    with suppress(TimeoutError):
+        if (await asyncio.wait_for(phone.wait_for(state, *dead_ends), MAX_WAIT_S)).state == state:
+            return
+    print(f"stopped waiting for {Line.State.Name(state).lower()}", flush=True)
 
 
 async def _read_line() -> str:

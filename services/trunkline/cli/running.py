@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import signal
+import sys
 from argparse import Namespace
 from collections.abc import Coroutine, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import grpc
@@ -27,14 +28,27 @@ _OUR_FAULT = {
 }
 
 
-def client_for(arguments: Namespace) -> Client:
+def client_for(arguments: Namespace, **options: Any) -> Client:
     return Client(
-        arguments.target, account=arguments.account, token=arguments.token, retry_for=RETRY_FOR_S
+        arguments.target,
+        account=arguments.account,
+        token=arguments.token,
+        retry_for=RETRY_FOR_S,
+        **options,
     )
 
 
+class _StderrHandler(logging.Handler):
+    """Looks standard error up for each line, because a live display replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            print(self.format(record), file=sys.stderr, flush=True)
+
+
 def log_to_stderr(name: str, level: str) -> None:
-    logging.basicConfig(level=level, format=f"%(asctime)s {name} %(levelname)s %(message)s")
+    layout = f"%(asctime)s {name} %(levelname)s %(message)s"
+    logging.basicConfig(level=level, format=layout, handlers=[_StderrHandler()])
     # Celery logs every task, and every call has several.
     logging.getLogger("celery").setLevel("DEBUG" if level == "DEBUG" else "WARNING")
 

@@ -11,6 +11,7 @@ from trunkline.cli.running import client_for, log_to_stderr, run_command
 from trunkline.cli.simulation import described, figures, follow_simulation
 from trunkline.local.stack import Stack, StartError, running_stack
 from trunkline.runtime.rpc import duration
+from trunkline.simulator.wire import to_behaviour
 from trunkline.v1.simulator_pb2 import Behaviour, StartSimulationRequest
 
 
@@ -47,6 +48,7 @@ def _request(arguments: Namespace) -> StartSimulationRequest:
     for name in BEHAVIOUR_DELAYS:
         if (delay_ms := getattr(arguments, name)) is not None:
             getattr(behaviour, name).FromMilliseconds(delay_ms)
+    to_behaviour(behaviour)  # Refuse it now, before any service is started.
     return StartSimulationRequest(
         account=names.account(arguments.account),
         phones=arguments.phones,

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from trunkline import names
 from trunkline.client.attachment import Attachment
 from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
-from trunkline.client.errors import TrunklineError, checking_input
+from trunkline.client.errors import TrunklineError, checking_input, closed
 from trunkline.client.handsets import Handle, Phone, Trunk
 from trunkline.v1 import hlr_pb2 as hlr
 from trunkline.v1 import phones_pb2 as phones
@@ -28,6 +28,7 @@ class Client:
 
     While the switch is unavailable, a request is tried again for `retry_for` seconds. Phones,
     trunks and watches reconnect for as long as they are open. Failures raise `TrunklineError`.
+    `on_connection_change` hears when the stream of its phones and trunks breaks and is back.
     """
 
     def __init__(
@@ -37,11 +38,13 @@ class Client:
         account: str = names.DEFAULT_ACCOUNT,
         token: str = "",
         retry_for: float = 30.0,
+        on_connection_change: Callable[[bool], None] = lambda is_connected: None,
     ) -> None:
         with checking_input():
             self.account = names.account(account)
         self._connection = Connection(target, self.account, token, retry_for)
         self._call = self._connection.call
+        self._on_connection_change = on_connection_change
         self._hlr = HlrServiceStub(self._connection.channel)
         self._phones = PhonesServiceStub(self._connection.channel)
         self._attachments: list[Attachment] = []
@@ -60,9 +63,10 @@ class Client:
             async with asyncio.timeout(DETACH_WAIT_S):
                 detaches = [handle._detach() for handle in self._handles.values()]
                 await asyncio.gather(*detaches, return_exceptions=True)
+        self._lose_all(closed())
         for attachment in self._attachments:
             await attachment.close()
-        await self._connection.channel.close()
+        await self._connection.close()
 
     # Numbers.
 
@@ -102,7 +106,9 @@ class Client:
         on_progress: Callable[[int], None] | None = None,
     ) -> hlr.ProvisionNumbersResponse:
         """Create or update numbers, 5,000 to a request. `on_progress` gets the count so far."""
-        given = [hlr.Number(number=each) if isinstance(each, str) else each for each in numbers]
+        if isinstance(numbers, str):
+            raise TypeError("numbers must be a list, and not one string")
+        given = [e if isinstance(e, hlr.Number) else hlr.Number(number=e) for e in numbers]
         with checking_input():
             for each in given:
                 names.number(each.number)
@@ -173,7 +179,9 @@ class Client:
         on_failure: Callable[[TrunklineError], None],
     ) -> Attachment:
         """Open a stream of your own, to drive many lines without an object for each."""
-        self._attachments.append(Attachment(self._connection, on_notifications, on_failure))
+        self._connection.check_open()
+        callbacks = (on_notifications, on_failure, self._on_connection_change)
+        self._attachments.append(Attachment(self._connection, *callbacks))
         return self._attachments[-1]
 
     async def _attach(self, kind: type[H], key: str, line: phones.Line, **fields: Any) -> H:

@@ -9,7 +9,7 @@ from typing import Any
 import grpc
 
 from trunkline.channels import open_channel
-from trunkline.client.errors import TrunklineError
+from trunkline.client.errors import TrunklineError, closed
 
 REQUEST_TIMEOUT_S = 15.0
 
@@ -31,11 +31,21 @@ class Connection:
         self.retry_for = retry_for
         self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
         self.channel = open_channel(target)
+        self._is_closed = False
+
+    async def close(self) -> None:
+        self._is_closed = True
+        await self.channel.close()
+
+    def check_open(self) -> None:
+        if self._is_closed:
+            raise closed()
 
     async def call(self, method: Any, request: Any, timeout: float = REQUEST_TIMEOUT_S) -> Any:
         """Make a unary call that is safe to repeat, until it is served or `retry_for` is over."""
         deadline, pauses = time.monotonic() + self.retry_for, backoff()
         while True:
+            self.check_open()
             try:
                 return await method(request, metadata=self.metadata, timeout=timeout)
             except grpc.aio.AioRpcError as error:
@@ -55,6 +65,7 @@ class Connection:
         """Yield a stream's responses, resuming after each break for as long as it takes."""
         pauses = backoff()
         while True:
+            self.check_open()
             call = method(request, metadata=self.metadata)
             try:
                 async for response in call:

@@ -44,6 +44,10 @@ class TrunklineError(Exception):
         return cls(error.code(), info.reason, message)
 
 
+def closed() -> TrunklineError:
+    return TrunklineError(grpc.StatusCode.CANCELLED, "", "the client is closed")
+
+
 @contextmanager
 def checking_input() -> Iterator[None]:
     """Report input that the client itself finds invalid just as the switch would."""

@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import AsyncIterator, Callable
+from copy import copy
 from typing import Any
 
 import grpc
@@ -31,7 +32,10 @@ class Handle:
         self._readers: list[asyncio.Queue[Line | TrunklineError]] = []
 
     async def wait_for(self, *states: Line.State.ValueType) -> Line:
-        """Return the line as soon as it is in one of `states`, which may be now."""
+        """Return the line as soon as it is in one of `states`, which may be now.
+
+        It has no time limit, so name each way that things can go: CONNECTED, IDLE, CALL_FAILED.
+        """
         if self.line.state in states:
             return self.line
         return await self._wait(self._expect(lambda each: each.line.state in states))
@@ -65,6 +69,9 @@ class Handle:
 
     def _lose(self, error: TrunklineError) -> None:
         self._lost = error
+        if not (self.line.trunk and self.line.call_id and self.line.state == Line.IDLE):
+            self.line = copy(self.line)
+            self.line.state = Line.DISCONNECTED
         self._publish(error)
         for future in self._waiters:
             if not future.done():
@@ -100,15 +107,17 @@ class Handle:
                 return each.attached
             return each.sequence >= sequence and (until is None or until(each.line))
 
-        future = self._expect(is_done)
+        if self._lost:
+            raise self._lost
         where = {"trunk": self.line.trunk} if self.line.trunk else {"number": self.line.number}
         sequence = self._attachment.send(kind, **where, **fields)
+        future = self._expect(is_done)
         self._actions[sequence] = future, kind
         try:
             async with asyncio.timeout(self._timeout):
                 return await self._wait(future)
         except TimeoutError:
-            text = f"the switch did not acknowledge within {self._timeout:g} s"
+            text = f"the switch did not acknowledge within {self._timeout:g} s, but may yet act"
             raise TrunklineError(grpc.StatusCode.DEADLINE_EXCEEDED, "", text) from None
         finally:
             del self._actions[sequence]
@@ -167,6 +176,10 @@ class TrunkCall(CallEnd):
 
     def _end(self) -> None:
         """Nothing more will be heard of it, so an action that crossed its end is settled now."""
+        if self.line.state != Line.IDLE:
+            ended = Notification(line=self.line)
+            ended.line.state = Line.IDLE
+            self._receive(ended)
         error = TrunklineError.from_reason(Reason.CALL_ENDED, f"call {self._key} has ended")
         for future, kind in self._actions.values():
             if not future.done() and kind != Action.ANSWER:
@@ -231,7 +244,7 @@ class Trunk(Handle):
             return
         if notification.attached:
             self._reported.add(call_id)
-        over = not refused and notification.line.state == Line.IDLE
+        over = notification.line.state == Line.IDLE
         if call_id not in self.calls and not (refused or over):
             self._unclaimed[call_id] = self._add_call(call_id)
             self._arrived.set()
@@ -243,10 +256,8 @@ class Trunk(Handle):
     def _end_unreported_calls(self) -> None:
         """A call that the switch did not mention on resuming has ended while we were away."""
         for call_id, call in list(self.calls.items()):
+            # An action that is still waiting will be answered with the call's state.
             if call_id not in self._reported and not call._actions:
-                ended = Notification(line=call.line)
-                ended.line.state = Line.IDLE
-                call._receive(ended)
                 self._drop_call(call_id)
         self._reported.clear()
 

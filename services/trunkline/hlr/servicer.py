@@ -167,7 +167,7 @@ class HlrServicer(HlrServiceServicer):
 
     def _refuse_if_overloaded(self) -> None:
         if overload := self._host.overload():
-            raise overload
+            raise RefusedError(Reason.OVERLOADED, overload)
 
 
 def _profile(account: str, number: str, given: pb.Number, prefix: str = "") -> Profile:

@@ -7,9 +7,11 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import IO
 
 STOP_WAIT_S = 10
 MAX_RESTART_PAUSE_S = 5.0
@@ -45,11 +47,14 @@ class Child:
             self._command,
             env=self._environment,
             stdin=subprocess.DEVNULL,
-            stdout=2,
+            stdout=subprocess.PIPE if os.isatty(2) else 2,
+            stderr=subprocess.STDOUT,
             # Out of reach of the terminal's Ctrl-C, so that we can stop the children in order.
             process_group=0,
             preexec_fn=die_with_parent if _prctl else None,
         )
+        if self.process.stdout:
+            threading.Thread(target=_relay, args=(self.process.stdout,), daemon=True).start()
 
     def keep_alive(self) -> None:
         self._keeper = asyncio.create_task(self._restart_for_ever())
@@ -79,3 +84,10 @@ class Child:
             log.warning("%s ended with %s: restarting it", self.name, how)
             await asyncio.sleep(pause)
             self.start()
+
+
+def _relay(output: IO[bytes]) -> None:
+    """On a terminal, lines pass through our standard error, so as not to cross a live display."""
+    with output, suppress(OSError):
+        for line in output:
+            sys.stderr.write(line.decode(errors="replace"))

@@ -142,6 +142,8 @@ class Machine(Generic[R]):
                 transition = transitions.get(record.state)
                 if transition is None:
                     raise self._error("has no transition", record, message)
+                if step.taken is not None:
+                    step.taken.add(transition)
                 state = transition.handler(record, message, step)
                 if state is not None and state != record.state:
                     if state not in transition.targets:

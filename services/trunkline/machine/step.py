@@ -18,6 +18,8 @@ class Step:
         self.fired: list[int] = []
         """The deadlines of the timers that have fired."""
         self.tracing = tracing
+        self.taken: set[Any] | None = None
+        """If a host gives a set, each transition taken is added to it."""
         self.timeout_ms: int | None = None
         self.postponing = False
         self.expiring = False

@@ -18,7 +18,7 @@ States = IntEnum | Iterable[IntEnum]
 Messages = type[Message] | Iterable[type[Message]]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Transition:
     state: IntEnum
     message: type[Message]

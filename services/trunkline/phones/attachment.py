@@ -8,6 +8,7 @@ from trunkline.phones.messages import (
     Attach,
     Call,
     CallAction,
+    Detach,
     GraceOver,
     Refusal,
     Report,
@@ -67,6 +68,14 @@ def is_holder(endpoint: Endpoint, action: Action, step: Step) -> bool:
     return False
 
 
+def is_repeat(endpoint: Endpoint, action: Action) -> bool:
+    """Whether an action was applied on an earlier stream.
+
+    The last action is applied again if it is a detach, because resuming has undone it.
+    """
+    return 0 < action.sequence <= endpoint.last_sequence - (type(action) is Detach)
+
+
 def take(endpoint: Endpoint, attach: Attach, step: Step) -> bool:
     """Give the endpoint to a new stream, or refuse. The newest attachment wins."""
     if attach.attachment_id == endpoint.attachment_id:
@@ -82,6 +91,7 @@ def take(endpoint: Endpoint, attach: Attach, step: Step) -> bool:
         if endpoint.client != attach.client:
             tell_lost(endpoint, endpoint.state, Refusal(Reason.ATTACHMENT_REPLACED, text), step)
         endpoint.attachment_id, endpoint.last_sequence = attach.attachment_id, 0
+    endpoint.last_sequence = max(endpoint.last_sequence, attach.sequence)
     endpoint.attached, endpoint.away = True, attach.unary
     endpoint.client = "" if attach.unary else attach.client
     endpoint.generation, endpoint.grace_ms = attach.generation, attach.grace_ms

@@ -60,7 +60,7 @@ class Controller(Endpoint):
 
     def reply(self, client: str, call_id: str, report: Report, step: Step) -> None:
         if self.trunk:
-            step.send(trunk_address(self.account, self.trunk), Relay(call_id, report))
+            step.send(trunk_address(self.account, self.trunk), Relay(call_id, report, client))
         else:
             step.tell(client, report)
 
@@ -80,7 +80,9 @@ def is_new(line: Controller, action: CallAction, step: Step) -> bool:
     """Whether an action asks for something that is not done yet. If not, it is answered here."""
     if type(action) is Dial:
         if action.call_id != line.last_dial:
-            return True
+            if action.overload:
+                refuse(line, action, Reason.OVERLOADED, action.overload, step)
+            return not action.overload
     elif line.call is None or line.call.id != action.call_id:
         text = f"{action.call_id} is neither the current nor the last call of {line.name}"
         refuse(line, action, Reason.CALL_NOT_FOUND, text, step)
@@ -159,8 +161,8 @@ def wrong_state(line: Controller, action: Answer | Reject, step: Step) -> None:
 
 def acknowledge(line: Controller, action: CallAction, step: Step) -> None:
     """Answer an action that has nothing left to do."""
-    if line.trunk or action.sequence > line.last_sequence:
-        line.last_sequence = action.sequence
+    if not action.unary:
+        line.last_sequence = action.sequence or line.last_sequence
     line.reply(action.client, action.call_id, line.report(line.state), step)
 
 
@@ -289,10 +291,14 @@ def move(line: Controller, state: State, step: Step) -> State:
     elif line.client and not line.away:
         step.tell(line.client, report)
     if line.waiters and not line.releasing:
-        for waiter in line.waiters:
-            step.tell(waiter, report)
-        line.waiters = ()
+        answer_waiters(line, report, step)
     return state
+
+
+def answer_waiters(line: Controller, report: Report, step: Step) -> None:
+    for waiter in line.waiters:
+        step.tell(waiter, report)
+    line.waiters = ()
 
 
 def add_waiter(line: Controller, client: str, step: Step) -> None:

@@ -54,18 +54,20 @@ def admit(line: Controller, action: Action, step: Step) -> bool:
         return True
     if not action.unary and not attachment.is_holder(line, action, step):
         return False
-    if not isinstance(action, CallAction):
-        return True
-    if 0 < action.sequence <= line.last_sequence:
-        calls.acknowledge(line, action, step)
+    if attachment.is_repeat(line, action):
+        step.tell(action.client, line.report(line.state))
         return False
-    return calls.is_new(line, action, step)
+    return not isinstance(action, CallAction) or calls.is_new(line, action, step)
 
 
 def attach(line: Controller, action: Attach, step: Step) -> State | None:
     known_to_hlr = line.attached and line.attachment_id == action.attachment_id
+    as_detached = None if line.attached else line.report(DISCONNECTED)
     if not attachment.take(line, action, step):
         return None
+    if as_detached:
+        # A detach that still waits for its call to end would now never show.
+        calls.answer_waiters(line, as_detached, step)
     if not known_to_hlr:
         step.send(hlr.entry_address(line.account, line.number), hlr.Attach("", line.attachment_id))
     state = line.state

@@ -113,6 +113,8 @@ class Dial(CallAction, frozen=True):
     trace_parent_span: str = ""
     caller_id: str = ""
     """Used on a trunk. A line always shows its own number."""
+    overload: str = ""
+    """If set, why the call must be refused. Only the line knows whether it is a new one."""
 
 
 class Answer(CallAction, frozen=True):
@@ -210,6 +212,8 @@ class Relay(Message, frozen=True):
 
     call_id: str
     report: Report
+    asker: str = ""
+    """The client whose action it answers, if any."""
 
 
 class Unplug(Message, frozen=True):

@@ -7,6 +7,7 @@ from typing import Any
 
 from trunkline import names
 from trunkline.phones import wire
+from trunkline.phones.actions import Terms
 from trunkline.phones.calls import CALLING, CONNECTED, Controller
 from trunkline.phones.messages import (
     Action,
@@ -46,12 +47,13 @@ class PhonesServicer(PhonesServiceServicer):
     def __init__(self, host: Host, settings: Settings) -> None:
         self._host = host
         self._reader = host.reader
-        self._grace_ms = settings.grace_ms
-        self._dialler = wire.Dialler(host, settings.give_up_ms)
+        self._terms = Terms(
+            settings.give_up_ms, settings.grace_ms, host.overload, host.tracing.start_trace
+        )
 
     @rpc
     async def Attach(self, requests: AsyncIterator[pb.AttachRequest], context: Context) -> None:
-        await Stream(self._host, self._dialler, self._grace_ms).run(requests, context)
+        await Stream(self._host, self._terms).run(requests, context)
 
     @rpc
     async def AttachLine(self, request: pb.AttachLineRequest, context: Context) -> pb.Line:
@@ -72,7 +74,7 @@ class PhonesServicer(PhonesServiceServicer):
         caller = names.number(request.number)
         return await self._act(
             request,
-            lambda client: self._dialler.dial((client, 0, True), caller, request, traceparent),
+            lambda client: self._terms.dial((client, 0, True), caller, request, traceparent),
         )
 
     @rpc

@@ -1,54 +1,31 @@
 """One `Attach` stream: actions in, committed notifications out."""
 
 import asyncio
-import secrets
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from typing import Any
 
 from trunkline import names
 from trunkline.machine import ClientLost
 from trunkline.phones import wire
+from trunkline.phones.actions import StreamActions, Terms
 from trunkline.phones.messages import (
-    Action,
-    Answer,
-    Attach,
-    Detach,
-    HangUp,
-    Reject,
     Report,
-    line_address,
-    trunk_address,
 )
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.host import Host
 from trunkline.runtime.rpc import Context
 from trunkline.v1 import phones_pb2 as pb
 
-MAX_ENDPOINTS = 1_000_000
-"""The most lines and trunks on one stream."""
 MAX_UNSENT = 100_000
 """A stream is ended when this many notifications, and one more for each line, wait for it."""
 MAX_PER_RESPONSE = 2_000
 
-_ATTACH, _RESUME, _DETACH, _DIAL = (
-    pb.Action.ATTACH,
-    pb.Action.RESUME,
-    pb.Action.DETACH,
-    pb.Action.DIAL,
-)
-_CALL_ACTIONS = {pb.Action.ANSWER: Answer, pb.Action.REJECT: Reject, pb.Action.HANG_UP: HangUp}
-
 
 class Stream:
-    def __init__(self, host: Host, dialler: wire.Dialler, grace_ms: int) -> None:
+    def __init__(self, host: Host, terms: Terms) -> None:
         self._host = host
-        self._dialler = dialler
-        self._grace_ms = grace_ms
-        self._account = ""
-        self._attachment_id = ""
-        self._generation = 0
-        self._addresses: dict[str, str] = {}
-        """Of what this stream has asked to attach, by number or trunk name."""
+        self._terms = terms
+        self._actions: StreamActions | None = None
         self._unsent: list[Report | pb.Notification] = []
         self._has_news = asyncio.Event()
         self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -57,7 +34,7 @@ class Stream:
     def notify(self, notifications: list[Any]) -> None:
         self._unsent += notifications
         self._has_news.set()
-        if len(self._unsent) > MAX_UNSENT + len(self._addresses):
+        if len(self._unsent) > MAX_UNSENT + len(self._addresses()):
             self._unsent = []
             text = "the client does not read its notifications"
             self.disconnect(RefusedError(Reason.CLIENT_TOO_SLOW, text))
@@ -84,7 +61,10 @@ class Stream:
                 task.cancel()
             if self._host.disconnect(self._client):
                 lost = ClientLost(self._client)
-                self._host.submit_all((address, lost) for address in self._addresses.values())
+                self._host.submit_all((address, lost) for address in self._addresses())
+
+    def _addresses(self) -> Collection[str]:
+        return self._actions.addresses.values() if self._actions else ()
 
     def _end_on_failure(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and (error := task.exception()):
@@ -96,8 +76,9 @@ class Stream:
             # Actions may have been lost with the lease. Later ones must not get ahead of them.
             if self._ended.done():
                 return
-            if not self._account:
-                self._greet(request)
+            actions = self._actions = self._actions or StreamActions(
+                self._client, request, self._terms
+            )
             try:
                 names.check_batch(len(request.actions), "actions")
             except names.InvalidInputError as error:
@@ -107,7 +88,7 @@ class Stream:
             accepted = []
             for action in request.actions:
                 try:
-                    accepted.append(self._translate(action))
+                    accepted.append(actions.translate(action))
                 except names.InvalidInputError as error:
                     self._refuse(action, Reason.INVALID_INPUT, error)
                 except RefusedError as error:
@@ -123,42 +104,11 @@ class Stream:
                 self._has_news.clear()
             await context.write(wire.to_response(sending))
 
-    def _greet(self, request: pb.AttachRequest) -> None:
-        self._account = names.account(request.account)
-        attachment_id = request.attachment_id or secrets.token_hex(8)
-        self._attachment_id = names.identifier(attachment_id, "attachment_id")
-        self._generation = request.generation
-
-    def _translate(self, action: pb.Action) -> tuple[str, Action]:
-        kind, trunk, sequence = action.kind, action.trunk, action.sequence
-        name = names.trunk(trunk) if trunk else names.number(action.number)
-        if sequence < 0:
-            raise names.InvalidInputError(f"sequence is {sequence}: it may not be negative")
-        address = self._addresses.get(name) or (
-            trunk_address(self._account, name) if trunk else line_address(self._account, name)
-        )
-        origin = (self._client, sequence, False)
-        if call_action := _CALL_ACTIONS.get(kind):
-            return address, call_action(*origin, names.call_id(action.call_id))
-        if kind == _DIAL:
-            caller_id = trunk and names.text(action.number, "number", names.MAX_CALLER_ID_LENGTH)
-            return address, self._dialler.dial(origin, name, action, action.traceparent, caller_id)
-        if kind == _DETACH:
-            self._addresses.pop(name, None)
-            return address, Detach(*origin)
-        if kind not in (_ATTACH, _RESUME):
-            raise names.InvalidInputError(f"kind is {kind or 'missing'}: expected an Action.Kind")
-        if len(self._addresses) >= MAX_ENDPOINTS and name not in self._addresses:
-            raise RefusedError(Reason.LIMIT_REACHED, f"a stream holds {MAX_ENDPOINTS:,} lines")
-        self._addresses[name] = address
-        identity = (self._attachment_id, self._generation)
-        return address, Attach(*origin, *identity, kind == _RESUME, self._grace_ms, action.outbound)
-
     def _refuse(self, action: pb.Action, reason: Reason, error: Exception) -> None:
         limit = names.MAX_TEXT_LENGTH
         line = pb.Line(number=action.number[:limit], trunk=action.trunk[:limit])
         call_id = action.call_id
-        if action.kind == _DIAL:
+        if action.kind == pb.Action.DIAL:
             call_id = names.call_id_of(line.trunk or line.number, action.request_id)
         refusal = wire.to_refusal(reason, str(error), call_id[:limit])
         self.notify([pb.Notification(line=line, sequence=action.sequence, refusal=refusal)])

@@ -41,7 +41,19 @@ class Trunk(Endpoint):
 
 
 def admit(trunk: Trunk, action: Action, step: Step) -> bool:
-    return type(action) is Attach or attachment.is_holder(trunk, action, step)
+    """Whether an action is one for the table. If not, it is answered here."""
+    if type(action) is Attach:
+        return True
+    if not attachment.is_holder(trunk, action, step):
+        return False
+    if not attachment.is_repeat(trunk, action):
+        return True
+    report = trunk.report(IDLE)
+    if isinstance(action, CallAction):
+        known = step.rows.get(action.call_id) or _sketch(trunk, action, IDLE, step)
+        report = replace(known, sequence=action.sequence)
+    step.tell(action.client, report)
+    return False
 
 
 def attach(trunk: Trunk, action: Attach, step: Step) -> State | None:
@@ -69,12 +81,7 @@ def detach(trunk: Trunk, message: Detach | GraceOver, step: Step) -> State:
 
 
 def forward(trunk: Trunk, action: CallAction, step: Step) -> None:
-    known: Report | None = step.rows.get(action.call_id)
-    if 0 < action.sequence <= trunk.last_sequence:
-        report = known or _sketch(trunk, action, IDLE, step)
-        step.tell(action.client, replace(report, sequence=action.sequence))
-        return
-    if type(action) is Dial and not known:
+    if type(action) is Dial and action.call_id not in step.rows:
         if len(step.rows) >= MAX_CALLS:
             text = f"{trunk.name} has {MAX_CALLS:,} calls, which is its limit"
             attachment.refuse(trunk, action, Reason.LIMIT_REACHED, text, step)
@@ -86,9 +93,13 @@ def forward(trunk: Trunk, action: CallAction, step: Step) -> None:
 
 def relay(trunk: Trunk, message: Relay, step: Step) -> None:
     report = message.report
-    if report.sequence > trunk.last_sequence:
-        # It counts the actions of an earlier client, and must not acknowledge this one's.
-        report = replace(report, sequence=0)
+    if message.asker not in ("", trunk.client) or (
+        report.sequence > trunk.last_sequence and not report.refusal
+    ):
+        # It answers an earlier client, and must not be taken for an answer to this one.
+        if not report.call or report.call.id != message.call_id:
+            return
+        report = replace(report, sequence=0, refusal=None)
     if report.state == IDLE:
         if message.call_id in step.rows:
             step.put_row(message.call_id, None)

@@ -1,37 +1,11 @@
-"""Translates between the phones API and the controllers' messages."""
+"""Turns what controllers tell and publish into the API's messages."""
 
 from typing import Any
 
-from trunkline import names
-from trunkline.phones.messages import Call, Dial, Report
+from trunkline.phones.messages import Call, Report
 from trunkline.reasons import Reason
-from trunkline.runtime.host import Host
 from trunkline.runtime.rpc import status_code
 from trunkline.v1 import phones_pb2 as pb
-
-
-class Dialler:
-    """Makes dials. It is the one place where a call is admitted and its sampling is decided."""
-
-    def __init__(self, host: Host, give_up_ms: int) -> None:
-        self._host = host
-        self._give_up_ms = give_up_ms
-
-    def dial(
-        self,
-        origin: tuple[str, int, bool],
-        caller: str,
-        request: pb.Action | pb.DialCallRequest,
-        traceparent: str,
-        caller_id: str = "",
-    ) -> Dial:
-        """`origin` is the action's client, its sequence number and whether it is unary."""
-        call_id = names.call_id_of(caller, names.identifier(request.request_id, "request_id"))
-        callee = names.number(request.callee, "callee")
-        if overload := self._host.overload():
-            raise overload
-        trace = self._host.tracing.start_trace(traceparent)
-        return Dial(*origin, call_id, callee, self._give_up_ms, *trace, caller_id)
 
 
 def fill_line(line: Any, report: Report) -> None:

@@ -100,13 +100,13 @@ class Host:
     def owns(self, address: str) -> bool:
         return self._replica.owns(address)
 
-    def overload(self) -> RefusedError | None:
-        """Why new work should be refused, or None."""
+    def overload(self) -> str:
+        """Why new work should be refused, or ""."""
         if self._replica.memory_low:
-            return RefusedError(Reason.OVERLOADED, "the store is nearly out of memory")
+            return "the store is nearly out of memory"
         if self._replica.backlog and time.monotonic() - self._caught_up > OVERLOAD_AFTER_S:
-            return RefusedError(Reason.OVERLOADED, f"{self.service.name} is overloaded")
-        return None
+            return f"the {self.service.name} service is overloaded"
+        return ""
 
     async def ask(self, address: str, request: Callable[[str], Message]) -> Any:
         """Send `request(client)` to a machine, and return what it tells that client."""

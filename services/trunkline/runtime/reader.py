@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Callable, Sequence
+from contextlib import aclosing
 from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta, Raw
@@ -19,6 +20,7 @@ MAX_SCANNED = 20_000
 """The most records that one page of a scan looks at."""
 _ENTRIES_PER_READ = 25
 """Few enough that their events fit in one gRPC message."""
+_RECORDS_PER_READ = 500
 _WATCH_PAUSE_S = 0.05
 
 Position = Annotated[int, Meta(ge=0, lt=2**62)]
@@ -47,10 +49,9 @@ class EventPoint(NamedTuple):
 
 
 class ScanPoint(NamedTuple):
-    """Where a scan has got to: a piece of a partition, and the last address taken from it."""
+    """Where a scan has got to: a partition, and the last address looked at in it."""
 
     partition: Position = 0
-    cursor: Position = 0
     address: str = ""
 
 
@@ -83,30 +84,42 @@ class Reader:
     async def scan(
         self, prefixes: tuple[str, ...], wanted: Callable[[Any], bool], start: ScanPoint, count: int
     ) -> tuple[list[Any], ScanPoint | None]:
-        """Up to `count` wanted records whose address has one of the prefixes, and what follows."""
+        """Up to `count` wanted records whose address has one of the prefixes, and what follows.
+
+        It goes by sorted address, so a record that exists throughout is found exactly once.
+        """
         found: list[Any] = []
-        partition, cursor, after = start
         scanned = 0
-        newer: dict[str, Raw] | None = None
-        while partition < PARTITIONS:
-            if scanned >= MAX_SCANNED:
-                return found, ScanPoint(partition, cursor)
-            with reaching(self._url):
-                if newer is None or cursor == 0:
-                    newer = replay(await self._client.lrange(self._keys.journal(partition), 0, -1))
-                key = self._keys.records(partition)
-                next_cursor, piece = await self._client.hscan(key, cursor, count=500)
-            scanned += len(piece)
-            for address, data in sorted((key.decode(), data) for key, data in piece.items()):
-                if address > after and address.startswith(prefixes):
-                    record = self._decode(address, newer.get(address, data))
-                    if wanted(record):
-                        if len(found) == count:
-                            return found, ScanPoint(partition, cursor, after)
+        for partition in range(start.partition, PARTITIONS):
+            after = start.address if partition == start.partition else ""
+            async with aclosing(self._records_after(partition, prefixes, after)) as records:
+                async for address, record in records:
+                    is_wanted = wanted(record)
+                    if scanned == MAX_SCANNED or (is_wanted and len(found) == count):
+                        return found, ScanPoint(partition, after)
+                    if is_wanted:
                         found.append(record)
-                        after = address
-            partition, cursor, after = partition + (next_cursor == 0), next_cursor, ""
+                    after, scanned = address, scanned + 1
         return found, None
+
+    async def _records_after(
+        self, partition: int, prefixes: tuple[str, ...], after: str
+    ) -> AsyncGenerator[tuple[str, Any], None]:
+        key = self._keys.records(partition)
+        with reaching(self._url):
+            stored = (each.decode() for each in await self._client.hkeys(key))
+            addresses = sorted(
+                each for each in stored if each > after and each.startswith(prefixes)
+            )
+            if not addresses:
+                return
+            # The journal is read first: a record that leaves it goes to the hash.
+            newer = replay(await self._client.lrange(self._keys.journal(partition), 0, -1))
+            for first in range(0, len(addresses), _RECORDS_PER_READ):
+                piece = addresses[first : first + _RECORDS_PER_READ]
+                for address, data in zip(piece, await self._client.hmget(key, piece), strict=True):
+                    if data is not None:
+                        yield address, self._decode(address, newer.get(address, data))
 
     async def last_position(self) -> int:
         entries = await self._entries_up_to("+", count=1)

@@ -14,13 +14,13 @@ from trunkline.runtime.store import StoreUnavailableError
 from trunkline.simulator.handsets import Handsets
 from trunkline.simulator.messages import RUN_ADDRESS, Feed, Inspected, Place, Violation, numbers
 from trunkline.simulator.run import Run, State
+from trunkline.simulator.wire import CAUSES
 
 INTERVAL_S = 0.2
 MAX_PER_FEED = 50_000
 """The most events, and the most records, in one feed."""
 
 _ACTIVE = (State.ATTACHING, State.RUNNING, State.DRAINING, State.INSPECTING)
-_CAUSES = {cause.value: cause for cause in Cause}
 
 log = logging.getLogger(__name__)
 
@@ -111,7 +111,7 @@ class Feeder:
                     async for response in watch:
                         self._resume_token = response.resume_token
                         self._records += [
-                            (call.call_id, call.HasField("answer_time"), _CAUSES[call.end_cause])
+                            (call.call_id, call.HasField("answer_time"), CAUSES[call.end_cause])
                             for call in response.calls
                         ]
                         while len(self._records) >= MAX_PER_FEED:

@@ -7,23 +7,22 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from trunkline.client import Attachment, Client, Line, Notification, TrunklineError
-from trunkline.phones.messages import Cause
+from trunkline.client import Attachment, Client, Notification, TrunklineError
 from trunkline.reasons import RefusedError
 from trunkline.runtime.host import Host
 from trunkline.simulator.histogram import bucket_of
 from trunkline.simulator.messages import (
     DIAL,
-    HEARD,
     Act,
     Denied,
-    Resumed,
+    Failed,
+    RingBack,
     Sampled,
     subscriber_address,
 )
+from trunkline.simulator.wire import action_fields, to_message
 
-_CAUSES: dict[int, Cause | None] = {0: None, **{cause.value: cause for cause in Cause}}
-_SETUP_OUTCOMES = (Line.CALLING, Line.CALL_FAILED)
+_SETUP_OUTCOMES = (RingBack, Failed)
 
 log = logging.getLogger(__name__)
 
@@ -51,13 +50,10 @@ class Handsets:
         now = time.monotonic()
         act: Act
         for act in notifications:
-            send: Any = (self._clients.get(act.account) or self._open(act.account))[1].send
             if act.kind == DIAL:
                 self._dialled_at[act.number] = now
-                request_id = act.call_id.partition(":")[2]
-                send(act.kind, number=act.number, callee=act.callee, request_id=request_id)
-            else:
-                send(act.kind, number=act.number, call_id=act.call_id)
+            attachment = (self._clients.get(act.account) or self._open(act.account))[1]
+            attachment.send(**action_fields(act))
 
     def disconnect(self, cause: RefusedError) -> None:
         """Subscribers attach again when they are next loaded, here or elsewhere."""
@@ -83,24 +79,13 @@ class Handsets:
         now, inputs = time.monotonic(), []
         for notification in notifications:
             line = notification.line
-            number, state = line.number, line.state
-            address = subscriber_address(number)
-            message: Any
-            if notification.HasField("refusal"):
-                # A subscriber that has moved to another replica takes its line with it.
-                if not self._host.owns(address):
-                    continue
-                message = Denied(notification.refusal.reason, notification.refusal.call_id)
-            else:
-                if state in _SETUP_OUTCOMES and (dialled_at := self._dialled_at.pop(number, None)):
-                    self._setup[bucket_of((now - dialled_at) * 1_000)] += 1
-                cause = _CAUSES[line.end_cause]
-                message = HEARD[state](
-                    line.version, line.call_id, line.outgoing, cause, line.traceparent
-                )
-                if notification.attached:
-                    message = Resumed(message, line.answered)
-            inputs.append((address, message))
+            number, message = line.number, to_message(notification, line)
+            address, kind = subscriber_address(number), type(message)
+            if kind in _SETUP_OUTCOMES and (dialled_at := self._dialled_at.pop(number, None)):
+                self._setup[bucket_of((now - dialled_at) * 1_000)] += 1
+            # A subscriber that has moved to another replica takes its line with it.
+            if kind is not Denied or self._host.owns(address):
+                inputs.append((address, message))
         self._host.submit_all(inputs)
 
     def _note_lateness(self, now: float, deadlines: list[int]) -> None:

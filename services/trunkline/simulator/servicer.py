@@ -12,12 +12,12 @@ from trunkline.runtime.host import ASK_TIMEOUT_S, Host
 from trunkline.runtime.rpc import Context, duration, milliseconds, rpc
 from trunkline.simulator.feeder import current_resume_token, current_run
 from trunkline.simulator.histogram import percentile_ms
-from trunkline.simulator.messages import RUN_ADDRESS, Behaviour, Place, Plan, Start, Stop, numbers
+from trunkline.simulator.messages import RUN_ADDRESS, Place, Plan, Start, Stop, numbers
+from trunkline.simulator.wire import to_behaviour
 from trunkline.v1 import simulator_pb2 as pb
 from trunkline.v1.simulator_pb2_grpc import SimulatorServiceServicer
 
 MAX_PHONES = 1_000_000
-_DELAYS = ("next_call_max", "give_up_min", "give_up_max", "decide_max", "talk_max", "busy_wait")
 
 
 class SimulatorServicer(SimulatorServiceServicer):
@@ -33,7 +33,7 @@ class SimulatorServicer(SimulatorServiceServicer):
             raise names.InvalidInputError(
                 f"phones is {request.phones}: expected 2 to {MAX_PHONES:,}"
             )
-        account, behaviour = names.account(request.account), _behaviour(request.behaviour)
+        account, behaviour = names.account(request.account), to_behaviour(request.behaviour)
         plan = Plan(f"{secrets.token_hex(3)}-", account, request.phones, request.seed, behaviour)
         request_id = request.request_id and names.identifier(request.request_id, "request_id")
         window = milliseconds(request.warmup, "warmup"), milliseconds(request.duration, "duration")
@@ -93,20 +93,3 @@ class SimulatorServicer(SimulatorServiceServicer):
             violations=run.violations,
             **measured,
         )
-
-
-def _behaviour(given: Any) -> Behaviour:
-    settings: dict[str, Any] = {
-        f"{name}_ms": milliseconds(getattr(given, name), name)
-        for name in _DELAYS
-        if given.HasField(name)
-    }
-    settings |= {
-        name: getattr(given, name) for name in ("answer_share", "redial") if given.HasField(name)
-    }
-    behaviour = Behaviour(**settings)
-    if not 0 <= behaviour.answer_share <= 1:
-        raise names.InvalidInputError(f"answer_share is {behaviour.answer_share}: expected 0 to 1")
-    if behaviour.give_up_min_ms > behaviour.give_up_max_ms:
-        raise names.InvalidInputError("give_up_min is longer than give_up_max")
-    return behaviour

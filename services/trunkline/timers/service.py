@@ -12,6 +12,7 @@ from typing import Any
 
 from celery import beat
 from celery.exceptions import SecurityWarning
+from kombu.transport.redis import QoS
 
 from trunkline.runtime.serving import Server
 from trunkline.runtime.settings import Settings
@@ -34,6 +35,9 @@ def serve_worker(settings: Settings) -> None:
     # Celery warns of root because of pickle, which we do not accept, and prints as it stops.
     warnings.filterwarnings("ignore", category=SecurityWarning)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    # Countdowns in hand are not put back on a lost connection: the sweep makes up for them.
+    QoS.restore_at_shutdown = False
+    logging.getLogger("celery.worker.consumer.consumer").addFilter(_without_traceback)
     # Threads, because forking is unsafe beside gRPC and the solo pool blocks the countdowns.
     worker = app.Worker(
         pool="threads",
@@ -77,6 +81,13 @@ class _Scheduler(beat.Scheduler):  # type: ignore[misc]
             self._failing = True
         else:
             self._failing, _Scheduler.last_sweep = False, time.monotonic()
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """Celery warns of a lost connection with a traceback, as if it were a bug."""
+    if record.levelno == logging.WARNING:
+        record.exc_info = None
+    return True
 
 
 def _is_recent(moment: float | None) -> bool:

@@ -1,0 +1,82 @@
+"""What a client holds and has yet to see acknowledged. It does no I/O."""
+
+from typing import Any
+
+from trunkline.v1.phones_pb2 import Action, Line, Notification
+
+Fields = dict[str, Any]
+"""The fields of an `Action`."""
+
+_ATTACH, _DETACH, _DIAL, _DISCONNECTED = (
+    Action.ATTACH,
+    Action.DETACH,
+    Action.DIAL,
+    Line.DISCONNECTED,
+)
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.unacknowledged: dict[str, list[Fields]] = {}
+        """By number, trunk name or the id of a trunk's call."""
+        self._sequence = 0
+        self._lines: set[str] = set()
+        self._trunks: set[str] = set()
+        self._is_outbound: dict[str, bool] = {}
+
+    def add(self, action: Fields) -> None:
+        """Give an action its sequence number, and keep it."""
+        if trunk := action.get("trunk"):
+            key = action.get("call_id") or trunk
+            if action["kind"] == _DIAL:
+                key = f"{trunk}:{action.get('request_id', '')}"
+            elif action["kind"] == _ATTACH:
+                self._is_outbound[trunk] = action.get("outbound", False)
+        else:
+            key = action.get("number", "")
+        action["sequence"] = self._sequence = self._sequence + 1
+        self.unacknowledged.setdefault(key, []).append(action)
+
+    def withdraw(self, key: str, sequence: int) -> None:
+        actions = self.unacknowledged.pop(key, ())
+        if kept := [action for action in actions if action["sequence"] != sequence]:
+            self.unacknowledged[key] = kept
+
+    def to_resend(self) -> list[Fields]:
+        """What to send first on a new stream."""
+        waiting = (action for actions in self.unacknowledged.values() for action in actions)
+        return [
+            *({"kind": Action.RESUME, "number": number} for number in sorted(self._lines)),
+            *(
+                {
+                    "kind": Action.RESUME,
+                    "trunk": name,
+                    "outbound": self._is_outbound.get(name, False),
+                }
+                for name in sorted(self._trunks)
+            ),
+            *sorted(waiting, key=lambda action: action["sequence"]),
+        ]
+
+    def acknowledge(self, notification: Notification) -> None:
+        line, sequence = notification.line, notification.sequence
+        trunk = line.trunk
+        held, name = (self._trunks, trunk) if trunk else (self._lines, line.number)
+        if notification.HasField("refusal"):
+            if sequence:
+                self.withdraw((trunk and notification.refusal.call_id) or name, sequence)
+            else:
+                held.discard(name)
+            return
+        is_detached = line.state == _DISCONNECTED
+        if is_detached:
+            held.discard(name)
+        elif notification.attached:
+            held.add(name)
+        key = (trunk and line.call_id) or name
+        for index, action in enumerate(actions := self.unacknowledged.pop(key, [])):
+            # A resume undoes a detach, so a detach is done only once the line shows it.
+            is_undone = action["kind"] == _DETACH and not is_detached
+            if action["sequence"] + is_undone > sequence:
+                self.unacknowledged[key] = actions[index:]
+                break

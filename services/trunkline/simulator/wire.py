@@ -1,0 +1,49 @@
+"""Translates between the APIs and the simulator's messages."""
+
+from typing import Any
+
+from trunkline.client import Line, Notification
+from trunkline.names import InvalidInputError
+from trunkline.phones.messages import Cause
+from trunkline.runtime.rpc import milliseconds
+from trunkline.simulator.messages import DIAL, HEARD, Act, Behaviour, Denied, Heard, Resumed
+
+CAUSES: dict[int, Any] = {0: None, **{cause.value: cause for cause in Cause}}
+_DELAYS = ("next_call_max", "give_up_min", "give_up_max", "decide_max", "talk_max", "busy_wait")
+
+
+def action_fields(act: Act) -> dict[str, Any]:
+    if act.kind == DIAL:
+        request_id = act.call_id.partition(":")[2]
+        return {"kind": DIAL, "number": act.number, "callee": act.callee, "request_id": request_id}
+    return {"kind": act.kind, "number": act.number, "call_id": act.call_id}
+
+
+def to_message(notification: Notification, line: Line) -> Heard | Resumed | Denied:
+    if notification.HasField("refusal"):
+        return Denied(notification.refusal.reason, notification.refusal.call_id)
+    cause = CAUSES[line.end_cause]
+    heard: Any = HEARD[line.state](
+        line.version, line.call_id, line.outgoing, cause, line.traceparent
+    )
+    return Resumed(heard, line.answered) if notification.attached else heard
+
+
+def to_behaviour(given: Any) -> Behaviour:
+    settings: dict[str, Any] = {
+        f"{name}_ms": milliseconds(getattr(given, name), name)
+        for name in _DELAYS
+        if given.HasField(name)
+    }
+    settings |= {
+        name: getattr(given, name) for name in ("answer_share", "redial") if given.HasField(name)
+    }
+    behaviour = Behaviour(**settings)
+    if not 0 <= behaviour.answer_share <= 1:
+        raise InvalidInputError(f"the answer share is {behaviour.answer_share:g}: expected 0 to 1")
+    if behaviour.give_up_min_ms > behaviour.give_up_max_ms:
+        raise InvalidInputError(
+            f"the shortest give-up, {behaviour.give_up_min_ms / 1_000:g} s, is longer than the "
+            f"longest, {behaviour.give_up_max_ms / 1_000:g} s"
+        )
+    return behaviour
