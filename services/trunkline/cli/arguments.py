@@ -3,6 +3,7 @@
 import os
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +31,7 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"trunkline {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, run: str, summary: str) -> ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
-        added.set_defaults(run=run)
-        return added
-
+    command = partial(_command, commands)
     _up(command("up", "up:run", "run the whole system on this machine"))
     _serve(command("serve", "serve:run", "run one service, as a pod does"))
     _apply(command("apply", "apply:run", "create or update what a configuration file lists"))
@@ -42,6 +39,7 @@ def make_parser() -> ArgumentParser:
     _simulate(command("simulate", "simulate:run", "run simulated subscribers and check each call"))
     _numbers(command("numbers", "listings:numbers", "list the numbers and where each is attached"))
     _calls(command("calls", "listings:calls", "list the calls in progress, or recent ones"))
+    _lockstep(command("lockstep", "", "test message-passing code under many schedules"))
     return parser
 
 
@@ -135,6 +133,52 @@ def _calls(parser: ArgumentParser) -> None:
         "--limit", type=_whole(1, 10**9), metavar="N", help="at most this many (50 with --ended)"
     )
     _client_flags(parser)
+
+
+def _lockstep(parser: ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+    run = _command(actions, "run", "explore:run", "explore one test until a schedule fails")
+    run.add_argument("test", metavar="FILE.py:FUNCTION", help="an `async def` with no arguments")
+    run.add_argument(
+        "--strategy",
+        metavar="NAME",
+        help="portfolio (the default), random, pct, fair-pct, pos or exhaustive",
+    )
+    run.add_argument("--iterations", type=_whole(1, 10**9), metavar="N", help="schedules (1,000)")
+    run.add_argument("--seed", type=_whole(0, 2**63 - 1), metavar="N", help="decides them all (0)")
+    run.add_argument("--max-steps", type=_whole(1, 10**9), metavar="N", help="in each (10,000)")
+    timers = run.add_mutually_exclusive_group()
+    timers.add_argument(
+        "--max-delay",
+        type=_duration,
+        metavar="DUR",
+        help="how far a timer may get ahead of a message in flight (100ms)",
+    )
+    timers.add_argument(
+        "--idle-timers", action="store_true", help="fire timers only when nothing else can happen"
+    )
+    run.add_argument("--trace", type=Path, metavar="FILE", help="save a failure here (.lockstep/)")
+    replay = _command(actions, "replay", "explore:replay", "repeat a failure from its saved trace")
+    replay.add_argument("trace", type=Path, metavar="TRACE", help="the file that `run` saved")
+    for each in (run, replay):
+        each.add_argument("--mermaid", action="store_true", help="also draw a failure in Mermaid")
+        _json_flag(each)
+    check = _command(actions, "check", "check:run", "check that a history is linearizable")
+    check.add_argument(
+        "--model", required=True, choices=("cas-register", "kv"), help="what it used"
+    )
+    check.add_argument("file", type=Path, metavar="FILE", help="Jepsen log lines, or EDN maps")
+    check.add_argument(
+        "--budget", type=_whole(1, 10**12), metavar="N", help="positions to search (2,000,000)"
+    )
+    _json_flag(check)
+
+
+def _command(commands: Any, name: str, run: str, summary: str) -> ArgumentParser:
+    description = f"{summary[0].upper()}{summary[1:]}."
+    parser: ArgumentParser = commands.add_parser(name, help=summary, description=description)
+    parser.set_defaults(run=run)
+    return parser
 
 
 _DEFAULT_TARGET = f"127.0.0.1:{DEFAULT_PORTS['phones']}"

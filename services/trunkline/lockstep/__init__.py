@@ -1,0 +1,156 @@
+"""A controlled concurrency tester for message-passing code. `docs/lockstep.md` is its manual.
+
+Processes run one at a time, in virtual time. A strategy decides every race, so a failure can be
+found, shrunk and replayed.
+"""
+
+from trunkline.lockstep.checkers import (
+    Check,
+    Verdict,
+    check_causal,
+    check_linearizable,
+    check_sequential,
+)
+from trunkline.lockstep.choices import chance, choose, randint
+from trunkline.lockstep.cluster import (
+    NodeDown,
+    NodeUp,
+    heal,
+    monitor_node,
+    node,
+    node_state,
+    partition,
+    restart_node,
+    start_node,
+    stop_node,
+)
+from trunkline.lockstep.errors import BugFound, NotDeterministicError, ProcessExit, UsageError
+from trunkline.lockstep.explorer import Report, explore, replay
+from trunkline.lockstep.genserver import (
+    NO_REPLY,
+    Caller,
+    CallError,
+    GenServer,
+    call,
+    cast,
+    reply,
+)
+from trunkline.lockstep.history import History, Operation
+from trunkline.lockstep.machines import MachineHost
+from trunkline.lockstep.models import ILLEGAL, KeyValue, Model, Register
+from trunkline.lockstep.naming import (
+    Global,
+    NameTakenError,
+    OnNode,
+    Registry,
+    Via,
+    register,
+    unregister,
+    whereis,
+)
+from trunkline.lockstep.process import Down, Exit, Pid, Ref
+from trunkline.lockstep.processes import (
+    alive,
+    cancel_timer,
+    demonitor,
+    link,
+    me,
+    monitor,
+    note,
+    now,
+    pause,
+    recv,
+    send,
+    send_after,
+    send_exit,
+    settle,
+    show_state,
+    sleep,
+    spawn,
+    spawn_link,
+    trap_exit,
+    unlink,
+)
+from trunkline.lockstep.supervisor import Child, Supervisor
+from trunkline.lockstep.task import Task
+from trunkline.lockstep.testing import test
+from trunkline.lockstep.trace import Trace
+
+__all__ = [
+    "ILLEGAL",
+    "NO_REPLY",
+    "BugFound",
+    "CallError",
+    "Caller",
+    "Check",
+    "Child",
+    "Down",
+    "Exit",
+    "GenServer",
+    "Global",
+    "History",
+    "KeyValue",
+    "MachineHost",
+    "Model",
+    "NameTakenError",
+    "NodeDown",
+    "NodeUp",
+    "NotDeterministicError",
+    "OnNode",
+    "Operation",
+    "Pid",
+    "ProcessExit",
+    "Ref",
+    "Register",
+    "Registry",
+    "Report",
+    "Supervisor",
+    "Task",
+    "Trace",
+    "UsageError",
+    "Verdict",
+    "Via",
+    "alive",
+    "call",
+    "cancel_timer",
+    "cast",
+    "chance",
+    "check_causal",
+    "check_linearizable",
+    "check_sequential",
+    "choose",
+    "demonitor",
+    "explore",
+    "heal",
+    "link",
+    "me",
+    "monitor",
+    "monitor_node",
+    "node",
+    "node_state",
+    "note",
+    "now",
+    "partition",
+    "pause",
+    "randint",
+    "recv",
+    "register",
+    "replay",
+    "reply",
+    "restart_node",
+    "send",
+    "send_after",
+    "send_exit",
+    "settle",
+    "show_state",
+    "sleep",
+    "spawn",
+    "spawn_link",
+    "start_node",
+    "stop_node",
+    "test",
+    "trap_exit",
+    "unlink",
+    "unregister",
+    "whereis",
+]

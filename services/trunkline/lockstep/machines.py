@@ -1,0 +1,133 @@
+"""Hosts the production machines, each as a process of its own."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from msgspec import msgpack
+
+from trunkline.lockstep.errors import UsageError
+from trunkline.lockstep.kernel import current_kernel
+from trunkline.lockstep.process import MAIN_NODE, Pid
+from trunkline.lockstep.processes import recv, send, show_state
+from trunkline.machine import Loaded, Machine, Message, Record, Step
+from trunkline.machine.effects import Fault, Publish, Send, Tell, WakeAt
+
+
+class MachineHost:
+    """Runs machines as the runtime does, but with every delivery and timer left to the tester.
+
+    Each record and message passes through its stored form at every step, as if the service had
+    crashed there. A step that raises fails the test.
+
+    on_tell(address, client, message) gets notifications. By default they go to `clients[client]`.
+    on_step(address, before, after) runs after each step, to check invariants.
+    """
+
+    def __init__(
+        self,
+        *machines: Machine[Any],
+        on_tell: Callable[[str, str, Message], None] | None = None,
+        on_step: Callable[[str, Any, Any], None] | None = None,
+    ) -> None:
+        self.records: dict[str, Any] = {}
+        """By address. A vacant machine has none."""
+        self.rows: dict[str, dict[str, Any]] = defaultdict(dict)
+        self.events: list[Message] = []
+        self.clients: dict[str, Pid] = {}
+        self._kernel = current_kernel()
+        self._machines = {machine.kind: machine for machine in machines}
+        self._on_tell = on_tell or self._tell_client
+        self._on_step = on_step
+        self._pids: dict[str, Pid] = {}
+        for machine in machines:
+            self._kernel.coverage.setdefault(machine, set())
+
+    def send(self, address: str, message: Message) -> None:
+        """Send to a machine from the current process."""
+        machine = self._machine_at(address)
+        if type(message) not in machine.messages:
+            raise UsageError(f"{machine.kind} has no transition on {type(message).__name__}")
+        send(self._pid(address), machine.decode_message(msgpack.encode(message)))
+
+    def reload(self, address: str) -> None:
+        """Do what a runtime does on loading a record: set its timers again, and tell it."""
+        if record := self.records.get(address):
+            for deadline in record.deadlines():
+                self._wake_at(address, deadline)
+            if Loaded in self._machine_at(address).messages:
+                self.send(address, Loaded())
+
+    def _machine_at(self, address: str) -> Machine[Any]:
+        kind = [*address.split("/"), ""][1]
+        if kind not in self._machines:
+            raise UsageError(f"no hosted machine is of the kind that {address!r} names")
+        return self._machines[kind]
+
+    def _pid(self, address: str) -> Pid:
+        if address not in self._pids:
+            # Its id is its address, so that it does not depend on who happens to write first.
+            name = address.partition("/")[2]
+            process = self._kernel.spawn(self._serve(address), name, MAIN_NODE, None, id=address)
+            self._pids[address] = process.pid
+            self._kernel.start_now(process)
+        return self._pids[address]
+
+    async def _serve(self, address: str) -> None:
+        machine = self._machine_at(address)
+        show_state(lambda: self._record(address).state.name.lower())
+        while True:
+            message = await recv()
+            if message is _WAKE:
+                self._step(address, machine.wake)
+            else:
+                self._step(address, partial(_deliver, machine, message))
+
+    def _record(self, address: str) -> Any:
+        return self.records.get(address) or self._machine_at(address).create(address)
+
+    def _step(self, address: str, act: Callable[[Any, Step], Record]) -> None:
+        machine, before = self._machine_at(address), self._record(address)
+        step = Step(self._kernel.clock.now, address)
+        step.rows, step.taken = self.rows[address], self._kernel.coverage[machine]
+        after = act(before, step)
+        if after is before and not step.effects:
+            return
+        if step.fired:
+            self._kernel.log(self._pids[address], "a timer fires")
+        if step.rows or not (machine.vacant and machine.vacant(after)):
+            self.records[address] = machine.decode_record(msgpack.encode(after))
+        else:
+            self.records.pop(address, None)
+        for effect in step.effects:
+            match effect:
+                case Send(receiver, message):
+                    self.send(receiver, message)
+                case Tell(client, message):
+                    self._on_tell(address, client, message)
+                case Publish(event):
+                    self.events.append(event)
+                case WakeAt(deadline):
+                    self._wake_at(address, deadline)
+                case Fault(error=error):
+                    raise error
+        if self._on_step:
+            self._on_step(address, before, after)
+
+    def _wake_at(self, address: str, deadline: int) -> None:
+        """As in production, a wake-up is never cancelled: the machine must see that it is stale."""
+        kernel, pid = self._kernel, self._pid(address)
+        delay_ms = max(0, deadline - kernel.clock.now)
+        kernel.clock.start(pid, delay_ms, lambda: kernel.resume(kernel.processes[pid], _WAKE))
+
+    def _tell_client(self, address: str, client: str, message: Message) -> None:
+        if pid := self.clients.get(client):
+            send(pid, message)
+
+
+_WAKE = object()
+
+
+def _deliver(machine: Machine[Any], message: Message, record: Any, step: Step) -> Any:
+    return machine.deliver(record, message, step)
