@@ -67,6 +67,7 @@ class Ledger:
                 self.withdraw((trunk and notification.refusal.call_id) or name, sequence)
             else:
                 held.discard(name)
+                self._abandon(name, is_trunk=bool(trunk))
             return
         is_detached = line.state == _DISCONNECTED
         if is_detached:
@@ -80,3 +81,18 @@ class Ledger:
             if action["sequence"] + is_undone > sequence:
                 self.unacknowledged[key] = actions[index:]
                 break
+        if is_detached and trunk:
+            self._abandon(trunk, is_trunk=True)
+
+    def _abandon(self, name: str, is_trunk: bool) -> None:
+        """Nothing more will be said of what was done before the next attach."""
+        attaches = (
+            e["sequence"] for e in self.unacknowledged.get(name, ()) if e["kind"] == _ATTACH
+        )
+        next_attach = next(attaches, self._sequence + 1)
+        for key in list(self.unacknowledged) if is_trunk else [name]:
+            for action in self.unacknowledged.get(key, ()):
+                if action["sequence"] < next_attach and (
+                    not is_trunk or action.get("trunk") == name
+                ):
+                    self.withdraw(key, action["sequence"])

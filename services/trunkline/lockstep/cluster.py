@@ -7,7 +7,7 @@ from typing import Any
 
 from trunkline.lockstep.errors import UsageError
 from trunkline.lockstep.kernel import Body, current_kernel
-from trunkline.lockstep.network import CutMode, Node
+from trunkline.lockstep.network import NODE_LANE, CutMode, Node
 from trunkline.lockstep.process import NO_CONNECTION, Down, Exit, Pid, Signal
 from trunkline.lockstep.processes import me, note
 
@@ -112,7 +112,7 @@ def monitor_node(name: str) -> None:
     kernel = current_kernel()
     kernel.network.node(name).watchers.append(me())
     if not kernel.network.reaches(node(), name):
-        kernel.post(me(), me(), NodeDown(name), lane="node")
+        kernel.post(me(), me(), NodeDown(name), lane=NODE_LANE)
 
 
 def _boot(name: str) -> Pid | None:
@@ -127,7 +127,7 @@ def _disconnect(here: str, there: str, in_order: bool) -> None:
     With `in_order`, the news of each process follows its messages, unless a partition holds them.
     """
     kernel = current_kernel()
-    lane = "" if in_order else "node"
+    lane = "" if in_order else NODE_LANE
     for process in kernel.processes.values():
         if process.pid.node != here or not process.is_alive:
             continue
@@ -145,4 +145,4 @@ def _tell_watchers(here: str, news: NodeDown | NodeUp) -> None:
     kernel = current_kernel()
     for watcher in kernel.network.nodes[news.node].watchers:
         if watcher.node == here:
-            kernel.post(watcher, watcher, news, lane="node")
+            kernel.post(watcher, watcher, news, lane=NODE_LANE)

@@ -105,11 +105,11 @@ class Kernel:
         self.make_ready(process)
         return process
 
-    def start_now(self, process: Process) -> None:
-        """Run a new process up to its first wait, as part of the current step."""
-        del self._enabled[f"run {process.pid.id}"]
+    def run_now(self, process: Process, value: Any = None) -> None:
+        """Run another process up to its next wait, as part of the current step."""
+        self._enabled.pop(f"run {process.pid.id}", None)
         starter = self.current
-        self.resume(process)
+        self.resume(process, value)
         self.current = starter
 
     def make_ready(self, process: Process) -> None:

@@ -52,12 +52,13 @@ class MachineHost:
         send(self._pid(address), machine.decode_message(msgpack.encode(message)))
 
     def reload(self, address: str) -> None:
-        """Do what a runtime does on loading a record: set its timers again, and tell it."""
+        """Do what a runtime does on loading a record: set its timers again, and tell it first."""
         if record := self.records.get(address):
             for deadline in record.deadlines():
                 self._wake_at(address, deadline)
             if Loaded in self._machine_at(address).messages:
-                self.send(address, Loaded())
+                self._kernel.log(self._pids[address], "is loaded")
+                self._kernel.run_now(self._kernel.processes[self._pids[address]], Loaded())
 
     def _machine_at(self, address: str) -> Machine[Any]:
         kind = [*address.split("/"), ""][1]
@@ -71,7 +72,7 @@ class MachineHost:
             name = address.partition("/")[2]
             process = self._kernel.spawn(self._serve(address), name, MAIN_NODE, None, id=address)
             self._pids[address] = process.pid
-            self._kernel.start_now(process)
+            self._kernel.run_now(process)
         return self._pids[address]
 
     async def _serve(self, address: str) -> None:

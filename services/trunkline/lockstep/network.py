@@ -9,6 +9,7 @@ from trunkline.lockstep.events import Channel, Clock, Event
 from trunkline.lockstep.process import MAIN_NODE, Pid
 
 CutMode = Literal["drop", "defer"]
+NODE_LANE, TIMER_LANE = "node of ", "sent later by "
 
 
 @dataclass
@@ -41,11 +42,12 @@ class Network:
         return self.nodes[other].is_up and self.cut_between(one, other) != "drop"
 
     def post(self, sender: Pid, receiver: Pid, message: Any, lane: str = "") -> None:
-        """A `lane` is a channel of its own from the receiver's node, which no cut affects."""
-        key = f"{lane or sender.id} > {receiver.id}"
+        """A `lane` is a channel of its own. `NODE_LANE` starts at the receiver's node."""
+        sender = receiver if lane == NODE_LANE else sender
+        key = f"{lane}{sender.id} > {receiver.id}"
         channel = self.channels.get(key)
         if channel is None:
-            channel = self.channels[key] = Channel(key, receiver if lane else sender, receiver)
+            channel = self.channels[key] = Channel(key, sender, receiver)
         cut = self.cut_between(channel.sender.node, receiver.node)
         if cut != "drop":
             channel.messages.append((self._clock.now, message))

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from trunkline.lockstep.process import OUR_FOLDER
+from trunkline.lockstep.process import NOT_THE_USERS
 
 Decision = str | tuple[str, int]
 """The key of the event that was picked, or a process's id and the index of the option it got."""
 
-_NOT_THEIRS = (OUR_FOLDER, str(Path(traceback.__file__).with_name("asyncio")))
+_ENUM = re.compile(r"<\w+\.(\w+): [^<>]*>")
 _ADDRESS = re.compile(r" at 0x[0-9a-f]+")
 
 
@@ -54,13 +54,13 @@ class Outcome:
 
 
 def shown(value: object) -> str:
-    """Text for a trace, without the memory addresses that differ from run to run."""
-    return _ADDRESS.sub("", value if isinstance(value, str) else repr(value))
+    """Text for a trace: enums by name, and no memory addresses, which differ from run to run."""
+    return _ENUM.sub(r"\1", _ADDRESS.sub("", value if isinstance(value, str) else repr(value)))
 
 
 def failure_from(process: str, error: BaseException) -> Failure:
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if not frame.filename.startswith(_NOT_THEIRS)]
+    theirs = [frame for frame in frames if not frame.filename.startswith(NOT_THE_USERS)]
     where = f"{Path(theirs[-1].filename).name}:{theirs[-1].lineno}" if theirs else ""
     summary = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
     text = f"{process} raised {summary}\n{''.join(traceback.format_list(theirs))}".rstrip()

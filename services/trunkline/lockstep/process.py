@@ -1,5 +1,6 @@
 """A process, and the things that travel between processes."""
 
+import dataclasses
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +16,8 @@ NORMAL, KILL, KILLED, NO_PROCESS, NO_CONNECTION = (
     "noconnection",
 )
 
-OUR_FOLDER = str(Path(__file__).parent)
+NOT_THE_USERS = (str(Path(__file__).parent), str(Path(dataclasses.__file__).with_name("asyncio")))
+"""Folders whose lines are left out when we say where something happened."""
 
 
 class Pid:
@@ -109,7 +111,7 @@ class Process:
         location = ""
         awaited: Any = self.coroutine
         while frame := getattr(awaited, "cr_frame", None):
-            if not frame.f_code.co_filename.startswith(OUR_FOLDER):
+            if not frame.f_code.co_filename.startswith(NOT_THE_USERS):
                 location = f" at {Path(frame.f_code.co_filename).name}:{frame.f_lineno}"
             awaited = awaited.cr_await
         return location

@@ -11,6 +11,7 @@ from trunkline.lockstep.errors import UsageError
 from trunkline.lockstep.events import Timer
 from trunkline.lockstep.kernel import current_kernel
 from trunkline.lockstep.naming import OnNode, Target, let_others_run, resolve
+from trunkline.lockstep.network import NODE_LANE, TIMER_LANE
 from trunkline.lockstep.process import NO_CONNECTION, NO_PROCESS, Down, Exit, Pid, Ref, Signal
 
 Function = Callable[..., Coroutine[Any, Any, Any]]
@@ -112,7 +113,7 @@ def send_after(target: Target, message: Any, seconds: float) -> Timer:
 
     def fire() -> None:
         if pid := resolve(target):
-            kernel.post(sender, pid, message)
+            kernel.post(sender, pid, message, TIMER_LANE)
 
     return kernel.clock.start(sender, _milliseconds(seconds), fire)
 
@@ -220,7 +221,7 @@ def _why_unreachable(pid: Pid) -> str:
 
 
 def _tell_gone(pid: Pid, news: Down | Signal, reason: str) -> None:
-    current_kernel().post(pid, me(), news, lane="node" if reason == NO_CONNECTION else "")
+    current_kernel().post(pid, me(), news, lane=NODE_LANE if reason == NO_CONNECTION else "")
 
 
 def _milliseconds(seconds: float) -> int:

@@ -44,16 +44,18 @@ class Pct(Strategy):
         self.name = "pct" if fair_after is None else "fair-pct"
         self._depth = depth
         self._fair_after = fair_after
-        self._longest = self._step = 0
+        self._longest = self._step = self._runs = 0
         self._priorities: dict[str, float] = {}
         self._change_points: dict[int, int] = {}
 
     def begin(self, seed: str) -> bool:
         super().begin(seed)
         self._longest, self._step, self._priorities = max(self._longest, self._step), 0, {}
-        self._change_points = {
-            self._random.randint(1, max(1, self._longest)): rank for rank in range(1, self._depth)
-        }
+        self._runs += 1
+        # A change point can cut a run's choices short, so some runs have none and show the length.
+        is_measuring = self._runs <= 4 or self._runs % 25 == 0
+        ranks = () if is_measuring else range(1, self._depth)
+        self._change_points = {self._random.randint(1, self._longest or 1): rank for rank in ranks}
         return True
 
     def pick(self, events: Sequence[Event]) -> Event:

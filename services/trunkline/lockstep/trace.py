@@ -11,7 +11,7 @@ from trunkline.lockstep.outcome import Decision, Entry, Failure, Limits
 
 VERSION = 1
 MAX_ENTRIES_SHOWN = 60
-MAX_TEXT_SHOWN = 110
+MAX_TEXT_SHOWN = 160
 DEFAULT_FOLDER = Path(".lockstep")
 
 

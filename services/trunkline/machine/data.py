@@ -16,11 +16,11 @@ EDGE = "edge"
 """The client that stands for the edge of whichever replica runs the machine."""
 
 
-class Value(Struct, frozen=True, array_like=True, gc=False):
+class Value(Struct, frozen=True, array_like=True, gc=False, repr_omit_defaults=True):
     """An immutable part of a record or a message."""
 
 
-class Message(Struct, frozen=True, array_like=True, tag=True, gc=False):
+class Message(Struct, frozen=True, array_like=True, tag=True, gc=False, repr_omit_defaults=True):
     """An input to a machine, a notification for a client, or an event."""
 
 

@@ -16,6 +16,10 @@ from trunkline.phones.messages import (
 )
 from trunkline.reasons import Reason
 
+DISPLACED_KEPT = 2
+LINGER_MS = 3_600_000
+"""How long a detached trunk or a deleted line remembers, so that a late resend repeats nothing."""
+
 
 class Endpoint(Record):
     """What lines, legs and trunks have in common."""
@@ -35,6 +39,8 @@ class Endpoint(Record):
     last_sequence: int = 0
     """Kept after a detach, with the id, so that a client that returns late repeats nothing."""
     grace_ms: int = 0
+    displaced: tuple[tuple[str, int], ...] = ()
+    """The id and last action of each of the few attachments before this one."""
 
     @property
     def name(self) -> str:
@@ -90,7 +96,12 @@ def take(endpoint: Endpoint, attach: Attach, step: Step) -> bool:
             return False
         if endpoint.client != attach.client:
             tell_lost(endpoint, endpoint.state, Refusal(Reason.ATTACHMENT_REPLACED, text), step)
-        endpoint.attachment_id, endpoint.last_sequence = attach.attachment_id, 0
+        displaced = dict(endpoint.displaced)
+        if endpoint.last_sequence:
+            displaced[endpoint.attachment_id] = endpoint.last_sequence
+        endpoint.attachment_id = attach.attachment_id
+        endpoint.last_sequence = displaced.pop(attach.attachment_id, 0)
+        endpoint.displaced = tuple(displaced.items())[-DISPLACED_KEPT:]
     endpoint.last_sequence = max(endpoint.last_sequence, attach.sequence)
     endpoint.attached, endpoint.away = True, attach.unary
     endpoint.client = "" if attach.unary else attach.client

@@ -177,8 +177,8 @@ def ring(line: Controller, offer: Offer, step: Step) -> State:
 
 
 def turn_away(line: Controller, offer: Offer, step: Step) -> None:
-    if line.provisioned or line.trunk:
-        cause = Cause.BUSY if line.attached or line.trunk else Cause.UNAVAILABLE
+    if line.provisioned:
+        cause = Cause.BUSY if line.attached else Cause.UNAVAILABLE
         step.send(offer.sender, Refused(offer.call_id, cause))
     elif offer.from_trunk:
         # Passing an outside call back outside would let strangers call at the account's expense.
@@ -251,7 +251,10 @@ def recover(line: Controller, message: Message, step: Step) -> State | None:
         return None
     if line.state == CALL_FAILED:
         return _rest(line, step)
-    step.send(call.peer, Release(call.id, step.address, Cause.SWITCH_FAULT))
+    if line.state == CONNECTING:
+        step.send(call.peer, Refused(call.id, Cause.SWITCH_FAULT))
+    else:
+        step.send(call.peer, Release(call.id, step.address, Cause.SWITCH_FAULT))
     return _finish(line, Cause.SWITCH_FAULT, step)
 
 

@@ -25,6 +25,7 @@ from trunkline.phones.messages import (
     Cause,
     Detach,
     Dial,
+    Forget,
     GraceOver,
     HangUp,
     Inspect,
@@ -92,10 +93,14 @@ def grace_over(line: Controller, timer: GraceOver, step: Step) -> State | None:
 
 def provision(line: Controller, message: Provision, step: Step) -> None:
     line.provisioned = True
+    step.cancel_timer(line, Forget)
+    if line.state == DISCONNECTED:
+        line.call = None  # It was the call of whoever had the number before.
 
 
 def withdraw(line: Controller, message: Withdraw, step: Step) -> State | None:
     line.provisioned = False
+    step.set_timer(line, Forget, attachment.LINGER_MS)
     why = Refusal(Reason.NUMBER_NOT_FOUND, _no_such_number(line))
     return _evict(line, Cause.NUMBER_DELETED, why, step)
 
@@ -145,10 +150,7 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
     return [
         on(IDLE, Dial, calls.dial, to=(CALLING, CALL_FAILED)),
         on(IDLE, Offer, calls.ring, to=CONNECTING),
-        on(_BUSY, Dial, calls.line_busy),
-        on(_BUSY, Offer, calls.turn_away),
         on(CALLING, Ringing, calls.ringing),
-        on(CALLING, Redirect, calls.redirected),
         on(CALLING, Accepted, calls.accepted, to=CONNECTED),
         on(CALLING, Refused, calls.refused, to=(CALL_FAILED, *rest)),
         on(CALLING, Timeout, calls.give_up, to=rest),
@@ -160,7 +162,7 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
         on(CONNECTED, Answer, calls.answer_again),
         on(CONNECTED, Timeout, calls.release_done, to=rest),
         on((CALLING, CONNECTED), HangUp, calls.hang_up),
-        on((CALLING, CONNECTED), Release, calls.peer_released, to=rest),
+        on(CONNECTED, Release, calls.peer_released, to=rest),
         on((CALLING, CONNECTED), Released, calls.release_done, to=rest),
         on((CALLING, CALL_FAILED), Answer, calls.wrong_state),
         on((CALLING, CALL_FAILED, CONNECTED), Reject, calls.wrong_state),
@@ -181,11 +183,15 @@ LINE = Machine(
     "line",
     Controller,
     [
-        on(State, Provision, provision),
+        # A deleted number's line may still be waiting for its hang-up to be acknowledged.
+        on((DISCONNECTED, CALLING, CONNECTED), Provision, provision),
+        ignore(DISCONNECTED, Forget),
         on(State, Inspect, inspect),
         on(DISCONNECTED, Attach, attach, to=IDLE),
         on(DISCONNECTED, Dial, not_attached),
-        on(DISCONNECTED, Offer, calls.turn_away),
+        on(_BUSY, Dial, calls.line_busy),
+        on((DISCONNECTED, *_BUSY), Offer, calls.turn_away),
+        on(CALLING, Redirect, calls.redirected),
         on((IDLE, *_BUSY), Attach, attach),
         on(State, ClientLost, attachment.start_grace),
         # A line in `calling` or `connected` disconnects once its hang-up is acknowledged.
@@ -198,7 +204,7 @@ LINE = Machine(
         *_call_table(rest=(IDLE, DISCONNECTED)),
     ],
     create=_new_line,
-    vacant=lambda line: not line.provisioned and line.state == DISCONNECTED,
+    vacant=lambda line: not (line.provisioned or line.timers),
     guards={Action: admit, Signal: calls.is_current},
     recover=calls.recover,
     trace_of=calls.trace_of,

@@ -133,6 +133,10 @@ class GraceOver(Timer, frozen=True):
     """The client has not come back."""
 
 
+class Forget(Timer, frozen=True):
+    """A deleted number's line has remembered its client's last action for long enough."""
+
+
 # Between the two ends of a call.
 
 

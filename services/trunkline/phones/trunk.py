@@ -32,8 +32,6 @@ from trunkline.phones.messages import (
 from trunkline.reasons import Reason
 
 MAX_CALLS = 20_000
-LINGER_MS = 3_600_000
-"""How long a detached trunk remembers its client's last action."""
 
 
 class Trunk(Endpoint):
@@ -76,7 +74,7 @@ def detach(trunk: Trunk, message: Detach | GraceOver, step: Step) -> State:
     _set_outbound(trunk, False, step)
     for call_id in step.rows:
         step.send(_leg(trunk, call_id), Unplug(Cause.DETACHED))
-    step.set_timeout(LINGER_MS)
+    step.set_timeout(attachment.LINGER_MS)
     return DISCONNECTED
 
 

@@ -48,6 +48,9 @@ class State(IntEnum):
     IN_CALL = 3
 
 
+MAX_EVICTIONS = 5
+"""After losing its line this often, a subscriber stops taking it back."""
+
 IDLE, CALLING, RECEIVING, IN_CALL = State
 _NO_PLAN = Plan("", "", 0, 0, Behaviour())
 _ATTEMPTED, _GOT_ANSWER, _GOT_BUSY = Attempted(), GotAnswer(), GotBusy()
@@ -73,6 +76,7 @@ class Subscriber(Record):
     traceparent: str = ""
     draining: bool = False
     drained: bool = False
+    evictions: int = 0
 
 
 # The run.
@@ -94,8 +98,9 @@ def retire(person: Subscriber, message: Retire, step: Step) -> State:
     return IDLE
 
 
-def plug_in(person: Subscriber, message: Loaded, step: Step) -> None:
-    _act(person, ATTACH, "", step)
+def plug_in(person: Subscriber, message: Loaded | Denied, step: Step) -> None:
+    if person.plan.run:
+        _act(person, ATTACH, "", step)
 
 
 def go(person: Subscriber, message: Go, step: Step) -> None:
@@ -155,7 +160,13 @@ def is_news(person: Subscriber, heard: Heard, step: Step) -> bool:
     if person.line_call not in ("", heard.call_id):
         impossible(person, heard, step)
     _follow_line(person, heard, step)
-    return True
+    if heard.call_id == person.call_id or type(heard) in (Rung, Ended):
+        return True
+    if f":{person.plan.run}" in heard.call_id:
+        return True
+    # An action of an earlier run was still on its way.
+    _act(person, HANG_UP, heard.call_id, step)
+    return False
 
 
 def rung(person: Subscriber, heard: Heard, step: Step) -> State:
@@ -210,6 +221,12 @@ def denied(person: Subscriber, denial: Denied, step: Step) -> State | None:
     if denial.reason == Reason.OVERLOADED:
         if about_our_dial:
             step.set_timeout(person.plan.behaviour.busy_wait_ms)
+    elif denial.reason == Reason.ATTACHMENT_REPLACED and person.evictions < MAX_EVICTIONS:
+        # The attach of a simulator that has crashed can arrive after that of its successor.
+        person.evictions += 1
+        plug_in(person, denial, step)
+    elif denial.reason == Reason.NOT_ATTACHED and person.evictions:
+        pass
     elif denial.reason not in _LOST_RACES:
         if person.plan.run:
             step.publish(Violation(f"{person.number} was refused with {denial.reason}"))
@@ -234,10 +251,11 @@ def resume(person: Subscriber, resumed: Resumed, step: Step) -> State | None:
     line = resumed.line
     if not person.plan.run or line.version < person.line_version:
         return None
+    is_unheard_of = person.line_version > 0 and line.call_id != person.line_call
     step.publish(Attached(person.plan.run, again=person.line_version > 0))
     if person.line_call not in ("", line.call_id):
         _report(person, None, step)
-        person.line_call, person.line_reported = "", False
+        person.line_call, person.line_answered, person.line_reported = "", False, False
     is_own = bool(line.call_id) and line.call_id == person.call_id
     if type(line) is not Ended or is_own or person.line_call:
         person.line_answered = resumed.answered
@@ -246,7 +264,7 @@ def resume(person: Subscriber, resumed: Resumed, step: Step) -> State | None:
     if is_own:
         return _resume_own_call(person, line, step)
     is_dialling = person.state == CALLING and person.callee
-    if type(line) is Rung and not is_dialling:
+    if type(line) is Rung and is_unheard_of and not is_dialling:
         person.hanging_up = False
         return rung(person, line, step)
     if type(line) is not Ended:
@@ -371,7 +389,7 @@ SUBSCRIBER = Machine(
         on(CALLING, Resumed, resume, to=(IDLE, RECEIVING, IN_CALL)),
         on((IDLE, RECEIVING, IN_CALL), Resumed, resume, to=(IDLE, RECEIVING)),
         on(State, Loaded, plug_in),
-        on(State, Go, go),
+        on((IDLE, RECEIVING, IN_CALL), Go, go),
         on(State, Enrol, enrol, to=IDLE),
         on(State, Retire, retire, to=IDLE),
     ],
