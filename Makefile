@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test lint wheel generate lock clean
+.PHONY: run test mutants lint wheel generate lock clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
 
 test: $(VENV)/.dev  ## Run the tests.
 	$(BIN)/pytest $(ARGS)
+
+mutants: $(VENV)/.dev  ## Plant faults in the source, and show that the tests catch each.
+	$(BIN)/python tools/mutants.py
 
 lint: $(VENV)/.dev  ## Check style, types, layers, protos and generated files.
 	$(BIN)/ruff check .

@@ -52,12 +52,12 @@ def heard(kind, version, call_id, outgoing=False):
 @pytest.mark.parametrize(
     "notifications",
     [
-        [heard(m.Connected, 2, "9:a")],
+        [heard(m.Connected, 2, "9:r-1")],
         [heard(m.RingBack, 2, "100001:r-1", outgoing=True)],
-        [heard(m.Rung, 2, "9:a"), heard(m.Rung, 3, "8:b")],
-        [heard(m.Rung, 2, "9:a"), heard(m.Connected, 3, "9:a")],
-        [heard(m.Rung, 2, "9:a"), heard(m.Ended, 3, "8:b")],
-        [m.Denied("WRONG_STATE", "9:a")],
+        [heard(m.Rung, 2, "9:r-1"), heard(m.Rung, 3, "8:r-1")],
+        [heard(m.Rung, 2, "9:r-1"), heard(m.Connected, 3, "9:r-1")],
+        [heard(m.Rung, 2, "9:r-1"), heard(m.Ended, 3, "8:r-1")],
+        [m.Denied("WRONG_STATE", "9:r-1")],
     ],
 )
 def test_a_subscriber_reports_what_cannot_happen_in_its_state(notifications):

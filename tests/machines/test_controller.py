@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from tests.support.switch_world import GIVE_UP_MS, GRACE_MS, SwitchWorld
 from trunkline.machine import ClientLost
-from trunkline.phones import calls
+from trunkline.phones import attachment, calls
 from trunkline.phones.messages import Accepted, Cause, Dial, HangUp, State
 from trunkline.reasons import Reason
 
@@ -214,6 +214,22 @@ def test_a_resent_detach_does_not_end_a_later_call_but_does_undo_a_resume(world,
     assert one.state == DISCONNECTED
 
 
+@pytest.mark.parametrize("meanwhile", ["deleted and created again", "used by another client"])
+def test_a_resent_dial_does_nothing_whatever_became_of_the_line(
+    world, one, two, ringing, meanwhile
+):
+    if meanwhile == "used by another client":
+        other = world.phone("1", client_id="other").hang_up()
+        world.settle()
+        other.dial("1", "own")
+        other.detach()
+    else:
+        world.delete("1")
+        world.provision("1")
+    resend(world, one, one.sent[1:])
+    assert (one.state, [call[0] for call in world.calls].count("1:c")) == (IDLE, 1)
+
+
 def test_overload_refuses_a_new_dial_but_not_a_repeated_one(world, one, two, ringing):
     one.act(Dial, "1:c", "2", GIVE_UP_MS, overload="full")
     three = world.phone("3").act(Dial, "3:c", "2", GIVE_UP_MS, overload="full")
@@ -281,6 +297,7 @@ def test_a_line_that_goes_away_ends_its_call_at_both_ends(world, one, two, state
     if how != "stream breaks":
         assert phone.last.state == DISCONNECTED
     if how == "is deleted":
+        world.advance(attachment.LINGER_MS)
         assert (phone.address not in world.records, phone.refusals) == (
             True,
             [Reason.NUMBER_NOT_FOUND],

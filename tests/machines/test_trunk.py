@@ -2,7 +2,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.switch_world import GRACE_MS, SwitchWorld
-from trunkline.phones import calls, trunk
+from trunkline.phones import attachment, calls, trunk
 from trunkline.phones.messages import Cause, State
 from trunkline.reasons import Reason
 
@@ -43,7 +43,7 @@ def test_legs_and_trunks_are_forgotten_in_the_end(world):
     one.reject()
     gateway.detach()
     world.settle()
-    world.advance(trunk.LINGER_MS)
+    world.advance(attachment.LINGER_MS)
     assert set(world.records) == before
 
 

@@ -16,6 +16,9 @@ GIVE_UP_MS = 60_000
 class SwitchWorld(World):
     def __init__(self, *numbers):
         super().__init__(ENTRY, *PHONES.machines.values())
+        self.provision(*numbers)
+
+    def provision(self, *numbers):
         for number in numbers:
             self.deliver(hlr.entry_address("a", number), hlr.Put("", hlr.Profile()))
         self.settle()

@@ -1,0 +1,116 @@
+"""Plants one-line faults in a copy of the source, and shows that the tests catch each one."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+
+SUBSCRIBERS = "tests/models/test_switch.py:subscribers"
+MONKEYS = "tests/models/test_switch.py:monkeys"
+REPLICAS = "tests/models/test_runtime.py:replicas"
+CONTRACT = "tests/runtime/test_store_contract.py"
+"""The scripts run only in a real store. Their contract tests stand in for a model."""
+
+TESTS = {
+    SUBSCRIBERS: ["tests/models/test_switch.py", "-k", "breaks and subscribers"],
+    MONKEYS: ["tests/models/test_switch.py", "-k", "breaks and monkeys"],
+    REPLICAS: ["tests/models/test_runtime.py"],
+    CONTRACT: [CONTRACT, "-k", "valkey"],
+}
+
+
+class Mutant(NamedTuple):
+    name: str
+    model: str
+    file: str
+    right: str
+    wrong: str
+
+
+MUTANTS = [
+    Mutant("no call id check", SUBSCRIBERS, "phones/calls.py",
+           "line.call and line.call.id == signal.call_id", "line.call"),
+    Mutant("hang-up not acknowledged", SUBSCRIBERS, "phones/calls.py",
+           "step.send(call.peer, Release(call.id, step.address, cause))",
+           "step.send(call.peer, Release(call.id, step.address, cause)); "
+           "step.send(step.address, Released(call.id))"),
+    Mutant("crossed hang-ups disagree", SUBSCRIBERS, "phones/calls.py",
+           "elif _call(line).outgoing:", "elif True:"),
+    Mutant("resent action applied again", MONKEYS, "phones/attachment.py",
+           "return 0 < action.sequence <=", "return 0 > action.sequence <="),
+    Mutant("old stream displaces new", SUBSCRIBERS, "phones/attachment.py",
+           "if attach.generation < endpoint.generation:", "if False:"),
+    Mutant("grace timer not cancelled", SUBSCRIBERS, "phones/attachment.py",
+           "        step.cancel_timer(endpoint, GraceOver)", "        pass"),
+    Mutant("trunk keeps calls on detach", MONKEYS, "phones/trunk.py",
+           "for call_id in step.rows:", "for call_id in ():"),
+    Mutant("no timer epoch", REPLICAS, "machine/engine.py",
+           "deadline is None or deadline > step.now:",
+           "deadline is None or (deadline > step.now and bool(_)):"),
+    Mutant("timers not set again on load", REPLICAS, "runtime/replica.py",
+           "for deadline in cell.record.deadlines():", "for deadline in ():"),
+    Mutant("commit not repeated", REPLICAS, "runtime/replica.py",
+           "if self._pending is None:", "if True:"),
+    Mutant("released partition kept", REPLICAS, "runtime/replica.py",
+           "self._memory.drop(commit.release)", "pass"),
+    Mutant("shortcut overtakes the inbox", REPLICAS, "runtime/batch.py",
+           "MAX_LOCAL_MESSAGES if poll.complete else 0", "MAX_LOCAL_MESSAGES"),
+    Mutant("journal retired unsaved", REPLICAS, "runtime/saving.py",
+           "for cell in orphans:", "for cell in ():"),
+    Mutant("no fence on a commit", CONTRACT, "runtime/lua/commit.lua",
+           "if last ~= sequence - 1 then return false end", ""),
+    Mutant("no incarnation in the fence", CONTRACT, "runtime/lua/prelude.lua",
+           "~= incarnation() then return false end", "== nil then return false end"),
+    Mutant("repeated commit applied", CONTRACT, "runtime/lua/commit.lua",
+           "then return {} end", "then last = last - 1 end"),
+]  # fmt: skip
+
+
+@contextmanager
+def planted(mutant: Mutant | None) -> Iterator[dict[str, str]]:
+    """An environment in which `trunkline` is a copy that has the fault."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copytree(ROOT / "services/trunkline", Path(folder) / "trunkline")
+        if mutant:
+            source = (copy / mutant.file).read_text()
+            if source.count(mutant.right) != 1:
+                sys.exit(f"{mutant.file} no longer has exactly one {mutant.right!r}")
+            (copy / mutant.file).write_text(source.replace(mutant.right, mutant.wrong))
+        yield {**os.environ, "PYTHONPATH": folder}
+
+
+def run_tests(model: str, mutant: Mutant | None) -> subprocess.CompletedProcess[str]:
+    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", *TESTS[model]]
+    with planted(mutant) as environment:
+        return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+
+
+def main() -> None:
+    for model in TESTS:
+        if (result := run_tests(model, None)).returncode:
+            sys.exit(f"{result.stdout}\n{model} fails with no fault planted")
+    survivors = 0
+    for mutant in MUTANTS:
+        result = run_tests(mutant.model, mutant)
+        found = re.search(r"(schedule \d+) of.*\n\n\S.*? raised ([^\n]*)", result.stdout, re.DOTALL)
+        failed = re.search(r"^FAILED \S+::(\w+)", result.stdout, re.MULTILINE)
+        if result.returncode != 1 or not failed:
+            survivors += 1
+            print(f"SURVIVED  {mutant.name}", flush=True)
+        else:
+            how = f"{found[1]}: {found[2][:90]}" if found else failed[1]
+            print(f"caught    {mutant.name:<30}{how}", flush=True)
+    print(f"{len(MUTANTS) - survivors} of {len(MUTANTS)} faults were caught")
+    sys.exit(bool(survivors))
+
+
+if __name__ == "__main__":
+    main()
