@@ -68,10 +68,11 @@ def main(folder: Path) -> None:
         group.setdefault("ours", []).append((time.perf_counter() - started, is_right))
 
         started = time.perf_counter()
-        result = theirs.check(Text() if is_kv else lin.Register())
-        group.setdefault("detangle", []).append(
-            (time.perf_counter() - started, result.ok == verdict)
-        )
+        try:
+            is_right = theirs.check(Text() if is_kv else lin.Register()).ok == verdict
+        except RuntimeError:  # It ran out of its budget.
+            is_right = False
+        group.setdefault("detangle", []).append((time.perf_counter() - started, is_right))
     for name, group in results.items():
         totals = {who: sum(seconds for seconds, _ in runs) for who, runs in group.items()}
         for who, runs in group.items():
