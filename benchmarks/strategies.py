@@ -8,7 +8,17 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from runpy import run_path
 
-from tools.mutants import CONTRACT, MONKEYS, MUTANTS, REPLICAS, ROOT, SUBSCRIBERS, Mutant, planted
+from tools.mutants import (
+    CALL_CENTRE,
+    CONTRACT,
+    MONKEYS,
+    MUTANTS,
+    REPLICAS,
+    ROOT,
+    SUBSCRIBERS,
+    Mutant,
+    planted,
+)
 from trunkline import lockstep
 
 STRATEGIES = ["random", "pct", "fair-pct", "pos", "exhaustive", "portfolio"]
@@ -46,7 +56,7 @@ def row(name: str, model: str, mutant: Mutant | None) -> str:
 
 def main() -> None:
     print("| Test | Schedules a second | Steps a schedule |\n|---|---|---|")
-    for model in (f"{EXAMPLE}:acknowledged", SUBSCRIBERS, MONKEYS, REPLICAS):
+    for model in (f"{EXAMPLE}:acknowledged", SUBSCRIBERS, MONKEYS, CALL_CENTRE, REPLICAS):
         body, started = body_of(model), time.perf_counter()
         report = lockstep.explore(body, iterations=1_000).check()
         rate = report.iterations / (time.perf_counter() - started)

@@ -1,7 +1,11 @@
-# `trunkline apply examples/office.yaml` creates these numbers, or updates them.
+# `trunkline apply examples/office.yaml` creates these, or updates them.
 numbers:
   201: {name: Front desk}
   202: {name: Sales}
   0203: {name: Café}
   +44 20 7946-0000:
     name: Main line
+queues:
+  support: {number: "700", wrapup: 10s, callback_key: "1"}
+agents:
+  ann: {phone: "201", queues: [support]}

@@ -20,7 +20,7 @@ def pytest_runtest_makereport(item, call):
 def switch(tmp_path_factory):
     """A switch that tests share, each in an account of its own. Nothing in it may be killed."""
     with Cluster(tmp_path_factory.mktemp("switch")) as cluster:
-        cluster.start_switch(replicas=2, GRACE="2s")
+        cluster.start_switch(replicas=2, also=("queues", "agents"), GRACE="2s")
         yield cluster
 
 

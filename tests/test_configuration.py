@@ -1,7 +1,6 @@
 import pytest
 
 from trunkline import configuration, durations
-from trunkline.configuration import NumberSettings
 from trunkline.names import InvalidInputError
 
 SAMPLE = """\
@@ -9,7 +8,7 @@ numbers:
   0201: &desk {name: Café, sip_password: 007}
   +44 20 7946-0000: {name: no}
 """
-EXPECTED = {"0201": NumberSettings("Café", "007"), "+442079460000": NumberSettings("no")}
+EXPECTED = {"0201": ("Café", "007"), "+442079460000": ("no", "")}
 
 
 @pytest.fixture
@@ -17,7 +16,9 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "c.yaml"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return configuration.read(path).numbers
+        return {
+            n.number: (n.display_name, n.sip_password) for n in configuration.read(path).numbers
+        }
 
     return read
 
@@ -30,7 +31,7 @@ def test_numbers_and_names_stay_as_typed_however_the_file_is_saved(read, encodin
 
 def test_settings_may_be_left_out_or_merged(read):
     numbers = read(f"{SAMPLE}  3:\n  4: {{<<: *desk, name: Other}}\n")
-    assert (numbers["3"], numbers["4"]) == (NumberSettings(), NumberSettings("Other", "007"))
+    assert (numbers["3"], numbers["4"]) == (("", ""), ("Other", "007"))
     assert read("# Nothing yet.\n") == {}
 
 
@@ -43,6 +44,22 @@ def test_settings_may_be_left_out_or_merged(read):
         ("numbers:\n  4.42E+11:", ":2: number '4.42E\\+11' is not valid"),
         ("numbers:\n  1-2:\n  12:", ":3: number 12 is listed twice"),
         ("numbers: {}\nnumbers: {}", ":2: key 'numbers' is given twice"),
+        (
+            "queues:\n  q: {wrap_up: 1}",
+            ":2: unknown key 'wrap_up' in queues.q: did you mean 'wrapup'",
+        ),
+        ("queues:\n  q: {strategy: ringall}", ":2: queues.q.strategy is 'ringall'.*'ring_all'"),
+        ("queues:\n  q:\n    wrapup: soon", ":3: queues.q.wrapup: 'soon' is not a duration"),
+        ("queues:\n  q: {ring_timeout: 0}", ":2: queues.q.ring_timeout must be longer"),
+        ("queues:\n  q: {max_size: -1}", ":2: queues.q.max_size is '-1'"),
+        ("queues:\n  q:\n    exit_key: #", ':3: queues.q.exit_key is empty: write "#" in quotes'),
+        ("queues:\n  q: {callback_key: '#'}", ":2: queue q: exit_key and callback_key"),
+        ("queues:\n  q: {number: 7}\n  r: {number: 7}", ":3: queue q has the number 7 too"),
+        ("queues:\n  q: {steps: [{skills: {x: high}}]}", ":2: queues.q.steps.skills.x is 'high'"),
+        ("agents:\n  a: {queues: []}", ":2: agent a needs a phone"),
+        ("agents:\n  a: {phone: 1, queues: q}", ":2: agents.a.queues must be a list"),
+        ("agents:\n  a: {phone: 1, tiers: {q: 2}}", ":2: agent a has a tier in q"),
+        ("agents:\n  a b: {phone: 1}", ":2: agent 'a b' is not valid"),
         ("numbers: [1, 2]", ":1: numbers must be a mapping"),
         ("numbers:\n  1: {name: [a]}", ":2: numbers.1.name must be text"),
         (f"numbers:\n  1: {{name: {'x' * 129}}}", ":2: numbers.1.name has 129 characters"),

@@ -13,15 +13,17 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
 
-SUBSCRIBERS = "tests/models/test_switch.py:subscribers"
-MONKEYS = "tests/models/test_switch.py:monkeys"
+SUBSCRIBERS = "tests/models/switch.py:subscribers"
+MONKEYS = "tests/models/switch.py:monkeys"
+CALL_CENTRE = "tests/models/call_centre.py:call_centre"
 REPLICAS = "tests/models/test_runtime.py:replicas"
 CONTRACT = "tests/runtime/test_store_contract.py"
 """The scripts run only in a real store. Their contract tests stand in for a model."""
 
 TESTS = {
-    SUBSCRIBERS: ["tests/models/test_switch.py", "-k", "breaks and subscribers"],
-    MONKEYS: ["tests/models/test_switch.py", "-k", "breaks and monkeys"],
+    SUBSCRIBERS: ["tests/models/test_machines.py", "-k", "breaks and subscribers"],
+    MONKEYS: ["tests/models/test_machines.py", "-k", "breaks and monkeys"],
+    CALL_CENTRE: ["tests/models/test_machines.py::test_no_schedule_breaks_it[call_centre]"],
     REPLICAS: ["tests/models/test_runtime.py"],
     CONTRACT: [CONTRACT, "-k", "valkey"],
 }
@@ -39,11 +41,10 @@ MUTANTS = [
     Mutant("no call id check", SUBSCRIBERS, "phones/calls.py",
            "line.call and line.call.id == signal.call_id", "line.call"),
     Mutant("hang-up not acknowledged", SUBSCRIBERS, "phones/calls.py",
-           "step.send(call.peer, Release(call.id, step.address, cause))",
-           "step.send(call.peer, Release(call.id, step.address, cause)); "
-           "step.send(step.address, Released(call.id))"),
+           "line.releasing = cause",
+           "line.releasing = cause; step.send(step.address, Released(call.id))"),
     Mutant("crossed hang-ups disagree", SUBSCRIBERS, "phones/calls.py",
-           "elif _call(line).outgoing:", "elif True:"),
+           "ours if call.outgoing else theirs", "ours"),
     Mutant("resent action applied again", MONKEYS, "phones/attachment.py",
            "return 0 < action.sequence <=", "return 0 > action.sequence <="),
     Mutant("old stream displaces new", SUBSCRIBERS, "phones/attachment.py",
@@ -52,6 +53,24 @@ MUTANTS = [
            "        step.cancel_timer(endpoint, GraceOver)", "        pass"),
     Mutant("trunk keeps calls on detach", MONKEYS, "phones/trunk.py",
            "for call_id in step.rows:", "for call_id in ():"),
+    Mutant("wrap-up ignored", CALL_CENTRE, "agents/offers.py",
+           "agent.wrapup_until = step.now + offer.terms.wrapup_ms", "pass"),
+    Mutant("a win is always taken", CALL_CENTRE, "agents/offers.py",
+           "return _decline(agent, win, step)", "pass"),
+    Mutant("every answer wins", CALL_CENTRE, "queues/visit.py",
+           "_cancel(visit, _without(visit.agents, message.agent), step)", "pass"),
+    Mutant("ring outlives its caller", CALL_CENTRE, "queues/visit.py",
+           "_tell_agents(visit, ConnectCancel, agents, step)", "pass"),
+    Mutant("reservation never ends", CALL_CENTRE, "queues/dispatcher.py",
+           "_update_member(board, presence, presence.won)", "_update_member(board, presence, 0)"),
+    Mutant("old presence believed", CALL_CENTRE, "queues/dispatcher.py",
+           "if presence.version > member.presence.version:", "if True:"),
+    Mutant("one offer a step", CALL_CENTRE, "queues/dispatcher.py",
+           "while board.matchable:", "if board.matchable and type(message) is MemberCall:"),
+    Mutant("skill step never ends", CALL_CENTRE, "queues/board.py",
+           "for each in (caller.deadline, step_end)", "for each in (caller.deadline,)"),
+    Mutant("refusal has no outcome", CALL_CENTRE, "queues/dispatcher.py",
+           "_publish(record, board, Kind.REFUSED, caller)", "pass"),
     Mutant("no timer epoch", REPLICAS, "machine/engine.py",
            "deadline is None or deadline > step.now:",
            "deadline is None or (deadline > step.now and bool(_)):"),

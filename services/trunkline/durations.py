@@ -4,6 +4,8 @@ import re
 
 from trunkline.names import InvalidInputError, quoted
 
+MAX_MS = 365 * 86_400_000
+
 _UNIT_MS = {"ms": 1, "s": 1_000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _AMOUNT = r"(?:[0-9]{1,9}(?:\.[0-9]{0,9})?|\.[0-9]{1,9})"
 _PART = re.compile(rf"({_AMOUNT})\s*(ms|s|m|h|d)\s*")
@@ -15,4 +17,7 @@ def parse_ms(text: str) -> int:
         written += "s"
     if not written or _PART.sub("", written):
         raise InvalidInputError(f"{quoted(text)} is not a duration: expected one like 15s or 1h30m")
-    return round(sum(float(amount) * _UNIT_MS[unit] for amount, unit in _PART.findall(written)))
+    total = round(sum(float(amount) * _UNIT_MS[unit] for amount, unit in _PART.findall(written)))
+    if total > MAX_MS:
+        raise InvalidInputError(f"{quoted(text)} is longer than a year")
+    return total

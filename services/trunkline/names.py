@@ -1,10 +1,14 @@
 """The forms that names, numbers and ids must have, wherever they come from."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 DEFAULT_ACCOUNT = "default"
+KEYS = "0123456789*#ABCD"
 MAX_TEXT_LENGTH = 128
 MAX_CALLER_ID_LENGTH = 64
+MAX_LEVELS = 100
 MAX_BATCH = 5_000
 """The most actions or numbers in one request."""
 
@@ -12,6 +16,7 @@ _NUMBER = re.compile(r"\+?[0-9]{1,32}").fullmatch
 _PUNCTUATION = re.compile(r"[\s.()\-\u2010-\u2015]")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,62}").fullmatch
 _ACCOUNT = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}").fullmatch
+_RESOURCE = re.compile(r"[^\W_][\w.@-]{0,62}").fullmatch
 _ID = re.compile(r"[A-Za-z0-9._@-]{1,64}").fullmatch
 _CALL_ID = re.compile(r"[A-Za-z0-9+_-]{1,63}:[A-Za-z0-9._@-]{1,64}").fullmatch
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]").search
@@ -48,6 +53,25 @@ def trunk(text: str) -> str:
     raise _invalid("trunk", text, "a letter, then up to 62 letters, digits, - or _")
 
 
+def name(text: str, field: str) -> str:
+    """Of a queue, an agent or a skill."""
+    if _RESOURCE(text):
+        return text
+    raise _invalid(
+        field, text, "a letter or digit, then up to 62 letters, digits or any of . _ - @"
+    )
+
+
+def key(text: str, field: str = "key") -> str:
+    if len(text) == 1 and text in KEYS:
+        return text
+    raise _invalid(field, text, f"one of {KEYS}")
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER(text))
+
+
 def identifier(text: str, field: str) -> str:
     if _ID(text):
         return text
@@ -74,9 +98,26 @@ def text(value: str, field: str, max_length: int = MAX_TEXT_LENGTH) -> str:
     return value
 
 
-def check_batch(count: int, what: str) -> None:
-    if count > MAX_BATCH:
-        raise InvalidInputError(f"the request has {count:,} {what}; the limit is {MAX_BATCH:,}")
+def check_batch(count: int, what: str, limit: int = MAX_BATCH) -> None:
+    if count > limit:
+        raise InvalidInputError(f"the request has {count:,} {what}; the limit is {limit:,}")
+
+
+def check_distinct(listed: Iterable[str], what: str) -> None:
+    for each, count in Counter(listed).most_common(1):
+        if count > 1:
+            raise InvalidInputError(f"{what} {each} is given twice")
+
+
+def levels(given: Mapping[str, int], what: str) -> tuple[tuple[str, int], ...]:
+    """Skills with their levels, or queues with their tiers, in order of name."""
+    check_batch(len(given), f"of {what}", MAX_LEVELS)
+    for each, level in given.items():
+        if level < 0:
+            raise InvalidInputError(
+                f"{what} {name(each, what)} has the level {level}: expected 0 or more"
+            )
+    return tuple(sorted((name(each, what), level) for each, level in given.items()))
 
 
 def _invalid(field: str, value: str, rule: str) -> InvalidInputError:

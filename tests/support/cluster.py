@@ -110,6 +110,8 @@ class Cluster:
                 "STORE": self.store_url,
                 "LISTEN": self.address(name),
                 "HLR": self.address("hlr"),
+                "QUEUES": self.address("queues"),
+                "AGENTS": self.address("agents"),
                 "TARGET": self.target,
             }
             variables = {f"TRUNKLINE_{k}": v for k, v in (defaults | settings).items()}

@@ -57,6 +57,8 @@ class Switch:
         assert not wrong, f"calls do not have one record each: {wrong}"
         for record in self.records if ends_must_agree else ():
             ends = self._endings[record.call.id]
+            if record.call.routing:
+                continue  # It was transferred, so each of its ends has its own story.
             assert set(ends.values()) == {_ending(record.call)}, f"{record.call.id} ended as {ends}"
 
     def _check_step(self, address, before, after):

@@ -6,6 +6,7 @@ from msgspec import msgpack
 
 from trunkline.machine import Step
 from trunkline.machine.effects import Fault, Publish, Send, Tell, WakeAt
+from trunkline.machine.step import Rows
 
 
 class World:
@@ -20,7 +21,7 @@ class World:
         self.faults = []
         self.allows_faults = False
         self._machines = {machine.kind: machine for machine in machines}
-        self._rows = defaultdict(dict)
+        self._rows = defaultdict(Rows)
         self._wakes = []
 
     def deliver(self, address, message):

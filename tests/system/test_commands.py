@@ -16,6 +16,7 @@ from tests.support.cluster import BIN, TRUNKLINE, clean_environment, free_port, 
 from tests.support.waiting import until
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+SECTIONS = [("queues", 1), ("numbers", 4), ("agents", 1)]
 QUICK = "--next-call-max 3 --give-up-min 0.3 --give-up-max 2 --decide-max 0.5 --talk-max 2"
 
 
@@ -73,7 +74,7 @@ def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path
         until(lambda: health(target) == "SERVING", "the restarts")
         children = up.children(recursive=True)
         up.send_signal(signal.SIGINT)
-        assert (up.wait(30), len(children), all(map(is_gone, children))) == (0, 5, True)
+        assert (up.wait(30), len(children), all(map(is_gone, children))) == (0, 7, True)
     with started("up", "--port", 0, "--simulate", 50, cwd=tmp_path) as up:
         target = read_until(up.stdout, "ready").split()[2]
         assert "Café" in run("numbers", "--target", target).stdout
@@ -87,17 +88,21 @@ def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path
 
 
 def test_simulate_finds_no_violation_while_its_services_are_killed():
-    with started(*f"simulate --phones 300 --duration 15 {QUICK} --json".split()) as simulate:
+    with started(
+        *f"simulate --phones 300 --agents 30 --duration 15 {QUICK} --json".split()
+    ) as simulate:
         read_until(simulate.stderr, "attempts")
-        for name in ("serve phones", "serve timers"):
+        for name in ("serve phones", "serve timers", "serve queues"):
             child(simulate, name).kill()
         read_until(simulate.stderr, "attempts")
-        child(simulate, "serve simulator").kill()
+        for name in ("serve simulator", "serve agents"):
+            child(simulate, name).kill()
         children = simulate.children(recursive=True)
         output, errors = simulate.communicate(timeout=100)
     figures = json.loads(output)
     assert (simulate.returncode, figures["violations"]) == (0, 0), errors
     assert errors.count("restarting it") >= 1
+    assert 0 < figures["queue_answered"] <= figures["queue_attempts"]
     assert figures["attempts"] > 0 and 0 < figures["answered_share"] < 1
     assert all(map(is_gone, children))
 
@@ -114,8 +119,8 @@ def test_simulate_uses_a_running_switch(flags):
 
 def test_apply_is_idempotent_and_an_invalid_file_changes_nothing(flags, tmp_path):
     first, again = (run("apply", EXAMPLES / "office.yaml", *flags).stdout for _ in range(2))
-    assert first == "numbers: 4 created, 0 updated, 0 unchanged\n"
-    assert again == "numbers: 0 created, 0 updated, 4 unchanged\n"
+    assert first == "".join(f"{n}: {c} created, 0 updated, 0 unchanged\n" for n, c in SECTIONS)
+    assert again == "".join(f"{n}: 0 created, 0 updated, {c} unchanged\n" for n, c in SECTIONS)
     (tmp_path / "bad.yaml").write_text("numbers:\n  7:\n  8: {nam: x}\n")
     bad = run("apply", tmp_path / "bad.yaml", *flags)
     assert (bad.returncode, "bad.yaml:3: unknown key 'nam'" in bad.stderr) == (2, True)
@@ -158,7 +163,7 @@ def test_buf_curl_provisions_a_number_and_looks_it_up_by_reflection_alone(
     call("CreateNumber", number={"number": "201", "displayName": "Desk"})
     assert json.loads(call("GetNumber", number="201").stdout)["displayName"] == "Desk"
     assert json.loads(call("GetNumber", number="202").stderr)["code"] == "not_found"
-    for name in ("hlr", "phones", "timers", "beat"):
+    for name in ("hlr", "phones", "queues", "agents", "timers", "beat"):
         listed = curl("--list-services", f"http://{switch.address(name)}").stdout
         assert "grpc.health.v1.Health" in listed
 

@@ -32,7 +32,7 @@ def test_the_machines_and_the_api_number_things_alike():
     assert all(Action.Kind.Value(kind) == getattr(simulator, kind) for kind in kinds)
 
 
-@pytest.mark.parametrize("name", ["hlr", "phones", "timers", "beat"])
+@pytest.mark.parametrize("name", ["hlr", "phones", "queues", "agents", "timers", "beat"])
 def test_every_service_reports_its_health(switch, name):
     services = ("", "readiness", "liveness")
     assert [health(switch.address(name), each) for each in services] == ["SERVING"] * 3

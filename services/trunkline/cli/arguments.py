@@ -1,16 +1,25 @@
 """Every command and flag."""
 
-import os
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from trunkline import __version__, durations
-from trunkline.names import InvalidInputError
+from trunkline import __version__
+from trunkline.cli.flags import (
+    DEFAULT_PORTS,
+    DEFAULT_TARGET,
+    add_command,
+    client_flags,
+    duration,
+    json_flag,
+    log_level,
+    setting,
+    span,
+    switch_flags,
+    whole,
+)
 
-DEFAULT_PORTS = {"phones": 50051, "hlr": 50052, "timers": 50053, "beat": 50054, "simulator": 50055}
 BEHAVIOUR_DELAYS = {
     "next_call_max": "the longest time from one dial to the next (36s)",
     "give_up_min": "the shortest wait for an answer (3s)",
@@ -31,7 +40,7 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"trunkline {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    command = partial(_command, commands)
+    command = partial(add_command, commands)
     _up(command("up", "up:run", "run the whole system on this machine"))
     _serve(command("serve", "serve:run", "run one service, as a pod does"))
     _apply(command("apply", "apply:run", "create or update what a configuration file lists"))
@@ -39,6 +48,8 @@ def make_parser() -> ArgumentParser:
     _simulate(command("simulate", "simulate:run", "run simulated subscribers and check each call"))
     _numbers(command("numbers", "listings:numbers", "list the numbers and where each is attached"))
     _calls(command("calls", "listings:calls", "list the calls in progress, or recent ones"))
+    _call_centre(command)
+    _scenario(command("scenario", "scenario:run", "test a routing configuration with a script"))
     _lockstep(command("lockstep", "", "test message-passing code under many schedules"))
     return parser
 
@@ -54,68 +65,84 @@ def _up(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--port",
-        type=_whole(0, 65_535),
+        type=whole(0, 65_535),
         default=DEFAULT_PORTS["phones"],
         help="the loopback port for clients; 0 picks a free one (%(default)s)",
     )
     parser.add_argument(
         "--simulate",
-        type=_whole(2, 1_000_000),
+        type=whole(2, 1_000_000),
         metavar="N",
-        help="add N simulated subscribers, numbered from 100001, and show live figures",
+        help="add N simulated phones, some of them agents, and show live figures",
     )
-    _setting(parser, "store", "URL", "use this Redis or Valkey instead of the embedded store")
-    _switch_flags(parser)
-    _setting(parser, "log-level", "LEVEL", "what the services log", "warning", _log_level)
+    setting(parser, "store", "URL", "use this Redis or Valkey instead of the embedded store")
+    switch_flags(parser)
+    setting(parser, "log-level", "LEVEL", "what the services log", "warning", log_level)
 
 
 def _serve(parser: ArgumentParser) -> None:
     parser.add_argument("name", choices=DEFAULT_PORTS, help="the service; `timers` is the worker")
-    _setting(parser, "store", "URL", "Redis 7+ or Valkey: redis://, rediss:// or unix://")
+    setting(parser, "store", "URL", "Redis 7+ or Valkey: redis://, rediss:// or unix://")
     ports = ", ".join(f"{name} {port}" for name, port in DEFAULT_PORTS.items())
-    _setting(parser, "listen", "HOST:PORT", f"where to serve; by default on loopback: {ports}")
-    _setting(parser, "hlr", "HOST:PORT", "phones: the HLR", f"127.0.0.1:{DEFAULT_PORTS['hlr']}")
-    _setting(parser, "simulator", "HOST:PORT", "phones: the simulator, if there is one")
-    _setting(parser, "target", "HOST:PORT", "simulator: the switch", _DEFAULT_TARGET)
-    _setting(parser, "token", "TOKEN", "simulator: sent to the switch as a bearer token")
-    _switch_flags(parser)
-    _setting(parser, "log-level", "LEVEL", "what the service logs", "info", _log_level)
+    setting(parser, "listen", "HOST:PORT", f"where to serve; by default on loopback: {ports}")
+    for name in ("hlr", "queues", "agents"):
+        setting(
+            parser, name, "HOST:PORT", "phones: that service", f"127.0.0.1:{DEFAULT_PORTS[name]}"
+        )
+    setting(parser, "simulator", "HOST:PORT", "phones: the simulator, if there is one")
+    setting(parser, "target", "HOST:PORT", "simulator: the switch", DEFAULT_TARGET)
+    setting(parser, "token", "TOKEN", "simulator: sent to the switch as a bearer token")
+    switch_flags(parser)
+    setting(parser, "log-level", "LEVEL", "what the service logs", "info", log_level)
 
 
 def _apply(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a YAML configuration file")
-    _client_flags(parser)
+    client_flags(parser)
 
 
 def _phone(parser: ArgumentParser) -> None:
     parser.add_argument("number", metavar="NUMBER", help="the line to attach")
-    _client_flags(parser, json=False)
+    client_flags(parser, json=False)
 
 
 def _simulate(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--phones", type=_whole(2, 1_000_000), required=True, metavar="N", help="how many"
+        "--phones", type=whole(2, 1_000_000), required=True, metavar="N", help="how many"
     )
     parser.add_argument(
-        "--warmup", type=_duration, default="0s", metavar="S", help="time before measuring (0s)"
+        "--agents",
+        type=whole(0, 10**6),
+        default=0,
+        metavar="N",
+        help="how many of them answer a queue (0)",
     )
     parser.add_argument(
-        "--duration", type=_span, default="30s", metavar="S", help="time to measure (30s)"
+        "--warmup", type=duration, default="0s", metavar="S", help="time before measuring (0s)"
     )
     parser.add_argument(
-        "--seed", type=_whole(0, 2**63 - 1), default=0, metavar="N", help="decides all choices (0)"
+        "--duration", type=span, default="30s", metavar="S", help="time to measure (30s)"
     )
-    _setting(parser, "target", "HOST:PORT", "use this switch instead of starting a private one")
-    _setting(parser, "token", "TOKEN", "sent as a bearer token")
-    _setting(parser, "account", "NAME", "gets the numbers from 100001 up", "simulation")
-    _json_flag(parser)
+    parser.add_argument(
+        "--seed", type=whole(0, 2**63 - 1), default=0, metavar="N", help="decides all choices (0)"
+    )
+    setting(parser, "target", "HOST:PORT", "use this switch instead of starting a private one")
+    setting(parser, "token", "TOKEN", "sent as a bearer token")
+    setting(parser, "account", "NAME", "gets the numbers from 100001 up", "simulation")
+    json_flag(parser)
     behaviour = parser.add_argument_group("behaviour of the subscribers")
     for name, text in BEHAVIOUR_DELAYS.items():
         behaviour.add_argument(
-            f"--{name.replace('_', '-')}", type=_duration, metavar="DUR", help=text
+            f"--{name.replace('_', '-')}", type=duration, metavar="DUR", help=text
         )
     behaviour.add_argument(
         "--answer-share", type=float, metavar="X", help="the share of calls answered (0.5)"
+    )
+    behaviour.add_argument(
+        "--queue-share", type=float, metavar="X", help="of dials, if there are agents (0.25)"
+    )
+    behaviour.add_argument(
+        "--agent-answer-share", type=float, metavar="X", help="of an agent's rings (0.9)"
     )
     behaviour.add_argument(
         "--redial", action=BooleanOptionalAction, help="dial again after a crossed call (yes)"
@@ -123,34 +150,34 @@ def _simulate(parser: ArgumentParser) -> None:
 
 
 def _numbers(parser: ArgumentParser) -> None:
-    parser.add_argument("--limit", type=_whole(1, 10**9), metavar="N", help="at most this many")
-    _client_flags(parser)
+    parser.add_argument("--limit", type=whole(1, 10**9), metavar="N", help="at most this many")
+    client_flags(parser)
 
 
 def _calls(parser: ArgumentParser) -> None:
     parser.add_argument("--ended", action="store_true", help="list ended calls, newest first")
     parser.add_argument(
-        "--limit", type=_whole(1, 10**9), metavar="N", help="at most this many (50 with --ended)"
+        "--limit", type=whole(1, 10**9), metavar="N", help="at most this many (50 with --ended)"
     )
-    _client_flags(parser)
+    client_flags(parser)
 
 
 def _lockstep(parser: ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
-    run = _command(actions, "run", "explore:run", "explore one test until a schedule fails")
+    run = add_command(actions, "run", "explore:run", "explore one test until a schedule fails")
     run.add_argument("test", metavar="FILE.py:FUNCTION", help="an `async def` with no arguments")
     run.add_argument(
         "--strategy",
         metavar="NAME",
         help="portfolio (the default), random, pct, fair-pct, pos or exhaustive",
     )
-    run.add_argument("--iterations", type=_whole(1, 10**9), metavar="N", help="schedules (1,000)")
-    run.add_argument("--seed", type=_whole(0, 2**63 - 1), metavar="N", help="decides them all (0)")
-    run.add_argument("--max-steps", type=_whole(1, 10**9), metavar="N", help="in each (10,000)")
+    run.add_argument("--iterations", type=whole(1, 10**9), metavar="N", help="schedules (1,000)")
+    run.add_argument("--seed", type=whole(0, 2**63 - 1), metavar="N", help="decides them all (0)")
+    run.add_argument("--max-steps", type=whole(1, 10**9), metavar="N", help="in each (10,000)")
     timers = run.add_mutually_exclusive_group()
     timers.add_argument(
         "--max-delay",
-        type=_duration,
+        type=duration,
         metavar="DUR",
         help="how far a timer may get ahead of a message in flight (100ms)",
     )
@@ -158,91 +185,89 @@ def _lockstep(parser: ArgumentParser) -> None:
         "--idle-timers", action="store_true", help="fire timers only when nothing else can happen"
     )
     run.add_argument("--trace", type=Path, metavar="FILE", help="save a failure here (.lockstep/)")
-    replay = _command(actions, "replay", "explore:replay", "repeat a failure from its saved trace")
+    replay = add_command(
+        actions, "replay", "explore:replay", "repeat a failure from its saved trace"
+    )
     replay.add_argument("trace", type=Path, metavar="TRACE", help="the file that `run` saved")
     for each in (run, replay):
         each.add_argument("--mermaid", action="store_true", help="also draw a failure in Mermaid")
-        _json_flag(each)
-    check = _command(actions, "check", "check:run", "check that a history is linearizable")
+        json_flag(each)
+    check = add_command(actions, "check", "check:run", "check that a history is linearizable")
     check.add_argument(
         "--model", required=True, choices=("cas-register", "kv"), help="what it used"
     )
     check.add_argument("file", type=Path, metavar="FILE", help="Jepsen log lines, or EDN maps")
     check.add_argument(
-        "--budget", type=_whole(1, 10**12), metavar="N", help="positions to search (2,000,000)"
+        "--budget", type=whole(1, 10**12), metavar="N", help="positions to search (2,000,000)"
     )
-    _json_flag(check)
+    json_flag(check)
 
 
-def _command(commands: Any, name: str, run: str, summary: str) -> ArgumentParser:
-    description = f"{summary[0].upper()}{summary[1:]}."
-    parser: ArgumentParser = commands.add_parser(name, help=summary, description=description)
-    parser.set_defaults(run=run)
-    return parser
-
-
-_DEFAULT_TARGET = f"127.0.0.1:{DEFAULT_PORTS['phones']}"
-
-
-def _client_flags(parser: ArgumentParser, json: bool = True) -> None:
-    _setting(parser, "target", "HOST:PORT", "the switch", _DEFAULT_TARGET)
-    _setting(parser, "token", "TOKEN", "sent as a bearer token")
-    _setting(parser, "account", "NAME", "the account", "default")
-    if json:
-        _json_flag(parser)
-
-
-def _json_flag(parser: ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print one JSON value")
-
-
-def _switch_flags(parser: ArgumentParser) -> None:
-    _setting(parser, "give-up", "DUR", "how long a call may ring", "60s", _span)
-    _setting(parser, "grace", "DUR", "how long a line waits for a lost client", "15s", _span)
-
-
-def _setting(
-    parser: ArgumentParser,
-    name: str,
-    metavar: str,
-    text: str,
-    default: str = "",
-    kind: Callable[[str], Any] = str,
-) -> None:
-    """A flag that a TRUNKLINE_* variable can also set."""
-    variable = f"TRUNKLINE_{name.upper().replace('-', '_')}"
+def _scenario(parser: ArgumentParser) -> None:
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="a file with a script")
     parser.add_argument(
-        f"--{name}",
-        type=kind,
-        default=os.environ.get(variable) or default,
-        metavar=metavar,
-        help=f"{text} ({default}; ${variable})" if default else f"{text} (${variable})",
+        "--seeds", type=whole(1, 10**9), default=20, metavar="N", help="schedules for each (20)"
     )
+    parser.add_argument("--messages", action="store_true", help="show what led up to a failure")
+    parser.add_argument(
+        "--live", action="store_true", help="use a running system, in a new account, in real time"
+    )
+    setting(parser, "target", "HOST:PORT", "with --live: the switch", DEFAULT_TARGET)
+    setting(parser, "token", "TOKEN", "sent as a bearer token")
+    parser.add_argument("--account", help=SUPPRESS)
+    json_flag(parser)
 
 
-def _duration(text: str) -> int:
-    try:
-        return durations.parse_ms(text)
-    except InvalidInputError as error:
-        raise ArgumentTypeError(str(error)) from None
+def _call_centre(command: Callable[[str, str, str], ArgumentParser]) -> None:
+    queues = command("queues", "call_centre:queues", "list the queues and their statistics")
+    agents = command("agents", "call_centre:agents", "list the agents, their states and statistics")
+    waiting = command("waiting", "call_centre:waiting", "list the waiting callers, in order")
+    waiting.add_argument("queue", nargs="?", metavar="QUEUE", help="only this queue")
+    why = command("why", "call_centre:why", "say why a caller is still waiting")
+    why.add_argument("caller", metavar="CALLER", help="their number, or their call's id")
+    supervise = command(
+        "supervise", "call_centre:supervise", "join an agent's call, or change mode"
+    )
+    supervise.add_argument("agent", metavar="AGENT", help="the agent who is in a call")
+    supervise.add_argument("--phone", required=True, metavar="NUMBER", help="your own phone")
+    supervise.add_argument(
+        "--mode", choices=("listen", "whisper", "barge"), default="listen", help="(listen)"
+    )
+    delete = command("delete", "call_centre:delete", "delete a number, a queue or an agent")
+    delete.add_argument("kind", choices=("number", "queue", "agent"), help="what to delete")
+    delete.add_argument("name", metavar="NAME", help="its number or name")
+    for parser in (queues, agents, waiting, why, supervise, delete):
+        client_flags(parser)
+    client_flags(
+        command("events", "call_centre:events", "follow queues and agents live"), json=False
+    )
+    _agent(command("agent", "", "act as an agent: log in, pause, join a queue"))
 
 
-def _span(text: str) -> int:
-    if milliseconds := _duration(text):
-        return milliseconds
-    raise ArgumentTypeError("it must be longer than zero")
-
-
-def _log_level(text: str) -> str:
-    if text.lower() in ("debug", "info", "warning", "error"):
-        return text.upper()
-    raise ArgumentTypeError(f"{text!r} is not one of debug, info, warning and error")
-
-
-def _whole(low: int, high: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if text.isascii() and text.isdigit() and len(text) < 30 and low <= int(text) <= high:
-            return int(text)
-        raise ArgumentTypeError(f"{text!r} is not a whole number from {low:,} to {high:,}")
-
-    return parse
+def _agent(parser: ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+    summaries = {
+        "login": "start taking calls",
+        "logout": "stop taking calls, after the current one",
+        "pause": "pause, after the current call",
+        "resume": "end a pause",
+        "end-wrapup": "end a wrap-up early",
+        "join": "become a member of a queue",
+        "leave": "stop being a member of a queue",
+        "take": "take one caller of a queue, without being a member",
+    }
+    for name, summary in summaries.items():
+        action = add_command(actions, name, "call_centre:agent", summary)
+        action.add_argument("agent", metavar="AGENT", help="the agent's name")
+        if name in ("join", "leave", "take"):
+            action.add_argument("queue", metavar="QUEUE", help="the queue's name")
+        if name == "join":
+            action.add_argument(
+                "--tier", type=whole(0, 10**9), default=1, metavar="N", help="lower is first (1)"
+            )
+        if name == "pause":
+            action.add_argument("--reason", default="", help="shown to supervisors")
+            action.add_argument(
+                "--for", dest="lasts", type=duration, default=0, metavar="DUR", help="then resume"
+            )
+        client_flags(action)

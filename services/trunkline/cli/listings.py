@@ -20,7 +20,7 @@ ENDED_CALLS_SHOWN = 50
 
 def numbers(arguments: Namespace) -> int:
     return run_command(
-        _list(arguments, "numbers", Client.list_numbers, _number_row, arguments.limit)
+        show_list(arguments, "numbers", Client.list_numbers, _number_row, arguments.limit)
     )
 
 
@@ -29,11 +29,11 @@ def calls(arguments: Namespace) -> int:
     what = "ended calls" if ended else "calls in progress"
     limit = arguments.limit or (ENDED_CALLS_SHOWN if ended else None)
     return run_command(
-        _list(arguments, what, lambda client: client.list_calls(ended=ended), _call_row, limit)
+        show_list(arguments, what, lambda client: client.list_calls(ended=ended), _call_row, limit)
     )
 
 
-async def _list(
+async def show_list(
     arguments: Namespace,
     what: str,
     fetch: Callable[[Client], AsyncIterator[Any]],
@@ -50,15 +50,15 @@ async def _list(
     if items and isinstance(items[0], Call) and not arguments.ended:
         items.sort(key=lambda call: call.start_time.ToMilliseconds())
     if arguments.json:
-        print(json.dumps([_as_json(item) for item in items]))
+        print(json.dumps([as_json(item) for item in items]))
     elif items:
-        _print_table([row(item) for item in items])
+        print_table([row(item) for item in items])
     else:
         print(f"account {client.account} has no {what}", file=sys.stderr)
     return OK
 
 
-def _as_json(item: Number | Call) -> dict[str, Any]:
+def as_json(item: Any) -> dict[str, Any]:
     fields = MessageToDict(
         item, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
     )
@@ -67,7 +67,7 @@ def _as_json(item: Number | Call) -> dict[str, Any]:
     return fields
 
 
-def _print_table(rows: list[dict[str, str]]) -> None:
+def print_table(rows: list[dict[str, str]]) -> None:
     columns = [name for name in rows[0] if any(row[name] for row in rows)]
     widths = {name: max(len(name), *(len(row[name]) for row in rows)) for name in columns}
     for row in [{name: name for name in columns}, *rows]:
@@ -80,7 +80,7 @@ def _number_row(number: Number) -> dict[str, str]:
         "NUMBER": number.number,
         "NAME": number.display_name or "-",
         "ATTACHMENT": attachment.attachment_id or "-",
-        "SINCE": _local(attachment.attach_time) if attachment.attachment_id else "",
+        "SINCE": local_time(attachment.attach_time) if attachment.attachment_id else "",
     }
 
 
@@ -94,12 +94,13 @@ def _call_row(call: Call) -> dict[str, str]:
         "CALL": call.call_id,
         "CALLER": call.caller or "anonymous",
         "CALLEE": call.callee,
-        "STARTED": _local(call.start_time),
+        "QUEUE": call.queue,
+        "STARTED": local_time(call.start_time),
         "STATE": cause_name(call.end_cause) if ended else Call.State.Name(call.state).lower(),
         "TALK": talk,
         "TRACE": call.trace_id,
     }
 
 
-def _local(time: Timestamp) -> str:
+def local_time(time: Timestamp) -> str:
     return f"{time.ToDatetime(UTC).astimezone():%Y-%m-%d %H:%M:%S}"

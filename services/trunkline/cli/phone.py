@@ -13,7 +13,10 @@ from trunkline.cli.running import client_for, run_command
 from trunkline.cli.wording import describe
 from trunkline.client import Line, Phone, TrunklineError
 
-HELP = "commands: dial NUMBER, answer, reject, hangup, wait STATE, status, help, quit"
+HELP = (
+    "commands: dial NUMBER, answer, reject, hangup, press KEY, hold, retrieve, transfer NUMBER, "
+    "wait STATE, status, help, quit"
+)
 MAX_LINE_BYTES = 4_096
 MAX_WAIT_S = 60
 
@@ -72,6 +75,10 @@ async def _do(phone: Phone, command: str, rest: str) -> None:
         await phone.reject()
     elif command == "hangup":
         await phone.hang_up()
+    elif command in ("hold", "retrieve"):
+        await getattr(phone, command)()
+    elif command in ("press", "transfer"):
+        await getattr(phone, command)(rest)
     elif command == "wait" and rest.upper() in states:
         await _wait(phone, Line.State.Value(rest.upper()))
     elif command == "wait":

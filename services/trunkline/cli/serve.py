@@ -6,8 +6,8 @@ from importlib import import_module
 
 import uvloop
 
-from trunkline.cli.arguments import DEFAULT_PORTS
 from trunkline.cli.exits import OK
+from trunkline.cli.flags import DEFAULT_PORTS
 from trunkline.cli.running import exit_statuses, log_to_stderr
 from trunkline.names import InvalidInputError
 from trunkline.runtime.redis_layout import check_store
@@ -23,6 +23,8 @@ def run(arguments: Namespace) -> int:
         store_url=arguments.store,
         listen=arguments.listen or f"127.0.0.1:{DEFAULT_PORTS[name]}",
         hlr=arguments.hlr,
+        queues=arguments.queues,
+        agents=arguments.agents,
         simulator=arguments.simulator,
         target=arguments.target,
         token=arguments.token,

@@ -14,6 +14,8 @@ from trunkline.runtime.rpc import duration
 from trunkline.simulator.wire import to_behaviour
 from trunkline.v1.simulator_pb2 import Behaviour, StartSimulationRequest
 
+_CHOICES = ("answer_share", "queue_share", "agent_answer_share", "redial")
+
 
 def run(arguments: Namespace) -> int:
     log_to_stderr("simulate", "WARNING")
@@ -44,7 +46,7 @@ async def _simulate(arguments: Namespace) -> int:
 
 
 def _request(arguments: Namespace) -> StartSimulationRequest:
-    behaviour = Behaviour(answer_share=arguments.answer_share, redial=arguments.redial)
+    behaviour = Behaviour(**{name: getattr(arguments, name) for name in _CHOICES})
     for name in BEHAVIOUR_DELAYS:
         if (delay_ms := getattr(arguments, name)) is not None:
             getattr(behaviour, name).FromMilliseconds(delay_ms)
@@ -52,6 +54,7 @@ def _request(arguments: Namespace) -> StartSimulationRequest:
     return StartSimulationRequest(
         account=names.account(arguments.account),
         phones=arguments.phones,
+        agents=arguments.agents,
         warmup=duration(arguments.warmup),
         duration=duration(arguments.duration),
         seed=arguments.seed,
@@ -63,5 +66,9 @@ def _services(stack: Stack, arguments: Namespace) -> dict[str, dict[str, str]]:
     simulator = {"TARGET": arguments.target or stack.address("phones"), "TOKEN": arguments.token}
     services = {"timers": {}, "beat": {}, "simulator": simulator}
     if not arguments.target:
-        services |= {"hlr": {}, "phones": {"HLR": stack.address("hlr")}}
+        behind = ["hlr", "queues", "agents"] if arguments.agents else ["hlr"]
+        services |= {name: {} for name in behind}
+        services["phones"] = {
+            name.upper(): stack.address(name) for name in ("hlr", "queues", "agents")
+        }
     return {name: {"LOG_LEVEL": "warning", **each} for name, each in services.items()}

@@ -57,6 +57,8 @@ def figures(simulation: Simulation) -> dict[str, Any]:
         "setup_ms_p50": milliseconds("setup_p50"),
         "setup_ms_p99": milliseconds("setup_p99"),
         "timer_late_ms_p99": milliseconds("timer_late_p99"),
+        "queue_attempts": simulation.queue_attempt_count,
+        "queue_answered": simulation.queue_answered_count,
         "calls_audited": simulation.audited_count,
         "violations": simulation.violation_count,
     }
@@ -69,6 +71,11 @@ def described(simulation: Simulation) -> dict[str, str]:
         "attempts": f"{of['attempts']:,} ({of['attempts_per_s']:,}/s)",
         "answered": f"{of['answered_share']:.1%}",
         "busy": f"{of['busy_share']:.1%}",
+        **(
+            {"queue": f"{of['queue_attempts']:,} calls, {of['queue_answered']:,} answered"}
+            if of["queue_attempts"]
+            else {}
+        ),
         "set-up": f"p50 {of['setup_ms_p50']} ms, p99 {of['setup_ms_p99']} ms",
         "timers late": f"p99 {of['timer_late_ms_p99']} ms",
         "calls audited": f"{of['calls_audited']:,}",

@@ -13,6 +13,8 @@ from trunkline.local.stack import Stack, StartError, claim_port, running_stack
 from trunkline.runtime.redis_layout import public_url
 from trunkline.v1.simulator_pb2 import StartSimulationRequest
 
+AGENTS_ONE_IN = 8
+
 
 def run(arguments: Namespace) -> int:
     log_to_stderr("up", arguments.log_level)
@@ -34,12 +36,19 @@ async def _up(arguments: Namespace) -> int:
         async with Client(target) as client:
             if config:
                 await apply(config, client)
-            # Any answer shows that the phones service has reached the HLR.
+            # Any answer shows that the phones service has reached the others.
             await anext(client.list_numbers(), None)
+            await anext(client.queues.list(), None)
+            await anext(client.agents.list(), None)
         data = public_url(arguments.store) if arguments.store else arguments.data_dir
         print(f"ready on {target} with data in {data} (Ctrl-C stops it)", flush=True)
         if arguments.simulate:
-            await follow_simulation(target, StartSimulationRequest(phones=arguments.simulate))
+            await follow_simulation(
+                target,
+                StartSimulationRequest(
+                    phones=arguments.simulate, agents=arguments.simulate // AGENTS_ONE_IN
+                ),
+            )
         await asyncio.Event().wait()
     return OK
 
@@ -48,10 +57,12 @@ def _services(stack: Stack, target: str, arguments: Namespace) -> dict[str, dict
     phones = {
         "LISTEN": target,
         "HLR": stack.address("hlr"),
+        "QUEUES": stack.address("queues"),
+        "AGENTS": stack.address("agents"),
         "GIVE_UP": f"{arguments.give_up / 1_000}s",
         "GRACE": f"{arguments.grace / 1_000}s",
     }
-    services = {"hlr": {}, "phones": phones, "timers": {}, "beat": {}}
+    services = {"hlr": {}, "phones": phones, "queues": {}, "agents": {}, "timers": {}, "beat": {}}
     if arguments.simulate:
         phones["SIMULATOR"] = stack.address("simulator")
         services["simulator"] = {"TARGET": target}

@@ -9,12 +9,22 @@ def cause_name(cause: EndCause.ValueType) -> str:
 
 def describe(line: Line) -> str:
     state, peer = Line.State.Name(line.state).lower(), line.peer or "an anonymous caller"
+    if line.state == Line.CALLING and line.position:
+        wait = f"about {line.estimated_wait.seconds} s to wait"
+        return f"{state}: number {line.position} in {line.queue}, {wait}"
     if line.state == Line.CALLING:
         return f"{state}: {peer} is ringing"
     if line.state == Line.CONNECTING:
-        return f"{state}: {peer} is calling you (answer or reject)"
+        through = f" through {line.queue}" if line.queue else ""
+        return f"{state}: {peer} is calling you{through} (answer or reject)"
     if line.state == Line.CONNECTED:
-        return f"{state}: talking to {peer}"
+        also = ", ".join(party.number for party in line.also_hears)
+        notes = [
+            " (you hold)" * line.holding,
+            " (on hold)" * line.held,
+            also and f", hearing {also}",
+        ]
+        return f"{state}: talking to {peer}{''.join(notes)}"
     if line.state == Line.CALL_FAILED:
         return f"{state}: {peer} is {cause_name(line.end_cause)} (hangup frees the line)"
     if line.call_id:

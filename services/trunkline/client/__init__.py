@@ -4,11 +4,15 @@ from trunkline.client.attachment import Attachment
 from trunkline.client.client import Client
 from trunkline.client.errors import TrunklineError
 from trunkline.client.handsets import Phone, Trunk, TrunkCall
+from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.phones_pb2 import Action, Call, EndCause, Line, Notification
+from trunkline.v1.queues_pb2 import Queue, QueueEvent, SkillStep, Visit
 
 __all__ = [
     "Action",
+    "Agent",
+    "AgentEvent",
     "Attachment",
     "Call",
     "Client",
@@ -17,7 +21,12 @@ __all__ = [
     "Notification",
     "Number",
     "Phone",
+    "Queue",
+    "QueueEvent",
+    "SkillStep",
+    "Supervision",
     "Trunk",
     "TrunkCall",
     "TrunklineError",
+    "Visit",
 ]

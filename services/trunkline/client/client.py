@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 
 from trunkline import names
 from trunkline.client.attachment import Attachment
+from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
 from trunkline.client.errors import TrunklineError, checking_input, closed
 from trunkline.client.handsets import Handle, Phone, Trunk
@@ -47,6 +48,8 @@ class Client:
         self._on_connection_change = on_connection_change
         self._hlr = HlrServiceStub(self._connection.channel)
         self._phones = PhonesServiceStub(self._connection.channel)
+        self.queues = Queues(self._connection)
+        self.agents = Agents(self._connection)
         self._attachments: list[Attachment] = []
         self._shared: Attachment | None = None
         self._handles: dict[str, Handle] = {}

@@ -4,7 +4,7 @@ import asyncio
 import secrets
 from collections.abc import AsyncIterator, Callable
 from copy import copy
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import grpc
 
@@ -15,6 +15,19 @@ from trunkline.reasons import Reason
 from trunkline.v1.phones_pb2 import Action, Line, Notification
 
 MAX_UNREAD_CHANGES = 1_000
+
+
+class DialOptions(TypedDict, total=False):
+    """As in `Action`."""
+
+    request_id: str
+    traceparent: str
+    priority: int
+    attributes: dict[str, str]
+
+
+def _with_request_id(options: DialOptions) -> dict[str, Any]:
+    return {**options, "request_id": options.get("request_id") or secrets.token_hex(8)}
 
 
 class Handle:
@@ -140,11 +153,28 @@ class CallEnd(Handle):
 
     async def hang_up(self, call_id: str = "") -> Line:
         """Return when the other end has acknowledged, and the line is free."""
+        return await self._leave(Action.HANG_UP, call_id)
+
+    async def transfer(self, callee: str, call_id: str = "") -> Line:
+        """Have the other end call a phone or a queue. Return when this line is free."""
+        return await self._leave(Action.TRANSFER, call_id, callee=callee)
+
+    async def hold(self, call_id: str = "") -> Line:
+        return await self._act(Action.HOLD, call_id=self._call_id(call_id))
+
+    async def retrieve(self, call_id: str = "") -> Line:
+        return await self._act(Action.RETRIEVE, call_id=self._call_id(call_id))
+
+    async def press(self, key: str, call_id: str = "") -> Line:
+        return await self._act(Action.PRESS, call_id=self._call_id(call_id), key=key)
+
+    async def _leave(self, kind: Action.Kind.ValueType, call_id: str, **fields: Any) -> Line:
         call_id = self._call_id(call_id)
         return await self._act(
-            Action.HANG_UP,
+            kind,
             lambda line: line.call_id != call_id or line.state in (Line.IDLE, Line.DISCONNECTED),
             call_id=call_id,
+            **fields,
         )
 
     def _call_id(self, given: str) -> str:
@@ -156,12 +186,13 @@ class CallEnd(Handle):
 class Phone(CallEnd):
     """An attached line. Made by `Client.phone`."""
 
-    async def dial(self, callee: str, *, request_id: str = "", traceparent: str = "") -> Line:
+    async def dial(self, callee: str, **options: Unpack[DialOptions]) -> Line:
         """Return when the callee rings (CALLING) or the call has failed (see `end_cause`)."""
-        request_id = request_id or secrets.token_hex(8)
-        return await self._act(
-            Action.DIAL, callee=callee, request_id=request_id, traceparent=traceparent
-        )
+        return await self._act(Action.DIAL, None, callee=callee, **_with_request_id(options))
+
+    async def enqueue(self, queue: str, **options: Unpack[DialOptions]) -> Line:
+        """As `dial`, but into a queue by name."""
+        return await self._act(Action.DIAL, None, queue=queue, **_with_request_id(options))
 
     async def detach(self) -> None:
         """End any call, and give the line up."""
@@ -182,7 +213,12 @@ class TrunkCall(CallEnd):
             self._receive(ended)
         error = TrunklineError.from_reason(Reason.CALL_ENDED, f"call {self._key} has ended")
         for future, kind in self._actions.values():
-            if not future.done() and kind != Action.ANSWER:
+            if not future.done() and kind in (
+                Action.DIAL,
+                Action.REJECT,
+                Action.HANG_UP,
+                Action.TRANSFER,
+            ):
                 future.set_result(self.line)
         self._lose(error)
 
@@ -199,18 +235,26 @@ class Trunk(Handle):
         self._arrived = asyncio.Event()
 
     async def dial(
-        self, callee: str, *, caller_id: str = "", request_id: str = "", traceparent: str = ""
+        self, callee: str, *, caller_id: str = "", **options: Unpack[DialOptions]
     ) -> TrunkCall:
         """Bring in a call from outside. Return when the callee rings or the call has failed."""
+        return await self._dial(callee=callee, number=caller_id, **_with_request_id(options))
+
+    async def enqueue(
+        self, queue: str, *, caller_id: str = "", **options: Unpack[DialOptions]
+    ) -> TrunkCall:
+        """As `dial`, but into a queue by name."""
+        return await self._dial(queue=queue, number=caller_id, **_with_request_id(options))
+
+    async def _dial(self, **fields: Any) -> TrunkCall:
         with checking_input():
-            request_id = names.identifier(request_id or secrets.token_hex(8), "request_id")
+            request_id = names.identifier(fields["request_id"], "request_id")
         if self._lost:
             raise self._lost
         call_id = names.call_id_of(self._key, request_id)
         call = self.calls.get(call_id) or self._add_call(call_id)
-        fields = {"callee": callee, "request_id": request_id, "traceparent": traceparent}
         try:
-            await call._act(Action.DIAL, None, number=caller_id, **fields)
+            await call._act(Action.DIAL, None, **fields)
         finally:
             if call.line.state == Line.STATE_UNSPECIFIED:
                 self.calls.pop(call_id, None)

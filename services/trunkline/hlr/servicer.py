@@ -95,9 +95,10 @@ class HlrServicer(HlrServiceServicer):
                 raise names.InvalidInputError(f"{field}number repeats {number}")
             profiles[number] = _profile(account, number, each, field)
         self._refuse_if_overloaded()
+        kind = Create if request.keep_existing else Put
         replies = await self._host.ask_all(
             lambda client: [
-                (entry_address(account, number), Put(client, profile))
+                (entry_address(account, number), kind(client, profile))
                 for number, profile in profiles.items()
             ]
         )
@@ -105,7 +106,7 @@ class HlrServicer(HlrServiceServicer):
         return pb.ProvisionNumbersResponse(
             created_count=results[Result.CREATED],
             updated_count=results[Result.UPDATED],
-            unchanged_count=results[Result.UNCHANGED],
+            unchanged_count=results[Result.UNCHANGED] + results[Result.EXISTS],
         )
 
     @rpc

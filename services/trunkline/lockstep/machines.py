@@ -1,18 +1,20 @@
 """Hosts the production machines, each as a process of its own."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from msgspec import msgpack
 
+from trunkline.lockstep.choices import choose
 from trunkline.lockstep.errors import UsageError
 from trunkline.lockstep.kernel import current_kernel
 from trunkline.lockstep.process import MAIN_NODE, Pid
 from trunkline.lockstep.processes import recv, send, show_state
 from trunkline.machine import Loaded, Machine, Message, Record, Step
 from trunkline.machine.effects import Fault, Publish, Send, Tell, WakeAt
+from trunkline.machine.step import Rows
 
 
 class MachineHost:
@@ -23,6 +25,7 @@ class MachineHost:
 
     on_tell(address, client, message) gets notifications. By default they go to `clients[client]`.
     on_step(address, before, after) runs after each step, to check invariants.
+    late_by lists how many seconds late a timer may be, for the tester to choose from.
     """
 
     def __init__(
@@ -30,16 +33,18 @@ class MachineHost:
         *machines: Machine[Any],
         on_tell: Callable[[str, str, Message], None] | None = None,
         on_step: Callable[[str, Any, Any], None] | None = None,
+        late_by: Sequence[float] = (0,),
     ) -> None:
         self.records: dict[str, Any] = {}
         """By address. A vacant machine has none."""
-        self.rows: dict[str, dict[str, Any]] = defaultdict(dict)
+        self.rows: dict[str, Rows] = defaultdict(Rows)
         self.events: list[Message] = []
         self.clients: dict[str, Pid] = {}
         self._kernel = current_kernel()
         self._machines = {machine.kind: machine for machine in machines}
         self._on_tell = on_tell or self._tell_client
         self._on_step = on_step
+        self._late_by = late_by
         self._pids: dict[str, Pid] = {}
         for machine in machines:
             self._kernel.coverage.setdefault(machine, set())
@@ -51,12 +56,15 @@ class MachineHost:
             raise UsageError(f"{machine.kind} has no transition on {type(message).__name__}")
         send(self._pid(address), machine.decode_message(msgpack.encode(message)))
 
-    def reload(self, address: str) -> None:
+    def reload(self, address: str, is_told: bool = True) -> None:
         """Do what a runtime does on loading a record: set its timers again, and tell it first."""
         if record := self.records.get(address):
+            if decode := self._machine_at(address).decode_row:
+                stored = sorted(self.rows[address].items())
+                self.rows[address] = Rows({k: decode(msgpack.encode(row)) for k, row in stored})
             for deadline in record.deadlines():
                 self._wake_at(address, deadline)
-            if Loaded in self._machine_at(address).messages:
+            if is_told and Loaded in self._machine_at(address).messages:
                 self._kernel.log(self._pids[address], "is loaded")
                 self._kernel.run_now(self._kernel.processes[self._pids[address]], Loaded())
 
@@ -119,7 +127,7 @@ class MachineHost:
     def _wake_at(self, address: str, deadline: int) -> None:
         """As in production, a wake-up is never cancelled: the machine must see that it is stale."""
         kernel, pid = self._kernel, self._pid(address)
-        delay_ms = max(0, deadline - kernel.clock.now)
+        delay_ms = max(0, deadline - kernel.clock.now) + round(choose(self._late_by) * 1_000)
         kernel.clock.start(pid, delay_ms, lambda: kernel.resume(kernel.processes[pid], _WAKE))
 
     def _tell_client(self, address: str, client: str, message: Message) -> None:

@@ -40,6 +40,7 @@ class PutRow(Effect, frozen=True):
 
     key: str
     row: Value | Message | None
+    previous: Value | Message | None
 
 
 class Traced(Effect, frozen=True):

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from msgspec import msgpack
 
-from trunkline.machine.data import Message, Record, Timeout, Timer, Value, union_of
+from trunkline.machine.data import Message, Record, Timeout, Timer, union_of
 from trunkline.machine.effects import Fault, PutRow, Traced
 from trunkline.machine.step import Step
 from trunkline.machine.table import Guard, Handler, Transition
@@ -37,7 +37,7 @@ class Machine(Generic[R]):
     recover: runs after a step has raised and been undone, to end whatever depended on it.
     trace_of: the sampled trace that a message belongs to, or "".
     listings: the (listing, member) pairs under which a record can be found in the store.
-    row: the type of the machine's rows, if it has any.
+    row: the type of the machine's rows, or a union of `Message` types, if it has any.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class Machine(Generic[R]):
         recover: Handler | None = None,
         trace_of: Callable[[R, Any], str] | None = None,
         listings: Callable[[R], Iterable[tuple[str, str]]] | None = None,
-        row: type[Value | Message] | None = None,
+        row: Any = None,
     ) -> None:
         self.kind = kind
         self.create = create
@@ -162,8 +162,6 @@ class Machine(Generic[R]):
         except Exception as error:
             _undo(step, mark, message, error)
             record = self._recovered(before, message, step)
-        if self.decode_row:
-            _apply_rows(step, mark)
         return record
 
     def _error(self, what: str, record: R, message: Message) -> MachineError:
@@ -189,14 +187,9 @@ class Machine(Generic[R]):
 
 
 def _undo(step: Step, mark: int, message: Message, error: Exception) -> None:
+    for effect in reversed(step.effects[mark:]):
+        if isinstance(effect, PutRow):
+            step.rows.put(effect.key, effect.previous)
+    step.rows.index = None
     step.effects[mark:] = [Fault(step.address, message, error)]
     step.timeout_ms, step.postponing = None, False
-
-
-def _apply_rows(step: Step, mark: int) -> None:
-    for effect in step.effects[mark:]:
-        if isinstance(effect, PutRow):
-            if effect.row is None:
-                step.rows.pop(effect.key, None)
-            else:
-                step.rows[effect.key] = effect.row

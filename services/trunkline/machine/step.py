@@ -6,14 +6,26 @@ from trunkline.machine.data import Message, Record, Timer, Value
 from trunkline.machine.effects import Effect, Publish, PutRow, Send, Tell, WakeAt
 
 
+class Rows(dict[str, Any]):
+    """A machine's collection that is too big to store whole. Write it with `Step.put_row`."""
+
+    index: Any = None
+    """Whatever the machine derives from its rows. It is never stored, and may be None any time."""
+
+    def put(self, key: str, row: Value | Message | None) -> None:
+        if row is None:
+            self.pop(key, None)
+        else:
+            self[key] = row
+
+
 class Step:
     """A host sets `now`, `address` and `rows`, runs a machine, and then takes `effects`."""
 
     def __init__(self, now: int, address: str = "", tracing: bool = False) -> None:
         self.now = now
         self.address = address
-        self.rows: dict[str, Any] = {}
-        """A collection too big to store whole. Handlers read it, and write with `put_row`."""
+        self.rows = Rows()
         self.effects: list[Effect] = []
         self.fired: list[int] = []
         """The deadlines of the timers that have fired."""
@@ -34,8 +46,9 @@ class Step:
         self.effects.append(Publish(event))
 
     def put_row(self, key: str, row: Value | Message | None) -> None:
-        """Store or delete a row. `rows` shows the change from the next step on."""
-        self.effects.append(PutRow(key, row))
+        """Store a row, or delete it if `row` is None."""
+        self.effects.append(PutRow(key, row, self.rows.get(key)))
+        self.rows.put(key, row)
 
     def postpone(self) -> None:
         """Deliver this message again after the next change of state, this step's included."""

@@ -1,29 +1,42 @@
 """Checks what clients ask for, and turns it into the controllers' actions. It does no I/O."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from trunkline import names
 from trunkline.phones.messages import (
     Action,
     Answer,
     Attach,
+    CallAction,
     Detach,
     Dial,
     HangUp,
+    Hold,
+    Press,
     Reject,
+    Routing,
+    Target,
+    Transfer,
     line_address,
     trunk_address,
 )
 from trunkline.reasons import Reason, RefusedError
 from trunkline.v1 import phones_pb2 as pb
 
+MAX_ATTRIBUTES = 20
 MAX_ENDPOINTS = 1_000_000
 """The most lines and trunks on one stream."""
 
 _DIAL, _DETACH, _ATTACHES = pb.Action.DIAL, pb.Action.DETACH, (pb.Action.ATTACH, pb.Action.RESUME)
-_CALL_ACTIONS = {pb.Action.ANSWER: Answer, pb.Action.REJECT: Reject, pb.Action.HANG_UP: HangUp}
+_CALL_KINDS = range(pb.Action.ANSWER, pb.Action.PRESS + 1)
+_PLAIN_ACTIONS: dict[int, type[CallAction]] = {
+    pb.Action.ANSWER: Answer,
+    pb.Action.REJECT: Reject,
+    pb.Action.HANG_UP: HangUp,
+}
 
 
 @dataclass(frozen=True)
@@ -40,16 +53,44 @@ class Terms:
         self,
         origin: tuple[str, int, bool],
         caller: str,
-        request: pb.Action | pb.DialCallRequest,
+        request: Any,
         traceparent: str,
         caller_id: str = "",
     ) -> Dial:
         """`origin` is the action's client, its sequence number and whether it is unary."""
         call_id = names.call_id_of(caller, names.identifier(request.request_id, "request_id"))
-        callee = names.number(request.callee, "callee")
+        queue = getattr(request, "queue", "")
+        callee = "" if queue else names.number(getattr(request, "callee", ""), "callee")
+        routing = None
+        if queue or request.priority or request.attributes:
+            attributes = _attributes(request.attributes)
+            routing = Routing(
+                request.priority, attributes, queue=queue and names.name(queue, "queue")
+            )
         overload = self.overload()
         trace = ("", "") if overload else self.start_trace(traceparent)
-        return Dial(*origin, call_id, callee, self.give_up_ms, *trace, caller_id, overload)
+        return Dial(*origin, call_id, callee, self.give_up_ms, *trace, caller_id, overload, routing)
+
+    def call_action(self, kind: int, origin: tuple[str, int, bool], request: Any) -> Action:
+        """Any action on an existing call, by its `Action.Kind`."""
+        call_id = names.call_id(request.call_id)
+        if plain := _PLAIN_ACTIONS.get(kind):
+            return plain(*origin, call_id)
+        if kind == pb.Action.PRESS:
+            return Press(*origin, call_id, names.key(request.key))
+        if kind == pb.Action.TRANSFER:
+            target = Target(names.number(request.callee, "callee"), self.give_up_ms)
+            return Transfer(*origin, call_id, target)
+        return Hold(*origin, call_id, holding=kind == pb.Action.HOLD)
+
+
+def _attributes(given: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
+    names.check_batch(len(given), "attributes", MAX_ATTRIBUTES)
+    checked = (
+        (names.text(k, "an attribute's name"), names.text(v, "an attribute"))
+        for k, v in given.items()
+    )
+    return tuple(sorted(checked))
 
 
 class StreamActions:
@@ -72,8 +113,8 @@ class StreamActions:
             raise names.InvalidInputError(f"sequence is {sequence}: it may not be negative")
         address = trunk_address(self._account, name) if trunk else line_address(self._account, name)
         origin = (self._client, sequence, False)
-        if call_action := _CALL_ACTIONS.get(kind):
-            return address, call_action(*origin, names.call_id(action.call_id))
+        if kind in _CALL_KINDS:
+            return address, self._terms.call_action(kind, origin, action)
         if kind == _DIAL:
             caller_id = trunk and names.text(action.number, "number", names.MAX_CALLER_ID_LENGTH)
             return address, self._terms.dial(origin, name, action, action.traceparent, caller_id)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from trunkline.machine import Message, Step, Timeout
 from trunkline.machine.effects import RootSpan
-from trunkline.phones.attachment import Endpoint, refuse
+from trunkline.phones.attachment import refuse
 from trunkline.phones.messages import (
     Accepted,
     Action,
@@ -23,17 +23,33 @@ from trunkline.phones.messages import (
     Redirect,
     Refused,
     Reject,
-    Relay,
     Release,
     Released,
-    Report,
     Ringing,
+    Routing,
     Signal,
     State,
+    Target,
+    Transfer,
     line_address,
     outbound_address,
-    trunk_address,
 )
+from trunkline.phones.record import (
+    CALL_FAILED,
+    CALLING,
+    CONNECTED,
+    CONNECTING,
+    DISCONNECTED,
+    IDLE,
+    IN_CALL,
+    Controller,
+    acknowledge,
+    current_call,
+    move,
+    take_action,
+    tell_watchers,
+)
+from trunkline.queues.messages import visit_address
 from trunkline.reasons import Reason
 
 RELEASE_WAIT_MS = 30_000
@@ -42,29 +58,6 @@ FAILED_HOLD_MS = 60_000
 """How long a line stays in `call_failed` if its phone does not hang up."""
 LEG_LINGER_MS = 60_000
 """How long a leg outlives its call, so that it knows a repeated action for what it is."""
-MAX_WAITERS = 8
-
-DISCONNECTED, IDLE, CALLING, CALL_FAILED, CONNECTING, CONNECTED = State
-IN_CALL = frozenset({CALLING, CALL_FAILED, CONNECTING, CONNECTED})
-
-
-class Controller(Endpoint):
-    """A number's line or, if `trunk` is set, the leg of one call on that trunk."""
-
-    provisioned: bool = False
-    last_dial: str = ""
-    releasing: Cause | None = None
-    """Set while our hang-up waits for its acknowledgement."""
-    waiters: tuple[str, ...] = ()
-    """Clients that are owed one report, once the line has settled."""
-
-    def reply(self, client: str, call_id: str, report: Report, step: Step) -> None:
-        if self.trunk:
-            step.send(trunk_address(self.account, self.trunk), Relay(call_id, report, client))
-        else:
-            step.tell(client, report)
-
-
 # Guards.
 
 
@@ -89,7 +82,7 @@ def is_new(line: Controller, action: CallAction, step: Step) -> bool:
         return False
     elif line.state in IN_CALL:
         return True
-    elif type(action) is Answer:
+    elif type(action) not in (HangUp, Reject, Transfer):
         refuse(line, action, Reason.CALL_ENDED, f"call {action.call_id} has ended", step)
         return False
     acknowledge(line, action, step)
@@ -100,70 +93,59 @@ def is_new(line: Controller, action: CallAction, step: Step) -> bool:
 
 
 def dial(line: Controller, action: Dial, step: Step) -> State:
-    _accept(line, action, step)
+    take_action(line, action, step)
     if line.trunk:
         line.number = action.caller_id
-    line.last_dial = action.call_id
-    line.call = Call(
-        action.call_id,
-        line_address(line.account, action.callee),
-        action.callee,
-        True,
-        step.now,
-        action.traceparent,
-        action.trace_parent_span,
-    )
-    if line.call.peer == step.address:
-        return _fail(line, Cause.BUSY, step)
+    line.last_dial, line.give_up_ms, routing = action.call_id, action.give_up_ms, action.routing
+    peer = line_address(line.account, action.callee)
+    if routing and routing.queue:
+        peer = visit_address(line.account, routing.queue, action.call_id, routing)
+    trace = (action.traceparent, action.trace_parent_span)
+    line.call = Call(action.call_id, peer, action.callee, True, step.now, *trace, routing=routing)
     # The client is told when the callee has replied, so that `calling` means ringing.
     line.version += 1
-    _offer(line, step)
-    step.set_timeout(action.give_up_ms)
-    return CALLING
+    if line.watchers:
+        tell_watchers(line, CALLING, step)
+    return _offer(line, step)
 
 
 def answer(line: Controller, action: Answer, step: Step) -> State:
-    _accept(line, action, step)
-    line.call = call = replace(_call(line), answer_time=step.now)
+    take_action(line, action, step)
+    line.call = call = replace(current_call(line), answer_time=step.now)
     step.send(call.peer, Accepted(call.id))
     return move(line, CONNECTED, step)
 
 
 def answer_again(line: Controller, action: Answer, step: Step) -> None:
-    if _call(line).outgoing:
+    if current_call(line).outgoing:
         wrong_state(line, action, step)
     else:
         acknowledge(line, action, step)
 
 
 def reject(line: Controller, action: Reject | HangUp, step: Step) -> State | None:
-    _accept(line, action, step)
+    take_action(line, action, step)
     return end_call(line, Cause.REJECTED, step)
 
 
 def hang_up(line: Controller, action: HangUp, step: Step) -> State | None:
-    _accept(line, action, step)
+    take_action(line, action, step)
     return end_call(
-        line, Cause.CALLER_HUNG_UP if _call(line).outgoing else Cause.CALLEE_HUNG_UP, step
+        line, Cause.CALLER_HUNG_UP if current_call(line).outgoing else Cause.CALLEE_HUNG_UP, step
     )
 
 
 def line_busy(line: Controller, action: Dial, step: Step) -> None:
-    text = f"{line.name} cannot dial: it is {line.state.name.lower()}, in call {_call(line).id}"
+    text = (
+        f"{line.name} cannot dial: it is {line.state.name.lower()}, in call {current_call(line).id}"
+    )
     refuse(line, action, Reason.LINE_BUSY, text, step)
 
 
-def wrong_state(line: Controller, action: Answer | Reject, step: Step) -> None:
+def wrong_state(line: Controller, action: CallAction, step: Step) -> None:
     verb = type(action).__name__.lower()
     text = f"{line.name} cannot {verb} {action.call_id}: it is {line.state.name.lower()}"
     refuse(line, action, Reason.WRONG_STATE, text, step)
-
-
-def acknowledge(line: Controller, action: CallAction, step: Step) -> None:
-    """Answer an action that has nothing left to do."""
-    if not action.unary:
-        line.last_sequence = action.sequence or line.last_sequence
-    line.reply(action.client, action.call_id, line.report(line.state), step)
 
 
 # Signals.
@@ -171,20 +153,35 @@ def acknowledge(line: Controller, action: CallAction, step: Step) -> None:
 
 def ring(line: Controller, offer: Offer, step: Step) -> State:
     line.number = offer.callee
-    line.call = Call(offer.call_id, offer.sender, offer.caller, False, step.now, offer.traceparent)
+    line.call = Call(
+        offer.call_id,
+        offer.sender,
+        offer.caller,
+        False,
+        step.now,
+        offer.traceparent,
+        routing=offer.routing,
+    )
     step.send(offer.sender, Ringing(offer.call_id))
     return move(line, CONNECTING, step)
+
+
+def is_for_the_phone(line: Controller, offer: Offer, step: Step) -> bool:
+    """Whether an offer is one for the table. A queue's number passes its calls on."""
+    if line.queue:
+        visit = visit_address(line.account, line.queue, offer.call_id, offer.routing)
+        step.send(offer.sender, Redirect(offer.call_id, visit, "", offer.routing))
+    return not line.queue
 
 
 def turn_away(line: Controller, offer: Offer, step: Step) -> None:
     if line.provisioned:
         cause = Cause.BUSY if line.attached else Cause.UNAVAILABLE
         step.send(offer.sender, Refused(offer.call_id, cause))
-    elif offer.from_trunk:
-        # Passing an outside call back outside would let strangers call at the account's expense.
+    elif offer.stays_inside:
         step.send(offer.sender, Refused(offer.call_id, Cause.INVALID_NUMBER))
     else:
-        step.send(outbound_address(line.account), offer)
+        step.send(offer.sender, Redirect(offer.call_id, outbound_address(line.account)))
 
 
 def ringing(line: Controller, signal: Ringing, step: Step) -> None:
@@ -193,7 +190,10 @@ def ringing(line: Controller, signal: Ringing, step: Step) -> None:
 
 
 def accepted(line: Controller, signal: Accepted, step: Step) -> State:
-    line.call = replace(_call(line), answer_time=step.now)
+    call = current_call(line)
+    if signal.number:
+        call = _sent_on(call, call.peer, signal.number, call.routing)
+    line.call = call if call.answer_time is not None else replace(call, answer_time=step.now)
     if line.releasing:
         step.set_timeout(RELEASE_WAIT_MS)
     return move(line, CONNECTED, step)
@@ -205,18 +205,28 @@ def refused(line: Controller, signal: Refused, step: Step) -> State:
     return _finish(line, signal.cause, step)
 
 
-def redirected(line: Controller, signal: Redirect, step: Step) -> None:
-    if not line.releasing:
-        line.call = replace(_call(line), peer=signal.address)
-        _offer(line, step)
+def redirected(line: Controller, signal: Redirect, step: Step) -> State | None:
+    if line.releasing:
+        return None
+    call = current_call(line)
+    line.call = _sent_on(call, signal.address, signal.number, signal.routing or call.routing)
+    return _offer(line, step)
 
 
 def peer_released(line: Controller, signal: Release, step: Step) -> State:
-    if not line.releasing:
+    call, ours, theirs = current_call(line), line.releasing, signal.cause
+    if not ours:
         step.send(signal.sender, Released(signal.call_id))
-    elif _call(line).outgoing:
-        return _finish(line, line.releasing, step)
-    return _finish(line, signal.cause, step)
+        return (
+            _be_transferred(line, signal.target, step)
+            if signal.target
+            else _finish(line, theirs, step)
+        )
+    # The two endings have crossed. A transfer then fails, and counts as a hang-up.
+    by_caller = ours if call.outgoing else theirs
+    if by_caller == Cause.TRANSFERRED:
+        by_caller = Cause.CALLER_HUNG_UP
+    return _finish(line, by_caller, step)
 
 
 def release_done(line: Controller, message: Released | Timeout, step: Step) -> State:
@@ -270,9 +280,11 @@ def trace_of(line: Controller, message: Message) -> str:
 # Shared steps.
 
 
-def end_call(line: Controller, cause: Cause, step: Step) -> State | None:
+def end_call(
+    line: Controller, cause: Cause, step: Step, target: Target | None = None
+) -> State | None:
     """End the call from this end. Return None while the other end has yet to acknowledge."""
-    call = _call(line)
+    call = current_call(line)
     if line.state == CALL_FAILED:
         return _rest(line, step)
     if line.state == CONNECTING:
@@ -280,55 +292,43 @@ def end_call(line: Controller, cause: Cause, step: Step) -> State | None:
         return _finish(line, cause, step)
     if not line.releasing:
         line.releasing = cause
-        step.send(call.peer, Release(call.id, step.address, cause))
+        step.send(call.peer, Release(call.id, step.address, cause, target))
         step.set_timeout(RELEASE_WAIT_MS)
     return None
 
 
-def move(line: Controller, state: State, step: Step) -> State:
-    """Tell everyone concerned that the line is now in `state`, and return it."""
-    line.version += 1
-    report = line.report(state)
-    if line.trunk:
-        line.reply("", _call(line).id, report, step)
-    elif line.client and not line.away:
-        step.tell(line.client, report)
-    if line.waiters and not line.releasing:
-        answer_waiters(line, report, step)
-    return state
-
-
-def answer_waiters(line: Controller, report: Report, step: Step) -> None:
-    for waiter in line.waiters:
-        step.tell(waiter, report)
-    line.waiters = ()
-
-
-def add_waiter(line: Controller, client: str, step: Step) -> None:
-    if len(line.waiters) < MAX_WAITERS:
-        line.waiters += (client,)
-    else:
-        step.tell(client, line.report(line.state))
-
-
-def _call(line: Controller) -> Call:
-    assert line.call
-    return line.call
-
-
-def _accept(line: Controller, action: Action, step: Step) -> None:
-    if action.unary:
-        add_waiter(line, action.client, step)
-    elif action.sequence:
-        line.last_sequence = action.sequence
-
-
-def _offer(line: Controller, step: Step) -> None:
-    call, from_trunk = _call(line), bool(line.trunk)
-    offer = Offer(
-        call.id, step.address, line.number, call.peer_number, from_trunk, call.traceparent
+def _offer(line: Controller, step: Step) -> State:
+    call = current_call(line)
+    if call.peer == step.address:
+        return _fail(line, Cause.BUSY, step)
+    # A stranger may not call out at the account's expense. Its own queues and phones may send them.
+    stays_inside = bool(line.trunk) and not call.dialled
+    parties = (line.number, call.peer_number)
+    step.send(
+        call.peer,
+        Offer(call.id, step.address, *parties, stays_inside, call.traceparent, call.routing),
     )
-    step.send(call.peer, offer)
+    step.set_timeout(line.give_up_ms)
+    return CALLING
+
+
+def _sent_on(call: Call, peer: str, number: str, routing: Routing | None) -> Call:
+    dialled = call.dialled or (number and (call.peer_number or number))
+    number = number or call.peer_number
+    return replace(
+        call, peer=peer, peer_number=number, dialled=dialled, routing=routing, features=None
+    )
+
+
+def _be_transferred(line: Controller, target: Target, step: Step) -> State:
+    call, line.give_up_ms = current_call(line), target.give_up_ms
+    routing = call.routing or Routing()
+    routing = replace(routing, hops=routing.hops + 1, overflowed_from=(), queue="")
+    if not call.outgoing:
+        call = replace(call, outgoing=True, dialled=target.number)
+    line.call = _sent_on(call, line_address(line.account, target.number), target.number, routing)
+    state = _offer(line, step)
+    return move(line, CALLING, step) if state == CALLING else state
 
 
 def _fail(line: Controller, cause: Cause, step: Step) -> State:
@@ -350,27 +350,29 @@ def _rest(line: Controller, step: Step) -> State:
 
 
 def _close(line: Controller, cause: Cause, step: Step) -> None:
-    line.call = call = replace(_call(line), cause=cause)
-    if not call.outgoing:
+    line.call = call = replace(current_call(line), cause=cause, features=None)
+    # Whoever transfers hands the record over to the other end.
+    if (
+        not call.outgoing
+        or cause == Cause.TRANSFERRED
+        or (call.routing and call.routing.has_record)
+    ):
         return
     step.publish(CallEnded(line.account, line.number, call, step.now))
     if call.traceparent:
-        attributes: dict[str, str | bool] = {
-            "trunkline.account": line.account,
-            "trunkline.call.id": call.id,
-            "trunkline.call.caller": line.number,
-            "trunkline.call.callee": call.peer_number,
-            "trunkline.call.answered": call.answer_time is not None,
-            "trunkline.call.end_cause": cause.name.lower(),
-        }
-        failed = cause == Cause.SWITCH_FAULT
-        step.effects.append(
-            RootSpan(
-                call.traceparent,
-                call.trace_parent_span,
-                "call",
-                call.start_time,
-                attributes,
-                failed,
-            )
-        )
+        step.effects.append(_root_span(line, call, cause))
+
+
+def _root_span(line: Controller, call: Call, cause: Cause) -> RootSpan:
+    attributes: dict[str, str | bool] = {
+        "trunkline.account": line.account,
+        "trunkline.call.id": call.id,
+        "trunkline.call.caller": line.number,
+        "trunkline.call.callee": call.dialled or call.peer_number,
+        "trunkline.call.answered": call.answer_time is not None,
+        "trunkline.call.end_cause": cause.name.lower(),
+    }
+    failed = cause == Cause.SWITCH_FAULT
+    return RootSpan(
+        call.traceparent, call.trace_parent_span, "call", call.start_time, attributes, failed
+    )

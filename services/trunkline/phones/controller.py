@@ -5,20 +5,11 @@ from msgspec.structs import replace
 from trunkline.hlr import messages as hlr
 from trunkline.machine import ClientLost, Machine, Step, Timeout, ignore, on
 from trunkline.machine.table import Transition
-from trunkline.phones import attachment, calls
-from trunkline.phones.calls import (
-    CALL_FAILED,
-    CALLING,
-    CONNECTED,
-    CONNECTING,
-    DISCONNECTED,
-    IDLE,
-    IN_CALL,
-    Controller,
-)
+from trunkline.phones import attachment, calls, features
 from trunkline.phones.messages import (
     Accepted,
     Action,
+    AlsoHear,
     Answer,
     Attach,
     CallAction,
@@ -28,9 +19,14 @@ from trunkline.phones.messages import (
     Forget,
     GraceOver,
     HangUp,
+    Held,
+    Hold,
     Inspect,
     Offer,
+    Press,
+    Pressed,
     Provision,
+    Queued,
     Redirect,
     Refusal,
     Refused,
@@ -38,10 +34,27 @@ from trunkline.phones.messages import (
     Release,
     Released,
     Ringing,
+    SetQueue,
     Signal,
     State,
+    Transfer,
     Unplug,
+    Watch,
     Withdraw,
+)
+from trunkline.phones.record import (
+    CALL_FAILED,
+    CALLING,
+    CONNECTED,
+    CONNECTING,
+    DISCONNECTED,
+    IDLE,
+    IN_CALL,
+    Controller,
+    add_waiter,
+    answer_waiters,
+    move,
+    tell_watchers,
 )
 from trunkline.reasons import Reason
 
@@ -68,19 +81,37 @@ def attach(line: Controller, action: Attach, step: Step) -> State | None:
         return None
     if as_detached:
         # A detach that still waits for its call to end would now never show.
-        calls.answer_waiters(line, as_detached, step)
+        answer_waiters(line, as_detached, step)
     if not known_to_hlr:
         step.send(hlr.entry_address(line.account, line.number), hlr.Attach("", line.attachment_id))
     state = line.state
     if state == DISCONNECTED:
         state, line.version = IDLE, line.version + 1
     step.tell(action.client, replace(line.report(state), attached=True))
+    tell_watchers(line, state, step)
     return state
+
+
+def lose_client(line: Controller, lost: ClientLost, step: Step) -> None:
+    attachment.start_grace(line, lost, step)
+    tell_watchers(line, line.state, step)
+
+
+def set_queue(line: Controller, message: SetQueue, step: Step) -> None:
+    line.queue = message.queue
+    tell_watchers(line, line.state, step)
+
+
+def watch(line: Controller, message: Watch, step: Step) -> None:
+    line.watchers = tuple(each for each in line.watchers if each != message.watcher)
+    if message.watching:
+        line.watchers += (message.watcher,)
+        tell_watchers(line, line.state, step, only=message.watcher)
 
 
 def detach(line: Controller, action: Detach, step: Step) -> State | None:
     line.last_sequence = max(line.last_sequence, action.sequence)
-    calls.add_waiter(line, action.client, step)
+    add_waiter(line, action.client, step)
     if action.unary:
         why = Refusal(Reason.NOT_ATTACHED, f"{line.name} was detached by DetachLine")
         return _evict(line, Cause.DETACHED, why, step)
@@ -122,7 +153,7 @@ def _evict(line: Controller, cause: Cause, why: Refusal, step: Step) -> State | 
     """Take the line from its client, who is told why and then how its call ended."""
     attachment.tell_lost(line, line.state, why, step)
     if line.client and not line.away:
-        calls.add_waiter(line, line.client, step)
+        add_waiter(line, line.client, step)
     return _unplug(line, cause, step)
 
 
@@ -132,7 +163,7 @@ def _unplug(line: Controller, cause: Cause, step: Step) -> State | None:
     attachment.let_go(line, step)
     if line.state in IN_CALL:
         return calls.end_call(line, cause, step)
-    return calls.move(line, DISCONNECTED, step)
+    return move(line, DISCONNECTED, step)
 
 
 def _no_such_number(line: Controller) -> str:
@@ -151,6 +182,8 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
         on(IDLE, Dial, calls.dial, to=(CALLING, CALL_FAILED)),
         on(IDLE, Offer, calls.ring, to=CONNECTING),
         on(CALLING, Ringing, calls.ringing),
+        on(CALLING, Queued, features.queued),
+        on(CALLING, Redirect, calls.redirected, to=CALL_FAILED),
         on(CALLING, Accepted, calls.accepted, to=CONNECTED),
         on(CALLING, Refused, calls.refused, to=(CALL_FAILED, *rest)),
         on(CALLING, Timeout, calls.give_up, to=rest),
@@ -162,7 +195,16 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
         on(CONNECTED, Answer, calls.answer_again),
         on(CONNECTED, Timeout, calls.release_done, to=rest),
         on((CALLING, CONNECTED), HangUp, calls.hang_up),
-        on(CONNECTED, Release, calls.peer_released, to=rest),
+        on(CONNECTED, Release, calls.peer_released, to=(CALLING, CALL_FAILED, *rest)),
+        on(CONNECTED, Hold, features.hold),
+        on(CONNECTED, Held, features.held),
+        on(CONNECTED, Transfer, features.transfer),
+        on(CONNECTED, AlsoHear, features.also_hear),
+        on(CONNECTED, Pressed, features.pressed),
+        on((CALLING, CONNECTED), Press, features.press),
+        ignore(CONNECTING, Pressed),
+        on((CALLING, CALL_FAILED, CONNECTING), (Hold, Transfer), calls.wrong_state),
+        on((CALL_FAILED, CONNECTING), Press, calls.wrong_state),
         on((CALLING, CONNECTED), Released, calls.release_done, to=rest),
         on((CALLING, CALL_FAILED), Answer, calls.wrong_state),
         on((CALLING, CALL_FAILED, CONNECTED), Reject, calls.wrong_state),
@@ -191,9 +233,10 @@ LINE = Machine(
         on(DISCONNECTED, Dial, not_attached),
         on(_BUSY, Dial, calls.line_busy),
         on((DISCONNECTED, *_BUSY), Offer, calls.turn_away),
-        on(CALLING, Redirect, calls.redirected),
         on((IDLE, *_BUSY), Attach, attach),
-        on(State, ClientLost, attachment.start_grace),
+        on(State, ClientLost, lose_client),
+        on(State, SetQueue, set_queue),
+        on(State, Watch, watch),
         # A line in `calling` or `connected` disconnects once its hang-up is acknowledged.
         on((DISCONNECTED, IDLE, CALL_FAILED, CONNECTING), Detach, detach, to=DISCONNECTED),
         on((DISCONNECTED, IDLE, CALL_FAILED, CONNECTING), Withdraw, withdraw, to=DISCONNECTED),
@@ -204,8 +247,8 @@ LINE = Machine(
         *_call_table(rest=(IDLE, DISCONNECTED)),
     ],
     create=_new_line,
-    vacant=lambda line: not (line.provisioned or line.timers),
-    guards={Action: admit, Signal: calls.is_current},
+    vacant=lambda line: not (line.provisioned or line.timers or line.queue or line.watchers),
+    guards={Action: admit, Signal: calls.is_current, Offer: calls.is_for_the_phone},
     recover=calls.recover,
     trace_of=calls.trace_of,
 )

@@ -48,6 +48,40 @@ class Cause(IntEnum):
     DETACHED = 8
     NUMBER_DELETED = 9
     SWITCH_FAULT = 10
+    TRANSFERRED = 11
+    QUEUE_REFUSED = 12
+    QUEUE_TIMED_OUT = 13
+    QUEUE_EXITED = 14
+    CALLBACK = 15
+    WITHDRAWN = 16
+
+
+class Routing(Value, frozen=True):
+    """What follows a call through queues and transfers."""
+
+    priority: int = 0
+    attributes: tuple[tuple[str, str], ...] = ()
+    hops: int = 0
+    """How often it has been sent on. It tells a call's visits to queues apart."""
+    overflowed_from: tuple[str, ...] = ()
+    queue: str = ""
+    has_record: bool = False
+    """A callback goes by the id of a call that has had its record already."""
+
+
+class Party(Value, frozen=True):
+    number: str
+    call_id: str
+
+
+class Features(Value, frozen=True):
+    """The parts of a call's state that most calls never have."""
+
+    position: int = 0
+    estimated_wait_ms: int = 0
+    holding: bool = False
+    held: bool = False
+    also_hears: tuple[Party, ...] = ()
 
 
 class Call(Value, frozen=True):
@@ -63,6 +97,10 @@ class Call(Value, frozen=True):
     trace_parent_span: str = ""
     answer_time: int | None = None
     cause: Cause | None = None
+    dialled: str = ""
+    """The number first dialled, once `peer_number` has become another."""
+    routing: Routing | None = None
+    features: Features | None = None
 
 
 # From the HLR.
@@ -115,6 +153,8 @@ class Dial(CallAction, frozen=True):
     """Used on a trunk. A line always shows its own number."""
     overload: str = ""
     """If set, why the call must be refused. Only the line knows whether it is a new one."""
+    routing: Routing | None = None
+    """If it names a queue, that is dialled instead of `callee`."""
 
 
 class Answer(CallAction, frozen=True):
@@ -129,6 +169,25 @@ class HangUp(CallAction, frozen=True):
     pass
 
 
+class Hold(CallAction, frozen=True):
+    holding: bool
+
+
+class Press(CallAction, frozen=True):
+    key: str
+
+
+class Target(Value, frozen=True):
+    """Where the other end of a transfer is to call."""
+
+    number: str
+    give_up_ms: int
+
+
+class Transfer(CallAction, frozen=True):
+    target: Target
+
+
 class GraceOver(Timer, frozen=True):
     """The client has not come back."""
 
@@ -141,14 +200,16 @@ class Forget(Timer, frozen=True):
 
 
 class Offer(Message, frozen=True):
-    """Answered with `Ringing`, `Refused` or `Redirect`."""
+    """Answered with `Ringing`, `Queued`, `Refused` or `Redirect`."""
 
     call_id: str
     sender: str
     caller: str
     callee: str
-    from_trunk: bool
+    stays_inside: bool
+    """Whether it may not go out on a trunk."""
     traceparent: str
+    routing: Routing | None = None
 
 
 class Signal(Message, frozen=True):
@@ -161,8 +222,29 @@ class Ringing(Signal, frozen=True):
     pass
 
 
+class Queued(Signal, frozen=True):
+    """The caller waits in a queue, whose own limit now applies. Sent again as the place changes."""
+
+    queue: str
+    position: int
+    estimated_wait_ms: int
+
+
 class Accepted(Signal, frozen=True):
-    pass
+    number: str = ""
+    """Who has answered, if not the number that was offered the call."""
+
+
+class Held(Signal, frozen=True):
+    held: bool
+
+
+class Pressed(Signal, frozen=True):
+    key: str
+
+
+class AlsoHear(Signal, frozen=True):
+    parties: tuple[Party, ...]
 
 
 class Refused(Signal, frozen=True):
@@ -173,6 +255,9 @@ class Redirect(Signal, frozen=True):
     """Offer the call to this address instead."""
 
     address: str
+    number: str = ""
+    """The new callee, if it changes."""
+    routing: Routing | None = None
 
 
 class Release(Signal, frozen=True):
@@ -180,6 +265,8 @@ class Release(Signal, frozen=True):
 
     sender: str
     cause: Cause
+    target: Target | None = None
+    """For a transfer. The receiver then calls it, and becomes the end that writes the record."""
 
 
 class Released(Signal, frozen=True):
@@ -206,6 +293,36 @@ class Report(Message, frozen=True):
     sequence: int
     refusal: Refusal | None = None
     attached: bool = False
+    key: str = ""
+
+
+# With queues and agents.
+
+
+class SetQueue(Message, frozen=True):
+    """Calls to this number enter this queue or, if it is "", no longer do."""
+
+    queue: str
+
+
+class Watch(Message, frozen=True):
+    """Start or stop sending `LineChanged` to an agent. Starting sends one at once."""
+
+    watcher: str
+    watching: bool
+
+
+class Availability(IntEnum):
+    FREE = 1
+    BUSY = 2
+    UNREACHABLE = 3
+
+
+class LineChanged(Message, frozen=True):
+    """A call with the watcher itself does not make a line busy."""
+
+    number: str
+    availability: Availability
 
 
 # Between a trunk, its legs and the account's outbound route.

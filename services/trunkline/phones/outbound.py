@@ -3,7 +3,16 @@
 from enum import IntEnum
 
 from trunkline.machine import Machine, Record, Step, Value, on
-from trunkline.phones.messages import Cause, Offer, Redirect, Refused, SetOutbound, leg_address
+from trunkline.phones.messages import (
+    Cause,
+    Offer,
+    Redirect,
+    Refused,
+    Release,
+    Released,
+    SetOutbound,
+    leg_address,
+)
 
 
 class State(IntEnum):
@@ -23,17 +32,23 @@ def set_trunk(route: Outbound, message: SetOutbound, step: Step) -> None:
 
 
 def route_call(route: Outbound, offer: Offer, step: Step) -> None:
-    if step.rows:
-        leg = leg_address(step.address.split("/")[2], min(step.rows), offer.call_id)
+    account = step.address.split("/")[2]
+    # A leg is named by its trunk and its call, so a call can be on each trunk only once.
+    legs = (leg_address(account, trunk, offer.call_id) for trunk in sorted(step.rows))
+    if leg := next((each for each in legs if each != offer.sender), None):
         step.send(offer.sender, Redirect(offer.call_id, leg))
     else:
         step.send(offer.sender, Refused(offer.call_id, Cause.INVALID_NUMBER))
 
 
+def released(route: Outbound, signal: Release, step: Step) -> None:
+    step.send(signal.sender, Released(signal.call_id))
+
+
 OUTBOUND = Machine(
     "outbound",
     Outbound,
-    [on(State, SetOutbound, set_trunk), on(State, Offer, route_call)],
+    [on(State, SetOutbound, set_trunk), on(State, Offer, route_call), on(State, Release, released)],
     create=lambda address: Outbound(State.ROUTING),
     vacant=lambda route: True,
     trace_of=lambda route, message: getattr(message, "traceparent", ""),

@@ -11,7 +11,7 @@ from trunkline.runtime.service import Service
 from trunkline.runtime.serving import Server
 from trunkline.runtime.settings import Settings
 from trunkline.timers.countdowns import Countdowns
-from trunkline.v1 import hlr_pb2, simulator_pb2
+from trunkline.v1 import agents_pb2, hlr_pb2, queues_pb2, simulator_pb2
 from trunkline.v1.phones_pb2_grpc import add_PhonesServiceServicer_to_server
 
 PHONES = Service(
@@ -27,7 +27,13 @@ async def serve(settings: Settings) -> None:
     server = Server(settings.listen, "trunkline.v1.PhonesService")
     host = Host(PHONES, settings.store_url, Countdowns(settings.store_url).issue)
     add_PhonesServiceServicer_to_server(PhonesServicer(host, settings), server.grpc)
-    for file, target in ((hlr_pb2, settings.hlr), (simulator_pb2, settings.simulator)):
+    others = {
+        hlr_pb2: settings.hlr,
+        queues_pb2: settings.queues,
+        agents_pb2: settings.agents,
+        simulator_pb2: settings.simulator,
+    }
+    for file, target in others.items():
         if target:
             (service,) = file.DESCRIPTOR.services_by_name.values()
             server.forward(Forwarder(service, target))

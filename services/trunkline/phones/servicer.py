@@ -2,30 +2,26 @@
 
 import secrets
 from collections.abc import AsyncIterator, Callable
-from contextlib import aclosing
 from typing import Any
 
 from trunkline import names
 from trunkline.phones import wire
 from trunkline.phones.actions import Terms
-from trunkline.phones.calls import CALLING, CONNECTED, Controller
 from trunkline.phones.messages import (
     Action,
-    Answer,
     Attach,
-    CallAction,
+    CallEnded,
     Detach,
-    HangUp,
     Inspect,
-    Reject,
     Report,
     leg_address,
     line_address,
 )
+from trunkline.phones.record import CALLING, CONNECTED, Controller
 from trunkline.phones.stream import Stream
 from trunkline.reasons import RefusedError
 from trunkline.runtime.host import Host
-from trunkline.runtime.reader import EventPoint, ScanPoint, WatchPoint
+from trunkline.runtime.reader import EventPoint, ScanPoint
 from trunkline.runtime.rpc import (
     Context,
     decode_token,
@@ -35,6 +31,7 @@ from trunkline.runtime.rpc import (
     rpc,
 )
 from trunkline.runtime.settings import Settings
+from trunkline.runtime.watching import watch_events
 from trunkline.v1 import phones_pb2 as pb
 from trunkline.v1.phones_pb2_grpc import PhonesServiceServicer
 
@@ -68,26 +65,40 @@ class PhonesServicer(PhonesServiceServicer):
 
     @rpc
     async def DialCall(self, request: pb.DialCallRequest, context: Context) -> pb.Line:
-        request.request_id = request.request_id or secrets.token_hex(8)
-        metadata: Any = context.invocation_metadata() or ()
-        traceparent = dict(metadata).get("traceparent", "")
-        caller = names.number(request.number)
-        return await self._act(
-            request,
-            lambda client: self._terms.dial((client, 0, True), caller, request, traceparent),
-        )
+        return await self._dial(request, context)
 
     @rpc
     async def AnswerCall(self, request: pb.AnswerCallRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, Answer)
+        return await self._act_on_call(request, pb.Action.ANSWER)
 
     @rpc
     async def RejectCall(self, request: pb.RejectCallRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, Reject)
+        return await self._act_on_call(request, pb.Action.REJECT)
 
     @rpc
     async def HangUpCall(self, request: pb.HangUpCallRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, HangUp)
+        return await self._act_on_call(request, pb.Action.HANG_UP)
+
+    @rpc
+    async def Enqueue(self, request: pb.EnqueueRequest, context: Context) -> pb.Line:
+        names.name(request.queue, "queue")
+        return await self._dial(request, context)
+
+    @rpc
+    async def HoldCall(self, request: pb.HoldCallRequest, context: Context) -> pb.Line:
+        return await self._act_on_call(request, pb.Action.HOLD)
+
+    @rpc
+    async def RetrieveCall(self, request: pb.RetrieveCallRequest, context: Context) -> pb.Line:
+        return await self._act_on_call(request, pb.Action.RETRIEVE)
+
+    @rpc
+    async def TransferCall(self, request: pb.TransferCallRequest, context: Context) -> pb.Line:
+        return await self._act_on_call(request, pb.Action.TRANSFER)
+
+    @rpc
+    async def PressKey(self, request: pb.PressKeyRequest, context: Context) -> pb.Line:
+        return await self._act_on_call(request, pb.Action.PRESS)
 
     @rpc
     async def GetLine(self, request: pb.GetLineRequest, context: Context) -> pb.Line:
@@ -121,21 +132,10 @@ class PhonesServicer(PhonesServiceServicer):
 
     @rpc
     async def WatchCalls(self, request: pb.WatchCallsRequest, context: Context) -> None:
-        account = names.account(request.account)
-        if request.resume_token:
-            position = decode_token(request.resume_token, WatchPoint, "resume_token").position
-        else:
-            position = await self._reader.last_position()
-        async with aclosing(self._reader.watch(position)) as watch:
-            async for entries in watch:
-                token = encode_token(WatchPoint(entries[-1].position if entries else position))
-                response = pb.WatchCallsResponse(resume_token=token)
-                for event in (event for entry in entries for event in entry.events):
-                    if event.account == account:
-                        wire.fill_call(
-                            response.calls.add(), event.caller, event.call, event.end_time
-                        )
-                await context.write(response)
+        def add(response: pb.WatchCallsResponse, time: int, event: CallEnded) -> None:
+            wire.fill_call(response.calls.add(), event.caller, event.call, event.end_time)
+
+        await watch_events(self._reader, request, context, pb.WatchCallsResponse, add)
 
     async def _act(self, request: Any, action: Callable[[str], Action]) -> pb.Line:
         address = line_address(names.account(request.account), names.number(request.number))
@@ -144,9 +144,22 @@ class PhonesServicer(PhonesServiceServicer):
             raise RefusedError(report.refusal.reason, report.refusal.text)
         return wire.to_line(report)
 
-    async def _act_on_call(self, request: Any, action: type[CallAction]) -> pb.Line:
-        call_id = names.call_id(request.call_id)
-        return await self._act(request, lambda client: action(client, 0, True, call_id))
+    async def _dial(
+        self, request: pb.DialCallRequest | pb.EnqueueRequest, context: Context
+    ) -> pb.Line:
+        request.request_id = request.request_id or secrets.token_hex(8)
+        metadata: Any = context.invocation_metadata() or ()
+        traceparent = dict(metadata).get("traceparent", "")
+        caller = names.number(request.number)
+        return await self._act(
+            request,
+            lambda client: self._terms.dial((client, 0, True), caller, request, traceparent),
+        )
+
+    async def _act_on_call(self, request: Any, kind: int) -> pb.Line:
+        return await self._act(
+            request, lambda client: self._terms.call_action(kind, (client, 0, True), request)
+        )
 
     async def _scan(
         self,

@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from trunkline.machine import ClientLost, Machine, Step, Timeout, ignore, on
 from trunkline.phones import attachment
 from trunkline.phones.attachment import Endpoint
-from trunkline.phones.calls import CALLING, DISCONNECTED, IDLE
 from trunkline.phones.messages import (
     Action,
     Answer,
@@ -20,15 +19,19 @@ from trunkline.phones.messages import (
     Dial,
     GraceOver,
     HangUp,
+    Hold,
+    Press,
     Reject,
     Relay,
     Report,
     SetOutbound,
     State,
+    Transfer,
     Unplug,
     leg_address,
     outbound_address,
 )
+from trunkline.phones.record import CALLING, DISCONNECTED, IDLE
 from trunkline.reasons import Reason
 
 MAX_CALLS = 20_000
@@ -102,7 +105,7 @@ def relay(trunk: Trunk, message: Relay, step: Step) -> None:
         if message.call_id in step.rows:
             step.put_row(message.call_id, None)
     elif trunk.attached and (message.call_id in step.rows or len(step.rows) < MAX_CALLS):
-        step.put_row(message.call_id, replace(report, refusal=None))
+        step.put_row(message.call_id, replace(report, refusal=None, key=""))
     else:
         cause = Cause.UNAVAILABLE if trunk.attached else Cause.DETACHED
         step.send(_leg(trunk, message.call_id), Unplug(cause))
@@ -140,7 +143,7 @@ TRUNK = Machine(
         on((DISCONNECTED, IDLE), Attach, attach, to=IDLE),
         on((DISCONNECTED, IDLE), Relay, relay),
         on((DISCONNECTED, IDLE), ClientLost, attachment.start_grace),
-        on(IDLE, (Dial, Answer, Reject, HangUp), forward),
+        on(IDLE, (Dial, Answer, Reject, HangUp, Hold, Press, Transfer), forward),
         on(IDLE, (Detach, GraceOver), detach, to=DISCONNECTED),
         ignore(DISCONNECTED, Timeout),
     ],

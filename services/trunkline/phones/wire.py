@@ -26,6 +26,19 @@ def fill_line(line: Any, report: Report) -> None:
             line.end_cause = call.cause
         if call.traceparent:
             line.traceparent = call.traceparent
+        if routing := call.routing:
+            line.queue = routing.queue
+            line.attributes.update(dict(routing.attributes))
+        if features := call.features:
+            line.position, line.holding, line.held = (
+                features.position,
+                features.holding,
+                features.held,
+            )
+            if features.position:
+                line.estimated_wait.FromMilliseconds(features.estimated_wait_ms)
+            for party in features.also_hears:
+                line.also_hears.add(number=party.number, call_id=party.call_id)
 
 
 def to_line(report: Report) -> pb.Line:
@@ -46,6 +59,8 @@ def to_response(notifications: list[Report | pb.Notification]) -> pb.AttachRespo
         notification.sequence = report.sequence
         if report.attached:
             notification.attached = True
+        if report.key:
+            notification.key = report.key
         if why := report.refusal:
             notification.refusal.CopyFrom(to_refusal(why.reason, why.text, why.call_id))
     return response
@@ -59,7 +74,9 @@ def fill_call(record: Any, caller: str, call: Call, end_time: int | None = None)
     """The record of a call, from the caller's end."""
     record.call_id = call.id
     record.caller = caller
-    record.callee = call.peer_number
+    record.callee, record.peer = call.dialled or call.peer_number, call.peer_number
+    if call.routing:
+        record.queue = call.routing.queue
     _fill_time(record.start_time, call.start_time)
     if call.answer_time is not None:
         _fill_time(record.answer_time, call.answer_time)

@@ -7,6 +7,7 @@ from typing import Any
 from msgspec import DecodeError, Raw, Struct
 
 from trunkline.machine import Machine, Record
+from trunkline.machine.step import Rows
 from trunkline.runtime.journal import Journal, replay
 from trunkline.runtime.service import Service
 from trunkline.runtime.store import StoreUnusableError
@@ -22,7 +23,7 @@ class Cell(Struct, gc=False, eq=False):
     record: Record
     stored: Record | None
     """The record as the store has it."""
-    rows: dict[str, Any] | None
+    rows: Rows | None
     journal_entries: int = 0
     """How many entries of its partition's journal hold a version of it."""
 
@@ -45,7 +46,7 @@ class Memory:
         machine = self.service.machine_at(address)
         stored = None if data is None else machine.decode_record(data)
         record = machine.create(address) if stored is None else stored
-        rows: dict[str, Any] | None = {} if machine.decode_row else None
+        rows = Rows() if machine.decode_row else None
         cell = self.cells[address] = Cell(address, partition, machine, record, stored, rows)
         return cell
 

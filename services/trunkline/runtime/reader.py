@@ -75,6 +75,11 @@ class Reader:
             found = zip(addresses, await pipeline.execute(), strict=True)
         return [self._decode(address, data) for address, data in found if data is not None]
 
+    async def now(self) -> int:
+        with reaching(self._url):
+            seconds, microseconds = await self._client.time()
+        return int(seconds * 1_000 + microseconds // 1_000)
+
     async def members(self, listing: str, after: str, count: int) -> list[str]:
         with reaching(self._url):
             key = self._keys.listing(listing)

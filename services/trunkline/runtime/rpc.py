@@ -3,7 +3,7 @@
 import base64
 import functools
 from collections.abc import Awaitable, Callable
-from typing import Any, NoReturn, TypeVar
+from typing import Annotated, Any, NoReturn, TypeVar
 
 import grpc
 import msgspec
@@ -11,15 +11,16 @@ from google.protobuf.duration_pb2 import Duration
 from google.protobuf.timestamp_pb2 import Timestamp
 from google.rpc import error_details_pb2, status_pb2
 
+from trunkline.durations import MAX_MS
 from trunkline.names import InvalidInputError, quoted
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.store import StoreUnavailableError
 
 DEFAULT_PAGE_SIZE = 100
 MAX_PAGE_SIZE = 1_000
-MAX_DURATION_MS = 365 * 24 * 3_600_000
 
 Context = grpc.aio.ServicerContext[Any, Any]
+Int64 = Annotated[int, msgspec.Meta(gt=-(2**62), lt=2**62)]
 T = TypeVar("T")
 
 
@@ -79,7 +80,7 @@ def duration(milliseconds: float) -> Duration:
     return Duration(seconds=seconds, nanos=nanos)
 
 
-def milliseconds(value: Duration, field: str, most: int = MAX_DURATION_MS) -> int:
+def milliseconds(value: Duration, field: str, most: int = MAX_MS) -> int:
     total = value.seconds * 1_000 + value.nanos // 1_000_000
     if not 0 <= total <= most:
         raise InvalidInputError(f"{field} is {total / 1_000:g} s: expected 0 to {most // 1_000} s")

@@ -8,9 +8,10 @@ class Settings:
     store_url: str
     listen: str
     hlr: str
-    """Where the phones service forwards the HLR's RPCs."""
+    queues: str
+    agents: str
     simulator: str
-    """Where the phones service forwards the simulator's RPCs, if anywhere."""
+    """These four are where the phones service forwards their RPCs, if anywhere."""
     target: str
     """The switch that the simulator uses."""
     token: str

@@ -5,6 +5,7 @@ reported when its time is up.
 """
 
 from trunkline.phones.messages import Cause
+from trunkline.simulator.messages import QUEUE_MARK
 
 PATIENCE_MS = 120_000
 """How long a call's accounts may lie apart."""
@@ -27,13 +28,17 @@ class Audit:
         self._now = now
 
     def add(self, call_id: str, who: int, account: Account) -> None:
+        # A queue may ring many agents for one call, and each ring ends in its own way.
+        is_queued = call_id.endswith(QUEUE_MARK)
+        if is_queued and who == CALLEE:
+            return
         case = self.open_cases.pop(call_id, None)
         since, *accounts = case or (self._now, None, None, None)
         if accounts[who]:
             self.violations.append(f"call {call_id} has a second {_WHO[who]}")
         accounts[who] = account
         record, caller, callee = accounts
-        if record and caller and (callee or record[1] in _NEVER_RANG):
+        if record and caller and (callee or is_queued or record[1] in _NEVER_RANG):
             self._close(call_id, record, caller, callee)
         else:
             self.open_cases[call_id] = (since, record, caller, callee)

@@ -17,6 +17,7 @@ from trunkline.simulator.run import Run, State
 from trunkline.simulator.wire import CAUSES
 
 INTERVAL_S = 0.2
+INSPECTIONS = 10
 MAX_PER_FEED = 50_000
 """The most events, and the most records, in one feed."""
 
@@ -123,12 +124,20 @@ class Feeder:
                 self._resume_token = ""
 
     async def _inspect(self, run: Run, client: Client) -> None:
-        states = dict.fromkeys(numbers(run.plan.phones), "missing")
-        async for line in client.list_lines():
-            # A call from outside the run, such as a person's, is not the run's to judge.
-            if line.state == Line.IDLE or (line.call_id and f":{run.plan.run}" not in line.call_id):
-                states.pop(line.number, None)
-            elif line.number in states:
-                states[line.number] = Line.State.Name(line.state).lower()
-        not_idle = [f"{number} is {state}" for number, state in states.items()]
+        # An agent's phone stops ringing a moment after the caller has gone.
+        for _ in range(INSPECTIONS):
+            if not (not_idle := await _lines_not_idle(run, client)):
+                break
+            await asyncio.sleep(INTERVAL_S)
         await self._host.ask(RUN_ADDRESS, lambda asker: Inspected(asker, run.plan.run, not_idle))
+
+
+async def _lines_not_idle(run: Run, client: Client) -> list[str]:
+    states = dict.fromkeys(numbers(run.plan.phones), "missing")
+    async for line in client.list_lines():
+        # A call from outside the run, such as a person's, is not the run's to judge.
+        if line.state == Line.IDLE or (line.call_id and f":{run.plan.run}" not in line.call_id):
+            states.pop(line.number, None)
+        elif line.number in states:
+            states[line.number] = Line.State.Name(line.state).lower()
+    return [f"{number} is {state}" for number, state in states.items()]

@@ -5,6 +5,9 @@ from trunkline.phones.messages import Cause
 from trunkline.phones.messages import State as LineState
 
 FIRST_NUMBER = 100_001
+QUEUE, QUEUE_NUMBER = "simulation", "100000"
+QUEUE_MARK = "q"
+"""Ends the id of a call to the queue."""
 RUN_ADDRESS = address_of("simulator", "run")
 _SUBSCRIBERS = address_of("simulator", "subscriber")
 
@@ -26,6 +29,8 @@ class Behaviour(Value, frozen=True):
     busy_wait_ms: int = 1_000
     answer_share: float = 0.5
     redial: bool = True
+    queue_share: float = 0.25
+    agent_answer_share: float = 0.9
 
 
 class Plan(Value, frozen=True):
@@ -37,6 +42,8 @@ class Plan(Value, frozen=True):
     phones: int
     seed: int
     behaviour: Behaviour
+    agents: int = 0
+    """The first so many phones belong to agents, who never dial."""
 
 
 # From the run to a subscriber.
@@ -141,11 +148,11 @@ class Attached(Message, frozen=True):
 
 
 class Attempted(Message, frozen=True):
-    pass
+    to_queue: bool = False
 
 
 class GotAnswer(Message, frozen=True):
-    pass
+    by_agent: bool = False
 
 
 class GotBusy(Message, frozen=True):

@@ -70,6 +70,8 @@ class Run(Record):
     audited: int = 0
     violation_count: int = 0
     violations: tuple[str, ...] = ()
+    queue_attempts: int = 0
+    queue_answered: int = 0
 
     def elapsed_ms(self) -> int:
         if self.go_time is None:
@@ -193,8 +195,10 @@ def take_feed(run: Run, feed: Feed, step: Step) -> None:
 def _count(run: Run, event: Event, measuring: bool, step: Step) -> None:
     if type(event) is Attempted:
         run.attempts += measuring
+        run.queue_attempts += measuring and event.to_queue
     elif type(event) is GotAnswer:
         run.answered += measuring
+        run.queue_answered += measuring and event.by_agent
     elif type(event) is GotBusy:
         run.busy += measuring
     elif type(event) is Attached and event.run == run.plan.run:

@@ -6,18 +6,29 @@ from collections.abc import Callable
 from typing import Any
 
 from trunkline import names
-from trunkline.client import Client, TrunklineError
+from trunkline.client import Agent, Client, Queue, TrunklineError
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.host import ASK_TIMEOUT_S, Host
 from trunkline.runtime.rpc import Context, duration, milliseconds, rpc
 from trunkline.simulator.feeder import current_resume_token, current_run
 from trunkline.simulator.histogram import percentile_ms
-from trunkline.simulator.messages import RUN_ADDRESS, Place, Plan, Start, Stop, numbers
+from trunkline.simulator.messages import (
+    QUEUE,
+    QUEUE_NUMBER,
+    RUN_ADDRESS,
+    Place,
+    Plan,
+    Start,
+    Stop,
+    numbers,
+)
 from trunkline.simulator.wire import to_behaviour
 from trunkline.v1 import simulator_pb2 as pb
 from trunkline.v1.simulator_pb2_grpc import SimulatorServiceServicer
 
 MAX_PHONES = 1_000_000
+WRAPUP_MS = 2_000
+LOGINS_AT_ONCE = 100
 
 
 class SimulatorServicer(SimulatorServiceServicer):
@@ -33,8 +44,17 @@ class SimulatorServicer(SimulatorServiceServicer):
             raise names.InvalidInputError(
                 f"phones is {request.phones}: expected 2 to {MAX_PHONES:,}"
             )
+        if not 0 <= request.agents < request.phones:
+            raise names.InvalidInputError(f"agents is {request.agents}: expected fewer than phones")
         account, behaviour = names.account(request.account), to_behaviour(request.behaviour)
-        plan = Plan(f"{secrets.token_hex(3)}-", account, request.phones, request.seed, behaviour)
+        plan = Plan(
+            f"{secrets.token_hex(3)}-",
+            account,
+            request.phones,
+            request.seed,
+            behaviour,
+            request.agents,
+        )
         request_id = request.request_id and names.identifier(request.request_id, "request_id")
         window = milliseconds(request.warmup, "warmup"), milliseconds(request.duration, "duration")
         resume_token = await self._prepare_switch(plan)
@@ -63,6 +83,8 @@ class SimulatorServicer(SimulatorServiceServicer):
             async with self._connect(plan.account) as client:
                 existing = {each.number async for each in client.list_numbers()}
                 await client.provision_numbers(n for n in numbers(plan.phones) if n not in existing)
+                if plan.agents:
+                    await _staff_the_queue(client, plan)
                 return await asyncio.wait_for(current_resume_token(client), ASK_TIMEOUT_S)
         except (TrunklineError, TimeoutError) as error:
             text = f"the simulator could not prepare the switch: {str(error) or 'no answer'}"
@@ -88,8 +110,25 @@ class SimulatorServicer(SimulatorServiceServicer):
             attempt_count=run.attempts,
             answered_count=run.answered,
             busy_count=run.busy,
+            queue_attempt_count=run.queue_attempts,
+            queue_answered_count=run.queue_answered,
             audited_count=run.audited,
             violation_count=run.violation_count,
             violations=run.violations,
             **measured,
         )
+
+
+async def _staff_the_queue(client: Client, plan: Plan) -> None:
+    """Simulated agents never resume, so their misses must not pause them."""
+    queue = Queue(name=QUEUE, number=QUEUE_NUMBER, wrapup=duration(WRAPUP_MS), max_misses=0)
+    await client.queues.configure([queue])
+    staff = {f"{QUEUE}-{number}": number for number in numbers(plan.agents)}
+    async for agent in client.agents.list():
+        if agent.name == f"{QUEUE}-{agent.phone}" and agent.name not in staff:
+            await client.agents.delete(agent.name)
+    await client.agents.configure(Agent(name=k, phone=v, queues=[QUEUE]) for k, v in staff.items())
+    waiting = list(staff)
+    while waiting:
+        await asyncio.gather(*map(client.agents.log_in, waiting[:LOGINS_AT_ONCE]))
+        del waiting[:LOGINS_AT_ONCE]

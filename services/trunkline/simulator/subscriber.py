@@ -4,6 +4,7 @@ from enum import IntEnum
 from hashlib import blake2b
 
 from trunkline.machine import EDGE, Loaded, Machine, Message, Record, Step, Timeout, on, postpone
+from trunkline.machine.dice import roll
 from trunkline.names import call_id_of
 from trunkline.phones.messages import Cause
 from trunkline.reasons import Reason
@@ -14,6 +15,8 @@ from trunkline.simulator.messages import (
     DIAL,
     FIRST_NUMBER,
     HANG_UP,
+    QUEUE_MARK,
+    QUEUE_NUMBER,
     REJECT,
     Act,
     Attached,
@@ -53,7 +56,6 @@ MAX_EVICTIONS = 5
 
 IDLE, CALLING, RECEIVING, IN_CALL = State
 _NO_PLAN = Plan("", "", 0, 0, Behaviour())
-_ATTEMPTED, _GOT_ANSWER, _GOT_BUSY = Attempted(), GotAnswer(), GotBusy()
 _LOST_RACES = {Reason.LINE_BUSY, Reason.CALL_ENDED, Reason.CALL_NOT_FOUND}
 
 
@@ -104,7 +106,8 @@ def plug_in(person: Subscriber, message: Loaded | Denied, step: Step) -> None:
 
 
 def go(person: Subscriber, message: Go, step: Step) -> None:
-    _plan_next_call(person, step)
+    if not _is_agent(person):
+        _plan_next_call(person, step)
 
 
 def drain(person: Subscriber, message: Drain, step: Step) -> State | None:
@@ -122,10 +125,13 @@ def drain(person: Subscriber, message: Drain, step: Step) -> State | None:
 
 
 def dial(person: Subscriber, timer: NextCall, step: Step) -> State:
-    step.publish(_ATTEMPTED)
-    person.dials += 1
-    person.call_id = call_id_of(person.number, f"{person.plan.run}{person.dials}")
-    person.callee = str(FIRST_NUMBER + _roll(person, 0, person.plan.phones - 1))
+    plan, person.dials = person.plan, person.dials + 1
+    person.call_id = call_id_of(person.number, f"{plan.run}{person.dials}")
+    if plan.agents and _happens(person, plan.behaviour.queue_share):
+        person.call_id, person.callee = person.call_id + QUEUE_MARK, QUEUE_NUMBER
+    else:
+        person.callee = str(FIRST_NUMBER + _roll(person, plan.agents, plan.phones - 1))
+    step.publish(Attempted(person.callee == QUEUE_NUMBER))
     _plan_next_call(person, step)
     _send_dial(person, step)
     return CALLING
@@ -137,7 +143,10 @@ def reject_to_dial(person: Subscriber, timer: NextCall, step: Step) -> State:
 
 
 def decide(person: Subscriber, timeout: Timeout, step: Step) -> State:
-    if _roll(person, 0, 9_999) >= person.plan.behaviour.answer_share * 10_000:
+    behaviour = person.plan.behaviour
+    if not _happens(
+        person, behaviour.agent_answer_share if _is_agent(person) else behaviour.answer_share
+    ):
         return _reject(person, step)
     _act(person, ANSWER, person.call_id, step)
     return _talk(person, step)
@@ -193,13 +202,13 @@ def ring_back(person: Subscriber, heard: Heard, step: Step) -> None:
 def busy(person: Subscriber, heard: Heard, step: Step) -> None:
     _expect_own_call(person, heard, step)
     if heard.cause == Cause.BUSY:
-        step.publish(_GOT_BUSY)
+        step.publish(GotBusy())
     step.set_timeout(person.plan.behaviour.busy_wait_ms)
 
 
 def answered(person: Subscriber, heard: Heard, step: Step) -> State:
     _expect_own_call(person, heard, step)
-    step.publish(_GOT_ANSWER)
+    step.publish(GotAnswer(heard.call_id.endswith(QUEUE_MARK)))
     return _talk(person, step)
 
 
@@ -351,10 +360,17 @@ def _act(person: Subscriber, kind: int, call_id: str, step: Step) -> None:
     step.tell(EDGE, Act(person.plan.account, person.number, kind, call_id))
 
 
+def _is_agent(person: Subscriber) -> bool:
+    return int(person.number) < FIRST_NUMBER + person.plan.agents
+
+
+def _happens(person: Subscriber, share: float) -> bool:
+    return _roll(person, 0, 9_999) < share * 10_000
+
+
 def _roll(person: Subscriber, low: int, high: int) -> int:
-    """A uniform draw from the person's own generator: Knuth's 64-bit linear congruential one."""
-    person.dice = (person.dice * 6364136223846793005 + 1442695040888963407) & 0xFFFFFFFFFFFFFFFF
-    return low + ((person.dice >> 24) * (max(low, high) - low + 1) >> 40)
+    person.dice, drawn = roll(person.dice, low, high)
+    return drawn
 
 
 def _trace_of(person: Subscriber, message: Message) -> str:

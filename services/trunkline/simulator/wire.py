@@ -9,6 +9,7 @@ from trunkline.runtime.rpc import milliseconds
 from trunkline.simulator.messages import DIAL, HEARD, Act, Behaviour, Denied, Heard, Resumed
 
 CAUSES: dict[int, Any] = {0: None, **{cause.value: cause for cause in Cause}}
+_SHARES = ("answer_share", "queue_share", "agent_answer_share")
 _DELAYS = ("next_call_max", "give_up_min", "give_up_max", "decide_max", "talk_max", "busy_wait")
 
 
@@ -36,11 +37,12 @@ def to_behaviour(given: Any) -> Behaviour:
         if given.HasField(name)
     }
     settings |= {
-        name: getattr(given, name) for name in ("answer_share", "redial") if given.HasField(name)
+        name: getattr(given, name) for name in (*_SHARES, "redial") if given.HasField(name)
     }
     behaviour = Behaviour(**settings)
-    if not 0 <= behaviour.answer_share <= 1:
-        raise InvalidInputError(f"the answer share is {behaviour.answer_share:g}: expected 0 to 1")
+    for name in _SHARES:
+        if not 0 <= (share := getattr(behaviour, name)) <= 1:
+            raise InvalidInputError(f"the {name.replace('_', ' ')} is {share:g}: expected 0 to 1")
     if behaviour.give_up_min_ms > behaviour.give_up_max_ms:
         raise InvalidInputError(
             f"the shortest give-up, {behaviour.give_up_min_ms / 1_000:g} s, is longer than the "

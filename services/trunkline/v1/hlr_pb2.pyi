@@ -259,8 +259,11 @@ class ProvisionNumbersRequest(_message.Message):
 
     ACCOUNT_FIELD_NUMBER: _builtins.int
     NUMBERS_FIELD_NUMBER: _builtins.int
+    KEEP_EXISTING_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the numbers."""
+    keep_existing: _builtins.bool
+    """Only create: leave the numbers that exist as they are."""
     @_builtins.property
     def numbers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Number]:
         """At most 5,000 distinct numbers. One that exists gets this name and password, and keeps its
@@ -272,10 +275,11 @@ class ProvisionNumbersRequest(_message.Message):
         *,
         account: _builtins.str = ...,
         numbers: _abc.Iterable[Global___Number] | None = ...,
+        keep_existing: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "numbers", b"numbers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "keep_existing", b"keep_existing", "numbers", b"numbers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -49,9 +49,21 @@ class _EndCauseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EndCause.Val
     """The number of one end was deleted."""
     END_CAUSE_SWITCH_FAULT: _EndCause.ValueType  # 10
     """A fault in the switch. Its log has the details."""
+    END_CAUSE_TRANSFERRED: _EndCause.ValueType  # 11
+    """This end transferred the other. The call goes on without it."""
+    END_CAUSE_QUEUE_REFUSED: _EndCause.ValueType  # 12
+    """The queue was full, empty or deleted, and had no overflow."""
+    END_CAUSE_QUEUE_TIMED_OUT: _EndCause.ValueType  # 13
+    """The caller waited for the queue's `max_wait`, and it had no overflow."""
+    END_CAUSE_QUEUE_EXITED: _EndCause.ValueType  # 14
+    """The caller pressed the queue's exit key, and it had no overflow."""
+    END_CAUSE_CALLBACK: _EndCause.ValueType  # 15
+    """The caller asked to be called back, and keeps their place."""
+    END_CAUSE_WITHDRAWN: _EndCause.ValueType  # 16
+    """A queue stopped ringing this agent: the caller left, or another agent answered."""
 
 class EndCause(_EndCause, metaclass=_EndCauseEnumTypeWrapper):
-    """Why a call ended. Both ends and the call's record give the same cause."""
+    """Why a call ended."""
 
 END_CAUSE_UNSPECIFIED: EndCause.ValueType  # 0
 """The call has not ended."""
@@ -75,6 +87,18 @@ END_CAUSE_NUMBER_DELETED: EndCause.ValueType  # 9
 """The number of one end was deleted."""
 END_CAUSE_SWITCH_FAULT: EndCause.ValueType  # 10
 """A fault in the switch. Its log has the details."""
+END_CAUSE_TRANSFERRED: EndCause.ValueType  # 11
+"""This end transferred the other. The call goes on without it."""
+END_CAUSE_QUEUE_REFUSED: EndCause.ValueType  # 12
+"""The queue was full, empty or deleted, and had no overflow."""
+END_CAUSE_QUEUE_TIMED_OUT: EndCause.ValueType  # 13
+"""The caller waited for the queue's `max_wait`, and it had no overflow."""
+END_CAUSE_QUEUE_EXITED: EndCause.ValueType  # 14
+"""The caller pressed the queue's exit key, and it had no overflow."""
+END_CAUSE_CALLBACK: EndCause.ValueType  # 15
+"""The caller asked to be called back, and keeps their place."""
+END_CAUSE_WITHDRAWN: EndCause.ValueType  # 16
+"""A queue stopped ringing this agent: the caller left, or another agent answered."""
 Global___EndCause: _TypeAlias = EndCause  # noqa: Y015
 
 @_typing.final
@@ -124,6 +148,26 @@ class Line(_message.Message):
     CONNECTED: Line.State.ValueType  # 6
     """It is in a call."""
 
+    @_typing.final
+    class AttributesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     NUMBER_FIELD_NUMBER: _builtins.int
     TRUNK_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
@@ -134,6 +178,13 @@ class Line(_message.Message):
     ANSWERED_FIELD_NUMBER: _builtins.int
     END_CAUSE_FIELD_NUMBER: _builtins.int
     TRACEPARENT_FIELD_NUMBER: _builtins.int
+    QUEUE_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    ESTIMATED_WAIT_FIELD_NUMBER: _builtins.int
+    ATTRIBUTES_FIELD_NUMBER: _builtins.int
+    HOLDING_FIELD_NUMBER: _builtins.int
+    HELD_FIELD_NUMBER: _builtins.int
+    ALSO_HEARS_FIELD_NUMBER: _builtins.int
     number: _builtins.str
     """The line's number. On a trunk, the outside party's number."""
     trunk: _builtins.str
@@ -154,6 +205,26 @@ class Line(_message.Message):
     """Why the call ended or failed."""
     traceparent: _builtins.str
     """The W3C context of the call's root span; empty unless the call is traced."""
+    queue: _builtins.str
+    """The queue that the caller waits in, or that an agent's call came through."""
+    position: _builtins.int
+    """A waiting caller's place: 1 for the next to be answered."""
+    holding: _builtins.bool
+    """Whether this end has put the other on hold."""
+    held: _builtins.bool
+    """Whether the other end has put this one on hold."""
+    @_builtins.property
+    def estimated_wait(self) -> _duration_pb2.Duration:
+        """How much longer a waiting caller is likely to wait."""
+
+    @_builtins.property
+    def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """What the caller attached to the call."""
+
+    @_builtins.property
+    def also_hears(self) -> _containers.RepeatedCompositeFieldContainer[Global___Party]:
+        """Whose audio this end must get, besides that of the other end of its call."""
+
     def __init__(
         self,
         *,
@@ -167,14 +238,47 @@ class Line(_message.Message):
         answered: _builtins.bool = ...,
         end_cause: Global___EndCause.ValueType = ...,
         traceparent: _builtins.str = ...,
+        queue: _builtins.str = ...,
+        position: _builtins.int = ...,
+        estimated_wait: _duration_pb2.Duration | None = ...,
+        attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        holding: _builtins.bool = ...,
+        held: _builtins.bool = ...,
+        also_hears: _abc.Iterable[Global___Party] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["estimated_wait", b"estimated_wait"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered", b"answered", "call_id", b"call_id", "end_cause", b"end_cause", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "attributes", b"attributes", "call_id", b"call_id", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "held", b"held", "holding", b"holding", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Line: _TypeAlias = Line  # noqa: Y015
+
+@_typing.final
+class Party(_message.Message):
+    """One end of a call."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    number: _builtins.str
+    """The `number` of its line."""
+    call_id: _builtins.str
+    """The `call_id` of its line."""
+    def __init__(
+        self,
+        *,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Party: _TypeAlias = Party  # noqa: Y015
 
 @_typing.final
 class Call(_message.Message):
@@ -218,6 +322,8 @@ class Call(_message.Message):
     END_TIME_FIELD_NUMBER: _builtins.int
     END_CAUSE_FIELD_NUMBER: _builtins.int
     TRACE_ID_FIELD_NUMBER: _builtins.int
+    PEER_FIELD_NUMBER: _builtins.int
+    QUEUE_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     """The caller's number or trunk, a colon, and the dial's `request_id`."""
     caller: _builtins.str
@@ -230,6 +336,10 @@ class Call(_message.Message):
     """Why it ended."""
     trace_id: _builtins.str
     """The id of its trace; empty unless it is traced."""
+    peer: _builtins.str
+    """The number at the other end: unlike `callee`, it follows queues and transfers."""
+    queue: _builtins.str
+    """The last queue that it entered, if any."""
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """When it was dialled."""
@@ -254,10 +364,12 @@ class Call(_message.Message):
         end_time: _timestamp_pb2.Timestamp | None = ...,
         end_cause: Global___EndCause.ValueType = ...,
         trace_id: _builtins.str = ...,
+        peer: _builtins.str = ...,
+        queue: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["answer_time", b"answer_time", "end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer_time", b"answer_time", "call_id", b"call_id", "callee", b"callee", "caller", b"caller", "end_cause", b"end_cause", "end_time", b"end_time", "start_time", b"start_time", "state", b"state", "trace_id", b"trace_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer_time", b"answer_time", "call_id", b"call_id", "callee", b"callee", "caller", b"caller", "end_cause", b"end_cause", "end_time", b"end_time", "peer", b"peer", "queue", b"queue", "start_time", b"start_time", "state", b"state", "trace_id", b"trace_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -329,6 +441,14 @@ class Action(_message.Message):
         """Rejects `call_id`. The line must be CONNECTING."""
         HANG_UP: Action._Kind.ValueType  # 7
         """Ends `call_id`. The line stays as it is until the other end has acknowledged."""
+        HOLD: Action._Kind.ValueType  # 8
+        """Puts the other end of `call_id` on hold. The line must be CONNECTED."""
+        RETRIEVE: Action._Kind.ValueType  # 9
+        """Takes the other end of `call_id` off hold. The line must be CONNECTED."""
+        TRANSFER: Action._Kind.ValueType  # 10
+        """Has the other end of `call_id` call `callee`, and ends this end's part as HANG_UP does."""
+        PRESS: Action._Kind.ValueType  # 11
+        """Presses `key` during `call_id`. The line must be CALLING or CONNECTED."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
         """What is done."""
@@ -349,6 +469,34 @@ class Action(_message.Message):
     """Rejects `call_id`. The line must be CONNECTING."""
     HANG_UP: Action.Kind.ValueType  # 7
     """Ends `call_id`. The line stays as it is until the other end has acknowledged."""
+    HOLD: Action.Kind.ValueType  # 8
+    """Puts the other end of `call_id` on hold. The line must be CONNECTED."""
+    RETRIEVE: Action.Kind.ValueType  # 9
+    """Takes the other end of `call_id` off hold. The line must be CONNECTED."""
+    TRANSFER: Action.Kind.ValueType  # 10
+    """Has the other end of `call_id` call `callee`, and ends this end's part as HANG_UP does."""
+    PRESS: Action.Kind.ValueType  # 11
+    """Presses `key` during `call_id`. The line must be CALLING or CONNECTED."""
+
+    @_typing.final
+    class AttributesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     KIND_FIELD_NUMBER: _builtins.int
     SEQUENCE_FIELD_NUMBER: _builtins.int
@@ -359,6 +507,10 @@ class Action(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     TRACEPARENT_FIELD_NUMBER: _builtins.int
     OUTBOUND_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
+    QUEUE_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    ATTRIBUTES_FIELD_NUMBER: _builtins.int
     kind: Global___Action.Kind.ValueType
     """What is done."""
     sequence: _builtins.int
@@ -370,9 +522,9 @@ class Action(_message.Message):
     trunk: _builtins.str
     """The trunk that acts: a letter, then up to 62 letters, digits, "-" or "_"."""
     call_id: _builtins.str
-    """For ANSWER, REJECT and HANG_UP: the call."""
+    """For every kind from ANSWER on: the call."""
     callee: _builtins.str
-    """For DIAL: the number to call."""
+    """For DIAL and TRANSFER: the number to call."""
     request_id: _builtins.str
     """For DIAL: 1 to 64 letters, digits or any of "._-@", not used by this caller before. The call's
     id is the caller's number or trunk, a colon, and this.
@@ -381,6 +533,16 @@ class Action(_message.Message):
     """For DIAL, optional: a W3C trace context, which becomes the parent of the call's trace."""
     outbound: _builtins.bool
     """For ATTACH and RESUME of a trunk: it takes the account's calls to numbers that are not ours."""
+    key: _builtins.str
+    """For PRESS: one of "0123456789*#ABCD"."""
+    queue: _builtins.str
+    """For DIAL, instead of `callee`: the name of a queue to enter."""
+    priority: _builtins.int
+    """For DIAL: the caller's priority in any queue. Higher goes first."""
+    @_builtins.property
+    def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """For DIAL: shown to whoever is rung. At most 20, with names and values of 128 characters."""
+
     def __init__(
         self,
         *,
@@ -393,10 +555,14 @@ class Action(_message.Message):
         request_id: _builtins.str = ...,
         traceparent: _builtins.str = ...,
         outbound: _builtins.bool = ...,
+        key: _builtins.str = ...,
+        queue: _builtins.str = ...,
+        priority: _builtins.int = ...,
+        attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "callee", b"callee", "kind", b"kind", "number", b"number", "outbound", b"outbound", "request_id", b"request_id", "sequence", b"sequence", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "call_id", b"call_id", "callee", b"callee", "key", b"key", "kind", b"kind", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "sequence", b"sequence", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -436,12 +602,15 @@ class Notification(_message.Message):
     SEQUENCE_FIELD_NUMBER: _builtins.int
     REFUSAL_FIELD_NUMBER: _builtins.int
     ATTACHED_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """The refused action or, with no refusal, the last action that took effect on this line."""
     attached: _builtins.bool
     """Whether this answers ATTACH or RESUME, so that changes before it may have been missed.
     A trunk's own answer follows those of all its calls.
     """
+    key: _builtins.str
+    """A key that the other end has pressed. It is not sent again after a broken stream."""
     @_builtins.property
     def line(self) -> Global___Line:
         """The line as it is now. With a refusal, only what the action said of it may be set."""
@@ -457,10 +626,11 @@ class Notification(_message.Message):
         sequence: _builtins.int = ...,
         refusal: Global___Refusal | None = ...,
         attached: _builtins.bool = ...,
+        key: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["line", b"line", "refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "line", b"line", "refusal", b"refusal", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "key", b"key", "line", b"line", "refusal", b"refusal", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -564,10 +734,32 @@ class DialCallRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class AttributesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     ACCOUNT_FIELD_NUMBER: _builtins.int
     NUMBER_FIELD_NUMBER: _builtins.int
     CALLEE_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    ATTRIBUTES_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the number."""
     number: _builtins.str
@@ -576,6 +768,12 @@ class DialCallRequest(_message.Message):
     """The number to call."""
     request_id: _builtins.str
     """As in Action. If empty, the switch makes one up, and a retry may place a second call."""
+    priority: _builtins.int
+    """As in Action."""
+    @_builtins.property
+    def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """As in Action."""
+
     def __init__(
         self,
         *,
@@ -583,10 +781,12 @@ class DialCallRequest(_message.Message):
         number: _builtins.str = ...,
         callee: _builtins.str = ...,
         request_id: _builtins.str = ...,
+        priority: _builtins.int = ...,
+        attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "callee", b"callee", "number", b"number", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "attributes", b"attributes", "callee", b"callee", "number", b"number", "priority", b"priority", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -681,6 +881,198 @@ class HangUpCallRequest(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___HangUpCallRequest: _TypeAlias = HangUpCallRequest  # noqa: Y015
+
+@_typing.final
+class EnqueueRequest(_message.Message):
+    """The request of Enqueue."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class AttributesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    QUEUE_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    ATTRIBUTES_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The line that dials."""
+    queue: _builtins.str
+    """The queue to enter. If there is none of this name, the call ends as INVALID_NUMBER."""
+    request_id: _builtins.str
+    """As in DialCallRequest."""
+    priority: _builtins.int
+    """As in Action."""
+    @_builtins.property
+    def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """As in Action."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        queue: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+        priority: _builtins.int = ...,
+        attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "attributes", b"attributes", "number", b"number", "priority", b"priority", "queue", b"queue", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EnqueueRequest: _TypeAlias = EnqueueRequest  # noqa: Y015
+
+@_typing.final
+class HoldCallRequest(_message.Message):
+    """The request of HoldCall."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The line that holds."""
+    call_id: _builtins.str
+    """The line's call."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HoldCallRequest: _TypeAlias = HoldCallRequest  # noqa: Y015
+
+@_typing.final
+class RetrieveCallRequest(_message.Message):
+    """The request of RetrieveCall."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The line that was holding."""
+    call_id: _builtins.str
+    """The line's call."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RetrieveCallRequest: _TypeAlias = RetrieveCallRequest  # noqa: Y015
+
+@_typing.final
+class TransferCallRequest(_message.Message):
+    """The request of TransferCall."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    CALLEE_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The line that transfers."""
+    call_id: _builtins.str
+    """The line's call."""
+    callee: _builtins.str
+    """The number of a phone or a queue."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+        callee: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "callee", b"callee", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TransferCallRequest: _TypeAlias = TransferCallRequest  # noqa: Y015
+
+@_typing.final
+class PressKeyRequest(_message.Message):
+    """The request of PressKey."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The line whose key is pressed."""
+    call_id: _builtins.str
+    """The line's call."""
+    key: _builtins.str
+    """As in Action."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+        key: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "key", b"key", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PressKeyRequest: _TypeAlias = PressKeyRequest  # noqa: Y015
 
 @_typing.final
 class GetLineRequest(_message.Message):

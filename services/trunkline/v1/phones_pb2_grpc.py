@@ -72,6 +72,31 @@ class PhonesServiceStub:
                 request_serializer=trunkline_dot_v1_dot_phones__pb2.HangUpCallRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
                 _registered_method=True)
+        self.Enqueue = channel.unary_unary(
+                '/trunkline.v1.PhonesService/Enqueue',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.EnqueueRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
+        self.HoldCall = channel.unary_unary(
+                '/trunkline.v1.PhonesService/HoldCall',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.HoldCallRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
+        self.RetrieveCall = channel.unary_unary(
+                '/trunkline.v1.PhonesService/RetrieveCall',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.RetrieveCallRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
+        self.TransferCall = channel.unary_unary(
+                '/trunkline.v1.PhonesService/TransferCall',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.TransferCallRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
+        self.PressKey = channel.unary_unary(
+                '/trunkline.v1.PhonesService/PressKey',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.PressKeyRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
         self.GetLine = channel.unary_unary(
                 '/trunkline.v1.PhonesService/GetLine',
                 request_serializer=trunkline_dot_v1_dot_phones__pb2.GetLineRequest.SerializeToString,
@@ -151,6 +176,41 @@ class PhonesServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Enqueue(self, request, context):
+        """As DialCall, but into a queue by name, with a priority and attributes.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def HoldCall(self, request, context):
+        """Puts the other end of a CONNECTED line on hold.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RetrieveCall(self, request, context):
+        """Takes the other end of a CONNECTED line off hold.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def TransferCall(self, request, context):
+        """Has the other end of a CONNECTED line call another phone or a queue, and frees this line.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PressKey(self, request, context):
+        """Presses a key on a CALLING or CONNECTED line, for its queue or the other end.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetLine(self, request, context):
         """Returns the state of a line. NOT_FOUND if the number does not exist.
         """
@@ -215,6 +275,31 @@ def add_PhonesServiceServicer_to_server(servicer, server):
             'HangUpCall': grpc.unary_unary_rpc_method_handler(
                     servicer.HangUpCall,
                     request_deserializer=trunkline_dot_v1_dot_phones__pb2.HangUpCallRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'Enqueue': grpc.unary_unary_rpc_method_handler(
+                    servicer.Enqueue,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.EnqueueRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'HoldCall': grpc.unary_unary_rpc_method_handler(
+                    servicer.HoldCall,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.HoldCallRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'RetrieveCall': grpc.unary_unary_rpc_method_handler(
+                    servicer.RetrieveCall,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.RetrieveCallRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'TransferCall': grpc.unary_unary_rpc_method_handler(
+                    servicer.TransferCall,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.TransferCallRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'PressKey': grpc.unary_unary_rpc_method_handler(
+                    servicer.PressKey,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.PressKeyRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
             ),
             'GetLine': grpc.unary_unary_rpc_method_handler(
@@ -429,6 +514,141 @@ class PhonesService:
             target,
             '/trunkline.v1.PhonesService/HangUpCall',
             trunkline_dot_v1_dot_phones__pb2.HangUpCallRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Enqueue(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/Enqueue',
+            trunkline_dot_v1_dot_phones__pb2.EnqueueRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def HoldCall(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/HoldCall',
+            trunkline_dot_v1_dot_phones__pb2.HoldCallRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RetrieveCall(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/RetrieveCall',
+            trunkline_dot_v1_dot_phones__pb2.RetrieveCallRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def TransferCall(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/TransferCall',
+            trunkline_dot_v1_dot_phones__pb2.TransferCallRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PressKey(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/PressKey',
+            trunkline_dot_v1_dot_phones__pb2.PressKeyRequest.SerializeToString,
             trunkline_dot_v1_dot_phones__pb2.Line.FromString,
             options,
             channel_credentials,

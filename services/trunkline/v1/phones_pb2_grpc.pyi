@@ -53,6 +53,16 @@ class PhonesServiceStub:
     """Rejects the call of a CONNECTING line."""
     HangUpCall: _grpc.UnaryUnaryMultiCallable[_phones_pb2.HangUpCallRequest, _phones_pb2.Line]
     """Ends a call in any state. Returns when the other end has acknowledged."""
+    Enqueue: _grpc.UnaryUnaryMultiCallable[_phones_pb2.EnqueueRequest, _phones_pb2.Line]
+    """As DialCall, but into a queue by name, with a priority and attributes."""
+    HoldCall: _grpc.UnaryUnaryMultiCallable[_phones_pb2.HoldCallRequest, _phones_pb2.Line]
+    """Puts the other end of a CONNECTED line on hold."""
+    RetrieveCall: _grpc.UnaryUnaryMultiCallable[_phones_pb2.RetrieveCallRequest, _phones_pb2.Line]
+    """Takes the other end of a CONNECTED line off hold."""
+    TransferCall: _grpc.UnaryUnaryMultiCallable[_phones_pb2.TransferCallRequest, _phones_pb2.Line]
+    """Has the other end of a CONNECTED line call another phone or a queue, and frees this line."""
+    PressKey: _grpc.UnaryUnaryMultiCallable[_phones_pb2.PressKeyRequest, _phones_pb2.Line]
+    """Presses a key on a CALLING or CONNECTED line, for its queue or the other end."""
     GetLine: _grpc.UnaryUnaryMultiCallable[_phones_pb2.GetLineRequest, _phones_pb2.Line]
     """Returns the state of a line. NOT_FOUND if the number does not exist."""
     ListLines: _grpc.UnaryUnaryMultiCallable[_phones_pb2.ListLinesRequest, _phones_pb2.ListLinesResponse]
@@ -87,6 +97,16 @@ class PhonesServiceAsyncStub(PhonesServiceStub):
     """Rejects the call of a CONNECTING line."""
     HangUpCall: _aio.UnaryUnaryMultiCallable[_phones_pb2.HangUpCallRequest, _phones_pb2.Line]  # type: ignore[assignment]
     """Ends a call in any state. Returns when the other end has acknowledged."""
+    Enqueue: _aio.UnaryUnaryMultiCallable[_phones_pb2.EnqueueRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """As DialCall, but into a queue by name, with a priority and attributes."""
+    HoldCall: _aio.UnaryUnaryMultiCallable[_phones_pb2.HoldCallRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """Puts the other end of a CONNECTED line on hold."""
+    RetrieveCall: _aio.UnaryUnaryMultiCallable[_phones_pb2.RetrieveCallRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """Takes the other end of a CONNECTED line off hold."""
+    TransferCall: _aio.UnaryUnaryMultiCallable[_phones_pb2.TransferCallRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """Has the other end of a CONNECTED line call another phone or a queue, and frees this line."""
+    PressKey: _aio.UnaryUnaryMultiCallable[_phones_pb2.PressKeyRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """Presses a key on a CALLING or CONNECTED line, for its queue or the other end."""
     GetLine: _aio.UnaryUnaryMultiCallable[_phones_pb2.GetLineRequest, _phones_pb2.Line]  # type: ignore[assignment]
     """Returns the state of a line. NOT_FOUND if the number does not exist."""
     ListLines: _aio.UnaryUnaryMultiCallable[_phones_pb2.ListLinesRequest, _phones_pb2.ListLinesResponse]  # type: ignore[assignment]
@@ -160,6 +180,46 @@ class PhonesServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
         """Ends a call in any state. Returns when the other end has acknowledged."""
+
+    @_abc_1.abstractmethod
+    def Enqueue(
+        self,
+        request: _phones_pb2.EnqueueRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """As DialCall, but into a queue by name, with a priority and attributes."""
+
+    @_abc_1.abstractmethod
+    def HoldCall(
+        self,
+        request: _phones_pb2.HoldCallRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """Puts the other end of a CONNECTED line on hold."""
+
+    @_abc_1.abstractmethod
+    def RetrieveCall(
+        self,
+        request: _phones_pb2.RetrieveCallRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """Takes the other end of a CONNECTED line off hold."""
+
+    @_abc_1.abstractmethod
+    def TransferCall(
+        self,
+        request: _phones_pb2.TransferCallRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """Has the other end of a CONNECTED line call another phone or a queue, and frees this line."""
+
+    @_abc_1.abstractmethod
+    def PressKey(
+        self,
+        request: _phones_pb2.PressKeyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """Presses a key on a CALLING or CONNECTED line, for its queue or the other end."""
 
     @_abc_1.abstractmethod
     def GetLine(

@@ -34,10 +34,16 @@ class Behaviour(_message.Message):
     BUSY_WAIT_FIELD_NUMBER: _builtins.int
     ANSWER_SHARE_FIELD_NUMBER: _builtins.int
     REDIAL_FIELD_NUMBER: _builtins.int
+    QUEUE_SHARE_FIELD_NUMBER: _builtins.int
+    AGENT_ANSWER_SHARE_FIELD_NUMBER: _builtins.int
     answer_share: _builtins.float
     """The share of calls answered rather than rejected: 0.5."""
     redial: _builtins.bool
     """Whether to dial again when an incoming call crosses a dial: true."""
+    queue_share: _builtins.float
+    """With agents, the share of dials that go to their queue: 0.25."""
+    agent_answer_share: _builtins.float
+    """The share of rings that an agent answers rather than rejects: 0.9."""
     @_builtins.property
     def next_call_max(self) -> _duration_pb2.Duration:
         """The longest time from one dial to the next: 36 s."""
@@ -73,17 +79,27 @@ class Behaviour(_message.Message):
         busy_wait: _duration_pb2.Duration | None = ...,
         answer_share: _builtins.float | None = ...,
         redial: _builtins.bool | None = ...,
+        queue_share: _builtins.float | None = ...,
+        agent_answer_share: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_answer_share", b"_answer_share", "_redial", b"_redial", "answer_share", b"answer_share", "busy_wait", b"busy_wait", "decide_max", b"decide_max", "give_up_max", b"give_up_max", "give_up_min", b"give_up_min", "next_call_max", b"next_call_max", "redial", b"redial", "talk_max", b"talk_max"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_agent_answer_share", b"_agent_answer_share", "_answer_share", b"_answer_share", "_queue_share", b"_queue_share", "_redial", b"_redial", "agent_answer_share", b"agent_answer_share", "answer_share", b"answer_share", "busy_wait", b"busy_wait", "decide_max", b"decide_max", "give_up_max", b"give_up_max", "give_up_min", b"give_up_min", "next_call_max", b"next_call_max", "queue_share", b"queue_share", "redial", b"redial", "talk_max", b"talk_max"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_answer_share", b"_answer_share", "_redial", b"_redial", "answer_share", b"answer_share", "busy_wait", b"busy_wait", "decide_max", b"decide_max", "give_up_max", b"give_up_max", "give_up_min", b"give_up_min", "next_call_max", b"next_call_max", "redial", b"redial", "talk_max", b"talk_max"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agent_answer_share", b"_agent_answer_share", "_answer_share", b"_answer_share", "_queue_share", b"_queue_share", "_redial", b"_redial", "agent_answer_share", b"agent_answer_share", "answer_share", b"answer_share", "busy_wait", b"busy_wait", "decide_max", b"decide_max", "give_up_max", b"give_up_max", "give_up_min", b"give_up_min", "next_call_max", b"next_call_max", "queue_share", b"queue_share", "redial", b"redial", "talk_max", b"talk_max"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__agent_answer_share: _TypeAlias = _typing.Literal["agent_answer_share"]  # noqa: Y015
+    _WhichOneofArgType__agent_answer_share: _TypeAlias = _typing.Literal["_agent_answer_share", b"_agent_answer_share"]  # noqa: Y015
     _WhichOneofReturnType__answer_share: _TypeAlias = _typing.Literal["answer_share"]  # noqa: Y015
     _WhichOneofArgType__answer_share: _TypeAlias = _typing.Literal["_answer_share", b"_answer_share"]  # noqa: Y015
+    _WhichOneofReturnType__queue_share: _TypeAlias = _typing.Literal["queue_share"]  # noqa: Y015
+    _WhichOneofArgType__queue_share: _TypeAlias = _typing.Literal["_queue_share", b"_queue_share"]  # noqa: Y015
     _WhichOneofReturnType__redial: _TypeAlias = _typing.Literal["redial"]  # noqa: Y015
     _WhichOneofArgType__redial: _TypeAlias = _typing.Literal["_redial", b"_redial"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__agent_answer_share) -> _WhichOneofReturnType__agent_answer_share | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__answer_share) -> _WhichOneofReturnType__answer_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__queue_share) -> _WhichOneofReturnType__queue_share | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__redial) -> _WhichOneofReturnType__redial | None: ...
 
@@ -102,6 +118,7 @@ class StartSimulationRequest(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     BEHAVIOUR_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    AGENTS_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that will own the simulated numbers, which count up from 100001."""
     phones: _builtins.int
@@ -110,6 +127,8 @@ class StartSimulationRequest(_message.Message):
     """Decides every subscriber's choices."""
     request_id: _builtins.str
     """Optional. Makes a retry return the simulation that it started."""
+    agents: _builtins.int
+    """How many of the phones belong to agents of the queue "simulation", whose number is 100000."""
     @_builtins.property
     def warmup(self) -> _duration_pb2.Duration:
         """How long they call before the measured window opens."""
@@ -132,10 +151,11 @@ class StartSimulationRequest(_message.Message):
         seed: _builtins.int = ...,
         behaviour: Global___Behaviour | None = ...,
         request_id: _builtins.str = ...,
+        agents: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["behaviour", b"behaviour", "duration", b"duration", "warmup", b"warmup"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "behaviour", b"behaviour", "duration", b"duration", "phones", b"phones", "request_id", b"request_id", "seed", b"seed", "warmup", b"warmup"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agents", b"agents", "behaviour", b"behaviour", "duration", b"duration", "phones", b"phones", "request_id", b"request_id", "seed", b"seed", "warmup", b"warmup"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -231,6 +251,8 @@ class Simulation(_message.Message):
     AUDITED_COUNT_FIELD_NUMBER: _builtins.int
     VIOLATION_COUNT_FIELD_NUMBER: _builtins.int
     VIOLATIONS_FIELD_NUMBER: _builtins.int
+    QUEUE_ATTEMPT_COUNT_FIELD_NUMBER: _builtins.int
+    QUEUE_ANSWERED_COUNT_FIELD_NUMBER: _builtins.int
     state: Global___Simulation.State.ValueType
     """The stage of the simulation."""
     phones: _builtins.int
@@ -249,6 +271,10 @@ class Simulation(_message.Message):
     """Calls of the whole run whose record was compared with what their ends saw."""
     violation_count: _builtins.int
     """Broken invariants in the whole run."""
+    queue_attempt_count: _builtins.int
+    """Attempts that dialled the queue."""
+    queue_answered_count: _builtins.int
+    """Dials to the queue that an agent answered."""
     @_builtins.property
     def elapsed(self) -> _duration_pb2.Duration:
         """How long they have been calling, warm-up included."""
@@ -291,10 +317,12 @@ class Simulation(_message.Message):
         audited_count: _builtins.int = ...,
         violation_count: _builtins.int = ...,
         violations: _abc.Iterable[_builtins.str] | None = ...,
+        queue_attempt_count: _builtins.int = ...,
+        queue_answered_count: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["elapsed", b"elapsed", "measured", b"measured", "setup_p50", b"setup_p50", "setup_p99", b"setup_p99", "timer_late_p99", b"timer_late_p99"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered_count", b"answered_count", "attached_count", b"attached_count", "attempt_count", b"attempt_count", "audited_count", b"audited_count", "busy_count", b"busy_count", "drained_count", b"drained_count", "elapsed", b"elapsed", "measured", b"measured", "phones", b"phones", "setup_p50", b"setup_p50", "setup_p99", b"setup_p99", "state", b"state", "timer_late_p99", b"timer_late_p99", "violation_count", b"violation_count", "violations", b"violations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered_count", b"answered_count", "attached_count", b"attached_count", "attempt_count", b"attempt_count", "audited_count", b"audited_count", "busy_count", b"busy_count", "drained_count", b"drained_count", "elapsed", b"elapsed", "measured", b"measured", "phones", b"phones", "queue_answered_count", b"queue_answered_count", "queue_attempt_count", b"queue_attempt_count", "setup_p50", b"setup_p50", "setup_p99", b"setup_p99", "state", b"state", "timer_late_p99", b"timer_late_p99", "violation_count", b"violation_count", "violations", b"violations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

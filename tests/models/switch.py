@@ -1,8 +1,6 @@
 """The production controllers and subscribers, under many schedules."""
 
-from functools import cache, partial
-
-import pytest
+from functools import partial
 
 from tests.support.switch_model import ACCOUNT, GRACE_S, TERMS, Gateway, Switch
 from trunkline import lockstep as ls
@@ -11,7 +9,7 @@ from trunkline.phones import messages as phones
 from trunkline.simulator import messages as sim
 from trunkline.simulator import wire
 from trunkline.simulator.audit import CALLEE, CALLER, RECORD, Audit
-from trunkline.simulator.subscriber import SUBSCRIBER, impossible
+from trunkline.simulator.subscriber import SUBSCRIBER
 from trunkline.v1.phones_pb2 import Action, Line
 
 # Every delay is near the tester's `max_delay`, so timers and messages race all the time.
@@ -85,6 +83,8 @@ def violations(switch):
 
 
 NUMBERS = ["1", "2", "3"]
+VERBS = [*["DIAL"] * 4, *["HANG_UP"] * 3, "ANSWER", "REJECT", "DETACH", "ATTACH", "BREAK", "BREAK"]
+IN_CALL_VERBS = ["TRANSFER", "HOLD", "RETRIEVE", "PRESS"] * 3
 
 
 class Monkey:
@@ -116,29 +116,25 @@ class Monkey:
             Action.DIAL, callee=ls.choose([*NUMBERS, "9"]), request_id=f"{self.mark}.{self.dials}"
         )
 
-    def do_anything(self):
-        match ls.choose(
-            ["dial"] * 4
-            + ["hang up"] * 3
-            + ["answer", "reject", "detach", "attach"]
-            + ["break"] * 2
-        ):
-            case "dial":
+    def do_anything(self, verbs):
+        match verb := ls.choose(verbs):
+            case "DIAL":
                 self.dial()
-            case "detach":
+            case "DETACH":
                 self.act(Action.DETACH)
-            case "attach":
+            case "ATTACH":
                 self.attach()
-            case "break":
+            case "BREAK":
                 self.gateway.break_stream(ls.choose(AWAY_S))
-            case verb:
-                kind = Action.Kind.Value(verb.upper().replace(" ", "_"))
-                self.act(kind, call_id=ls.choose([self.heard_of[-1], *self.heard_of[::-1][:2]]))
+            case _:
+                call_id = ls.choose([self.heard_of[-1], *self.heard_of[::-1][:2]])
+                callee = ls.choose([*NUMBERS, "9"]) if verb == "TRANSFER" else ""
+                self.act(Action.Kind.Value(verb), call_id=call_id, callee=callee, key="1")
 
-    async def play(self):
+    async def play(self, verbs):
         for _ in range(ls.randint(0, 8)):
             await ls.sleep(ls.choose([0, 0, 0.1, 0.3]))
-            self.do_anything()
+            self.do_anything(verbs)
 
 
 async def administer(switch):
@@ -152,6 +148,7 @@ async def administer(switch):
             (line, phones.Attach(*unary, "unary", 0, False, 300)),
             (line, phones.Detach(*unary)),
             (line, phones.Dial(*unary, f"{number}:u{turn}", ls.choose(NUMBERS), TERMS.give_up_ms)),
+            (line, ls.choose([phones.SetQueue(""), phones.Watch("nobody", False)])),
             (entry, hlr.Create("script", hlr.Profile())),
             (entry, hlr.Put("script", hlr.Profile("renamed"))),
             (entry, hlr.Delete("script")),
@@ -159,10 +156,10 @@ async def administer(switch):
         address, request = ls.choose(requests)
         switch.host.send(address, request)
         if isinstance(request, hlr.Delete):
-            switch.host.send(entry, ls.choose([request, *(each for _, each in requests[4:6])]))
+            switch.host.send(entry, ls.choose([request, *(each for _, each in requests[5:7])]))
 
 
-async def monkeys(ends_must_agree=True):
+async def monkeys(is_stalled=False):
     """Lines and a trunk take any action in any state, from rivals too, as numbers come and go."""
     switch = Switch()
     switch.provision(*NUMBERS)
@@ -172,7 +169,8 @@ async def monkeys(ends_must_agree=True):
         client.attach()
     await ls.settle()
     clients.append(Monkey(switch, **ls.choose(clients).where))
-    players = [ls.Task(client.play, name=f"user {client.name}") for client in clients]
+    verbs = VERBS if is_stalled else ls.choose([VERBS, VERBS + IN_CALL_VERBS])
+    players = [ls.Task(client.play, verbs, name=f"user {client.name}") for client in clients]
     await ls.Task.gather(ls.Task(administer, switch), *players)
 
     await ls.sleep(ls.choose([RECONNECTED_S, 100]))
@@ -187,7 +185,7 @@ async def monkeys(ends_must_agree=True):
         client.act(Action.DETACH)
     await ls.sleep(LONG_ENOUGH_S)
     await ls.settle()
-    switch.check_at_rest(ends_must_agree)
+    switch.check_at_rest(ends_must_agree=not is_stalled)
     waiting = {c.name: c.gateway.ledger.unacknowledged for c in clients}
     assert not any(waiting.values()), f"actions were never acknowledged: {waiting}"
     for address, record in switch.host.records.items():
@@ -197,31 +195,4 @@ async def monkeys(ends_must_agree=True):
 
 async def monkeys_on_a_stalled_switch():
     """A hang-up may outlast its 30 s. Then the ends may disagree, but nothing else may break."""
-    await monkeys(ends_must_agree=False)
-
-
-MODELS = {
-    "subscribers": partial(ls.explore, subscribers, iterations=800),
-    "monkeys": partial(ls.explore, monkeys, iterations=2_000),
-    "stalled": partial(ls.explore, monkeys_on_a_stalled_switch, iterations=400, max_delay=100),
-}
-
-
-@cache
-def report_of(model):
-    return MODELS[model]()
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_no_schedule_breaks_the_switch(model):
-    report_of(model).check()
-
-
-def test_the_models_take_every_transition_that_a_sound_switch_can():
-    first, *others = map(report_of, MODELS)
-    only_for_a_broken_switch = [
-        f"subscriber: {each.message.__name__} in {each.state.name.lower()}"
-        for each in SUBSCRIBER.transitions
-        if each.handler is impossible
-    ]
-    assert first.untaken(*others) == only_for_a_broken_switch
+    await monkeys(is_stalled=True)

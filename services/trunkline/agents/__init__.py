@@ -1,0 +1,1 @@
+"""Agents, each the one authority on itself, and supervisors."""

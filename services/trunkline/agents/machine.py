@@ -1,0 +1,229 @@
+"""The agent's table, and what a person can ask of it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from msgspec.structs import replace
+
+from trunkline.agents import offers
+from trunkline.agents.messages import (
+    MAX_MEMBERSHIPS,
+    Configure,
+    ConnectCancel,
+    ConnectConfirm,
+    ConnectReq,
+    ConnectWin,
+    Delete,
+    EndWrapup,
+    FromCaller,
+    LogIn,
+    LogOut,
+    Observe,
+    Observing,
+    OfferMessage,
+    Pause,
+    PauseOver,
+    Reply,
+    Request,
+    Resume,
+    SetTier,
+    State,
+    TakeOne,
+    WrapupOver,
+)
+from trunkline.agents.record import (
+    ANSWERED,
+    BUSY,
+    LOGGED_OUT,
+    PAUSED,
+    READY,
+    RINGING,
+    SYNC,
+    UNREACHABLE,
+    WRAPUP,
+    Agent,
+    settle,
+)
+from trunkline.hlr import messages as hlr
+from trunkline.machine import Loaded, Machine, Message, Step, Timeout, ignore, on
+from trunkline.machine.table import Handler
+from trunkline.phones.messages import (
+    Accepted,
+    Held,
+    LineChanged,
+    Pressed,
+    Redirect,
+    Refusal,
+    Refused,
+    Release,
+    Released,
+    Ringing,
+    Signal,
+    Watch,
+    line_address,
+)
+from trunkline.reasons import Reason
+
+
+def admit(agent: Agent, request: Request, step: Step) -> bool:
+    """Whether a request is one for the table. If not, it is refused here."""
+    refusal = None
+    if agent.profile is None:
+        if type(request) is not Configure:
+            refusal = Refusal(Reason.AGENT_NOT_FOUND, f"there is no agent {agent.name}")
+    elif type(request) in (Pause, TakeOne) and not agent.is_logged_in:
+        refusal = Refusal(Reason.AGENT_LOGGED_OUT, f"agent {agent.name} is logged out")
+    elif type(request) is SetTier and len(_tiers(agent, request)) > MAX_MEMBERSHIPS:
+        refusal = Refusal(Reason.LIMIT_REACHED, f"an agent may be in {MAX_MEMBERSHIPS} queues")
+    if request.client and (refusal or type(request) is not Configure):
+        step.tell(request.client, Reply(refusal))
+    return not refusal
+
+
+def configure(agent: Agent, request: Configure, step: Step) -> None:
+    before, agent.profile = agent.profile, request.profile
+    if before is None or before.phone != request.profile.phone:
+        entry = hlr.entry_address(agent.account, request.profile.phone)
+        step.send(entry, hlr.Create("", hlr.Profile()))
+    if agent.state_since is None:
+        agent.state_since = step.now
+    change = "created" if before is None else "unchanged" if before == agent.profile else "updated"
+    if request.client:
+        step.tell(request.client, Reply(change=change))
+
+
+def delete(agent: Agent, request: Delete, step: Step) -> None:
+    agent.profile, agent.is_logged_in, agent.takes_one_of = None, False, ""
+    agent.phone = None
+
+
+def log_in(agent: Agent, request: LogIn, step: Step) -> None:
+    agent.is_logged_in = True
+    if agent.state == LOGGED_OUT:
+        agent.idle_since, agent.calls, agent.talk_ms, agent.misses_in_a_row = step.now, 0, 0, 0
+
+
+def log_out(agent: Agent, request: LogOut, step: Step) -> None:
+    agent.is_logged_in = False
+
+
+def pause(agent: Agent, request: Pause, step: Step) -> None:
+    agent.pause, agent.pause_until = replace(request, client=""), None
+    step.cancel_timer(agent, PauseOver)
+
+
+def resume(agent: Agent, request: Resume, step: Step) -> None:
+    agent.pause = agent.pause_until = None
+    step.cancel_timer(agent, PauseOver)
+
+
+def end_wrapup(agent: Agent, request: EndWrapup, step: Step) -> None:
+    agent.wrapup_until = min(agent.wrapup_until, step.now)
+    step.cancel_timer(agent, WrapupOver)
+
+
+def set_tier(agent: Agent, request: SetTier, step: Step) -> None:
+    assert agent.profile
+    agent.profile = replace(agent.profile, tiers=_tiers(agent, request))
+
+
+def take_one(agent: Agent, request: TakeOne, step: Step) -> None:
+    agent.takes_one_of = request.queue
+
+
+def line_changed(agent: Agent, message: LineChanged, step: Step) -> None:
+    if message.number == agent.watched:
+        agent.phone = message.availability
+
+
+def time_passed(agent: Agent, timer: WrapupOver | PauseOver, step: Step) -> None:
+    """The state follows from the time."""
+
+
+def ask_the_phone_again(agent: Agent, message: Loaded, step: Step) -> None:
+    if agent.watched:
+        step.send(line_address(agent.account, agent.watched), Watch(step.address, True))
+    if agent.state == READY:
+        agent.phone = None
+
+
+def _tiers(agent: Agent, request: SetTier) -> tuple[tuple[str, int], ...]:
+    assert agent.profile
+    tiers = dict(agent.profile.tiers) | {request.queue: request.tier}
+    return tuple((queue, tier) for queue, tier in tiers.items() if tier is not None)
+
+
+def _settling(change: Callable[[Agent, Any, Step], None]) -> Handler:
+    def run(agent: Agent, message: Message, step: Step) -> State:
+        change(agent, message, step)
+        return settle(agent, step)[0]
+
+    return run
+
+
+def _trace_of(agent: Agent, message: Message) -> str:
+    if isinstance(message, OfferMessage):
+        return message.traceparent
+    return (
+        agent.traceparent if isinstance(message, Signal | Timeout | WrapupOver | EndWrapup) else ""
+    )
+
+
+_ON_A_CALL = (RINGING, ANSWERED)
+_RESTING = (LOGGED_OUT, SYNC, READY, WRAPUP, PAUSED, BUSY, UNREACHABLE)
+_FACTS: dict[type[Message], Callable[[Agent, Any, Step], None]] = {
+    Configure: configure,
+    Delete: delete,
+    LogIn: log_in,
+    LogOut: log_out,
+    Pause: pause,
+    Resume: resume,
+    EndWrapup: end_wrapup,
+    SetTier: set_tier,
+    TakeOne: take_one,
+    LineChanged: line_changed,
+    WrapupOver: time_passed,
+    PauseOver: time_passed,
+    Loaded: ask_the_phone_again,
+}
+
+AGENT = Machine(
+    "agent",
+    Agent,
+    [
+        # These change a fact. Off a call, `record.state_of` then says which state follows.
+        *(
+            on(_RESTING, message, _settling(change), to=_RESTING)
+            for message, change in _FACTS.items()
+        ),
+        *(on(_ON_A_CALL, message, _settling(change)) for message, change in _FACTS.items()),
+        on(_RESTING, ConnectReq, offers.consider, to=_RESTING),
+        on(_RESTING, ConnectWin, offers.ring, to=(RINGING, *_RESTING)),
+        on(_ON_A_CALL, ConnectReq, offers.consider),
+        on(_ON_A_CALL, ConnectWin, offers.ring),
+        on(State, ConnectCancel, offers.cancel, to=_RESTING),
+        on(RINGING, Accepted, offers.accepted),
+        on(RINGING, (Refused, Redirect), offers.refused, to=_RESTING),
+        on(RINGING, ConnectConfirm, offers.confirm, to=ANSWERED),
+        ignore(RINGING, Ringing),
+        on(ANSWERED, FromCaller, offers.from_caller, to=_RESTING),
+        on(_ON_A_CALL, (Held, Pressed), offers.to_caller),
+        on(_ON_A_CALL, Release, offers.hung_up, to=_RESTING),
+        on(_ON_A_CALL, Released, offers.released, to=_RESTING),
+        on(_ON_A_CALL, Timeout, offers.time_out, to=_RESTING),
+        on(State, Observe, offers.observe),
+        on(State, Observing, offers.observing),
+    ],
+    create=lambda address: Agent(
+        LOGGED_OUT, account=address.split("/")[2], name=address.split("/")[3]
+    ),
+    vacant=lambda agent: agent.profile is None and agent.state == LOGGED_OUT,
+    guards={
+        Request: admit,
+        Signal: offers.is_current_signal,
+        OfferMessage: offers.is_current_offer,
+    },
+    recover=offers.recover,
+    trace_of=_trace_of,
+    listings=lambda agent: [(agent.account, agent.name)] if agent.profile else [],
+)

@@ -1,0 +1,23 @@
+"""Puts the agents service together."""
+
+from trunkline.agents.machine import AGENT
+from trunkline.agents.messages import Missed, Reply, StateChanged, Supervised
+from trunkline.agents.servicer import AgentsServicer
+from trunkline.agents.supervisor import SUPERVISOR
+from trunkline.runtime.host import Host
+from trunkline.runtime.service import Service
+from trunkline.runtime.serving import Server
+from trunkline.runtime.settings import Settings
+from trunkline.timers.countdowns import Countdowns
+from trunkline.v1.agents_pb2_grpc import add_AgentsServiceServicer_to_server
+
+AGENTS = Service(
+    "agents", [AGENT, SUPERVISOR], notifications=[Reply], events=[StateChanged, Missed, Supervised]
+)
+
+
+async def serve(settings: Settings) -> None:
+    server = Server(settings.listen, "trunkline.v1.AgentsService")
+    host = Host(AGENTS, settings.store_url, Countdowns(settings.store_url).issue)
+    add_AgentsServiceServicer_to_server(AgentsServicer(host), server.grpc)
+    await server.run(host)

@@ -1,0 +1,211 @@
+"""A supervisor in an agent's call. It rings the supervisor's own phone, and says who hears whom."""
+
+from enum import IntEnum
+
+from trunkline.agents.messages import (
+    Mode,
+    Observable,
+    Observe,
+    Observing,
+    Reply,
+    Supervise,
+    Supervised,
+    Unobservable,
+    agent_address,
+)
+from trunkline.machine import Machine, Message, Record, Step, Timeout, ignore, on, postpone
+from trunkline.names import call_id_of
+from trunkline.phones.messages import (
+    Accepted,
+    AlsoHear,
+    Cause,
+    Held,
+    Offer,
+    Party,
+    Pressed,
+    Redirect,
+    Refusal,
+    Refused,
+    Release,
+    Released,
+    Ringing,
+    Signal,
+    line_address,
+)
+from trunkline.reasons import Reason
+
+WAIT_MS = 30_000
+"""For each thing that it waits for: the agent's reply, the answer, or the phone's hang-up."""
+
+
+class State(IntEnum):
+    IDLE = 0
+    ASKING = 1
+    RINGING = 2
+    ACTIVE = 3
+    RELEASING = 4
+
+
+IDLE, ASKING, RINGING, ACTIVE, RELEASING = State
+
+
+class Supervisor(Record):
+    state: State
+    account: str = ""
+    number: str = ""
+    session: str = ""
+    agent: str = ""
+    mode: Mode = Mode.LISTEN
+    asker: str = ""
+    """The client that is owed a reply."""
+    call: Observable | None = None
+
+
+def is_current(record: Supervisor, message: Signal | Observable | Unobservable, step: Step) -> bool:
+    session = message.call_id if isinstance(message, Signal) else message.session
+    if type(message) is Release and session != record.session:
+        step.send(message.sender, Released(session))
+    return session == record.session
+
+
+def start(record: Supervisor, request: Supervise, step: Step) -> State:
+    record.session = call_id_of(record.number, request.request_id)
+    record.agent, record.mode, record.asker = request.agent, request.mode, request.client
+    step.send(agent_address(record.account, record.agent), Observe(record.number, record.session))
+    step.set_timeout(WAIT_MS)
+    return ASKING
+
+
+def switch_mode(record: Supervisor, request: Supervise, step: Step) -> None:
+    assert record.call
+    if request.agent != record.agent:
+        text = f"{record.number} is supervising agent {record.agent}: hang up first"
+        step.tell(request.client, Reply(Refusal(Reason.LINE_BUSY, text)))
+        return
+    step.tell(request.client, Reply(call_id=record.call.call_id))
+    if request.mode != record.mode:
+        record.mode = request.mode
+        if record.state == ACTIVE:
+            _announce(record, step)
+
+
+def ring(record: Supervisor, call: Observable, step: Step) -> State:
+    record.call = call
+    offer = Offer(record.session, step.address, call.phone, record.number, True, call.traceparent)
+    step.send(_line(record), offer)
+    step.set_timeout(WAIT_MS)
+    return RINGING
+
+
+def ringing(record: Supervisor, signal: Ringing, step: Step) -> None:
+    _reply(record, None, step)
+
+
+def joined(record: Supervisor, signal: Accepted, step: Step) -> State:
+    assert record.call
+    parties = (Party(each, record.call.call_id) for each in (record.call.phone, record.call.caller))
+    step.send(_line(record), AlsoHear(record.session, tuple(parties)))
+    _announce(record, step)
+    return ACTIVE
+
+
+def refused(record: Supervisor, signal: Refused | Redirect, step: Step) -> State:
+    is_busy = isinstance(signal, Refused) and signal.cause == Cause.BUSY
+    reason, why = (
+        (Reason.LINE_BUSY, "has a call") if is_busy else (Reason.NOT_ATTACHED, "has no phone")
+    )
+    _reply(record, Refusal(reason, f"line {record.number} {why}"), step)
+    return _finish(record, signal, step)
+
+
+def hung_up(record: Supervisor, signal: Release, step: Step) -> State:
+    step.send(signal.sender, Released(signal.call_id))
+    return _finish(record, signal, step)
+
+
+def no_call(record: Supervisor, message: Unobservable, step: Step) -> State:
+    _reply(record, message.why, step)
+    return _finish(record, message, step)
+
+
+def release(record: Supervisor, message: Unobservable | Timeout, step: Step) -> State:
+    """The supervised call has ended, or the supervisor has not answered."""
+    is_over = isinstance(message, Unobservable)
+    _reply(record, message.why if isinstance(message, Unobservable) else None, step)
+    _leave(record, step)
+    cause = Cause.CALLER_HUNG_UP if is_over else Cause.NO_ANSWER
+    step.send(_line(record), Release(record.session, step.address, cause))
+    step.set_timeout(WAIT_MS)
+    return RELEASING
+
+
+def _finish(record: Supervisor, message: Message, step: Step) -> State:
+    if record.state != RELEASING:
+        _leave(record, step)
+    record.session, record.asker, record.call = "", "", None
+    return IDLE
+
+
+def _announce(record: Supervisor, step: Step) -> None:
+    _tell_agent(record, record.mode, step)
+    _publish(record, False, step)
+
+
+def _leave(record: Supervisor, step: Step) -> None:
+    _tell_agent(record, None, step)
+    if record.state == ACTIVE:
+        _publish(record, True, step)
+
+
+def _tell_agent(record: Supervisor, mode: Mode | None, step: Step) -> None:
+    step.send(
+        agent_address(record.account, record.agent), Observing(record.number, record.session, mode)
+    )
+
+
+def _publish(record: Supervisor, has_ended: bool, step: Step) -> None:
+    assert record.call
+    who = (record.account, record.agent, record.call.call_id, record.number)
+    step.publish(Supervised(*who, record.mode, has_ended))
+
+
+def _reply(record: Supervisor, refusal: Refusal | None, step: Step) -> None:
+    if record.asker:
+        step.tell(record.asker, Reply(refusal, call_id=record.call.call_id if record.call else ""))
+    record.asker = ""
+
+
+def _line(record: Supervisor) -> str:
+    return line_address(record.account, record.number)
+
+
+def _new_supervisor(address: str) -> Supervisor:
+    account, number = address.split("/")[2:]
+    return Supervisor(IDLE, account=account, number=number)
+
+
+SUPERVISOR = Machine(
+    "supervisor",
+    Supervisor,
+    [
+        on(IDLE, Supervise, start, to=ASKING),
+        postpone((ASKING, RELEASING), Supervise),
+        on((RINGING, ACTIVE), Supervise, switch_mode),
+        on(ASKING, Observable, ring, to=RINGING),
+        on(ASKING, Unobservable, no_call, to=IDLE),
+        on(ASKING, Timeout, _finish, to=IDLE),
+        on(RINGING, Ringing, ringing),
+        on(RINGING, Accepted, joined, to=ACTIVE),
+        on(RINGING, (Refused, Redirect), refused, to=IDLE),
+        on(RINGING, (Unobservable, Timeout), release, to=RELEASING),
+        on(ACTIVE, Unobservable, release, to=RELEASING),
+        on(ACTIVE, Release, hung_up, to=IDLE),
+        on(RELEASING, (Released, Release, Timeout), _finish, to=IDLE),
+        ignore((ACTIVE, RELEASING), (Held, Pressed)),
+        ignore(RELEASING, (Ringing, Accepted, Refused, Redirect, Unobservable)),
+    ],
+    create=_new_supervisor,
+    vacant=lambda record: record.state == IDLE,
+    guards=dict.fromkeys((Signal, Observable, Unobservable), is_current),
+    trace_of=lambda record, message: record.call.traceparent if record.call else "",
+)

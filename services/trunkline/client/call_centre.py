@@ -1,0 +1,158 @@
+"""Queues and agents, as `Client.queues` and `Client.agents`."""
+
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable
+from typing import Any
+
+from google.protobuf.duration_pb2 import Duration
+
+from trunkline import names
+from trunkline.client.connection import Connection
+from trunkline.v1 import agents_pb2 as agents
+from trunkline.v1 import hlr_pb2 as hlr
+from trunkline.v1 import queues_pb2 as queues
+from trunkline.v1.agents_pb2_grpc import AgentsServiceStub
+from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
+from trunkline.v1.queues_pb2_grpc import QueuesServiceStub
+
+
+class Queues:
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self._account = connection, connection.account
+        self._stub = QueuesServiceStub(connection.channel)
+
+    async def configure(
+        self, given: Iterable[queues.Queue], *, validate_only: bool = False
+    ) -> queues.ConfigureQueuesResponse:
+        """Create or replace queues, all or none."""
+        request = queues.ConfigureQueuesRequest(
+            account=self._account, queues=given, validate_only=validate_only
+        )
+        done: queues.ConfigureQueuesResponse = await self._connection.call(
+            self._stub.ConfigureQueues, request
+        )
+        return done
+
+    async def get(self, queue: str) -> queues.Queue:
+        request = queues.GetQueueRequest(account=self._account, queue=queue)
+        found: queues.Queue = await self._connection.call(self._stub.GetQueue, request)
+        return found
+
+    async def list(self) -> AsyncIterator[queues.Queue]:
+        request = queues.ListQueuesRequest(account=self._account)
+        for queue in (await self._connection.call(self._stub.ListQueues, request)).queues:
+            yield queue
+
+    async def delete(self, queue: str) -> None:
+        """It is no error if there is no such queue."""
+        request = queues.DeleteQueueRequest(account=self._account, queue=queue, allow_missing=True)
+        await self._connection.call(self._stub.DeleteQueue, request)
+
+    async def waiting(self, queue: str) -> AsyncIterator[queues.Visit]:
+        request = queues.ListVisitsRequest(account=self._account, queue=queue, page_size=1_000)
+        async for page in self._connection.pages(self._stub.ListVisits, request):
+            for visit in page.visits:
+                yield visit
+
+    async def explain(self, caller: str) -> queues.ExplainWaitResponse:
+        """Why a caller is waiting. Give their number or their call's id."""
+        request = queues.ExplainWaitRequest(account=self._account, caller=caller)
+        why: queues.ExplainWaitResponse = await self._connection.call(
+            self._stub.ExplainWait, request
+        )
+        return why
+
+    def watch(
+        self, resume_token: str = ""
+    ) -> AsyncGenerator[queues.WatchQueueEventsResponse, None]:
+        """Yield events as they happen, in batches. The first batch is empty."""
+        request = queues.WatchQueueEventsRequest(account=self._account, resume_token=resume_token)
+        return self._connection.watch(self._stub.WatchQueueEvents, request)
+
+
+class Agents:
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self._account = connection, connection.account
+        self._stub = AgentsServiceStub(connection.channel)
+        self._hlr = HlrServiceStub(connection.channel)
+
+    async def configure(self, given: Iterable[agents.Agent]) -> agents.ConfigureAgentsResponse:
+        """Create or update agents, 5,000 to a request. Their phones exist when it returns."""
+        listed, total = [*given], agents.ConfigureAgentsResponse()
+        for start in range(0, len(listed), names.MAX_BATCH):
+            batch = listed[start : start + names.MAX_BATCH]
+            done = await self._call("ConfigureAgents", agents=batch)
+            numbers = [hlr.Number(number=each) for each in {names.number(a.phone) for a in batch}]
+            provision = hlr.ProvisionNumbersRequest(
+                account=self._account, numbers=numbers, keep_existing=True
+            )
+            await self._connection.call(self._hlr.ProvisionNumbers, provision)
+            total.created_count += done.created_count
+            total.updated_count += done.updated_count
+            total.unchanged_count += done.unchanged_count
+        return total
+
+    async def get(self, agent: str) -> agents.Agent:
+        return await self._act("GetAgent", agent)
+
+    async def list(self) -> AsyncIterator[agents.Agent]:
+        request = agents.ListAgentsRequest(account=self._account, page_size=1_000)
+        async for page in self._connection.pages(self._stub.ListAgents, request):
+            for agent in page.agents:
+                yield agent
+
+    async def delete(self, agent: str) -> None:
+        """It is no error if there is no such agent."""
+        await self._call("DeleteAgent", agent=agent, allow_missing=True)
+
+    async def log_in(self, agent: str) -> agents.Agent:
+        return await self._act("LogInAgent", agent)
+
+    async def log_out(self, agent: str) -> agents.Agent:
+        return await self._act("LogOutAgent", agent)
+
+    async def pause(self, agent: str, *, reason: str = "", seconds: float = 0) -> agents.Agent:
+        duration = Duration()
+        duration.FromMilliseconds(round(seconds * 1_000))
+        return await self._act("PauseAgent", agent, reason=reason, duration=duration)
+
+    async def resume(self, agent: str) -> agents.Agent:
+        return await self._act("ResumeAgent", agent)
+
+    async def end_wrapup(self, agent: str) -> agents.Agent:
+        return await self._act("EndWrapup", agent)
+
+    async def join(self, agent: str, queue: str, *, tier: int = 1) -> agents.Agent:
+        return await self._act("JoinQueue", agent, queue=queue, tier=tier)
+
+    async def leave(self, agent: str, queue: str) -> agents.Agent:
+        return await self._act("LeaveQueue", agent, queue=queue)
+
+    async def take_next_caller(self, agent: str, queue: str) -> agents.Agent:
+        return await self._act("TakeNextCaller", agent, queue=queue)
+
+    async def supervise(
+        self,
+        agent: str,
+        supervisor: str,
+        mode: agents.Supervision.Mode.ValueType = agents.Supervision.LISTEN,
+    ) -> agents.Supervision:
+        """Ring the phone `supervisor` into the agent's call, or change its mode."""
+        begun: agents.Supervision = await self._call(
+            "SuperviseAgent", agent=agent, supervisor=supervisor, mode=mode
+        )
+        return begun
+
+    def watch(
+        self, resume_token: str = ""
+    ) -> AsyncGenerator[agents.WatchAgentEventsResponse, None]:
+        """Yield events as they happen, in batches. The first batch is empty."""
+        request = agents.WatchAgentEventsRequest(account=self._account, resume_token=resume_token)
+        return self._connection.watch(self._stub.WatchAgentEvents, request)
+
+    async def _act(self, method: str, agent: str, **fields: Any) -> agents.Agent:
+        acted: agents.Agent = await self._call(method, agent=agent, **fields)
+        return acted
+
+    async def _call(self, method: str, **fields: Any) -> Any:
+        request = getattr(agents, f"{method}Request")(account=self._account, **fields)
+        return await self._connection.call(getattr(self._stub, method), request)

@@ -1,0 +1,1 @@
+"""Queues: a visit for each waiting caller, and one dispatcher for each account."""

@@ -1,0 +1,104 @@
+"""The queues service's gRPC methods. Each asks the account's dispatcher."""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from google.protobuf.empty_pb2 import Empty
+
+from trunkline import names
+from trunkline.queues import wire
+from trunkline.queues.dispatcher import MAX_QUEUES
+from trunkline.queues.messages import (
+    Configure,
+    Delete,
+    Describe,
+    Explain,
+    ListWaiting,
+    Reply,
+    Request,
+    dispatcher_address,
+)
+from trunkline.reasons import RefusedError
+from trunkline.runtime.host import Host
+from trunkline.runtime.rpc import Context, Int64, decode_token, encode_token, page_size, rpc
+from trunkline.runtime.watching import watch_events
+from trunkline.v1 import queues_pb2 as pb
+from trunkline.v1.queues_pb2_grpc import QueuesServiceServicer
+
+
+class QueuesServicer(QueuesServiceServicer):
+    def __init__(self, host: Host) -> None:
+        self._host = host
+
+    @rpc
+    async def ConfigureQueues(
+        self, request: pb.ConfigureQueuesRequest, context: Context
+    ) -> pb.ConfigureQueuesResponse:
+        names.check_batch(len(request.queues), "queues", MAX_QUEUES)
+        queues = tuple(map(wire.to_settings, request.queues))
+        names.check_distinct((each.name for each in queues), "queue")
+        reply = await self._ask(
+            request, lambda client: Configure(client, queues, request.validate_only)
+        )
+        counts = Counter(f"{change}_count" for change in reply.changes)
+        return pb.ConfigureQueuesResponse(**counts)
+
+    @rpc
+    async def GetQueue(self, request: pb.GetQueueRequest, context: Context) -> pb.Queue:
+        name = names.name(request.queue, "queue")
+        reply = await self._ask(request, lambda client: Describe(client, name))
+        return wire.to_queue(reply.queues[0])
+
+    @rpc
+    async def ListQueues(
+        self, request: pb.ListQueuesRequest, context: Context
+    ) -> pb.ListQueuesResponse:
+        reply = await self._ask(request, Describe)
+        return pb.ListQueuesResponse(queues=map(wire.to_queue, reply.queues))
+
+    @rpc
+    async def DeleteQueue(self, request: pb.DeleteQueueRequest, context: Context) -> Empty:
+        name = names.name(request.queue, "queue")
+        await self._ask(request, lambda client: Delete(client, name), request.allow_missing)
+        return Empty()
+
+    @rpc
+    async def ListVisits(
+        self, request: pb.ListVisitsRequest, context: Context
+    ) -> pb.ListVisitsResponse:
+        name, size = names.name(request.queue, "queue"), page_size(request.page_size)
+        after = None
+        if request.page_token:
+            after = decode_token(request.page_token, tuple[Int64, Int64], "page_token")
+        reply = await self._ask(request, lambda client: ListWaiting(client, name, size + 1, after))
+        token = encode_token(reply.visits[size - 1].rank if len(reply.visits) > size else None)
+        return pb.ListVisitsResponse(
+            visits=map(wire.to_visit, reply.visits[:size]), next_page_token=token
+        )
+
+    @rpc
+    async def ExplainWait(
+        self, request: pb.ExplainWaitRequest, context: Context
+    ) -> pb.ExplainWaitResponse:
+        caller = names.text(request.caller, "caller")
+        with suppress(names.InvalidInputError):
+            caller = names.number(caller)
+        reply = await self._ask(request, lambda client: Explain(client, caller))
+        reasons = (pb.AgentReason(agent=agent, reason=reason) for agent, reason in reply.reasons)
+        return pb.ExplainWaitResponse(visit=wire.to_visit(reply.visits[0]), reasons=reasons)
+
+    @rpc
+    async def WatchQueueEvents(self, request: pb.WatchQueueEventsRequest, context: Context) -> None:
+        response = pb.WatchQueueEventsResponse
+        await watch_events(self._host.reader, request, context, response, wire.add_event)
+
+    async def _ask(
+        self, request: Any, message: Callable[[str], Request], may_fail: bool = False
+    ) -> Reply:
+        address = dispatcher_address(names.account(request.account))
+        reply: Reply = await self._host.ask(address, message)
+        if reply.refusal and not may_fail:
+            raise RefusedError(reply.refusal.reason, reply.refusal.text)
+        return reply

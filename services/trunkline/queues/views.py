@@ -1,0 +1,112 @@
+"""The dispatcher's answers to questions. They change nothing."""
+
+from bisect import bisect_left
+from math import ceil
+
+from trunkline.agents.messages import State
+from trunkline.machine import Record
+from trunkline.names import quoted
+from trunkline.phones.messages import Refusal
+from trunkline.queues.board import Board, Caller, Member, tiers_of
+from trunkline.queues.messages import Describe, Explain, ListWaiting, QueueView, Reply, VisitView
+from trunkline.reasons import Reason
+
+_STATES = {
+    State.LOGGED_OUT: "logged out",
+    State.SYNC: "checking their phone",
+    State.RINGING: "ringing for another caller",
+    State.ANSWERED: "talking to another caller",
+    State.BUSY: "on a call outside the queues",
+    State.UNREACHABLE: "their phone is disconnected",
+}
+
+
+def no_such_queue(name: str) -> Reply:
+    return Reply(Refusal(Reason.QUEUE_NOT_FOUND, f"there is no queue {name}"))
+
+
+def describe(record: Record, request: Describe, board: Board) -> None:
+    if request.queue and request.queue not in board.queues:
+        board.step.tell(request.client, no_such_queue(request.queue))
+        return
+    wanted = [request.queue] if request.queue else sorted(board.queues)
+    board.step.tell(
+        request.client, Reply(queues=tuple(_queue_view(board, each) for each in wanted))
+    )
+
+
+def list_waiting(record: Record, request: ListWaiting, board: Board) -> None:
+    if request.queue not in board.queues:
+        board.step.tell(request.client, no_such_queue(request.queue))
+        return
+    waiting, after = board.waiting.get(request.queue, []), request.after
+    start = bisect_left(waiting, ((after[0], after[1] + 1),)) if after else 0
+    callers = (board.callers[visit] for _, visit in waiting[start : start + request.count])
+    board.step.tell(
+        request.client, Reply(visits=tuple(_visit_view(board, each) for each in callers))
+    )
+
+
+def explain(record: Record, request: Explain, board: Board) -> None:
+    matching = (
+        each
+        for each in board.callers.values()
+        if request.caller in (each.call_id, each.number) and each.queue in board.queues
+    )
+    if (caller := min(matching, key=lambda each: each.rank, default=None)) is None:
+        refusal = Refusal(Reason.CALLER_NOT_WAITING, f"{quoted(request.caller)} is in no queue")
+        board.step.tell(request.client, Reply(refusal))
+        return
+    members = sorted(
+        (each.presence.profile.order, name)
+        for name, each in board.members.items()
+        if each.presence.profile and caller.queue in tiers_of(each.presence)
+    )
+    reasons = tuple((name, _reason(board, caller, board.members[name])) for _, name in members)
+    board.step.tell(request.client, Reply(visits=(_visit_view(board, caller),), reasons=reasons))
+
+
+def _reason(board: Board, caller: Caller, member: Member) -> str:
+    presence, pool, now = member.presence, board.pool_of(caller), board.step.now
+    if (
+        presence.agent in caller.offered
+        and member.reserved
+        and member.reserved_for == caller.number
+    ):
+        return "ringing for this caller"
+    reasons = []
+    if presence.state == State.WRAPUP:
+        reasons.append(f"in wrap-up{_more(presence.until, now)}")
+    elif presence.state == State.PAUSED:
+        why = f": {presence.pause_reason}" if presence.pause_reason else ""
+        reasons.append(f"paused{_more(presence.until, now)}{why}")
+    elif presence.state != State.READY or member.reserved:
+        reasons.append(_STATES.get(presence.state, _STATES[State.RINGING]))
+    elif presence.free_at and presence.free_at > now:
+        reasons.append(f"missed a call, and is not rung{_more(presence.free_at, now)}")
+    if lacking := ", ".join(f"{skill}: {level}" for skill, level in pool.lacks(presence)):
+        step_end = None if pool.ends_after_ms is None else caller.since + pool.ends_after_ms
+        reasons.append(f"lacks {lacking}{_more(step_end, now)}")
+    return "; ".join(reasons) or "free, while another agent is rung"
+
+
+def _more(until: int | None, now: int) -> str:
+    return "" if until is None else f" for {max(0, ceil((until - now) / 1_000))} s more"
+
+
+def _queue_view(board: Board, name: str) -> QueueView:
+    queue, waiting, now = board.queues[name], board.waiting.get(name, []), board.step.now
+    # The oldest caller is the first of some priority.
+    oldest, index = now, 0
+    while index < len(waiting):
+        (priority, _), visit = waiting[index]
+        oldest = min(oldest, board.callers[visit].since)
+        index = bisect_left(waiting, ((priority + 1,),), index)
+    return QueueView(queue.settings, queue.stats, len(waiting), now - oldest, board.logged_in[name])
+
+
+def _visit_view(board: Board, caller: Caller) -> VisitView:
+    position = board.position(caller)
+    who = (caller.call_id, caller.number, caller.queue, caller.rank, caller.since)
+    wait_ms = board.estimated_wait_ms(caller.queue, position)
+    return VisitView(*who, position, wait_ms, caller.offered, caller.is_callback)

@@ -1,0 +1,424 @@
+"""One caller's stay in one queue. It is the caller's peer, and the one arbiter of an answer.
+
+Answers, hang-ups and timeouts race across three services. Whatever reaches the visit first wins.
+"""
+
+from enum import IntEnum
+
+from msgspec.structs import replace
+
+from trunkline.agents.messages import (
+    ConnectCancel,
+    ConnectConfirm,
+    ConnectReq,
+    ConnectWin,
+    FromCaller,
+    Terms,
+    agent_address,
+)
+from trunkline.machine import Machine, Message, Record, Step, Timeout, ignore, on, postpone
+from trunkline.phones.messages import (
+    Accepted,
+    Cause,
+    Held,
+    Offer,
+    Pressed,
+    Queued,
+    Redirect,
+    Refused,
+    Release,
+    Released,
+    Ringing,
+    Routing,
+    line_address,
+)
+from trunkline.queues.messages import (
+    CallBack,
+    CallerBack,
+    Candidates,
+    ConnectAccepted,
+    ConnectResp,
+    ConnectRetry,
+    FromAgent,
+    FromPhone,
+    KeyPressed,
+    Kind,
+    Leave,
+    Left,
+    MemberCall,
+    OfferEnded,
+    Placed,
+    Talked,
+    dispatcher_address,
+)
+
+AGENTS_DOWN_MS = 5_000
+"""How long beyond its due time an agent's reply is awaited, before the caller moves on."""
+CLEARING_WAIT_MS = 30_000
+MAX_CALLBACK_TRIES = 3
+
+_CAUSES = {
+    None: Cause.INVALID_NUMBER,
+    Kind.REFUSED: Cause.QUEUE_REFUSED,
+    Kind.TIMED_OUT: Cause.QUEUE_TIMED_OUT,
+    Kind.EXITED: Cause.QUEUE_EXITED,
+}
+
+
+class State(IntEnum):
+    ABSENT = 0
+    READY = 1
+    CONNECT_REQ = 2
+    CONNECTING = 3
+    CALLING_BACK = 4
+    CLEARING = 5
+    TALKING = 6
+
+
+ABSENT, READY, CONNECT_REQ, CONNECTING, CALLING_BACK, CLEARING, TALKING = State
+WAITING = (READY, CONNECT_REQ, CONNECTING)
+
+
+class Visit(Record):
+    state: State
+    account: str = ""
+    queue: str = ""
+    call_id: str = ""
+    caller: str = ""
+    peer: str = ""
+    """The address of the caller's controller; "" while they wait to be called back."""
+    routing: Routing = Routing()
+    traceparent: str = ""
+    offer: int = 0
+    terms: Terms | None = None
+    agents: tuple[str, ...] = ()
+    """Those who are still in the current offer."""
+    unanswered: tuple[str, ...] = ()
+    """Those of them who have not yet said whether they can take it."""
+    phone: str = ""
+    """Of the agent whose answer has won."""
+    leaving: Leave | None = None
+    """Set if time ran out during a ring, which may finish."""
+    is_callback: bool = False
+    tries: int = 0
+    answer_time: int = 0
+
+
+# The caller.
+
+
+def enter(visit: Visit, offer: Offer, step: Step) -> State:
+    visit.call_id, visit.caller, visit.peer = offer.call_id, offer.caller, offer.sender
+    visit.routing = routing = replace(offer.routing or Routing(), queue=visit.queue)
+    visit.traceparent = offer.traceparent
+    who = (visit.queue, visit.call_id, visit.caller, routing.priority, routing.overflowed_from)
+    _tell_dispatcher(visit, MemberCall, step, *who)
+    return READY
+
+
+def hung_up(visit: Visit, signal: Release, step: Step) -> State | None:
+    step.send(signal.sender, Released(signal.call_id))
+    if visit.state == ABSENT or visit.is_callback:
+        return None
+    return _end(visit, Kind.ABANDONED, step)
+
+
+def key_pressed(visit: Visit, signal: Pressed, step: Step) -> None:
+    _tell_dispatcher(visit, KeyPressed, step, signal.key)
+
+
+# The dispatcher.
+
+
+def placed(visit: Visit, message: Placed, step: Step) -> None:
+    if visit.peer:
+        place = (message.position, message.estimated_wait_ms)
+        step.send(visit.peer, Queued(visit.call_id, visit.queue, *place))
+
+
+def leave_unless_ringing(visit: Visit, message: Leave, step: Step) -> State | None:
+    if message.outcome != Kind.TIMED_OUT:
+        return leave(visit, message, step)
+    visit.leaving = message
+    return None
+
+
+def leave(visit: Visit, message: Leave, step: Step) -> State:
+    if visit.peer and message.overflow:
+        # A loop of overflows must end, unless the caller drives it with the exit key.
+        before = () if message.outcome == Kind.EXITED else visit.routing.overflowed_from
+        routing = replace(
+            visit.routing,
+            hops=visit.routing.hops + 1,
+            overflowed_from=(*before, visit.queue),
+            queue="",
+        )
+        overflow = line_address(visit.account, message.overflow)
+        step.send(visit.peer, Redirect(visit.call_id, overflow, message.overflow, routing))
+    elif visit.peer:
+        step.send(visit.peer, Refused(visit.call_id, _CAUSES[message.outcome]))
+    return _end(visit, message.outcome or Kind.REFUSED, step)
+
+
+def call_back_later(visit: Visit, message: CallBack, step: Step) -> None:
+    if visit.peer:
+        step.send(visit.peer, Refused(visit.call_id, Cause.CALLBACK))
+    visit.peer, visit.is_callback = "", True
+
+
+def ask_agents(visit: Visit, message: Candidates, step: Step) -> State:
+    visit.offer, visit.terms = message.offer, message.terms
+    visit.agents = visit.unanswered = message.agents
+    _tell_agents(visit, ConnectReq, visit.agents, step)
+    step.set_timeout(AGENTS_DOWN_MS)
+    return CONNECT_REQ
+
+
+def decline_agents(visit: Visit, message: Candidates, step: Step) -> None:
+    """The caller has gone. Each agent's reply will end their reservation."""
+    for agent in message.agents:
+        step.send(
+            agent_address(visit.account, agent), ConnectCancel(step.address, message.offer, "")
+        )
+
+
+# The agents.
+
+
+def is_in_offer(visit: Visit, message: FromAgent, step: Step) -> bool:
+    is_current = message.offer == visit.offer and message.agent in visit.agents
+    if type(message) is ConnectRetry and not is_current:
+        _report_end_of_offer(visit, message, False, step)
+    return is_current
+
+
+def agent_can(visit: Visit, message: ConnectResp, step: Step) -> State | None:
+    visit.unanswered = _without(visit.unanswered, message.agent)
+    return _ring_when_all_have_answered(visit, step)
+
+
+def agent_cannot(visit: Visit, message: ConnectRetry, step: Step) -> State | None:
+    visit.agents = _without(visit.agents, message.agent)
+    visit.unanswered = _without(visit.unanswered, message.agent)
+    _report_end_of_offer(visit, message, not visit.agents and not visit.leaving, step)
+    if not visit.agents:
+        return leave(visit, visit.leaving, step) if visit.leaving else READY
+    return _ring_when_all_have_answered(visit, step) if visit.state == CONNECT_REQ else None
+
+
+def agents_silent(visit: Visit, timeout: Timeout, step: Step) -> State | None:
+    _cancel(visit, visit.agents, step)
+    return _wait_again(visit, step)
+
+
+def agent_answered(visit: Visit, message: ConnectAccepted, step: Step) -> State:
+    _cancel(visit, _without(visit.agents, message.agent), step)
+    visit.phone = message.phone
+    if not visit.is_callback:
+        step.send(visit.peer, Accepted(visit.call_id, message.phone))
+        return _talk(visit, step)
+    assert visit.terms
+    visit.peer = line_address(visit.account, visit.caller)
+    _offer_callback(visit, step)
+    step.set_timeout(visit.terms.ring_timeout_ms)
+    return CALLING_BACK
+
+
+# Calling back. The agent, who has answered, is confirmed only once the caller has too.
+
+
+def callback_redirected(visit: Visit, signal: Redirect, step: Step) -> State | None:
+    if signal.address.split("/")[1] == "visit":
+        return callback_failed(visit, signal, step)
+    visit.peer = signal.address
+    _offer_callback(visit, step)
+    return None
+
+
+def callback_answered(visit: Visit, signal: Accepted, step: Step) -> State:
+    return _talk(visit, step)
+
+
+def withdraw_callback(visit: Visit, message: Timeout | FromPhone, step: Step) -> State | None:
+    """The caller has not answered in time, or the agent has hung up."""
+    if isinstance(message, FromPhone) and type(message.signal) is not Release:
+        step.postpone()
+        return None
+    _cancel(visit, visit.agents, step)
+    step.send(visit.peer, Release(visit.call_id, step.address, Cause.WITHDRAWN))
+    step.set_timeout(CLEARING_WAIT_MS)
+    return CLEARING
+
+
+def callback_failed(visit: Visit, message: Message, step: Step) -> State | None:
+    _cancel(visit, visit.agents, step)
+    visit.peer, visit.tries = "", visit.tries + 1
+    if visit.tries == MAX_CALLBACK_TRIES:
+        return _end(visit, Kind.ABANDONED, step)
+    return _wait_again(visit, step)
+
+
+# Talking.
+
+
+def from_caller(visit: Visit, signal: Held | Pressed | Release, step: Step) -> State | None:
+    _tell_agents(visit, FromCaller, visit.agents, step, signal)
+    if not isinstance(signal, Release):
+        return None
+    step.send(signal.sender, Released(signal.call_id))
+    return _stop_talking(visit, step)
+
+
+def from_agent(visit: Visit, message: FromPhone, step: Step) -> State | None:
+    if not isinstance(message.signal, Release):
+        step.send(visit.peer, message.signal)
+        return None
+    step.send(visit.peer, replace(message.signal, sender=step.address))
+    return _stop_talking(visit, step)
+
+
+def recover(visit: Visit, message: Message, step: Step) -> State:
+    """A step has raised: end the call at both ends, and free the agents."""
+    if isinstance(message, Offer):
+        step.send(message.sender, Refused(message.call_id, Cause.SWITCH_FAULT))
+    elif isinstance(message, Candidates):
+        decline_agents(visit, message, step)
+    elif isinstance(message, ConnectRetry):
+        _report_end_of_offer(visit, message, False, step)
+    release = Release(visit.call_id, step.address, Cause.SWITCH_FAULT)
+    if visit.peer:
+        step.send(
+            visit.peer, Refused(visit.call_id, release.cause) if visit.state in WAITING else release
+        )
+    if visit.state == TALKING:
+        _tell_agents(visit, FromCaller, visit.agents, step, release)
+        return _stop_talking(visit, step)
+    return _end(visit, Kind.ABANDONED, step)
+
+
+# Shared steps.
+
+
+def _ring_when_all_have_answered(visit: Visit, step: Step) -> State | None:
+    if visit.unanswered:
+        return None
+    assert visit.terms
+    call = (visit.call_id, visit.caller, visit.routing, visit.terms)
+    _tell_agents(visit, ConnectWin, visit.agents, step, *call)
+    step.set_timeout(visit.terms.ring_timeout_ms + AGENTS_DOWN_MS)
+    return CONNECTING
+
+
+def _offer_callback(visit: Visit, step: Step) -> None:
+    routing = replace(visit.routing, has_record=True)
+    parties = (visit.phone, visit.caller)
+    step.send(
+        visit.peer, Offer(visit.call_id, step.address, *parties, False, visit.traceparent, routing)
+    )
+
+
+def _talk(visit: Visit, step: Step) -> State:
+    visit.answer_time = step.now
+    _tell_agents(visit, ConnectConfirm, visit.agents, step)
+    _tell_dispatcher(visit, Left, step, Kind.ANSWERED, visit.agents[0])
+    return TALKING
+
+
+def _stop_talking(visit: Visit, step: Step) -> State:
+    who = (visit.queue, visit.call_id, visit.caller, visit.agents[0])
+    _tell_dispatcher(visit, Talked, step, *who, step.now - visit.answer_time)
+    visit.reset(_new_visit(step.address, visit.state))
+    return ABSENT
+
+
+def _wait_again(visit: Visit, step: Step) -> State | None:
+    if visit.leaving:
+        return leave(visit, visit.leaving, step)
+    _tell_dispatcher(visit, CallerBack, step)
+    return READY
+
+
+def _end(visit: Visit, outcome: Kind, step: Step) -> State:
+    _cancel(visit, visit.agents, step)
+    _tell_dispatcher(visit, Left, step, outcome)
+    visit.reset(_new_visit(step.address, visit.state))
+    return ABSENT
+
+
+def _cancel(visit: Visit, agents: tuple[str, ...], step: Step) -> None:
+    _tell_agents(visit, ConnectCancel, agents, step)
+    visit.agents = tuple(each for each in visit.agents if each not in agents)
+
+
+def _report_end_of_offer(
+    visit: Visit, retry: ConnectRetry, is_caller_back: bool, step: Step
+) -> None:
+    _tell_dispatcher(
+        visit, OfferEnded, step, retry.offer, retry.presence, retry.missed, is_caller_back
+    )
+
+
+def _tell_agents(
+    visit: Visit, kind: type[Message], agents: tuple[str, ...], step: Step, *fields: object
+) -> None:
+    message = kind(step.address, visit.offer, visit.traceparent, *fields)
+    for agent in agents:
+        step.send(agent_address(visit.account, agent), message)
+
+
+def _tell_dispatcher(visit: Visit, kind: type[Message], step: Step, *fields: object) -> None:
+    message = kind(step.address, visit.traceparent, *fields)
+    step.send(dispatcher_address(visit.account), message)
+
+
+def _without(agents: tuple[str, ...], agent: str) -> tuple[str, ...]:
+    return tuple(each for each in agents if each != agent)
+
+
+def _new_visit(address: str, state: State = ABSENT) -> Visit:
+    account, queue = address.split("/")[2:4]
+    return Visit(state, account=account, queue=queue)
+
+
+VISIT = Machine(
+    "visit",
+    Visit,
+    [
+        on(ABSENT, Offer, enter, to=READY),
+        on((ABSENT, *WAITING, CALLING_BACK), Release, hung_up, to=ABSENT),
+        on(WAITING, Pressed, key_pressed),
+        on(WAITING, Placed, placed),
+        on((READY, CONNECT_REQ), Leave, leave, to=ABSENT),
+        on(CONNECTING, Leave, leave_unless_ringing, to=ABSENT),
+        on(WAITING, CallBack, call_back_later),
+        on(READY, Candidates, ask_agents, to=CONNECT_REQ),
+        on(ABSENT, Candidates, decline_agents),
+        on(CONNECT_REQ, ConnectResp, agent_can, to=CONNECTING),
+        on(CONNECT_REQ, ConnectRetry, agent_cannot, to=(READY, CONNECTING)),
+        on(CONNECT_REQ, Timeout, agents_silent, to=READY),
+        on(CONNECTING, ConnectAccepted, agent_answered, to=(TALKING, CALLING_BACK)),
+        on(CONNECTING, ConnectRetry, agent_cannot, to=(READY, ABSENT)),
+        on(CONNECTING, Timeout, agents_silent, to=(READY, ABSENT)),
+        on(CALLING_BACK, Accepted, callback_answered, to=TALKING),
+        on(CALLING_BACK, Redirect, callback_redirected, to=(READY, ABSENT)),
+        on(CALLING_BACK, Refused, callback_failed, to=(READY, ABSENT)),
+        on(CALLING_BACK, (Timeout, FromPhone), withdraw_callback, to=CLEARING),
+        on(CLEARING, (Released, Release, Timeout), callback_failed, to=(READY, ABSENT)),
+        on(TALKING, (Held, Pressed, Release), from_caller, to=ABSENT),
+        on(TALKING, FromPhone, from_agent, to=ABSENT),
+        postpone((CALLING_BACK, CLEARING), Leave),
+        # These crossed the change that made them pointless.
+        ignore((ABSENT, CALLING_BACK, CLEARING, TALKING), (Placed, CallBack)),
+        ignore((ABSENT, TALKING), Leave),
+        ignore((ABSENT, CALLING_BACK, CLEARING), Pressed),
+        ignore((ABSENT, CLEARING), Held),
+        ignore((CALLING_BACK, CLEARING), Ringing),
+        ignore(CLEARING, (Accepted, Refused, Redirect)),
+        ignore((ABSENT, *WAITING), (Released, Ringing, Accepted, Refused, Redirect)),
+    ],
+    create=_new_visit,
+    vacant=lambda visit: visit.state == ABSENT,
+    guards={FromAgent: is_in_offer},
+    recover=recover,
+    trace_of=lambda visit, message: visit.traceparent or getattr(message, "traceparent", ""),
+)

@@ -1,0 +1,33 @@
+"""Serves an account's part of a service's event stream as a resumable watch."""
+
+from collections.abc import Callable
+from contextlib import aclosing
+from typing import Any
+
+from trunkline import names
+from trunkline.runtime.reader import Reader, WatchPoint
+from trunkline.runtime.rpc import Context, decode_token, encode_token
+
+
+async def watch_events(
+    reader: Reader,
+    request: Any,
+    context: Context,
+    response_type: Callable[..., Any],
+    add: Callable[[Any, int, Any], None],
+) -> None:
+    """`add(response, time, event)` puts one event into a response."""
+    account = names.account(request.account)
+    if request.resume_token:
+        position = decode_token(request.resume_token, WatchPoint, "resume_token").position
+    else:
+        position = await reader.last_position()
+    async with aclosing(reader.watch(position)) as watch:
+        async for entries in watch:
+            token = encode_token(WatchPoint(entries[-1].position if entries else position))
+            response = response_type(resume_token=token)
+            for entry in entries:
+                for event in entry.events:
+                    if event.account == account:
+                        add(response, entry.time, event)
+            await context.write(response)

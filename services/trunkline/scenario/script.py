@@ -1,0 +1,177 @@
+"""Reads a scenario's script, and checks all of it before any of it runs."""
+
+import re
+from collections.abc import Collection
+from copy import deepcopy
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from trunkline import configuration, durations, names
+from trunkline.configuration import AGENT_KEYS, QUEUE_KEYS, Configuration, nodes
+from trunkline.names import InvalidInputError, quoted
+from trunkline.v1.agents_pb2 import Agent
+from trunkline.v1.phones_pb2 import Line
+
+SERVICES = ("phones", "queues", "agents", "timers")
+STATS = ("answered", "abandoned", "timed_out", "exited", "refused", "waiting", "misses")
+PHONE_STATES = [name.lower() for name, value in Line.State.items() if value]
+AGENT_STATES = [name.lower() for name, value in Agent.State.items() if value]
+
+# What follows each verb. A word in brackets is optional, and "..." takes the rest of the line.
+FORMS = {
+    "login": "AGENT",
+    "logout": "AGENT",
+    "pause": "AGENT [DURATION]",
+    "resume": "AGENT",
+    "end-wrapup": "AGENT",
+    "take": "AGENT QUEUE",
+    "dial": "PHONE NUMBER [priority=N]",
+    "answer": "PHONE",
+    "reject": "PHONE",
+    "hangup": "PHONE",
+    "press": "PHONE KEY",
+    "transfer": "PHONE NUMBER",
+    "unplug": "PHONE",
+    "plug": "PHONE",
+    "set queue": "QUEUE KEY=VALUE...",
+    "set agent": "AGENT KEY=VALUE...",
+    "wait": "DURATION",
+    "crash": "SERVICE",
+    "expect phone": "PHONE STATE [NUMBER]",
+    "expect agent": "AGENT AGENT_STATE",
+    "expect agents": "STATE=COUNT...",
+    "expect waiting": "QUEUE [NUMBER...]",
+    "expect stats": "QUEUE KEY=COUNT...",
+}
+
+
+@dataclass(frozen=True)
+class Command:
+    verb: str
+    arguments: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class ScriptLine:
+    number: int
+    text: str
+    commands: list[Command]
+    is_race: bool
+
+
+@dataclass
+class Scenario:
+    config: Configuration
+    lines: list[ScriptLine] = field(default_factory=list)
+    phones: dict[str, None] = field(default_factory=dict)
+    """The numbers that start registered and connected."""
+
+
+def read(path: Path) -> Scenario:
+    config = configuration.read(path)
+    config.check_queues_exist(())
+    script = config.script
+    if not isinstance(script, yaml.ScalarNode) or not script.value.strip() or script.style == ">":
+        raise InvalidInputError(f"{path}: a scenario needs `script: |`, with its lines below that")
+    scenario = Scenario(config, phones=dict.fromkeys(each.phone for each in config.agents.values()))
+    reader = _Reader(scenario)
+    first = script.start_mark.line + (2 if script.style == "|" else 1)
+    for number, raw in enumerate(script.value.split("\n"), first):
+        if (text := " ".join(raw.split())) and not text.startswith("#"):
+            try:
+                scenario.lines.append(reader.line(number, text))
+            except (InvalidInputError, nodes.LineError) as error:
+                raise InvalidInputError(f"{path}:{number}: {error}") from None
+    return scenario
+
+
+class _Reader:
+    """Follows the `set` lines, so that each holds the whole queue or agent as it then is."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._phones = scenario.phones
+        self._queues, self._agents = dict(scenario.config.queues), dict(scenario.config.agents)
+
+    def line(self, number: int, text: str) -> ScriptLine:
+        is_race = text.partition(" ")[0] == "together"
+        parts = text.removeprefix("together").split("|") if is_race else [text]
+        commands = [self._command(part.split()) for part in parts]
+        if is_race and any(each.verb.startswith(("wait", "expect")) for each in commands):
+            raise InvalidInputError("only actions can race in `together`")
+        return ScriptLine(number, text, commands, is_race)
+
+    def _command(self, words: list[str]) -> Command:
+        length = 2 if words[:1] in (["set"], ["expect"]) else 1
+        verb, given = _known(" ".join(words[:length]), FORMS, "line"), words[length:]
+        form = FORMS[verb].split()
+        least = sum(not each.startswith("[") for each in form)
+        if len(given) < least or (len(given) > len(form) and "..." not in form[-1]):
+            raise InvalidInputError(f"expected `{verb} {FORMS[verb]}`")
+        if verb.startswith("set"):
+            return Command(verb, (self._changed(verb, given[0], " ".join(given[1:])),))
+        kinds = [*form, *[form[-1]] * len(given)]
+        return Command(
+            verb, tuple(self._word(k.strip("[.]"), w) for k, w in zip(kinds, given, strict=False))
+        )
+
+    def _word(self, kind: str, word: str) -> Any:
+        choices: dict[str, Collection[str]] = {
+            "AGENT": self._agents,
+            "QUEUE": self._queues,
+            "SERVICE": SERVICES,
+            "STATE": PHONE_STATES,
+            "AGENT_STATE": AGENT_STATES,
+        }
+        if kind in choices:
+            return _known(word, choices[kind], kind.lower().replace("_", " "))
+        if kind == "PHONE":
+            self._phones[names.number(word)] = None
+        if kind in ("PHONE", "NUMBER"):
+            return names.number(word)
+        if kind in ("DURATION", "KEY"):
+            return durations.parse_ms(word) if kind == "DURATION" else names.key(word.strip("\"'"))
+        key, _, count = word.partition("=")
+        if not re.fullmatch(r"-?[0-9]{1,9}", count):
+            raise InvalidInputError(f"expected {kind}, and not {quoted(word)}")
+        keys = {"priority=N": ["priority"], "STATE=COUNT": AGENT_STATES}.get(kind, STATS)
+        return _known(key, keys, "key"), int(count)
+
+    def _changed(self, verb: str, name: str, assignments: str) -> Any:
+        is_queue = verb == "set queue"
+        resources: dict[str, Any] = self._queues if is_queue else self._agents
+        changed = deepcopy(resources[_known(name, resources, verb.split()[1])])
+        for assignment in re.split(r" (?=\w+=)", assignments):
+            key, has_value, value = assignment.partition("=")
+            if not has_value:
+                raise InvalidInputError(f"expected KEY=VALUE, and not {quoted(assignment)}")
+            node = _value_node(_known(key, QUEUE_KEYS if is_queue else AGENT_KEYS, "key"), value)
+            if is_queue:
+                configuration.set_queue_setting(changed, key, node)
+            else:
+                configuration.set_agent_setting(changed, key, node)
+        if not is_queue:
+            self._phones[changed.phone] = None
+            for queue in changed.queues:
+                _known(queue, self._queues, "queue")
+            for queue in set(changed.tiers) - set(changed.queues):
+                del changed.tiers[queue]
+        resources[name] = changed
+        return changed
+
+
+def _value_node(key: str, value: str) -> yaml.Node:
+    if key == "queues" and not value.startswith("["):
+        value = f"[{value}]"
+    node = nodes.parse(f'"{value}"' if value in ("#", "*") else value or "null")
+    if node is None:
+        raise InvalidInputError(f"{key} has no value")
+    return node
+
+
+def _known(word: str, known: Collection[str], what: str) -> str:
+    if word not in known:
+        raise InvalidInputError(f"unknown {what} {quoted(word)}: {nodes.suggestion(word, known)}")
+    return word

@@ -1,0 +1,179 @@
+"""Runs a scenario on the production machines, under lockstep."""
+
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+from trunkline import lockstep
+from trunkline.agents import messages as agents
+from trunkline.agents import wire as agents_wire
+from trunkline.agents.machine import AGENT
+from trunkline.agents.supervisor import SUPERVISOR
+from trunkline.hlr import messages as hlr
+from trunkline.hlr.machine import ENTRY
+from trunkline.machine import ClientLost, Message
+from trunkline.phones import wire as phones_wire
+from trunkline.phones.actions import StreamActions, Terms
+from trunkline.phones.controller import LEG, LINE
+from trunkline.phones.messages import Report
+from trunkline.phones.outbound import OUTBOUND
+from trunkline.phones.trunk import TRUNK
+from trunkline.queues import messages as queues
+from trunkline.queues import wire as queues_wire
+from trunkline.queues.dispatcher import DISPATCHER
+from trunkline.queues.visit import VISIT
+from trunkline.scenario.actions import PHONE_VERBS, action_fields, lacks_a_call
+from trunkline.scenario.expectations import ScenarioError, mismatch
+from trunkline.scenario.script import Command, Scenario, ScriptLine
+from trunkline.v1.agents_pb2 import Agent
+from trunkline.v1.phones_pb2 import Action, AttachRequest, Line
+from trunkline.v1.queues_pb2 import QueueStats
+
+ACCOUNT = "scenario"
+MACHINES = (ENTRY, LINE, LEG, TRUNK, OUTBOUND, DISPATCHER, VISIT, AGENT, SUPERVISOR)
+MAX_STEPS = 1_000_000
+
+_TERMS = Terms(60_000, 15_000, lambda: "", lambda parent: ("", ""))
+_DISPATCHER = queues.dispatcher_address(ACCOUNT)
+_AGENT_VERBS: dict[str, Callable[..., Message]] = {
+    "login": agents.LogIn,
+    "logout": agents.LogOut,
+    "pause": lambda client, duration_ms=0: agents.Pause(client, "", duration_ms),
+    "resume": agents.Resume,
+    "end-wrapup": agents.EndWrapup,
+    "take": agents.TakeOne,
+}
+
+
+def explore(scenario: Scenario, seeds: int) -> tuple[lockstep.Report, ScenarioError | None]:
+    """Try this many schedules. Timers that are due together race, and only `wait` passes time."""
+    failures: list[ScenarioError] = []
+
+    async def body() -> None:
+        system = VirtualSystem()
+        try:
+            await system.start(scenario)
+            for line in scenario.lines:
+                await system.run(line)
+        except ScenarioError as error:
+            failures.append(error)
+            raise
+
+    report = lockstep.explore(
+        body, iterations=seeds, max_steps=MAX_STEPS, max_delay=0, shrink=False
+    )
+    return report, failures[0] if failures else None
+
+
+class VirtualSystem:
+    def __init__(self, **host_options: Any) -> None:
+        self.host = lockstep.MachineHost(*MACHINES, on_tell=self._tell, **host_options)
+        self.lines: dict[str, Line] = {}
+        """What each phone was last told."""
+        self.refusals: list[str] = []
+        self._stream = StreamActions(
+            "phones", AttachRequest(account=ACCOUNT, attachment_id="s"), _TERMS
+        )
+        self._request_ids = count(1)
+        self._reply: Any = None
+
+    async def start(self, scenario: Scenario) -> None:
+        config = scenario.config
+        for number in {**scenario.phones, **dict.fromkeys(each.number for each in config.numbers)}:
+            self.host.send(hlr.entry_address(ACCOUNT, number), hlr.Put("", hlr.Profile()))
+        for queue in config.queues.values():
+            self.perform(Command("set queue", (queue,)))
+        for agent in config.agents.values():
+            self.perform(Command("set agent", (agent,)))
+        await lockstep.settle()
+        for number in scenario.phones:
+            self.act(kind=Action.ATTACH, number=number)
+        await lockstep.settle()
+
+    async def run(self, line: ScriptLine) -> None:
+        lockstep.note(f"line {line.number}: {line.text}")
+        first, self.refusals = line.commands[0], []
+        if first.verb.startswith("expect"):
+            if problem := await mismatch(first, self):
+                raise ScenarioError(line, problem)
+            return
+        if first.verb == "wait":
+            await lockstep.sleep(first.arguments[0] / 1_000)
+        else:
+            for command in line.commands:
+                lockstep.spawn(self._perform_alone, command, dict(self.lines), name="script")
+        await lockstep.settle()
+        if self.refusals and not line.is_race:
+            raise ScenarioError(line, f"it was refused: {self.refusals[0]}")
+
+    def perform(self, command: Command, known: dict[str, Line] | None = None) -> None:
+        verb, (subject, *rest) = command.verb, command.arguments
+        if verb in PHONE_VERBS:
+            line = (known or self.lines)[subject]
+            if lacks_a_call(command, line):
+                self.refusals.append(f"phone {subject} has no call")
+            else:
+                self.act(**action_fields(command, line, str(next(self._request_ids))))
+        elif verb in _AGENT_VERBS:
+            self.host.send(
+                agents.agent_address(ACCOUNT, subject), _AGENT_VERBS[verb]("script", *rest)
+            )
+        elif verb == "set queue":
+            self.host.send(
+                _DISPATCHER, queues.Configure("script", (queues_wire.to_settings(subject),))
+            )
+        elif verb == "set agent":
+            configure = agents.Configure("script", agents_wire.to_profile(subject))
+            self.host.send(agents.agent_address(ACCOUNT, subject.name), configure)
+        else:
+            self._crash(subject)
+
+    def act(self, **fields: Any) -> None:
+        self.host.send(*self._stream.translate(Action(**fields)))
+
+    # The view that expectations read.
+
+    async def line(self, number: str) -> Line:
+        return self.lines[number]
+
+    async def agents(self) -> dict[str, Agent]:
+        found = (each for key, each in self.host.records.items() if key.startswith("agents/agent/"))
+        now = round(lockstep.now() * 1_000)
+        return {each.name: agents_wire.to_agent(each, now) for each in found if each.profile}
+
+    async def waiting(self, queue: str) -> list[str]:
+        reply = await self.ask(queues.ListWaiting("script", queue, MAX_STEPS))
+        return [visit.caller for visit in reply.visits]
+
+    async def stats(self, queue: str) -> QueueStats:
+        return queues_wire.to_queue(
+            (await self.ask(queues.Describe("script", queue))).queues[0]
+        ).stats
+
+    async def ask(self, request: queues.Request) -> Any:
+        self.host.send(_DISPATCHER, request)
+        await lockstep.settle()
+        return self._reply
+
+    async def _perform_alone(self, command: Command, known: dict[str, Line]) -> None:
+        self.perform(command, known)
+
+    def _crash(self, service: str) -> None:
+        """Machines come back from their stored form. Timers are set again, and so may repeat."""
+        for address in list(self.host.records):
+            if service in (address.partition("/")[0], "timers"):
+                self.host.reload(address, is_told=service != "timers")
+        if service == "phones":
+            for name, address in list(self._stream.addresses.items()):
+                self.host.send(address, ClientLost("phones"))
+                where = (
+                    {"number": name} if name in self.lines else {"trunk": name, "outbound": True}
+                )
+                self.act(kind=Action.RESUME, **where)
+
+    def _tell(self, address: str, client: str, message: Any) -> None:
+        self._reply = message
+        if message.refusal:
+            self.refusals.append(message.refusal.text)
+        elif isinstance(message, Report) and not message.trunk:
+            self.lines[message.number] = phones_wire.to_line(message)

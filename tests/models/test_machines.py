@@ -1,0 +1,49 @@
+"""Explores each model, and checks that together they reach all of the tables."""
+
+from functools import cache, partial
+
+import pytest
+
+from tests.models import call_centre, switch
+from trunkline import lockstep as ls
+from trunkline.simulator.subscriber import SUBSCRIBER, impossible
+
+CALL_CENTRE = ("dispatcher", "visit", "agent", "supervisor")
+MODELS = {
+    "subscribers": partial(ls.explore, switch.subscribers, iterations=800),
+    "monkeys": partial(ls.explore, switch.monkeys, iterations=2_000),
+    "stalled": partial(
+        ls.explore, switch.monkeys_on_a_stalled_switch, iterations=500, max_delay=100
+    ),
+    "call_centre": partial(ls.explore, call_centre.call_centre, iterations=1_500),
+    "slow_centre": partial(ls.explore, call_centre.call_centre, iterations=500, max_delay=12),
+}
+
+
+@cache
+def report_of(model):
+    return MODELS[model]()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_no_schedule_breaks_it(model):
+    report_of(model).check()
+
+
+def test_the_models_take_every_transition_that_a_sound_switch_can():
+    first, *others = map(report_of, MODELS)
+    untaken = [each for each in first.untaken(*others) if each.partition(":")[0] not in CALL_CENTRE]
+    only_for_a_broken_switch = [
+        f"subscriber: {each.message.__name__} in {each.state.name.lower()}"
+        for each in SUBSCRIBER.transitions
+        if each.handler is impossible
+    ]
+    assert untaken == only_for_a_broken_switch
+
+
+def test_the_models_run_every_handler_of_the_call_centre():
+    """Its tables also say what to do in states that only a very long outage could lead to."""
+    coverage = [pair for model in MODELS for pair in report_of(model).coverage.items()]
+    run = {each.handler for _, taken in coverage for each in taken}
+    tables = (machine.transitions for machine, _ in coverage if machine.kind in CALL_CENTRE)
+    assert [each for table in tables for each in table if each.handler not in run] == []
