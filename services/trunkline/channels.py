@@ -2,6 +2,7 @@
 
 import grpc
 
+MAX_CONCURRENT_RPCS = 20_000
 MAX_MESSAGE_BYTES = 8 * 1024 * 1024
 
 # Both ends ping, so that a peer which vanished without closing is noticed within 15 seconds.
@@ -17,6 +18,9 @@ SERVER_OPTIONS = [
     *_SHARED,
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.min_ping_interval_without_data_ms", 1_000),
+    # By default, a burst of over 1,000 requests is cancelled at random before we see it.
+    ("grpc.server.max_pending_requests", MAX_CONCURRENT_RPCS),
+    ("grpc.server.max_pending_requests_hard_limit", MAX_CONCURRENT_RPCS),
     # Otherwise a second server would share a port in use, and take half of its connections.
     ("grpc.so_reuseport", 0),
 ]

@@ -44,6 +44,11 @@ async def test_a_password_is_neither_returned_nor_stored(client, switch):
     assert b"battery-staple" not in stored
 
 
+async def test_a_burst_of_requests_is_served(client):
+    found = await asyncio.gather(*(client.get_line("201") for _ in range(4_000)))
+    assert {line.number for line in found} == {"201"}
+
+
 async def test_accounts_do_not_see_each_other(client, switch):
     async with Client(switch.target, account=client.account[:-1]) as other:
         assert await listed(other) == []

@@ -11,12 +11,11 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from trunkline.channels import SERVER_OPTIONS
+from trunkline.channels import MAX_CONCURRENT_RPCS, SERVER_OPTIONS
 from trunkline.names import InvalidInputError
 from trunkline.runtime.forwarding import Forwarder
 from trunkline.runtime.host import Host
 
-MAX_CONCURRENT_RPCS = 20_000
 STOP_GRACE_S = 0.5
 _HEALTH_INTERVAL_S = 0.25
 
