@@ -64,6 +64,7 @@ def test_settings_may_be_left_out_or_merged(read):
         ("numbers:\n  1: {name: [a]}", ":2: numbers.1.name must be text"),
         (f"numbers:\n  1: {{name: {'x' * 129}}}", ":2: numbers.1.name has 129 characters"),
         ("numbers:\n\t1:", ":2: not valid YAML.*spaces, not tabs"),
+        ("numbers:\n  1:\xa0x\n  2: y", ":3: not valid YAML.*no-break space"),
         ("numbers: {1: {", "not valid YAML"),
         ("numbers:\n  1: \a", ":2: not valid YAML"),
         ("numbers:\n  1: &a {<<: *a}", ":2: numbers.1 merges itself"),

@@ -4,10 +4,9 @@ from itertools import count
 
 from tests.support.world import World
 from trunkline.hlr import messages as hlr
-from trunkline.hlr.machine import ENTRY
 from trunkline.machine import ClientLost
 from trunkline.phones import messages as m
-from trunkline.phones.service import PHONES
+from trunkline.scenario.virtual import MACHINES
 
 GRACE_MS = 15_000
 GIVE_UP_MS = 60_000
@@ -15,7 +14,7 @@ GIVE_UP_MS = 60_000
 
 class SwitchWorld(World):
     def __init__(self, *numbers):
-        super().__init__(ENTRY, *PHONES.machines.values())
+        super().__init__(*MACHINES)
         self.provision(*numbers)
 
     def provision(self, *numbers):

@@ -13,6 +13,7 @@ from trunkline.names import InvalidInputError, quoted
 MAX_DEPTH = 20
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_UNSEEN = {"\t": " (indent with spaces, not tabs)", "\xa0": " (there is a no-break space)"}
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 
 
@@ -34,7 +35,8 @@ def parse(source: str) -> yaml.Node | None:
         node: yaml.Node | None = yaml.compose(source, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        hint = " (indent with spaces, not tabs)" if "\t" in [*source.splitlines(), ""][line] else ""
+        near = "".join(source.split("\n")[max(0, line - 1) : line + 1])
+        hint = "".join(advice for character, advice in _UNSEEN.items() if character in near)
         problem = ", ".join(part for part in (error.context, error.problem) if part)
         raise LineError(line + 1, f"not valid YAML: {problem}{hint}") from None
     except yaml.reader.ReaderError as error:

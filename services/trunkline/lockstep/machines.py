@@ -14,6 +14,7 @@ from trunkline.lockstep.process import MAIN_NODE, Pid
 from trunkline.lockstep.processes import recv, send, show_state
 from trunkline.machine import Loaded, Machine, Message, Record, Step
 from trunkline.machine.effects import Fault, Publish, Send, Tell, WakeAt
+from trunkline.machine.engine import MachineError
 from trunkline.machine.step import Rows
 
 
@@ -53,7 +54,7 @@ class MachineHost:
         """Send to a machine from the current process."""
         machine = self._machine_at(address)
         if type(message) not in machine.messages:
-            raise UsageError(f"{machine.kind} has no transition on {type(message).__name__}")
+            raise MachineError(f"{machine.kind} has no transition on {type(message).__name__}")
         send(self._pid(address), machine.decode_message(msgpack.encode(message)))
 
     def reload(self, address: str, is_told: bool = True) -> None:

@@ -2,10 +2,11 @@
 
 from enum import IntEnum
 
-from trunkline.machine import Machine, Record, Step, Value, on
+from trunkline.machine import Machine, Record, Step, Value, ignore, on
 from trunkline.phones.messages import (
     Cause,
     Offer,
+    Pressed,
     Redirect,
     Refused,
     Release,
@@ -48,7 +49,12 @@ def released(route: Outbound, signal: Release, step: Step) -> None:
 OUTBOUND = Machine(
     "outbound",
     Outbound,
-    [on(State, SetOutbound, set_trunk), on(State, Offer, route_call), on(State, Release, released)],
+    [
+        on(State, SetOutbound, set_trunk),
+        on(State, Offer, route_call),
+        on(State, Release, released),
+        ignore(State, Pressed),
+    ],
     create=lambda address: Outbound(State.ROUTING),
     vacant=lambda route: True,
     trace_of=lambda route, message: getattr(message, "traceparent", ""),

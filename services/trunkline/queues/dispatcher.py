@@ -7,7 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from trunkline.agents.messages import Presence, Terms
-from trunkline.machine import Machine, Record, Step, on
+from trunkline.machine import Machine, Message, Record, Step, on
 from trunkline.machine.dice import roll
 from trunkline.machine.table import Handler
 from trunkline.names import is_number
@@ -24,6 +24,7 @@ from trunkline.queues.messages import (
     Describe,
     Due,
     Explain,
+    FromVisit,
     KeyPressed,
     Kind,
     Leave,
@@ -34,6 +35,7 @@ from trunkline.queues.messages import (
     Placed,
     QueueEvent,
     Reply,
+    Request,
     Settings,
     Talked,
     counted,
@@ -42,6 +44,7 @@ from trunkline.queues.strategies import choose_agents
 from trunkline.reasons import Reason
 
 MAX_QUEUES = 1_000
+RETRY_AFTER_FAULT_MS = 1_000
 ANNOUNCE_EVERY_MS = 2_000
 ANNOUNCED_FIRST, ANNOUNCED_IN_TURN = 20, 100
 """Each announcement covers the head of a queue and a part of the rest, so its cost is bounded."""
@@ -270,6 +273,25 @@ def dispatching(handler: Callable[[Dispatcher, Any, Board], None]) -> Handler:
     return run
 
 
+def recover(record: Dispatcher, message: Message, step: Step) -> None:
+    """A step has raised: end the call that it was about, and leave its agent free for others."""
+    board = Board.of(step)
+    if isinstance(message, Request):
+        refusal = Refusal(Reason.SWITCH_FAULT, "the dispatcher failed; see the switch's log")
+        step.tell(message.client, Reply(refusal))
+    elif isinstance(message, Presence):
+        presence_changed(record, message, board)
+    elif isinstance(message, FromVisit):
+        step.send(message.visit, Leave(Kind.REFUSED))
+        caller_left(
+            record, Left(message.visit, "", getattr(message, "outcome", Kind.REFUSED)), board
+        )
+        if isinstance(message, OfferEnded):
+            _update_member(board, message.presence, message.offer)
+    # What the step would have offered or timed out is tried again, but not in a tight loop.
+    step.set_timer(record, Due, RETRY_AFTER_FAULT_MS)
+
+
 def _make_offer(record: Dispatcher, board: Board) -> None:
     pool = min(board.matchable, key=lambda each: each.callers[0])
     caller, queue = board.callers[pool.callers[0][1]], board.queues[pool.queue]
@@ -347,5 +369,6 @@ DISPATCHER = Machine(
     create=lambda address: Dispatcher(State.OPEN, account=address.split("/")[2]),
     vacant=lambda record: not record.serial,
     trace_of=lambda record, message: getattr(message, "traceparent", ""),
+    recover=recover,
     row=Row,
 )
