@@ -66,7 +66,7 @@ def test_a_race_is_explored(read):
         ("set queue q wrapup=x", "queues.q.wrapup: 'x' is not a duration"),
         ("set agent ann queues=r", "unknown queue 'r'"),
         ("together login ann | wait 1s", "only actions can race"),
-        ("together login ann |", "unknown line ''"),
+        ("together login ann |", r"expected `together ACTION \| ACTION`"),
     ],
 )
 def test_a_bad_line_is_refused_before_anything_runs(read, line, error):

@@ -293,6 +293,7 @@ def test_misuse_is_explained():
     for mistake, text in [
         (lambda: ls.spawn(lambda: None, name="plain"), "plain is not an `async def`"),
         (lambda: ls.send_after(ls.me(), 1, -1), "-1 is not a time from now"),
+        (lambda: ls.spawn(forever()), "give spawn the function"),
         (lambda: ls.send(7, 1), "7 is not a Pid"),
         (lambda: ls.spawn(forever, node="mars"), "there is no node 'mars'"),
         (lambda: ls.explore(forever), "cannot run inside another"),

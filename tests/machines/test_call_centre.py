@@ -5,7 +5,7 @@ import pytest
 from tests.support.switch_world import SwitchWorld
 from trunkline.agents import messages as agents
 from trunkline.agents import offers
-from trunkline.phones.messages import Cause, Press, State
+from trunkline.phones.messages import Cause, Press, Release, Released, State
 from trunkline.queues import dispatcher, visit
 from trunkline.queues import messages as queues
 from trunkline.queues.messages import Kind, Settings, SkillStep
@@ -43,7 +43,11 @@ class Centre(SwitchWorld):
 
 @pytest.mark.parametrize(
     ("module", "function"),
-    [(dispatcher, "_tell_place"), (visit, "_ring_when_all_have_answered"), (visit, "_talk")],
+    [
+        (dispatcher, "_tell_place"),
+        (visit, "_ring_when_all_have_answered"),
+        (visit, "start_talking"),
+    ],
 )
 def test_a_fault_ends_that_call_and_leaves_the_agent_free(monkeypatch, module, function):
     centre = Centre("ann")
@@ -167,3 +171,32 @@ def test_every_caller_of_a_long_queue_hears_of_their_new_place():
     centre.advance(4 * dispatcher.ANNOUNCE_EVERY_MS)
     told = {each.call.id: each.call.features for each in gateway.reports if each.call}
     assert [told[call_id].position for call_id in call_ids[1:]] == list(range(1, 350))
+
+
+def test_a_ring_that_a_stalled_phones_service_never_made_is_no_miss():
+    centre = Centre("ann", max_misses=1)
+    centre.one.dial("70")
+    while centre.in_flight[0][0] != centre.phones["ann"].address:
+        centre.deliver(*centre.in_flight.pop(0))
+    centre.advance(15_000, settle=False)
+    centre.settle()
+    assert (centre.agent("ann").stats.misses, centre.agent("ann").pause) == (0, None)
+
+
+def test_a_hang_up_straight_after_the_callback_key_keeps_the_place():
+    centre = Centre(callback_key="1")
+    centre.call(centre.one)
+    centre.one.act(Press, "1:c", "1").hang_up()
+    centre.settle()
+    assert [each.is_callback for each in centre.ask(queues.ListWaiting, "q", 9).visits] == [True]
+
+
+def test_a_late_hang_up_from_an_earlier_ring_of_the_same_call_ends_nothing():
+    centre = Centre()
+    centre.one.dial("2")
+    centre.settle()
+    centre.deliver(
+        centre.two.address, Release("1:c", agents.agent_address("a", "x"), Cause.WITHDRAWN)
+    )
+    centre.deliver(centre.two.address, Released("1:c"))
+    assert centre.two.state == State.CONNECTING

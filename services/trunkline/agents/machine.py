@@ -28,6 +28,7 @@ from trunkline.agents.messages import (
     Resume,
     SetTier,
     State,
+    Stats,
     TakeOne,
     WrapupOver,
 )
@@ -45,7 +46,7 @@ from trunkline.agents.record import (
     settle,
 )
 from trunkline.hlr import messages as hlr
-from trunkline.machine import Loaded, Machine, Message, Step, Timeout, ignore, on
+from trunkline.machine import Loaded, Machine, Message, Step, Timeout, on
 from trunkline.machine.table import Handler
 from trunkline.phones.messages import (
     Accepted,
@@ -85,16 +86,16 @@ def configure(agent: Agent, request: Configure, step: Step) -> None:
     if before is None or before.phone != request.profile.phone:
         entry = hlr.entry_address(agent.account, request.profile.phone)
         step.send(entry, hlr.Create("", hlr.Profile()))
-    if agent.state_since is None:
-        agent.state_since = step.now
+    if before is None:
+        agent.state_since, agent.stats = step.now, Stats()
     change = "created" if before is None else "unchanged" if before == agent.profile else "updated"
     if request.client:
         step.tell(request.client, Reply(change=change))
 
 
 def delete(agent: Agent, request: Delete, step: Step) -> None:
-    agent.profile, agent.is_logged_in, agent.takes_one_of = None, False, ""
-    agent.phone = None
+    agent.profile = agent.phone = None
+    log_out(agent, request, step)
 
 
 def log_in(agent: Agent, request: LogIn, step: Step) -> None:
@@ -103,8 +104,9 @@ def log_in(agent: Agent, request: LogIn, step: Step) -> None:
         agent.idle_since, agent.calls, agent.talk_ms, agent.misses_in_a_row = step.now, 0, 0, 0
 
 
-def log_out(agent: Agent, request: LogOut, step: Step) -> None:
-    agent.is_logged_in = False
+def log_out(agent: Agent, request: LogOut | Delete, step: Step) -> None:
+    agent.is_logged_in, agent.takes_one_of = False, ""
+    resume(agent, request, step)
 
 
 def pause(agent: Agent, request: Pause, step: Step) -> None:
@@ -112,7 +114,7 @@ def pause(agent: Agent, request: Pause, step: Step) -> None:
     step.cancel_timer(agent, PauseOver)
 
 
-def resume(agent: Agent, request: Resume, step: Step) -> None:
+def resume(agent: Agent, request: Request, step: Step) -> None:
     agent.pause = agent.pause_until = None
     step.cancel_timer(agent, PauseOver)
 
@@ -205,7 +207,7 @@ AGENT = Machine(
         on(RINGING, Accepted, offers.accepted),
         on(RINGING, (Refused, Redirect), offers.refused, to=_RESTING),
         on(RINGING, ConnectConfirm, offers.confirm, to=ANSWERED),
-        ignore(RINGING, Ringing),
+        on(RINGING, Ringing, offers.ringing),
         on(ANSWERED, FromCaller, offers.from_caller, to=_RESTING),
         on(_ON_A_CALL, (Held, Pressed), offers.to_caller),
         on(_ON_A_CALL, Release, offers.hung_up, to=_RESTING),

@@ -34,6 +34,7 @@ from trunkline.phones.messages import (
     Refused,
     Release,
     Released,
+    Ringing,
     Signal,
     line_address,
 )
@@ -113,6 +114,10 @@ def from_caller(agent: Agent, message: FromCaller, step: Step) -> State | None:
 # From the phone.
 
 
+def ringing(agent: Agent, signal: Ringing, step: Step) -> None:
+    agent.has_rung = True
+
+
 def accepted(agent: Agent, signal: Accepted, step: Step) -> None:
     if agent.offer and not agent.is_releasing:
         agent.has_accepted, agent.timeout_at = True, None
@@ -155,7 +160,7 @@ def to_caller(agent: Agent, signal: Held | Pressed | Release | AlsoHear, step: S
 def time_out(agent: Agent, timeout: Timeout, step: Step) -> State | None:
     if agent.is_releasing or agent.is_phone_done:
         return _finish(agent, step)
-    agent.is_missed = agent.phone != Availability.UNREACHABLE
+    agent.is_missed = agent.has_rung and agent.phone != Availability.UNREACHABLE
     return _release_phone(agent, Cause.NO_ANSWER, step)
 
 
@@ -250,7 +255,7 @@ def _finish(agent: Agent, step: Step) -> State:
     for number, session, _ in agent.observers:
         step.send(supervisor_address(agent.account, number), Unobservable(session, _no_call(agent)))
     agent.offer, agent.observers = None, ()
-    agent.has_accepted = agent.is_confirmed = agent.is_missed = False
+    agent.has_rung = agent.has_accepted = agent.is_confirmed = agent.is_missed = False
     agent.is_releasing = agent.is_phone_done = False
     state, presence = settle(agent, step)
     if not was_confirmed:

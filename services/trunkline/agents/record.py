@@ -52,6 +52,7 @@ class Agent(Record):
     offer: ConnectWin | None = None
     """The one offer or call that the agent has."""
     offer_phone: str = ""
+    has_rung: bool = False
     has_accepted: bool = False
     is_confirmed: bool = False
     is_missed: bool = False

@@ -49,6 +49,7 @@ def to_agent(agent: Agent, now: int) -> pb.Agent:
         pause_pending=bool(agent.pause) and agent.state != State.PAUSED,
         logout_pending=not agent.is_logged_in and agent.state != State.LOGGED_OUT,
         call_id=agent.offer.call_id if agent.offer else "",
+        next_caller_queue=agent.takes_one_of,
         stats=pb.AgentStats(
             answered=agent.stats.answered,
             misses=agent.stats.misses,

@@ -13,7 +13,11 @@ from trunkline.names import InvalidInputError, quoted
 MAX_DEPTH = 20
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_UNSEEN = {"\t": " (indent with spaces, not tabs)", "\xa0": " (there is a no-break space)"}
+_HINTS = {
+    "\t": " (indent with spaces, not tabs)",
+    "\xa0": " (there is a no-break space)",
+    ": *": ' (write "*" in quotes)',
+}
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 
 
@@ -36,7 +40,7 @@ def parse(source: str) -> yaml.Node | None:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         near = "".join(source.split("\n")[max(0, line - 1) : line + 1])
-        hint = "".join(advice for character, advice in _UNSEEN.items() if character in near)
+        hint = "".join(advice for character, advice in _HINTS.items() if character in near)
         problem = ", ".join(part for part in (error.context, error.problem) if part)
         raise LineError(line + 1, f"not valid YAML: {problem}{hint}") from None
     except yaml.reader.ReaderError as error:

@@ -3,6 +3,7 @@
 The `async` functions are the points at which other processes may run.
 """
 
+import inspect
 from collections.abc import Callable, Coroutine
 from types import UnionType
 from typing import Any, get_args
@@ -25,6 +26,11 @@ def me() -> Pid:
 def spawn(function: Function, *arguments: Any, name: str = "", node: str = "") -> Pid:
     """Start `function(*arguments)`. `name` is for traces, and `node` is ours unless given."""
     kernel = current_kernel()
+    if inspect.iscoroutine(function):
+        function.close()
+        raise UsageError(
+            "give spawn the function and its arguments: spawn(work, 1), not spawn(work(1))"
+        )
     parent = kernel.current
     name, node = name or getattr(function, "__name__", "process"), node or parent.pid.node
     kernel.network.node(node)

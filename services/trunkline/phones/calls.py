@@ -62,11 +62,12 @@ LEG_LINGER_MS = 60_000
 
 
 def is_current(line: Controller, signal: Signal, step: Step) -> bool:
-    if line.state in IN_CALL and line.call and line.call.id == signal.call_id:
-        return True
-    if type(signal) is Release:
+    is_ours = line.state in IN_CALL and line.call and line.call.id == signal.call_id
+    # A call can ring one line twice, so its id is not enough to match a hang-up or its receipt.
+    if type(signal) is Release and not (is_ours and signal.sender == current_call(line).peer):
         step.send(signal.sender, Released(signal.call_id))
-    return False
+        return False
+    return bool(is_ours and (line.releasing or type(signal) is not Released))
 
 
 def is_new(line: Controller, action: CallAction, step: Step) -> bool:
@@ -323,7 +324,7 @@ def _sent_on(call: Call, peer: str, number: str, routing: Routing | None) -> Cal
 def _be_transferred(line: Controller, target: Target, step: Step) -> State:
     call, line.give_up_ms = current_call(line), target.give_up_ms
     routing = call.routing or Routing()
-    routing = replace(routing, hops=routing.hops + 1, overflowed_from=(), queue="")
+    routing = replace(routing, hops=routing.hops + 1, timed_out_of=(), refused_by=(), queue="")
     if not call.outgoing:
         call = replace(call, outgoing=True, dialled=target.number)
     line.call = _sent_on(call, line_address(line.account, target.number), target.number, routing)

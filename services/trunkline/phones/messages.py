@@ -63,7 +63,9 @@ class Routing(Value, frozen=True):
     attributes: tuple[tuple[str, str], ...] = ()
     hops: int = 0
     """How often it has been sent on. It tells a call's visits to queues apart."""
-    overflowed_from: tuple[str, ...] = ()
+    timed_out_of: tuple[str, ...] = ()
+    refused_by: tuple[str, ...] = ()
+    """The queues that have refused it since it last waited in one."""
     queue: str = ""
     has_record: bool = False
     """A callback goes by the id of a call that has had its record already."""

@@ -39,7 +39,7 @@ class Caller(Message, frozen=True):
     rank: Rank
     since: int
     deadline: int | None
-    overflowed_from: tuple[str, ...]
+    timed_out_of: tuple[str, ...]
     traceparent: str
     offered: tuple[str, ...] = ()
     misses: tuple[tuple[str, int], ...] = ()

@@ -75,14 +75,23 @@ def admit(record: Dispatcher, call: MemberCall, board: Board) -> None:
         return
     settings, record.serial = queue.settings, record.serial + 1
     deadline = step.now + settings.max_wait_ms if settings.max_wait_ms else None
-    who = (call.visit, call.queue, call.call_id, call.caller, (-call.priority, record.serial))
-    caller = Caller(*who, step.now, deadline, call.overflowed_from, call.traceparent)
+    who = (
+        call.visit,
+        call.queue,
+        call.call_id,
+        call.caller,
+        (-call.routing.priority, record.serial),
+    )
+    caller = Caller(*who, step.now, deadline, call.routing.timed_out_of, call.traceparent)
     _publish(record, board, Kind.ENTERED, caller)
     waiting = len(board.waiting.get(call.queue, ()))
     is_empty = not settings.enter_when_empty and not board.logged_in[call.queue]
     if is_empty or 0 < settings.max_size <= waiting:
         _publish(record, board, Kind.REFUSED, caller)
-        step.send(call.visit, Leave(Kind.REFUSED, _overflow(board, caller, Kind.REFUSED)))
+        step.send(
+            call.visit,
+            Leave(Kind.REFUSED, _overflow(board, caller, Kind.REFUSED, call.routing.refused_by)),
+        )
         return
     board.put_caller(call.visit, caller)
     _tell_place(board, caller)
@@ -248,9 +257,9 @@ def _tell_place(board: Board, caller: Caller) -> None:
     position = board.position(caller)
     if board.told.get(caller.visit) != position:
         board.told[caller.visit] = position
-        board.step.send(
-            caller.visit, Placed(position, board.estimated_wait_ms(caller.queue, position))
-        )
+        wait_ms = board.estimated_wait_ms(caller.queue, position)
+        key = board.queues[caller.queue].settings.callback_key if is_number(caller.number) else ""
+        board.step.send(caller.visit, Placed(position, wait_ms, key))
 
 
 # Every step.
@@ -323,9 +332,10 @@ def _send_away(board: Board, caller: Caller, outcome: Kind) -> None:
     board.step.send(caller.visit, Leave(outcome, _overflow(board, caller, outcome)))
 
 
-def _overflow(board: Board, caller: Caller, outcome: Kind) -> str:
+def _overflow(board: Board, caller: Caller, outcome: Kind, refused_by: tuple[str, ...] = ()) -> str:
+    """Every loop ends, unless the caller drives it with the exit key."""
     number = board.queues[caller.queue].settings.overflow
-    tried = () if outcome == Kind.EXITED else (*caller.overflowed_from, caller.queue)
+    tried = () if outcome == Kind.EXITED else (*caller.timed_out_of, *refused_by, caller.queue)
     is_loop = any(board.queues[n].settings.number == number for n in tried if n in board.queues)
     return "" if is_loop else number
 

@@ -118,8 +118,7 @@ class MemberCall(FromVisit, frozen=True):
     queue: str
     call_id: str
     caller: str
-    priority: int
-    overflowed_from: tuple[str, ...]
+    routing: Routing
 
 
 class KeyPressed(FromVisit, frozen=True):
@@ -158,6 +157,8 @@ class Talked(FromVisit, frozen=True):
 class Placed(Message, frozen=True):
     position: int
     estimated_wait_ms: int
+    callback_key: str
+    """Only so that a hang-up which follows the key at once does not undo it."""
 
 
 class Candidates(Message, frozen=True):

@@ -3,20 +3,16 @@
 Answers, hang-ups and timeouts race across three services. Whatever reaches the visit first wins.
 """
 
-from enum import IntEnum
-
 from msgspec.structs import replace
 
 from trunkline.agents.messages import (
     ConnectCancel,
-    ConnectConfirm,
     ConnectReq,
     ConnectWin,
     FromCaller,
-    Terms,
     agent_address,
 )
-from trunkline.machine import Machine, Message, Record, Step, Timeout, ignore, on, postpone
+from trunkline.machine import Machine, Message, Step, Timeout, ignore, on, postpone
 from trunkline.phones.messages import (
     Accepted,
     Cause,
@@ -34,7 +30,6 @@ from trunkline.phones.messages import (
 )
 from trunkline.queues.messages import (
     CallBack,
-    CallerBack,
     Candidates,
     ConnectAccepted,
     ConnectResp,
@@ -44,65 +39,38 @@ from trunkline.queues.messages import (
     KeyPressed,
     Kind,
     Leave,
-    Left,
     MemberCall,
-    OfferEnded,
     Placed,
-    Talked,
-    dispatcher_address,
+)
+from trunkline.queues.record import (
+    ABSENT,
+    CALLING_BACK,
+    CLEARING,
+    CONNECT_REQ,
+    CONNECTING,
+    LEAVING,
+    READY,
+    TALKING,
+    WAITING,
+    State,
+    Visit,
+    cancel,
+    end,
+    leave,
+    new_visit,
+    report_end_of_offer,
+    start_talking,
+    stop_talking,
+    tell_agents,
+    tell_dispatcher,
+    wait_again,
+    without,
 )
 
 AGENTS_DOWN_MS = 5_000
 """How long beyond its due time an agent's reply is awaited, before the caller moves on."""
 CLEARING_WAIT_MS = 30_000
 MAX_CALLBACK_TRIES = 3
-
-_CAUSES = {
-    None: Cause.INVALID_NUMBER,
-    Kind.REFUSED: Cause.QUEUE_REFUSED,
-    Kind.TIMED_OUT: Cause.QUEUE_TIMED_OUT,
-    Kind.EXITED: Cause.QUEUE_EXITED,
-}
-
-
-class State(IntEnum):
-    ABSENT = 0
-    READY = 1
-    CONNECT_REQ = 2
-    CONNECTING = 3
-    CALLING_BACK = 4
-    CLEARING = 5
-    TALKING = 6
-
-
-ABSENT, READY, CONNECT_REQ, CONNECTING, CALLING_BACK, CLEARING, TALKING = State
-WAITING = (READY, CONNECT_REQ, CONNECTING)
-
-
-class Visit(Record):
-    state: State
-    account: str = ""
-    queue: str = ""
-    call_id: str = ""
-    caller: str = ""
-    peer: str = ""
-    """The address of the caller's controller; "" while they wait to be called back."""
-    routing: Routing = Routing()
-    traceparent: str = ""
-    offer: int = 0
-    terms: Terms | None = None
-    agents: tuple[str, ...] = ()
-    """Those who are still in the current offer."""
-    unanswered: tuple[str, ...] = ()
-    """Those of them who have not yet said whether they can take it."""
-    phone: str = ""
-    """Of the agent whose answer has won."""
-    leaving: Leave | None = None
-    """Set if time ran out during a ring, which may finish."""
-    is_callback: bool = False
-    tries: int = 0
-    answer_time: int = 0
-
 
 # The caller.
 
@@ -111,53 +79,45 @@ def enter(visit: Visit, offer: Offer, step: Step) -> State:
     visit.call_id, visit.caller, visit.peer = offer.call_id, offer.caller, offer.sender
     visit.routing = routing = replace(offer.routing or Routing(), queue=visit.queue)
     visit.traceparent = offer.traceparent
-    who = (visit.queue, visit.call_id, visit.caller, routing.priority, routing.overflowed_from)
-    _tell_dispatcher(visit, MemberCall, step, *who)
+    who = (visit.queue, visit.call_id, visit.caller, routing)
+    tell_dispatcher(visit, MemberCall, step, *who)
     return READY
 
 
 def hung_up(visit: Visit, signal: Release, step: Step) -> State | None:
     step.send(signal.sender, Released(signal.call_id))
+    if visit.has_pressed_callback and not visit.is_callback:
+        visit.peer, visit.is_callback = "", True
     if visit.state == ABSENT or visit.is_callback:
         return None
-    return _end(visit, Kind.ABANDONED, step)
+    return end(visit, Kind.ABANDONED, step)
 
 
 def key_pressed(visit: Visit, signal: Pressed, step: Step) -> None:
-    _tell_dispatcher(visit, KeyPressed, step, signal.key)
+    visit.has_pressed_callback |= signal.key == visit.callback_key
+    tell_dispatcher(visit, KeyPressed, step, signal.key)
 
 
 # The dispatcher.
 
 
 def placed(visit: Visit, message: Placed, step: Step) -> None:
+    visit.callback_key = message.callback_key
     if visit.peer:
         place = (message.position, message.estimated_wait_ms)
         step.send(visit.peer, Queued(visit.call_id, visit.queue, *place))
 
 
-def leave_unless_ringing(visit: Visit, message: Leave, step: Step) -> State | None:
-    if message.outcome != Kind.TIMED_OUT:
-        return leave(visit, message, step)
+def leave_during_offer(visit: Visit, message: Leave, step: Step) -> State | None:
     visit.leaving = message
-    return None
-
-
-def leave(visit: Visit, message: Leave, step: Step) -> State:
-    if visit.peer and message.overflow:
-        # A loop of overflows must end, unless the caller drives it with the exit key.
-        before = () if message.outcome == Kind.EXITED else visit.routing.overflowed_from
-        routing = replace(
-            visit.routing,
-            hops=visit.routing.hops + 1,
-            overflowed_from=(*before, visit.queue),
-            queue="",
-        )
-        overflow = line_address(visit.account, message.overflow)
-        step.send(visit.peer, Redirect(visit.call_id, overflow, message.overflow, routing))
-    elif visit.peer:
-        step.send(visit.peer, Refused(visit.call_id, _CAUSES[message.outcome]))
-    return _end(visit, message.outcome or Kind.REFUSED, step)
+    if visit.state == CONNECTING and message.outcome == Kind.TIMED_OUT:
+        return None
+    if not (visit.peer and message.overflow):
+        return leave(visit, message, step)
+    # The overflow may be a phone that we are ringing, so the ring must end first.
+    tell_agents(visit, ConnectCancel, visit.agents, step)
+    step.set_timeout(AGENTS_DOWN_MS)
+    return LEAVING
 
 
 def call_back_later(visit: Visit, message: CallBack, step: Step) -> None:
@@ -169,7 +129,7 @@ def call_back_later(visit: Visit, message: CallBack, step: Step) -> None:
 def ask_agents(visit: Visit, message: Candidates, step: Step) -> State:
     visit.offer, visit.terms = message.offer, message.terms
     visit.agents = visit.unanswered = message.agents
-    _tell_agents(visit, ConnectReq, visit.agents, step)
+    tell_agents(visit, ConnectReq, visit.agents, step)
     step.set_timeout(AGENTS_DOWN_MS)
     return CONNECT_REQ
 
@@ -188,35 +148,35 @@ def decline_agents(visit: Visit, message: Candidates, step: Step) -> None:
 def is_in_offer(visit: Visit, message: FromAgent, step: Step) -> bool:
     is_current = message.offer == visit.offer and message.agent in visit.agents
     if type(message) is ConnectRetry and not is_current:
-        _report_end_of_offer(visit, message, False, step)
+        report_end_of_offer(visit, message, False, step)
     return is_current
 
 
 def agent_can(visit: Visit, message: ConnectResp, step: Step) -> State | None:
-    visit.unanswered = _without(visit.unanswered, message.agent)
+    visit.unanswered = without(visit.unanswered, message.agent)
     return _ring_when_all_have_answered(visit, step)
 
 
 def agent_cannot(visit: Visit, message: ConnectRetry, step: Step) -> State | None:
-    visit.agents = _without(visit.agents, message.agent)
-    visit.unanswered = _without(visit.unanswered, message.agent)
-    _report_end_of_offer(visit, message, not visit.agents and not visit.leaving, step)
+    visit.agents = without(visit.agents, message.agent)
+    visit.unanswered = without(visit.unanswered, message.agent)
+    report_end_of_offer(visit, message, not visit.agents and not visit.leaving, step)
     if not visit.agents:
         return leave(visit, visit.leaving, step) if visit.leaving else READY
     return _ring_when_all_have_answered(visit, step) if visit.state == CONNECT_REQ else None
 
 
 def agents_silent(visit: Visit, timeout: Timeout, step: Step) -> State | None:
-    _cancel(visit, visit.agents, step)
-    return _wait_again(visit, step)
+    cancel(visit, visit.agents, step)
+    return wait_again(visit, step)
 
 
 def agent_answered(visit: Visit, message: ConnectAccepted, step: Step) -> State:
-    _cancel(visit, _without(visit.agents, message.agent), step)
+    cancel(visit, without(visit.agents, message.agent), step)
     visit.phone = message.phone
     if not visit.is_callback:
         step.send(visit.peer, Accepted(visit.call_id, message.phone))
-        return _talk(visit, step)
+        return start_talking(visit, step)
     assert visit.terms
     visit.peer = line_address(visit.account, visit.caller)
     _offer_callback(visit, step)
@@ -236,7 +196,7 @@ def callback_redirected(visit: Visit, signal: Redirect, step: Step) -> State | N
 
 
 def callback_answered(visit: Visit, signal: Accepted, step: Step) -> State:
-    return _talk(visit, step)
+    return start_talking(visit, step)
 
 
 def withdraw_callback(visit: Visit, message: Timeout | FromPhone, step: Step) -> State | None:
@@ -244,29 +204,29 @@ def withdraw_callback(visit: Visit, message: Timeout | FromPhone, step: Step) ->
     if isinstance(message, FromPhone) and type(message.signal) is not Release:
         step.postpone()
         return None
-    _cancel(visit, visit.agents, step)
+    # The agent is held until the caller is back, or they would go to a later caller.
     step.send(visit.peer, Release(visit.call_id, step.address, Cause.WITHDRAWN))
     step.set_timeout(CLEARING_WAIT_MS)
     return CLEARING
 
 
 def callback_failed(visit: Visit, message: Message, step: Step) -> State | None:
-    _cancel(visit, visit.agents, step)
+    cancel(visit, visit.agents, step)
     visit.peer, visit.tries = "", visit.tries + 1
     if visit.tries == MAX_CALLBACK_TRIES:
-        return _end(visit, Kind.ABANDONED, step)
-    return _wait_again(visit, step)
+        return end(visit, Kind.ABANDONED, step)
+    return wait_again(visit, step)
 
 
 # Talking.
 
 
 def from_caller(visit: Visit, signal: Held | Pressed | Release, step: Step) -> State | None:
-    _tell_agents(visit, FromCaller, visit.agents, step, signal)
+    tell_agents(visit, FromCaller, visit.agents, step, signal)
     if not isinstance(signal, Release):
         return None
     step.send(signal.sender, Released(signal.call_id))
-    return _stop_talking(visit, step)
+    return stop_talking(visit, step)
 
 
 def from_agent(visit: Visit, message: FromPhone, step: Step) -> State | None:
@@ -274,7 +234,7 @@ def from_agent(visit: Visit, message: FromPhone, step: Step) -> State | None:
         step.send(visit.peer, message.signal)
         return None
     step.send(visit.peer, replace(message.signal, sender=step.address))
-    return _stop_talking(visit, step)
+    return stop_talking(visit, step)
 
 
 def recover(visit: Visit, message: Message, step: Step) -> State:
@@ -284,16 +244,19 @@ def recover(visit: Visit, message: Message, step: Step) -> State:
     elif isinstance(message, Candidates):
         decline_agents(visit, message, step)
     elif isinstance(message, ConnectRetry):
-        _report_end_of_offer(visit, message, False, step)
+        report_end_of_offer(visit, message, False, step)
     release = Release(visit.call_id, step.address, Cause.SWITCH_FAULT)
     if visit.peer:
         step.send(
-            visit.peer, Refused(visit.call_id, release.cause) if visit.state in WAITING else release
+            visit.peer,
+            Refused(visit.call_id, release.cause)
+            if visit.state in (*WAITING, LEAVING)
+            else release,
         )
     if visit.state == TALKING:
-        _tell_agents(visit, FromCaller, visit.agents, step, release)
-        return _stop_talking(visit, step)
-    return _end(visit, Kind.ABANDONED, step)
+        tell_agents(visit, FromCaller, visit.agents, step, release)
+        return stop_talking(visit, step)
+    return end(visit, Kind.ABANDONED, step)
 
 
 # Shared steps.
@@ -304,7 +267,7 @@ def _ring_when_all_have_answered(visit: Visit, step: Step) -> State | None:
         return None
     assert visit.terms
     call = (visit.call_id, visit.caller, visit.routing, visit.terms)
-    _tell_agents(visit, ConnectWin, visit.agents, step, *call)
+    tell_agents(visit, ConnectWin, visit.agents, step, *call)
     step.set_timeout(visit.terms.ring_timeout_ms + AGENTS_DOWN_MS)
     return CONNECTING
 
@@ -317,79 +280,18 @@ def _offer_callback(visit: Visit, step: Step) -> None:
     )
 
 
-def _talk(visit: Visit, step: Step) -> State:
-    visit.answer_time = step.now
-    _tell_agents(visit, ConnectConfirm, visit.agents, step)
-    _tell_dispatcher(visit, Left, step, Kind.ANSWERED, visit.agents[0])
-    return TALKING
-
-
-def _stop_talking(visit: Visit, step: Step) -> State:
-    who = (visit.queue, visit.call_id, visit.caller, visit.agents[0])
-    _tell_dispatcher(visit, Talked, step, *who, step.now - visit.answer_time)
-    visit.reset(_new_visit(step.address, visit.state))
-    return ABSENT
-
-
-def _wait_again(visit: Visit, step: Step) -> State | None:
-    if visit.leaving:
-        return leave(visit, visit.leaving, step)
-    _tell_dispatcher(visit, CallerBack, step)
-    return READY
-
-
-def _end(visit: Visit, outcome: Kind, step: Step) -> State:
-    _cancel(visit, visit.agents, step)
-    _tell_dispatcher(visit, Left, step, outcome)
-    visit.reset(_new_visit(step.address, visit.state))
-    return ABSENT
-
-
-def _cancel(visit: Visit, agents: tuple[str, ...], step: Step) -> None:
-    _tell_agents(visit, ConnectCancel, agents, step)
-    visit.agents = tuple(each for each in visit.agents if each not in agents)
-
-
-def _report_end_of_offer(
-    visit: Visit, retry: ConnectRetry, is_caller_back: bool, step: Step
-) -> None:
-    _tell_dispatcher(
-        visit, OfferEnded, step, retry.offer, retry.presence, retry.missed, is_caller_back
-    )
-
-
-def _tell_agents(
-    visit: Visit, kind: type[Message], agents: tuple[str, ...], step: Step, *fields: object
-) -> None:
-    message = kind(step.address, visit.offer, visit.traceparent, *fields)
-    for agent in agents:
-        step.send(agent_address(visit.account, agent), message)
-
-
-def _tell_dispatcher(visit: Visit, kind: type[Message], step: Step, *fields: object) -> None:
-    message = kind(step.address, visit.traceparent, *fields)
-    step.send(dispatcher_address(visit.account), message)
-
-
-def _without(agents: tuple[str, ...], agent: str) -> tuple[str, ...]:
-    return tuple(each for each in agents if each != agent)
-
-
-def _new_visit(address: str, state: State = ABSENT) -> Visit:
-    account, queue = address.split("/")[2:4]
-    return Visit(state, account=account, queue=queue)
-
-
 VISIT = Machine(
     "visit",
     Visit,
     [
         on(ABSENT, Offer, enter, to=READY),
-        on((ABSENT, *WAITING, CALLING_BACK), Release, hung_up, to=ABSENT),
+        on((ABSENT, *WAITING, CALLING_BACK, LEAVING), Release, hung_up, to=ABSENT),
         on(WAITING, Pressed, key_pressed),
         on(WAITING, Placed, placed),
-        on((READY, CONNECT_REQ), Leave, leave, to=ABSENT),
-        on(CONNECTING, Leave, leave_unless_ringing, to=ABSENT),
+        on(READY, Leave, leave, to=ABSENT),
+        on((CONNECT_REQ, CONNECTING), Leave, leave_during_offer, to=(LEAVING, ABSENT)),
+        on(LEAVING, ConnectRetry, agent_cannot, to=ABSENT),
+        on(LEAVING, Timeout, agents_silent, to=ABSENT),
         on(WAITING, CallBack, call_back_later),
         on(READY, Candidates, ask_agents, to=CONNECT_REQ),
         on(ABSENT, Candidates, decline_agents),
@@ -410,13 +312,15 @@ VISIT = Machine(
         # These crossed the change that made them pointless.
         ignore((ABSENT, CALLING_BACK, CLEARING, TALKING), (Placed, CallBack)),
         ignore((ABSENT, TALKING), Leave),
+        ignore(LEAVING, (Placed, Pressed, ConnectResp, ConnectAccepted)),
+        ignore((CLEARING, LEAVING), FromPhone),
         ignore((ABSENT, CALLING_BACK, CLEARING), Pressed),
         ignore((ABSENT, CLEARING), Held),
         ignore((CALLING_BACK, CLEARING), Ringing),
         ignore(CLEARING, (Accepted, Refused, Redirect)),
         ignore((ABSENT, *WAITING), (Released, Ringing, Accepted, Refused, Redirect)),
     ],
-    create=_new_visit,
+    create=new_visit,
     vacant=lambda visit: visit.state == ABSENT,
     guards={FromAgent: is_in_offer},
     recover=recover,

@@ -75,7 +75,8 @@ def read(path: Path) -> Scenario:
     config.check_queues_exist(())
     script = config.script
     if not isinstance(script, yaml.ScalarNode) or not script.value.strip() or script.style == ">":
-        raise InvalidInputError(f"{path}: a scenario needs `script: |`, with its lines below that")
+        where = f"{path}:{script.start_mark.line + 1}" if script else path
+        raise InvalidInputError(f"{where}: a scenario needs `script: |`, with its lines below that")
     scenario = Scenario(config, phones=dict.fromkeys(each.phone for each in config.agents.values()))
     reader = _Reader(scenario)
     first = script.start_mark.line + (2 if script.style == "|" else 1)
@@ -98,6 +99,8 @@ class _Reader:
     def line(self, number: int, text: str) -> ScriptLine:
         is_race = text.partition(" ")[0] == "together"
         parts = text.removeprefix("together").split("|") if is_race else [text]
+        if not all(part.strip() for part in parts):
+            raise InvalidInputError("expected `together ACTION | ACTION`")
         commands = [self._command(part.split()) for part in parts]
         if is_race and any(each.verb.startswith(("wait", "expect")) for each in commands):
             raise InvalidInputError("only actions can race in `together`")
@@ -109,7 +112,8 @@ class _Reader:
         form = FORMS[verb].split()
         least = sum(not each.startswith("[") for each in form)
         if len(given) < least or (len(given) > len(form) and "..." not in form[-1]):
-            raise InvalidInputError(f"expected `{verb} {FORMS[verb]}`")
+            hint = "; a comment needs a line of its own" if "#" in given else ""
+            raise InvalidInputError(f"expected `{verb} {FORMS[verb]}`{hint}")
         if verb.startswith("set"):
             return Command(verb, (self._changed(verb, given[0], " ".join(given[1:])),))
         kinds = [*form, *[form[-1]] * len(given)]

@@ -132,6 +132,7 @@ class Agent(_message.Message):
     LOGOUT_PENDING_FIELD_NUMBER: _builtins.int
     CALL_ID_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
+    NEXT_CALLER_QUEUE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A letter or digit, then up to 62 letters, digits or any of "._-@"."""
     phone: _builtins.str
@@ -148,6 +149,8 @@ class Agent(_message.Message):
     """Output only. Whether a logout waits for the end of their call."""
     call_id: _builtins.str
     """Output only. The queue call that they are rung for, or are in."""
+    next_caller_queue: _builtins.str
+    """Output only. The queue that they have asked to take one caller of."""
     @_builtins.property
     def queues(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The queues that they are a member of: at most 100."""
@@ -189,10 +192,11 @@ class Agent(_message.Message):
         logout_pending: _builtins.bool = ...,
         call_id: _builtins.str = ...,
         stats: Global___AgentStats | None = ...,
+        next_caller_queue: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["state_time", b"state_time", "stats", b"stats", "until_time", b"until_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "logout_pending", b"logout_pending", "name", b"name", "order", b"order", "pause_pending", b"pause_pending", "pause_reason", b"pause_reason", "phone", b"phone", "queues", b"queues", "skills", b"skills", "state", b"state", "state_time", b"state_time", "stats", b"stats", "tiers", b"tiers", "until_time", b"until_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "logout_pending", b"logout_pending", "name", b"name", "next_caller_queue", b"next_caller_queue", "order", b"order", "pause_pending", b"pause_pending", "pause_reason", b"pause_reason", "phone", b"phone", "queues", b"queues", "skills", b"skills", "state", b"state", "state_time", b"state_time", "stats", b"stats", "tiers", b"tiers", "until_time", b"until_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -182,7 +182,7 @@ class AgentsServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def JoinQueue(self, request, context):
-        """Makes an agent a member of a queue.
+        """Makes an agent a member of a queue, which need not exist yet.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -1,0 +1,160 @@
+"""A visit's record, and the steps that several of its transitions share."""
+
+from enum import IntEnum
+
+from msgspec.structs import replace
+
+from trunkline.agents.messages import (
+    ConnectCancel,
+    ConnectConfirm,
+    Terms,
+    agent_address,
+)
+from trunkline.machine import Message, Record, Step
+from trunkline.phones.messages import (
+    Cause,
+    Redirect,
+    Refused,
+    Routing,
+    line_address,
+)
+from trunkline.queues.messages import (
+    CallerBack,
+    ConnectRetry,
+    Kind,
+    Leave,
+    Left,
+    OfferEnded,
+    Talked,
+    dispatcher_address,
+)
+
+_CAUSES = {
+    None: Cause.INVALID_NUMBER,
+    Kind.REFUSED: Cause.QUEUE_REFUSED,
+    Kind.TIMED_OUT: Cause.QUEUE_TIMED_OUT,
+    Kind.EXITED: Cause.QUEUE_EXITED,
+}
+
+
+class State(IntEnum):
+    ABSENT = 0
+    READY = 1
+    CONNECT_REQ = 2
+    CONNECTING = 3
+    CALLING_BACK = 4
+    CLEARING = 5
+    TALKING = 6
+    LEAVING = 7
+
+
+ABSENT, READY, CONNECT_REQ, CONNECTING, CALLING_BACK, CLEARING, TALKING, LEAVING = State
+WAITING = (READY, CONNECT_REQ, CONNECTING)
+
+
+class Visit(Record):
+    state: State
+    account: str = ""
+    queue: str = ""
+    call_id: str = ""
+    caller: str = ""
+    peer: str = ""
+    """The address of the caller's controller; "" while they wait to be called back."""
+    routing: Routing = Routing()
+    traceparent: str = ""
+    offer: int = 0
+    terms: Terms | None = None
+    agents: tuple[str, ...] = ()
+    """Those who are still in the current offer."""
+    unanswered: tuple[str, ...] = ()
+    """Those of them who have not yet said whether they can take it."""
+    phone: str = ""
+    """Of the agent whose answer has won."""
+    leaving: Leave | None = None
+    """Set while the caller's departure waits for a ring to end."""
+    callback_key: str = ""
+    has_pressed_callback: bool = False
+    is_callback: bool = False
+    tries: int = 0
+    answer_time: int = 0
+
+
+def leave(visit: Visit, message: Leave, step: Step) -> State:
+    if visit.peer and message.overflow:
+        overflow, routing = line_address(visit.account, message.overflow), _sent_on(visit, message)
+        step.send(visit.peer, Redirect(visit.call_id, overflow, message.overflow, routing))
+    elif visit.peer:
+        step.send(visit.peer, Refused(visit.call_id, _CAUSES[message.outcome]))
+    return end(visit, message.outcome or Kind.REFUSED, step)
+
+
+def _sent_on(visit: Visit, message: Leave) -> Routing:
+    """Note where the call has been, so that a loop of overflows can be ended."""
+    routing = replace(visit.routing, hops=visit.routing.hops + 1, queue="")
+    if message.outcome == Kind.REFUSED:
+        return replace(routing, refused_by=(*routing.refused_by, visit.queue))
+    timed_out_of = () if message.outcome == Kind.EXITED else (*routing.timed_out_of, visit.queue)
+    return replace(routing, timed_out_of=timed_out_of, refused_by=())
+
+
+def start_talking(visit: Visit, step: Step) -> State:
+    visit.answer_time = step.now
+    tell_agents(visit, ConnectConfirm, visit.agents, step)
+    tell_dispatcher(visit, Left, step, Kind.ANSWERED, visit.agents[0])
+    return TALKING
+
+
+def stop_talking(visit: Visit, step: Step) -> State:
+    who = (visit.queue, visit.call_id, visit.caller, visit.agents[0])
+    tell_dispatcher(visit, Talked, step, *who, step.now - visit.answer_time)
+    visit.reset(new_visit(step.address, visit.state))
+    return ABSENT
+
+
+def wait_again(visit: Visit, step: Step) -> State | None:
+    if visit.leaving:
+        return leave(visit, visit.leaving, step)
+    tell_dispatcher(visit, CallerBack, step)
+    return READY
+
+
+def end(visit: Visit, outcome: Kind, step: Step) -> State:
+    cancel(visit, visit.agents, step)
+    tell_dispatcher(visit, Left, step, outcome)
+    visit.reset(new_visit(step.address, visit.state))
+    return ABSENT
+
+
+def cancel(visit: Visit, agents: tuple[str, ...], step: Step) -> None:
+    tell_agents(visit, ConnectCancel, agents, step)
+    visit.agents = tuple(each for each in visit.agents if each not in agents)
+
+
+def report_end_of_offer(
+    visit: Visit, retry: ConnectRetry, is_caller_back: bool, step: Step
+) -> None:
+    tell_dispatcher(
+        visit, OfferEnded, step, retry.offer, retry.presence, retry.missed, is_caller_back
+    )
+
+
+def tell_agents(
+    visit: Visit, kind: type[Message], agents: tuple[str, ...], step: Step, *fields: object
+) -> None:
+    message = kind(step.address, visit.offer, visit.traceparent, *fields)
+    for agent in agents:
+        step.send(agent_address(visit.account, agent), message)
+
+
+def tell_dispatcher(visit: Visit, kind: type[Message], step: Step, *fields: object) -> None:
+    message = kind(step.address, visit.traceparent, *fields)
+    step.send(dispatcher_address(visit.account), message)
+
+
+def without(agents: tuple[str, ...], agent: str) -> tuple[str, ...]:
+    return tuple(each for each in agents if each != agent)
+
+
+def new_visit(address: str, state: State = ABSENT) -> Visit:
+    account, queue = address.split("/")[2:4]
+    return Visit(state, account=account, queue=queue)
