@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import grpc
@@ -20,6 +21,8 @@ from trunkline.runtime.partitions import PARTITIONS
 BIN = Path(sys.executable).parent
 TRUNKLINE = str(BIN / "trunkline")
 PASSWORD = "correct-horse"
+
+_PORTS = iter(range(10_000 + os.getpid() % 20 * 1_000, 32_000))
 
 
 def clean_environment(**variables):
@@ -43,8 +46,11 @@ def run(*arguments, stdin="", cwd=None, **variables):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Below the range from which outgoing connections get theirs, so that it stays free."""
+    for port in _PORTS:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise LookupError("no port is free")
 
 
 def system_binary(name):
@@ -94,7 +100,9 @@ class Cluster:
         return self.address("phones")
 
     def address(self, name):
-        return self._addresses.setdefault(name, f"127.0.0.1:{free_port()}")
+        if name not in self._addresses:
+            self._addresses[name] = f"127.0.0.1:{free_port()}"
+        return self._addresses[name]
 
     def log(self, name):
         return (self.folder / f"{name}.log").read_text()

@@ -6,7 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -41,7 +41,12 @@ def read_until(stream, text):
 
 
 def child(process, name):
-    return next(each for each in process.children() if name in " ".join(each.cmdline()))
+    for each in process.children():
+        # One that was killed a moment ago has no command line.
+        with suppress(psutil.NoSuchProcess):
+            if name in " ".join(each.cmdline()):
+                return each
+    raise LookupError(name)
 
 
 def is_gone(process):
