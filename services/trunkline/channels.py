@@ -2,6 +2,8 @@
 
 import grpc
 
+from trunkline.tls import Tls
+
 MAX_CONCURRENT_RPCS = 20_000
 MAX_MESSAGE_BYTES = 8 * 1024 * 1024
 
@@ -26,13 +28,18 @@ SERVER_OPTIONS = [
 ]
 
 
-def open_channel(target: str) -> grpc.aio.Channel:
+def open_channel(target: str, tls: Tls | None = None) -> grpc.aio.Channel:
     """A channel that reconnects within a second, and spreads calls over a name's addresses."""
     options: list[tuple[str, int | str]] = [
         *_SHARED,
         ("grpc.initial_reconnect_backoff_ms", 100),
         ("grpc.max_reconnect_backoff_ms", 1_000),
         ("grpc.lb_policy_name", "round_robin"),
+        ("grpc.dns_min_time_between_resolutions_ms", 1_000),
         ("grpc.use_local_subchannel_pool", 1),
     ]
-    return grpc.aio.insecure_channel(target, options)
+    if tls is None:
+        return grpc.aio.insecure_channel(target, options)
+    if tls.server_name:
+        options.append(("grpc.ssl_target_name_override", tls.server_name))
+    return grpc.aio.secure_channel(target, tls.credentials(), options)

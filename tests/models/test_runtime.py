@@ -173,7 +173,7 @@ async def run_replica(world, replica):
             outcome = await replica.turn()
         except StoreUnavailableError:
             continue
-        for _, _, error in outcome.faults:
+        for _, _, error, *_ in outcome.faults:
             raise error
         for noted in outcome.notifications.pop(client, ()):
             assert (client, noted.number) in stored_diary(world.server, noted.address).got, (

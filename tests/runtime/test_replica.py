@@ -33,7 +33,7 @@ async def test_bad_messages_are_set_aside_and_the_rest_of_the_batch_goes_on(serv
     replica.inputs.append((FIRST, Request("r/client", 2)))
     outcome = await replica.turn()
     set_aside = ["an inbox entry", "an unknown message", "an unknown message", "Timeout"]
-    assert [name for _, name, _ in outcome.faults] == set_aside
+    assert [each.message for each in outcome.faults] == set_aside
     assert stored_diary(server, FIRST).got == (("x", 1), ("r/client", 2))
     assert (len(outcome.notifications["r/client"]), server.streams[inbox]) == (1, [])
 

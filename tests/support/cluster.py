@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import urllib.request
 from contextlib import suppress
 from pathlib import Path
 
@@ -53,6 +54,14 @@ def free_port():
     raise LookupError("no port is free")
 
 
+def fetch(url, accept="application/openmetrics-text"):
+    """Straight from loopback, whatever proxy is set, and with exemplars if they are metrics."""
+    request = urllib.request.Request(url, headers={"Accept": accept})
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(request, timeout=10) as response:
+        return response.read().decode()
+
+
 def system_binary(name):
     return shutil.which(name) or pytest.skip(f"{name} is not installed")
 
@@ -74,6 +83,8 @@ class Cluster:
         self.folder = folder
         self.processes = {}
         self.variables = {}
+        self.extra_ports = ()
+        """Of "health" and "metrics". Their addresses are named like "phones metrics"."""
         self._addresses = {}
         self._commands = {}
         port = free_port()
@@ -82,6 +93,7 @@ class Cluster:
         options = f"--bind 127.0.0.1 --port {port} --requirepass {PASSWORD} --appendonly yes"
         command = [store_binary or get_binary_path(), *options.split(), "--dir", folder]
         self._commands["store"] = ([*command, "--appendfsync", "always"], {})
+        self._checks = {"store": self.redis.ping}
 
     def __enter__(self):
         self.restart("store")
@@ -107,12 +119,15 @@ class Cluster:
     def log(self, name):
         return (self.folder / f"{name}.log").read_text()
 
+    def scrape(self, name, **options):
+        return fetch(f"http://{self.address(f'{name} metrics')}/metrics", **options)
+
     def start_switch(self, replicas=1, also=(), **settings):
         phones = ["phones", *(f"phones-{n}" for n in range(2, replicas + 1))]
         self.start("hlr", "timers", "beat", *phones, *also, **settings)
         self.wait_for_owners("phones", replicas)
 
-    def start(self, *names, **settings):
+    def start(self, *names, wait=True, **settings):
         for name in names:
             defaults = {
                 "STORE": self.store_url,
@@ -122,11 +137,18 @@ class Cluster:
                 "AGENTS": self.address("agents"),
                 "TARGET": self.target,
             }
-            variables = {f"TRUNKLINE_{k}": v for k, v in (defaults | settings).items()}
+            for port in self.extra_ports:
+                defaults[f"{port.upper()}_LISTEN"] = self.address(f"{name} {port}")
+            variables = {f"TRUNKLINE_{k}": str(v) for k, v in (defaults | settings).items()}
             self._commands[name] = [TRUNKLINE, "serve", name.partition("-")[0]], variables
-        self.restart(*names)
+        self.restart(*names, wait=wait)
 
-    def restart(self, *names):
+    def launch(self, name, command, is_up):
+        """Start a process that is not one of ours."""
+        self._commands[name], self._checks[name] = (command, {}), is_up
+        self.restart(name)
+
+    def restart(self, *names, wait=True):
         for name in names:
             command, variables = self._commands[name]
             with (self.folder / f"{name}.log").open("a") as log:
@@ -134,7 +156,7 @@ class Cluster:
                 self.processes[name] = subprocess.Popen(
                     command, env=environment, stdout=log, stderr=log
                 )
-        for name in names:
+        for name in names if wait else ():
             until(lambda name=name: self._is_up(name), f"{name} to start", timeout=60)
 
     def kill(self, *names, how=signal.SIGKILL):
@@ -157,9 +179,9 @@ class Cluster:
 
     def _is_up(self, name):
         assert self.processes[name].poll() is None, self.log(name)
-        if name != "store":
-            return health(self.address(name)) == "SERVING"
-        try:
-            return self.redis.ping()
-        except redis.RedisError:
+        if name in self._checks:
+            with suppress(redis.RedisError, OSError):
+                return self._checks[name]()
             return False
+        probed = self._commands[name][1].get("TRUNKLINE_HEALTH_LISTEN", self.address(name))
+        return health(probed) == "SERVING"

@@ -7,13 +7,14 @@ from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
 
 
 class RawStream:
-    def __init__(self, channel, **greeting):
-        self.call = PhonesServiceStub(channel).Attach()
-        self._greeting = greeting
+    def __init__(self, channel, token="", **greeting):
+        metadata = [("authorization", f"Bearer {token}")] if token else None
+        self.call = PhonesServiceStub(channel).Attach(metadata=metadata)
+        self.greeting = greeting
         self._unread = []
 
     async def send(self, *actions):
-        await self.call.write(pb.AttachRequest(actions=actions, **self._greeting))
+        await self.call.write(pb.AttachRequest(actions=actions, **self.greeting))
 
     async def read(self, count=1):
         async with asyncio.timeout(30):

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from itertools import count
 
 from trunkline import lockstep as ls
+from trunkline.access.grants import OPERATOR
 from trunkline.client.ledger import Ledger
 from trunkline.hlr import messages as hlr
 from trunkline.hlr.machine import ENTRY
@@ -144,7 +145,7 @@ class Gateway:
         greeting = AttachRequest(
             account=ACCOUNT, attachment_id=self._id, generation=self._generation
         )
-        actions = StreamActions(self._client, greeting, TERMS)
+        actions = StreamActions(self._client, greeting, TERMS, OPERATOR)
         self._stream = ls.spawn(self._serve, self._client, actions, name=f"stream {self._client}")
         for fields in self.ledger.to_resend():
             self._write(fields)

@@ -81,7 +81,7 @@ async def test_a_giveup_fires_after_the_worker_was_killed_while_holding_it(clust
 
 
 async def test_a_countdown_fires_a_giveup_without_beat_and_not_early(cluster):
-    cluster.start_switch(GIVE_UP="500ms")
+    cluster.start_switch(GIVE_UP="500ms", LOG_LEVEL="debug")
     cluster.kill("beat")
     async with Client(cluster.target) as client:
         await client.provision_numbers(["201", "202"])
@@ -90,6 +90,7 @@ async def test_a_countdown_fires_a_giveup_without_beat_and_not_early(cluster):
         await caller.wait_for(Line.IDLE)
         (call,) = await collect(client.list_calls(ended=True))
         assert call.end_time.ToMilliseconds() - call.start_time.ToMilliseconds() >= 500
+    assert "Task trunkline.fire" in cluster.log("timers")
 
 
 async def test_new_calls_are_made_while_the_hlr_is_down_even_after_a_restart(cluster):

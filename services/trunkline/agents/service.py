@@ -4,12 +4,13 @@ from trunkline.agents.machine import AGENT
 from trunkline.agents.messages import Missed, Reply, StateChanged, Supervised
 from trunkline.agents.servicer import AgentsServicer
 from trunkline.agents.supervisor import SUPERVISOR
+from trunkline.agents.telemetry import AgentMetrics
 from trunkline.runtime.host import Host
 from trunkline.runtime.service import Service
 from trunkline.runtime.serving import Server
 from trunkline.runtime.settings import Settings
 from trunkline.timers.countdowns import Countdowns
-from trunkline.v1.agents_pb2_grpc import add_AgentsServiceServicer_to_server
+from trunkline.v1 import agents_pb2
 
 AGENTS = Service(
     "agents", [AGENT, SUPERVISOR], notifications=[Reply], events=[StateChanged, Missed, Supervised]
@@ -17,7 +18,8 @@ AGENTS = Service(
 
 
 async def serve(settings: Settings) -> None:
-    server = Server(settings.listen, "trunkline.v1.AgentsService")
+    server = Server(settings)
     host = Host(AGENTS, settings.store_url, Countdowns(settings.store_url).issue)
-    add_AgentsServiceServicer_to_server(AgentsServicer(host), server.grpc)
+    AgentMetrics(server.metrics, host)
+    server.add(agents_pb2.DESCRIPTOR, AgentsServicer(host))
     await server.run(host)

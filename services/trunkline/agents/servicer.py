@@ -12,17 +12,15 @@ from trunkline.agents import messages, wire
 from trunkline.agents.messages import Mode, Reply, Request, agent_address, supervisor_address
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.host import Host
-from trunkline.runtime.rpc import Context, decode_token, encode_token, milliseconds, page_size, rpc
+from trunkline.runtime.rpc import Context, decode_token, encode_token, milliseconds, page_size
 from trunkline.runtime.watching import watch_events
 from trunkline.v1 import agents_pb2 as pb
-from trunkline.v1.agents_pb2_grpc import AgentsServiceServicer
 
 
-class AgentsServicer(AgentsServiceServicer):
+class AgentsServicer:
     def __init__(self, host: Host) -> None:
         self._host = host
 
-    @rpc
     async def ConfigureAgents(
         self, request: pb.ConfigureAgentsRequest, context: Context
     ) -> pb.ConfigureAgentsResponse:
@@ -37,11 +35,9 @@ class AgentsServicer(AgentsServiceServicer):
         )
         return pb.ConfigureAgentsResponse(**Counter(f"{each.change}_count" for each in replies))
 
-    @rpc
     async def GetAgent(self, request: pb.GetAgentRequest, context: Context) -> pb.Agent:
         return await self._get(request)
 
-    @rpc
     async def ListAgents(
         self, request: pb.ListAgentsRequest, context: Context
     ) -> pb.ListAgentsResponse:
@@ -53,30 +49,24 @@ class AgentsServicer(AgentsServiceServicer):
             next_page_token=encode_token(listed[size - 1] if len(listed) > size else None),
         )
 
-    @rpc
     async def DeleteAgent(self, request: pb.DeleteAgentRequest, context: Context) -> Empty:
         reply = await self._host.ask(_address(request), messages.Delete)
         if not request.allow_missing:
             _accepted(reply)
         return Empty()
 
-    @rpc
     async def LogInAgent(self, request: pb.LogInAgentRequest, context: Context) -> pb.Agent:
         return await self._act(request, messages.LogIn)
 
-    @rpc
     async def LogOutAgent(self, request: pb.LogOutAgentRequest, context: Context) -> pb.Agent:
         return await self._act(request, messages.LogOut)
 
-    @rpc
     async def ResumeAgent(self, request: pb.ResumeAgentRequest, context: Context) -> pb.Agent:
         return await self._act(request, messages.Resume)
 
-    @rpc
     async def EndWrapup(self, request: pb.EndWrapupRequest, context: Context) -> pb.Agent:
         return await self._act(request, messages.EndWrapup)
 
-    @rpc
     async def PauseAgent(self, request: pb.PauseAgentRequest, context: Context) -> pb.Agent:
         reason, lasts = (
             names.text(request.reason, "reason"),
@@ -84,24 +74,20 @@ class AgentsServicer(AgentsServiceServicer):
         )
         return await self._act(request, lambda client: messages.Pause(client, reason, lasts))
 
-    @rpc
     async def JoinQueue(self, request: pb.JoinQueueRequest, context: Context) -> pb.Agent:
         (membership,) = names.levels(
             {request.queue: request.tier if request.HasField("tier") else 1}, "queue"
         )
         return await self._act(request, lambda client: messages.SetTier(client, *membership))
 
-    @rpc
     async def LeaveQueue(self, request: pb.LeaveQueueRequest, context: Context) -> pb.Agent:
         queue = names.name(request.queue, "queue")
         return await self._act(request, lambda client: messages.SetTier(client, queue, None))
 
-    @rpc
     async def TakeNextCaller(self, request: pb.TakeNextCallerRequest, context: Context) -> pb.Agent:
         queue = names.name(request.queue, "queue")
         return await self._act(request, lambda client: messages.TakeOne(client, queue))
 
-    @rpc
     async def SuperviseAgent(
         self, request: pb.SuperviseAgentRequest, context: Context
     ) -> pb.Supervision:
@@ -117,7 +103,6 @@ class AgentsServicer(AgentsServiceServicer):
             supervisor=number, agent=agent, mode=mode, call_id=_accepted(reply).call_id
         )
 
-    @rpc
     async def WatchAgentEvents(self, request: pb.WatchAgentEventsRequest, context: Context) -> None:
         response = pb.WatchAgentEventsResponse
         await watch_events(self._host.reader, request, context, response, wire.add_event)

@@ -10,16 +10,21 @@ from trunkline.cli.flags import (
     DEFAULT_PORTS,
     DEFAULT_TARGET,
     add_command,
+    choice,
     client_flags,
+    connection_flags,
     duration,
     json_flag,
     log_level,
     setting,
     span,
     switch_flags,
+    tls_flags,
+    toggle,
     whole,
 )
 
+SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount"
 BEHAVIOUR_DELAYS = {
     "next_call_max": "the longest time from one dial to the next (36s)",
     "give_up_min": "the shortest wait for an answer (3s)",
@@ -43,6 +48,7 @@ def make_parser() -> ArgumentParser:
     command = partial(add_command, commands)
     _up(command("up", "up:run", "run the whole system on this machine"))
     _serve(command("serve", "serve:run", "run one service, as a pod does"))
+    _token(command("token", "token:run", "make a bearer token"))
     _apply(command("apply", "apply:run", "create or update what a configuration file lists"))
     _phone(command("phone", "phone:run", "use a number as an interactive handset"))
     _simulate(command("simulate", "simulate:run", "run simulated subscribers and check each call"))
@@ -76,24 +82,65 @@ def _up(parser: ArgumentParser) -> None:
         help="add N simulated phones, some of them agents, and show live figures",
     )
     setting(parser, "store", "URL", "use this Redis or Valkey instead of the embedded store")
+    setting(parser, "tokens", "FILE", "require a token that this file lists")
     switch_flags(parser)
     setting(parser, "log-level", "LEVEL", "what the services log", "warning", log_level)
 
 
 def _serve(parser: ArgumentParser) -> None:
     parser.add_argument("name", choices=DEFAULT_PORTS, help="the service; `timers` is the worker")
-    setting(parser, "store", "URL", "Redis 7+ or Valkey: redis://, rediss:// or unix://")
+    setting(parser, "store", "URL", "Redis 7+ or Valkey: redis://, rediss://, unix://, or Sentinel")
+    setting(parser, "store-password", "TEXT", "the store's password, if the URL does not have it")
+    toggle(parser, "wait-for-store", "start even if the store is unreachable")
     ports = ", ".join(f"{name} {port}" for name, port in DEFAULT_PORTS.items())
-    setting(parser, "listen", "HOST:PORT", f"where to serve; by default on loopback: {ports}")
+    setting(parser, "listen", "[HOST]:PORT", f"where to serve; by default on loopback: {ports}")
+    setting(parser, "drain", "DUR", "how long to go on serving after SIGTERM", "0s", duration)
+
+    access = parser.add_argument_group("access")
+    setting(access, "tokens", "FILE", "require a token that this file lists")
+    setting(access, "admin-token", "TOKEN", "require tokens; this one is admin of every account")
+    toggle(access, "allow-anonymous", "listen beyond loopback without tokens")
+    tls_flags(access, "serve TLS with this certificate, and present it to other services")
+    setting(access, "tls-client-ca", "FILE", "require a client certificate from this authority")
+
+    watching = parser.add_argument_group("monitoring")
+    setting(watching, "health-listen", "[HOST]:PORT", "also serve health here, without TLS")
+    setting(watching, "metrics-listen", "[HOST]:PORT", "serve Prometheus metrics here")
+    setting(watching, "log-level", "LEVEL", "what the service logs", "info", log_level)
+    setting(watching, "log-format", "FORMAT", "text or json", "text", choice("text", "json"))
+
+    phones = parser.add_argument_group("phones")
     for name in ("hlr", "queues", "agents"):
-        setting(
-            parser, name, "HOST:PORT", "phones: that service", f"127.0.0.1:{DEFAULT_PORTS[name]}"
+        setting(phones, name, "HOST:PORT", "that service", f"127.0.0.1:{DEFAULT_PORTS[name]}")
+    setting(phones, "simulator", "HOST:PORT", "the simulator, if there is one")
+    switch_flags(phones)
+
+    beat = parser.add_argument_group("beat")
+    setting(beat, "lease", "NAME", "elect a leader on this Kubernetes Lease")
+    setting(beat, "service-account", "DIR", "the pod's credentials", SERVICE_ACCOUNT, Path)
+
+    simulator = parser.add_argument_group("simulator")
+    setting(simulator, "target", "HOST:PORT", "the switch", DEFAULT_TARGET)
+    setting(simulator, "token", "TOKEN", "its bearer token for the switch")
+    text = "keep N phones calling in the account `simulation`, some of them agents"
+    setting(simulator, "simulate", "N", text, "0", whole(0, 1_000_000))
+
+
+def _token(parser: ArgumentParser) -> None:
+    parser.add_argument("name", metavar="NAME", help="who or what it is for; shown in errors")
+    parser.add_argument("--role", required=True, help="admin, supervisor, agent, phone or viewer")
+    setting(parser, "account", "NAME", "its account, or * for every one", "default")
+    parser.add_argument("--agent", metavar="AGENT", help="limit it to this agent")
+    for name, metavar in (("number", "NUMBER"), ("trunk", "NAME")):
+        parser.add_argument(
+            f"--{name}",
+            action="append",
+            dest=f"{name}s",
+            metavar=metavar,
+            help=f"limit it to this {name}; repeat for more",
         )
-    setting(parser, "simulator", "HOST:PORT", "phones: the simulator, if there is one")
-    setting(parser, "target", "HOST:PORT", "simulator: the switch", DEFAULT_TARGET)
-    setting(parser, "token", "TOKEN", "simulator: sent to the switch as a bearer token")
-    switch_flags(parser)
-    setting(parser, "log-level", "LEVEL", "what the service logs", "info", log_level)
+    setting(parser, "tokens", "FILE", "add it to this file")
+    json_flag(parser)
 
 
 def _apply(parser: ArgumentParser) -> None:
@@ -126,8 +173,7 @@ def _simulate(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=whole(0, 2**63 - 1), default=0, metavar="N", help="decides all choices (0)"
     )
-    setting(parser, "target", "HOST:PORT", "use this switch instead of starting a private one")
-    setting(parser, "token", "TOKEN", "sent as a bearer token")
+    connection_flags(parser, "use this switch instead of starting a private one")
     setting(parser, "account", "NAME", "gets the numbers from 100001 up", "simulation")
     json_flag(parser)
     behaviour = parser.add_argument_group("behaviour of the subscribers")
@@ -212,8 +258,7 @@ def _scenario(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--live", action="store_true", help="use a running system, in a new account, in real time"
     )
-    setting(parser, "target", "HOST:PORT", "with --live: the switch", DEFAULT_TARGET)
-    setting(parser, "token", "TOKEN", "sent as a bearer token")
+    connection_flags(parser, "with --live: the switch", DEFAULT_TARGET)
     parser.add_argument("--account", help=SUPPRESS)
     json_flag(parser)
 

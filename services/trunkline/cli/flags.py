@@ -1,7 +1,7 @@
 """The flags and kinds of value that commands share."""
 
 import os
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import Action, ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from typing import Any
 
@@ -30,24 +30,39 @@ DEFAULT_TARGET = f"127.0.0.1:{DEFAULT_PORTS['phones']}"
 
 
 def client_flags(parser: ArgumentParser, json: bool = True) -> None:
-    setting(parser, "target", "HOST:PORT", "the switch", DEFAULT_TARGET)
-    setting(parser, "token", "TOKEN", "sent as a bearer token")
-    setting(parser, "account", "NAME", "the account", "default")
+    setting(parser, "account", "NAME", "the account: the token's, or else `default`")
     if json:
         json_flag(parser)
+    connection_flags(parser, "the switch", DEFAULT_TARGET)
+
+
+def connection_flags(parser: ArgumentParser, text: str, default_target: str = "") -> None:
+    group = parser.add_argument_group("connection")
+    setting(group, "target", "HOST:PORT", text, default_target)
+    setting(group, "token", "TOKEN", "the bearer token")
+    setting(group, "retry-for", "DUR", "how long to try while it is unreachable", "2s", duration)
+    tls_flags(group, "this client's certificate, for mutual TLS")
+
+
+def tls_flags(group: Any, cert_text: str) -> None:
+    toggle(group, "tls", "connect with TLS; any other --tls flag implies it")
+    setting(group, "tls-ca", "FILE", "trust this authority instead of the public ones")
+    setting(group, "tls-server-name", "NAME", "the name to expect in a server's certificate")
+    setting(group, "tls-cert", "FILE", cert_text)
+    setting(group, "tls-key", "FILE", "that certificate's key")
 
 
 def json_flag(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON value")
 
 
-def switch_flags(parser: ArgumentParser) -> None:
+def switch_flags(parser: Any) -> None:
     setting(parser, "give-up", "DUR", "how long a call may ring", "60s", span)
     setting(parser, "grace", "DUR", "how long a line waits for a lost client", "15s", span)
 
 
 def setting(
-    parser: ArgumentParser,
+    parser: Any,
     name: str,
     metavar: str,
     text: str,
@@ -55,7 +70,7 @@ def setting(
     kind: Callable[[str], Any] = str,
 ) -> None:
     """A flag that a TRUNKLINE_* variable can also set."""
-    variable = f"TRUNKLINE_{name.upper().replace('-', '_')}"
+    variable = _variable(name)
     parser.add_argument(
         f"--{name}",
         type=kind,
@@ -63,6 +78,30 @@ def setting(
         metavar=metavar,
         help=f"{text} ({default}; ${variable})" if default else f"{text} (${variable})",
     )
+
+
+def toggle(parser: Any, name: str, text: str) -> None:
+    """A flag without a value, which a variable sets with `true` or `false`."""
+    variable = _variable(name)
+    parser.add_argument(
+        f"--{name}",
+        action=_Toggle,
+        nargs=0,
+        type=choice("true", "false", "1", "0", convert=lambda word: word in ("true", "1")),
+        default=os.environ.get(variable) or "false",
+        help=f"{text} (${variable})",
+    )
+
+
+class _Toggle(Action):
+    """Unlike `store_true`, it lets its default be checked, and only by the command that runs."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        setattr(namespace, self.dest, True)
+
+
+def _variable(name: str) -> str:
+    return f"TRUNKLINE_{name.upper().replace('-', '_')}"
 
 
 def duration(text: str) -> int:
@@ -78,10 +117,16 @@ def span(text: str) -> int:
     raise ArgumentTypeError("it must be longer than zero")
 
 
-def log_level(text: str) -> str:
-    if text.lower() in ("debug", "info", "warning", "error"):
-        return text.upper()
-    raise ArgumentTypeError(f"{text!r} is not one of debug, info, warning and error")
+def choice(*words: str, convert: Callable[[str], Any] = str) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        if text.lower() in words:
+            return convert(text.lower())
+        raise ArgumentTypeError(f"{text!r} is not one of {', '.join(words)}")
+
+    return parse
+
+
+log_level = choice("debug", "info", "warning", "error", convert=str.upper)
 
 
 def whole(low: int, high: int) -> Callable[[str], int]:

@@ -54,7 +54,8 @@ async def show_list(
     elif items:
         print_table([row(item) for item in items])
     else:
-        print(f"account {client.account} has no {what}", file=sys.stderr)
+        whose = f"account {client.account}" if client.account else "the account"
+        print(f"{whose} has no {what}", file=sys.stderr)
     return OK
 
 

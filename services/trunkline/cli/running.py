@@ -1,22 +1,18 @@
 """What the commands that reach a switch or a store have in common."""
 
 import asyncio
-import logging
 import signal
-import sys
 from argparse import Namespace
 from collections.abc import Coroutine, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import grpc
 import uvloop
 
 from trunkline.cli.exits import BAD_INPUT, INTERRUPTED, UNREACHABLE, CommandError
-from trunkline.client import Client, TrunklineError
+from trunkline.client import Client, Tls, TrunklineError
 from trunkline.runtime.store import StoreUnavailableError, StoreUnusableError
-
-RETRY_FOR_S = 2.0
 
 _OUR_FAULT = {
     grpc.StatusCode.INVALID_ARGUMENT,
@@ -33,24 +29,15 @@ def client_for(arguments: Namespace, **options: Any) -> Client:
         arguments.target,
         account=arguments.account,
         token=arguments.token,
-        retry_for=RETRY_FOR_S,
+        tls=tls_of(arguments),
+        retry_for=arguments.retry_for / 1_000,
         **options,
     )
 
 
-class _StderrHandler(logging.Handler):
-    """Looks standard error up for each line, because a live display replaces it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(OSError):
-            print(self.format(record), file=sys.stderr, flush=True)
-
-
-def log_to_stderr(name: str, level: str) -> None:
-    layout = f"%(asctime)s {name} %(levelname)s %(message)s"
-    logging.basicConfig(level=level, format=layout, handlers=[_StderrHandler()])
-    # Celery logs every task, and every call has several.
-    logging.getLogger("celery").setLevel("DEBUG" if level == "DEBUG" else "WARNING")
+def tls_of(arguments: Namespace) -> Tls | None:
+    tls = Tls(arguments.tls_ca, arguments.tls_cert, arguments.tls_key, arguments.tls_server_name)
+    return tls if arguments.tls or tls != Tls() else None
 
 
 @contextmanager

@@ -3,44 +3,94 @@
 import gc
 from argparse import Namespace
 from importlib import import_module
+from pathlib import Path
 
 import uvloop
 
 from trunkline.cli.exits import OK
 from trunkline.cli.flags import DEFAULT_PORTS
-from trunkline.cli.running import exit_statuses, log_to_stderr
+from trunkline.cli.running import exit_statuses, tls_of
 from trunkline.names import InvalidInputError
-from trunkline.runtime.redis_layout import check_store
+from trunkline.runtime import addresses, redis_url
+from trunkline.runtime.logs import log_to_stderr
+from trunkline.runtime.redis_store import check_store
 from trunkline.runtime.settings import Settings
+from trunkline.runtime.store import StoreUnavailableError
+
+MIN_TOKEN_LENGTH = 20
+
+_WITHOUT_API = ("timers", "beat")
 
 
 def run(arguments: Namespace) -> int:
-    name = arguments.name
-    if not arguments.store:
+    with exit_statuses():
+        settings = _settings(arguments)
+        _check_access(settings, arguments.allow_anonymous)
+        store = redis_url.parse(settings.store_url)
+        secrets = [settings.admin_token, settings.token, *store.secrets]
+        log_to_stderr(settings.name, arguments.log_level, arguments.log_format == "json", secrets)
+        try:
+            check_store(settings.store_url)
+        except StoreUnavailableError:
+            if not arguments.wait_for_store:
+                raise
+        _serve(settings)
+    return OK
+
+
+def _serve(settings: Settings) -> None:
+    if settings.name in _WITHOUT_API:
+        from trunkline.timers.service import serve_beat, serve_worker
+
+        (serve_worker if settings.name == "timers" else serve_beat)(settings)
+    else:
+        serve = import_module(f"trunkline.{settings.name}.service").serve
+        # Batches make many short-lived objects and few cycles, so collect less often.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 20)
+        uvloop.run(serve(settings))
+
+
+def _settings(arguments: Namespace) -> Settings:
+    if not (store_url := arguments.store):
         raise InvalidInputError("give the store's URL with --store or TRUNKLINE_STORE")
-    log_to_stderr(name, arguments.log_level)
-    settings = Settings(
-        store_url=arguments.store,
-        listen=arguments.listen or f"127.0.0.1:{DEFAULT_PORTS[name]}",
+    # A secret that was made from a file usually ends in a newline.
+    if password := arguments.store_password.rstrip("\r\n"):
+        store_url = redis_url.with_password(store_url, password)
+    return Settings(
+        name=arguments.name,
+        store_url=store_url,
+        listen=arguments.listen or f"127.0.0.1:{DEFAULT_PORTS[arguments.name]}",
+        health_listen=arguments.health_listen,
+        metrics_listen=arguments.metrics_listen,
+        drain_ms=arguments.drain,
+        tokens=Path(arguments.tokens) if arguments.tokens else None,
+        admin_token=arguments.admin_token.strip(),
+        tls=tls_of(arguments),
+        tls_client_ca=arguments.tls_client_ca,
         hlr=arguments.hlr,
         queues=arguments.queues,
         agents=arguments.agents,
         simulator=arguments.simulator,
-        target=arguments.target,
-        token=arguments.token,
         give_up_ms=arguments.give_up,
         grace_ms=arguments.grace,
+        target=arguments.target,
+        token=arguments.token.strip(),
+        simulate=arguments.simulate,
+        lease=arguments.lease,
+        service_account=arguments.service_account,
     )
-    with exit_statuses():
-        check_store(settings.store_url)
-        if name in ("timers", "beat"):
-            from trunkline.timers.service import serve_beat, serve_worker
 
-            (serve_worker if name == "timers" else serve_beat)(settings)
-        else:
-            serve = import_module(f"trunkline.{name}.service").serve
-            # Batches make many short-lived objects and few cycles, so collect less often.
-            gc.freeze()
-            gc.set_threshold(50_000, 20, 20)
-            uvloop.run(serve(settings))
-    return OK
+
+def _check_access(settings: Settings, allow_anonymous: bool) -> None:
+    if 0 < len(settings.admin_token) < MIN_TOKEN_LENGTH:
+        raise InvalidInputError(f"the admin token needs {MIN_TOKEN_LENGTH} characters or more")
+    if settings.name in _WITHOUT_API or addresses.is_private(settings.listen):
+        return
+    if not (settings.tokens or settings.admin_token or allow_anonymous):
+        raise InvalidInputError(
+            f"anyone who can reach {settings.listen} could control the switch: give --tokens or "
+            "--admin-token, listen on loopback, or accept that with --allow-anonymous"
+        )
+    if settings.tls and not settings.tls.cert:
+        raise InvalidInputError("to serve TLS, give --tls-cert and --tls-key")

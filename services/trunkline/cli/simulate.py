@@ -7,9 +7,10 @@ from argparse import Namespace
 from trunkline import names
 from trunkline.cli.arguments import BEHAVIOUR_DELAYS
 from trunkline.cli.exits import DOES_NOT_HOLD, OK, UNREACHABLE, CommandError
-from trunkline.cli.running import client_for, log_to_stderr, run_command
+from trunkline.cli.running import client_for, run_command
 from trunkline.cli.simulation import described, figures, follow_simulation
 from trunkline.local.stack import Stack, StartError, running_stack
+from trunkline.runtime.logs import log_to_stderr
 from trunkline.runtime.rpc import duration
 from trunkline.simulator.wire import to_behaviour
 from trunkline.v1.simulator_pb2 import Behaviour, StartSimulationRequest
@@ -63,7 +64,10 @@ def _request(arguments: Namespace) -> StartSimulationRequest:
 
 
 def _services(stack: Stack, arguments: Namespace) -> dict[str, dict[str, str]]:
-    simulator = {"TARGET": arguments.target or stack.address("phones"), "TOKEN": arguments.token}
+    simulator = {"TARGET": stack.address("phones")}
+    if arguments.target:
+        passed = ("target", "token", "tls", "tls_ca", "tls_cert", "tls_key", "tls_server_name")
+        simulator = {name.upper(): str(getattr(arguments, name)) for name in passed}
     services = {"timers": {}, "beat": {}, "simulator": simulator}
     if not arguments.target:
         behind = ["hlr", "queues", "agents"] if arguments.agents else ["hlr"]

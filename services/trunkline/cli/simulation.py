@@ -17,9 +17,11 @@ PATIENCE_S = 120
 START_TIMEOUT_S = 900
 
 
-async def follow_simulation(address: str, request: StartSimulationRequest) -> Simulation:
+async def follow_simulation(
+    address: str, request: StartSimulationRequest, token: str = ""
+) -> Simulation:
     request.request_id = secrets.token_hex(8)
-    connection = Connection(address, request.account, "", retry_for=PATIENCE_S)
+    connection = Connection(address, request.account, token, retry_for=PATIENCE_S)
     stub = SimulatorServiceStub(connection.channel)
     async with connection.channel:
         with Progress() as progress:

@@ -2,18 +2,20 @@
 
 import asyncio
 from argparse import Namespace
+from pathlib import Path
 
 from trunkline import configuration
+from trunkline.access import tokens
 from trunkline.cli.apply import apply
 from trunkline.cli.exits import OK, UNREACHABLE, CommandError
-from trunkline.cli.running import log_to_stderr, run_command
+from trunkline.cli.running import run_command
 from trunkline.cli.simulation import follow_simulation
 from trunkline.client import Client
 from trunkline.local.stack import Stack, StartError, claim_port, running_stack
-from trunkline.runtime.redis_layout import public_url
+from trunkline.runtime import redis_url
+from trunkline.runtime.logs import log_to_stderr
+from trunkline.simulator.messages import AGENTS_ONE_IN
 from trunkline.v1.simulator_pb2 import StartSimulationRequest
-
-AGENTS_ONE_IN = 8
 
 
 def run(arguments: Namespace) -> int:
@@ -26,21 +28,25 @@ def run(arguments: Namespace) -> int:
 
 async def _up(arguments: Namespace) -> int:
     config = configuration.read(arguments.config) if arguments.config else None
+    own_token = ""
+    if arguments.tokens:
+        tokens.read(Path(arguments.tokens))
+        own_token = tokens.new_token()
     target = f"127.0.0.1:{claim_port(arguments.port)}"
     async with running_stack() as stack:
         if arguments.store:
             await stack.use_store(arguments.store)
         else:
             await stack.start_store(arguments.data_dir)
-        await stack.start_services(_services(stack, target, arguments))
-        async with Client(target) as client:
+        await stack.start_services(_services(stack, target, own_token, arguments))
+        async with Client(target, token=own_token) as client:
             if config:
                 await apply(config, client)
             # Any answer shows that the phones service has reached the others.
             await anext(client.list_numbers(), None)
             await anext(client.queues.list(), None)
             await anext(client.agents.list(), None)
-        data = public_url(arguments.store) if arguments.store else arguments.data_dir
+        data = redis_url.parse(arguments.store).public if arguments.store else arguments.data_dir
         print(f"ready on {target} with data in {data} (Ctrl-C stops it)", flush=True)
         if arguments.simulate:
             await follow_simulation(
@@ -48,12 +54,15 @@ async def _up(arguments: Namespace) -> int:
                 StartSimulationRequest(
                     phones=arguments.simulate, agents=arguments.simulate // AGENTS_ONE_IN
                 ),
+                own_token,
             )
         await asyncio.Event().wait()
     return OK
 
 
-def _services(stack: Stack, target: str, arguments: Namespace) -> dict[str, dict[str, str]]:
+def _services(
+    stack: Stack, target: str, own_token: str, arguments: Namespace
+) -> dict[str, dict[str, str]]:
     phones = {
         "LISTEN": target,
         "HLR": stack.address("hlr"),
@@ -65,5 +74,10 @@ def _services(stack: Stack, target: str, arguments: Namespace) -> dict[str, dict
     services = {"hlr": {}, "phones": phones, "queues": {}, "agents": {}, "timers": {}, "beat": {}}
     if arguments.simulate:
         phones["SIMULATOR"] = stack.address("simulator")
-        services["simulator"] = {"TARGET": target}
-    return {name: {"LOG_LEVEL": arguments.log_level, **each} for name, each in services.items()}
+        services["simulator"] = {"TARGET": target, "TOKEN": own_token}
+    shared = {
+        "LOG_LEVEL": arguments.log_level,
+        "TOKENS": arguments.tokens,
+        "ADMIN_TOKEN": own_token,
+    }
+    return {name: shared | each for name, each in services.items()}

@@ -4,6 +4,7 @@ from trunkline.client.attachment import Attachment
 from trunkline.client.client import Client
 from trunkline.client.errors import TrunklineError
 from trunkline.client.handsets import Phone, Trunk, TrunkCall
+from trunkline.tls import Tls
 from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.phones_pb2 import Action, Call, EndCause, Line, Notification
@@ -25,6 +26,7 @@ __all__ = [
     "QueueEvent",
     "SkillStep",
     "Supervision",
+    "Tls",
     "Trunk",
     "TrunkCall",
     "TrunklineError",

@@ -12,6 +12,7 @@ from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
 from trunkline.client.errors import TrunklineError, checking_input, closed
 from trunkline.client.handsets import Handle, Phone, Trunk
+from trunkline.tls import Tls
 from trunkline.v1 import hlr_pb2 as hlr
 from trunkline.v1 import phones_pb2 as phones
 from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
@@ -27,6 +28,7 @@ H = TypeVar("H", bound=Handle)
 class Client:
     """One account on one switch. Create it inside a running event loop.
 
+    With no `account`, it acts in the token's, or else in "default".
     While the switch is unavailable, a request is tried again for `retry_for` seconds. Phones,
     trunks and watches reconnect for as long as they are open. Failures raise `TrunklineError`.
     `on_connection_change` hears when the stream of its phones and trunks breaks and is back.
@@ -36,14 +38,15 @@ class Client:
         self,
         target: str = DEFAULT_TARGET,
         *,
-        account: str = names.DEFAULT_ACCOUNT,
+        account: str = "",
         token: str = "",
+        tls: Tls | None = None,
         retry_for: float = 30.0,
         on_connection_change: Callable[[bool], None] = lambda is_connected: None,
     ) -> None:
         with checking_input():
-            self.account = names.account(account)
-        self._connection = Connection(target, self.account, token, retry_for)
+            self.account = account and names.account(account)
+            self._connection = Connection(target, self.account, token.strip(), retry_for, tls)
         self._call = self._connection.call
         self._on_connection_change = on_connection_change
         self._hlr = HlrServiceStub(self._connection.channel)

@@ -10,6 +10,8 @@ import grpc
 
 from trunkline.channels import open_channel
 from trunkline.client.errors import TrunklineError, closed
+from trunkline.names import InvalidInputError
+from trunkline.tls import Tls
 
 REQUEST_TIMEOUT_S = 15.0
 
@@ -25,12 +27,16 @@ def backoff() -> Iterator[float]:
 
 
 class Connection:
-    def __init__(self, target: str, account: str, token: str, retry_for: float) -> None:
+    def __init__(
+        self, target: str, account: str, token: str, retry_for: float, tls: Tls | None = None
+    ) -> None:
+        if not (token.isascii() and token.isprintable()):
+            raise InvalidInputError("the token has a character that no token has")
         self.target = target
         self.account = account
         self.retry_for = retry_for
         self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
-        self.channel = open_channel(target)
+        self.channel = open_channel(target, tls)
         self._is_closed = False
 
     async def close(self) -> None:

@@ -10,7 +10,7 @@ import yaml
 from trunkline import durations, names
 from trunkline.configuration import nodes
 from trunkline.configuration.nodes import at, fields, items, pairs, text, whole
-from trunkline.names import InvalidInputError, quoted
+from trunkline.names import InvalidInputError
 from trunkline.text_files import read_text
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.hlr_pb2 import Number
@@ -75,7 +75,7 @@ def _numbers(section: yaml.Node | None) -> list[Number]:
 def _queues(section: yaml.Node | None) -> dict[str, Queue]:
     queues: dict[str, Queue] = {}
     for key, value in pairs(section, "queues"):
-        queue = Queue(name=_new_name(key, "queue", queues))
+        queue = Queue(name=nodes.new_name(key, "queue", queues))
         for setting, node in fields(value, f"queues.{queue.name}", QUEUE_KEYS).items():
             set_queue_setting(queue, setting, node)
         with at(key):
@@ -105,9 +105,9 @@ def set_queue_setting(queue: Any, setting: str, node: yaml.Node) -> None:
         elif setting in ("max_size", "max_misses"):
             setattr(queue, setting, whole(node, where))
         elif setting == "strategy":
-            queue.strategy = _one_of(value, _STRATEGIES, where).upper()
+            queue.strategy = nodes.one_of(value, _STRATEGIES, where).upper()
         elif setting == "enter_when_empty":
-            queue.enter_when_empty = _BOOLEANS[_one_of(value, _BOOLEANS, where)]
+            queue.enter_when_empty = _BOOLEANS[nodes.one_of(value, _BOOLEANS, where)]
         else:
             duration_ms = _duration_ms(value, where)
             if setting == "ring_timeout" and not duration_ms:
@@ -137,7 +137,7 @@ def _agents(
     agents: dict[str, Agent] = {}
     queue_numbers = {queue.number: name for name, queue in queues.items()}
     for key, value in pairs(section, "agents"):
-        agent = Agent(name=_new_name(key, "agent", agents), order=len(agents))
+        agent = Agent(name=nodes.new_name(key, "agent", agents), order=len(agents))
         given = fields(value, f"agents.{agent.name}", AGENT_KEYS)
         for setting, node in given.items():
             set_agent_setting(agent, setting, node)
@@ -175,15 +175,8 @@ def set_agent_setting(agent: Any, setting: str, node: yaml.Node) -> None:
 def _levels(node: yaml.Node | None, where: str) -> dict[str, int]:
     levels: dict[str, int] = {}
     for key, value in pairs(node, where):
-        levels[_new_name(key, where, levels)] = whole(value, f"{where}.{key.value}")
+        levels[nodes.new_name(key, where, levels)] = whole(value, f"{where}.{key.value}")
     return dict(names.levels(levels, where))
-
-
-def _new_name(key: yaml.Node, what: str, taken: Collection[str]) -> str:
-    with at(key):
-        if key.value in taken:
-            raise InvalidInputError(f"{what} {key.value} is listed twice")
-        return names.name(key.value, what)
 
 
 def _duration_ms(value: str, where: str) -> int:
@@ -191,9 +184,3 @@ def _duration_ms(value: str, where: str) -> int:
         return durations.parse_ms(value)
     except InvalidInputError as error:
         raise InvalidInputError(f"{where}: {error}") from None
-
-
-def _one_of(value: str, known: Collection[str], where: str) -> str:
-    if value.lower() not in known:
-        raise InvalidInputError(f"{where} is {quoted(value)}: {nodes.suggestion(value, known)}")
-    return value.lower()

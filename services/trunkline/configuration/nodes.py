@@ -121,6 +121,19 @@ def whole(node: yaml.Node, where: str) -> int:
     )
 
 
+def new_name(key: yaml.Node, what: str, taken: Collection[str]) -> str:
+    with at(key):
+        if key.value in taken:
+            raise InvalidInputError(f"{what} {key.value} is listed twice")
+        return names.name(key.value, what)
+
+
+def one_of(value: str, known: Collection[str], where: str) -> str:
+    if value.lower() not in known:
+        raise InvalidInputError(f"{where} is {quoted(value)}: {suggestion(value, known)}")
+    return value.lower()
+
+
 def suggestion(word: str, known: Collection[str]) -> str:
     for nearest in get_close_matches(word.lower(), known, n=1):
         return f"did you mean {nearest!r}?"

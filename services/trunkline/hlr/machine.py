@@ -60,7 +60,7 @@ def update(entry: Entry, request: Put, step: Step) -> None:
 def delete(entry: Entry, request: Delete, step: Step) -> State:
     assert entry.number
     step.send(line_address(entry.number.account, entry.number.number), Withdraw())
-    step.publish(NumberChanged(entry.number, deleted=True))
+    step.publish(NumberChanged(_public(entry.number), deleted=True))
     entry.number = None
     _reply(entry, request, Result.DELETED, step)
     return State.ABSENT
@@ -97,7 +97,14 @@ def not_found(entry: Entry, request: Request, step: Step) -> None:
 
 def _change(entry: Entry, number: Number, step: Step) -> None:
     entry.number = number
-    step.publish(NumberChanged(number))
+    step.publish(NumberChanged(_public(number)))
+
+
+def _public(number: Number) -> Number:
+    """A SIP digest is as good as the password, so an event says only that there is one."""
+    if not number.profile.sip_digest:
+        return number
+    return replace(number, profile=replace(number.profile, sip_digest="*"))
 
 
 def _reply(entry: Entry, request: Request, result: Result, step: Step) -> None:

@@ -7,13 +7,13 @@ from trunkline.runtime.host import Host
 from trunkline.runtime.service import Service
 from trunkline.runtime.serving import Server
 from trunkline.runtime.settings import Settings
-from trunkline.v1.hlr_pb2_grpc import add_HlrServiceServicer_to_server
+from trunkline.v1 import hlr_pb2
 
 HLR = Service("hlr", [ENTRY], notifications=[Reply], events=[NumberChanged])
 
 
 async def serve(settings: Settings) -> None:
-    server = Server(settings.listen, "trunkline.v1.HlrService")
+    server = Server(settings)
     host = Host(HLR, settings.store_url)
-    add_HlrServiceServicer_to_server(HlrServicer(host), server.grpc)
+    server.add(hlr_pb2.DESCRIPTOR, HlrServicer(host))
     await server.run(host)

@@ -29,19 +29,16 @@ from trunkline.runtime.rpc import (
     decode_token,
     encode_token,
     page_size,
-    rpc,
     timestamp,
 )
 from trunkline.v1 import hlr_pb2 as pb
-from trunkline.v1.hlr_pb2_grpc import HlrServiceServicer
 
 
-class HlrServicer(HlrServiceServicer):
+class HlrServicer:
     def __init__(self, host: Host) -> None:
         self._host = host
         self._reader = host.reader
 
-    @rpc
     async def CreateNumber(self, request: pb.CreateNumberRequest, context: Context) -> pb.Number:
         account, number = names.account(request.account), names.number(request.number.number)
         profile = _profile(account, number, request.number)
@@ -54,14 +51,12 @@ class HlrServicer(HlrServiceServicer):
             raise RefusedError(Reason.NUMBER_EXISTS, f"number {number} exists in account {account}")
         return _found(reply, account, number)
 
-    @rpc
     async def GetNumber(self, request: pb.GetNumberRequest, context: Context) -> pb.Number:
         account, number = names.account(request.account), names.number(request.number)
         for entry in await self._reader.get([entry_address(account, number)]):
             return _to_proto(entry.number)
         raise _not_found(account, number)
 
-    @rpc
     async def ListNumbers(
         self, request: pb.ListNumbersRequest, context: Context
     ) -> pb.ListNumbersResponse:
@@ -73,7 +68,6 @@ class HlrServicer(HlrServiceServicer):
         numbers, last = await self._page(account, attachment, after, size)
         return pb.ListNumbersResponse(numbers=numbers, next_page_token=encode_token(last))
 
-    @rpc
     async def DeleteNumber(self, request: pb.DeleteNumberRequest, context: Context) -> Empty:
         account, number = names.account(request.account), names.number(request.number)
         reply = await self._host.ask(entry_address(account, number), Delete)
@@ -81,7 +75,6 @@ class HlrServicer(HlrServiceServicer):
             raise _not_found(account, number)
         return Empty()
 
-    @rpc
     async def ProvisionNumbers(
         self, request: pb.ProvisionNumbersRequest, context: Context
     ) -> pb.ProvisionNumbersResponse:
@@ -109,7 +102,6 @@ class HlrServicer(HlrServiceServicer):
             unchanged_count=results[Result.UNCHANGED] + results[Result.EXISTS],
         )
 
-    @rpc
     async def AttachNumber(self, request: pb.AttachNumberRequest, context: Context) -> pb.Number:
         account, number = names.account(request.account), names.number(request.number)
         attachment = names.identifier(request.attachment_id, "attachment_id")
@@ -118,7 +110,6 @@ class HlrServicer(HlrServiceServicer):
         )
         return _found(reply, account, number)
 
-    @rpc
     async def DetachNumber(self, request: pb.DetachNumberRequest, context: Context) -> pb.Number:
         account, number = names.account(request.account), names.number(request.number)
         attachment = names.identifier(request.attachment_id, "attachment_id")
@@ -129,7 +120,6 @@ class HlrServicer(HlrServiceServicer):
         )
         return _found(reply, account, number)
 
-    @rpc
     async def WatchNumbers(self, request: pb.WatchNumbersRequest, context: Context) -> None:
         account = names.account(request.account)
         if request.resume_token:

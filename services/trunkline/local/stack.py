@@ -17,7 +17,7 @@ from trunkline.channels import open_channel
 from trunkline.local import embedded_store
 from trunkline.local.supervisor import Child
 from trunkline.names import InvalidInputError
-from trunkline.runtime.redis_layout import check_store
+from trunkline.runtime.redis_store import check_store
 from trunkline.runtime.store import StoreUnavailableError
 
 START_TIMEOUT_S = 120

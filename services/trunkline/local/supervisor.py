@@ -30,7 +30,9 @@ class Child:
     def __init__(self, name: str, command: Sequence[str], environment: Mapping[str, str]) -> None:
         self.name = name
         self._command = command
-        self._environment = {**os.environ, **environment}
+        # Our own variables, such as a client's TLS files, would mean something else to a service.
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("TRUNKLINE_")}
+        self._environment = {**inherited, **environment}
         self._keeper: asyncio.Task[None] | None = None
         self.start()
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from trunkline import names
+from trunkline.access.grants import Grant
 from trunkline.phones.messages import (
     Action,
     Answer,
@@ -96,12 +97,13 @@ def _attributes(given: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
 class StreamActions:
     """The actions of one stream, which `greeting` opened."""
 
-    def __init__(self, client: str, greeting: pb.AttachRequest, terms: Terms) -> None:
+    def __init__(self, client: str, greeting: pb.AttachRequest, terms: Terms, grant: Grant) -> None:
         self.addresses: dict[str, str] = {}
         """Of what the stream has asked to attach, by number or trunk name."""
         self._client = client
         self._terms = terms
-        self._account = names.account(greeting.account)
+        self._grant = grant
+        self._account = grant.account_for(greeting.account)
         attachment_id = greeting.attachment_id or secrets.token_hex(8)
         self._identity = names.identifier(attachment_id, "attachment_id"), greeting.generation
 
@@ -109,6 +111,9 @@ class StreamActions:
         """Return the address of a machine, and what to send it."""
         kind, trunk, sequence = action.kind, action.trunk, action.sequence
         name = names.trunk(trunk) if trunk else names.number(action.number)
+        # What the stream has attached was checked then, and a grant lasts as long as its stream.
+        if name not in self.addresses:
+            (self._grant.check_trunk if trunk else self._grant.check_line)(name)
         if sequence < 0:
             raise names.InvalidInputError(f"sequence is {sequence}: it may not be negative")
         address = trunk_address(self._account, name) if trunk else line_address(self._account, name)

@@ -38,6 +38,11 @@ class Controller(Endpoint):
     watchers: tuple[str, ...] = ()
     """The agents whose phone this is."""
 
+    @property
+    def is_caller(self) -> bool:
+        """Whether it is the end that stands for a call in progress."""
+        return self.state in (CALLING, CONNECTED) and self.call is not None and self.call.outgoing
+
     def reply(self, client: str, call_id: str, report: Report, step: Step) -> None:
         if self.trunk:
             step.send(trunk_address(self.account, self.trunk), Relay(call_id, report, client))

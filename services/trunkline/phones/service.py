@@ -4,15 +4,15 @@ from trunkline.phones.controller import LEG, LINE
 from trunkline.phones.messages import CallEnded, Report
 from trunkline.phones.outbound import OUTBOUND
 from trunkline.phones.servicer import PhonesServicer
+from trunkline.phones.telemetry import CallMetrics, log_calls
 from trunkline.phones.trunk import TRUNK
-from trunkline.runtime.forwarding import Forwarder
 from trunkline.runtime.host import Host
 from trunkline.runtime.service import Service
 from trunkline.runtime.serving import Server
 from trunkline.runtime.settings import Settings
+from trunkline.runtime.store_metrics import StoreMetrics
 from trunkline.timers.countdowns import Countdowns
-from trunkline.v1 import agents_pb2, hlr_pb2, queues_pb2, simulator_pb2
-from trunkline.v1.phones_pb2_grpc import add_PhonesServiceServicer_to_server
+from trunkline.v1 import agents_pb2, hlr_pb2, phones_pb2, queues_pb2, simulator_pb2
 
 PHONES = Service(
     "phones",
@@ -24,17 +24,21 @@ PHONES = Service(
 
 
 async def serve(settings: Settings) -> None:
-    server = Server(settings.listen, "trunkline.v1.PhonesService")
+    server = Server(settings)
     host = Host(PHONES, settings.store_url, Countdowns(settings.store_url).issue)
-    add_PhonesServiceServicer_to_server(PhonesServicer(host, settings), server.grpc)
+    host.observers.append(log_calls)
+    if server.metrics.enabled:
+        StoreMetrics(server.metrics, settings.store_url)
+    server.add(
+        phones_pb2.DESCRIPTOR, PhonesServicer(host, settings, CallMetrics(server.metrics, host))
+    )
     others = {
         hlr_pb2: settings.hlr,
         queues_pb2: settings.queues,
         agents_pb2: settings.agents,
         simulator_pb2: settings.simulator,
     }
-    for file, target in others.items():
+    for api, target in others.items():
         if target:
-            (service,) = file.DESCRIPTOR.services_by_name.values()
-            server.forward(Forwarder(service, target))
+            server.forward(api.DESCRIPTOR, target)
     await server.run(host)

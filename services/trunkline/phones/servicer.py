@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Callable
 from typing import Any
 
 from trunkline import names
+from trunkline.access.grants import Grant
 from trunkline.phones import wire
 from trunkline.phones.actions import Terms
 from trunkline.phones.messages import (
@@ -17,8 +18,9 @@ from trunkline.phones.messages import (
     leg_address,
     line_address,
 )
-from trunkline.phones.record import CALLING, CONNECTED, Controller
+from trunkline.phones.record import Controller
 from trunkline.phones.stream import Stream
+from trunkline.phones.telemetry import CallMetrics, DialTimer
 from trunkline.reasons import RefusedError
 from trunkline.runtime.host import Host
 from trunkline.runtime.reader import EventPoint, ScanPoint
@@ -28,83 +30,72 @@ from trunkline.runtime.rpc import (
     encode_token,
     milliseconds,
     page_size,
-    rpc,
 )
 from trunkline.runtime.settings import Settings
 from trunkline.runtime.watching import watch_events
 from trunkline.v1 import phones_pb2 as pb
-from trunkline.v1.phones_pb2_grpc import PhonesServiceServicer
 
 DEFAULT_TTL_MS = 3_600_000
 MAX_TTL_MS = 24 * 3_600_000
 UNARY_ATTACHMENT_ID = "unary"
 
 
-class PhonesServicer(PhonesServiceServicer):
-    def __init__(self, host: Host, settings: Settings) -> None:
+class PhonesServicer:
+    def __init__(self, host: Host, settings: Settings, metrics: CallMetrics) -> None:
         self._host = host
+        self._metrics = metrics
         self._reader = host.reader
         self._terms = Terms(
             settings.give_up_ms, settings.grace_ms, host.overload, host.tracing.start_trace
         )
 
-    @rpc
-    async def Attach(self, requests: AsyncIterator[pb.AttachRequest], context: Context) -> None:
-        await Stream(self._host, self._terms).run(requests, context)
+    async def Attach(
+        self, requests: AsyncIterator[pb.AttachRequest], context: Context, grant: Grant
+    ) -> None:
+        await Stream(self._host, self._terms, grant, DialTimer(self._metrics)).run(
+            requests, context
+        )
 
-    @rpc
     async def AttachLine(self, request: pb.AttachLineRequest, context: Context) -> pb.Line:
         ttl_ms = milliseconds(request.ttl, "ttl", MAX_TTL_MS) or DEFAULT_TTL_MS
         return await self._act(
             request, lambda client: Attach(client, 0, True, UNARY_ATTACHMENT_ID, 0, False, ttl_ms)
         )
 
-    @rpc
     async def DetachLine(self, request: pb.DetachLineRequest, context: Context) -> pb.Line:
         return await self._act(request, lambda client: Detach(client, 0, True))
 
-    @rpc
     async def DialCall(self, request: pb.DialCallRequest, context: Context) -> pb.Line:
         return await self._dial(request, context)
 
-    @rpc
     async def AnswerCall(self, request: pb.AnswerCallRequest, context: Context) -> pb.Line:
         return await self._act_on_call(request, pb.Action.ANSWER)
 
-    @rpc
     async def RejectCall(self, request: pb.RejectCallRequest, context: Context) -> pb.Line:
         return await self._act_on_call(request, pb.Action.REJECT)
 
-    @rpc
     async def HangUpCall(self, request: pb.HangUpCallRequest, context: Context) -> pb.Line:
         return await self._act_on_call(request, pb.Action.HANG_UP)
 
-    @rpc
     async def Enqueue(self, request: pb.EnqueueRequest, context: Context) -> pb.Line:
         names.name(request.queue, "queue")
         return await self._dial(request, context)
 
-    @rpc
     async def HoldCall(self, request: pb.HoldCallRequest, context: Context) -> pb.Line:
         return await self._act_on_call(request, pb.Action.HOLD)
 
-    @rpc
     async def RetrieveCall(self, request: pb.RetrieveCallRequest, context: Context) -> pb.Line:
         return await self._act_on_call(request, pb.Action.RETRIEVE)
 
-    @rpc
     async def TransferCall(self, request: pb.TransferCallRequest, context: Context) -> pb.Line:
         return await self._act_on_call(request, pb.Action.TRANSFER)
 
-    @rpc
     async def PressKey(self, request: pb.PressKeyRequest, context: Context) -> pb.Line:
         return await self._act_on_call(request, pb.Action.PRESS)
 
-    @rpc
     async def GetLine(self, request: pb.GetLineRequest, context: Context) -> pb.Line:
         return await self._act(request, lambda client: Inspect(client, 0, True))
 
-    @rpc
     async def ListLines(
         self, request: pb.ListLinesRequest, context: Context
     ) -> pb.ListLinesResponse:
@@ -115,7 +106,6 @@ class PhonesServicer(PhonesServiceServicer):
             wire.fill_line(response.lines.add(), line.report(line.state))
         return response
 
-    @rpc
     async def ListCalls(
         self, request: pb.ListCallsRequest, context: Context
     ) -> pb.ListCallsResponse:
@@ -123,14 +113,13 @@ class PhonesServicer(PhonesServiceServicer):
         if request.ended:
             return await self._list_ended_calls(account, request)
         prefixes = (line_address(account, ""), leg_address(account, "", "").removesuffix("/"))
-        callers, token = await self._scan(request, prefixes, _is_caller)
+        callers, token = await self._scan(request, prefixes, lambda line: line.is_caller)
         response = pb.ListCallsResponse(next_page_token=token)
         for line in callers:
             assert line.call
             wire.fill_call(response.calls.add(), line.number, line.call)
         return response
 
-    @rpc
     async def WatchCalls(self, request: pb.WatchCallsRequest, context: Context) -> None:
         def add(response: pb.WatchCallsResponse, time: int, event: CallEnded) -> None:
             wire.fill_call(response.calls.add(), event.caller, event.call, event.end_time)
@@ -138,11 +127,14 @@ class PhonesServicer(PhonesServiceServicer):
         await watch_events(self._reader, request, context, pb.WatchCallsResponse, add)
 
     async def _act(self, request: Any, action: Callable[[str], Action]) -> pb.Line:
+        return wire.to_line(await self._ask(request, action))
+
+    async def _ask(self, request: Any, action: Callable[[str], Action]) -> Report:
         address = line_address(names.account(request.account), names.number(request.number))
         report: Report = await self._host.ask(address, action)
         if report.refusal:
             raise RefusedError(report.refusal.reason, report.refusal.text)
-        return wire.to_line(report)
+        return report
 
     async def _dial(
         self, request: pb.DialCallRequest | pb.EnqueueRequest, context: Context
@@ -150,11 +142,14 @@ class PhonesServicer(PhonesServiceServicer):
         request.request_id = request.request_id or secrets.token_hex(8)
         metadata: Any = context.invocation_metadata() or ()
         traceparent = dict(metadata).get("traceparent", "")
-        caller = names.number(request.number)
-        return await self._act(
+        caller, timer = names.number(request.number), DialTimer(self._metrics)
+        timer.dialled([names.call_id_of(caller, request.request_id)])
+        report = await self._ask(
             request,
             lambda client: self._terms.dial((client, 0, True), caller, request, traceparent),
         )
+        timer.told([report])
+        return wire.to_line(report)
 
     async def _act_on_call(self, request: Any, kind: int) -> pb.Line:
         return await self._act(
@@ -186,7 +181,3 @@ class PhonesServicer(PhonesServiceServicer):
         for event in events:
             wire.fill_call(response.calls.add(), event.caller, event.call, event.end_time)
         return response
-
-
-def _is_caller(line: Controller) -> bool:
-    return line.state in (CALLING, CONNECTED) and line.call is not None and line.call.outgoing

@@ -5,12 +5,12 @@ from collections.abc import AsyncIterator, Collection
 from typing import Any
 
 from trunkline import names
+from trunkline.access.grants import Grant
 from trunkline.machine import ClientLost
 from trunkline.phones import wire
 from trunkline.phones.actions import StreamActions, Terms
-from trunkline.phones.messages import (
-    Report,
-)
+from trunkline.phones.messages import Dial, Report
+from trunkline.phones.telemetry import DialTimer
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.host import Host
 from trunkline.runtime.rpc import Context
@@ -22,8 +22,10 @@ MAX_PER_RESPONSE = 2_000
 
 
 class Stream:
-    def __init__(self, host: Host, terms: Terms) -> None:
+    def __init__(self, host: Host, terms: Terms, grant: Grant, timer: DialTimer) -> None:
         self._host = host
+        self._grant = grant
+        self._timer = timer
         self._terms = terms
         self._actions: StreamActions | None = None
         self._unsent: list[Report | pb.Notification] = []
@@ -77,7 +79,7 @@ class Stream:
             if self._ended.done():
                 return
             actions = self._actions = self._actions or StreamActions(
-                self._client, request, self._terms
+                self._client, request, self._terms, self._grant
             )
             try:
                 names.check_batch(len(request.actions), "actions")
@@ -93,6 +95,7 @@ class Stream:
                     self._refuse(action, Reason.INVALID_INPUT, error)
                 except RefusedError as error:
                     self._refuse(action, error.reason, error)
+            self._timer.dialled(each.call_id for _, each in accepted if type(each) is Dial)
             self._host.submit_all(accepted)
 
     async def _write(self, context: Context) -> None:
@@ -102,6 +105,7 @@ class Stream:
             del self._unsent[:MAX_PER_RESPONSE]
             if not self._unsent:
                 self._has_news.clear()
+            self._timer.told(sending)
             await context.write(wire.to_response(sending))
 
     def _refuse(self, action: pb.Action, reason: Reason, error: Exception) -> None:

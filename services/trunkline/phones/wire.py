@@ -5,6 +5,7 @@ from typing import Any
 from trunkline.phones.messages import Call, Report
 from trunkline.reasons import Reason
 from trunkline.runtime.rpc import status_code
+from trunkline.runtime.tracing import trace_id_of
 from trunkline.v1 import phones_pb2 as pb
 
 
@@ -87,7 +88,7 @@ def fill_call(record: Any, caller: str, call: Call, end_time: int | None = None)
     else:
         record.state = pb.Call.RINGING if call.answer_time is None else pb.Call.CONNECTED
     if call.traceparent:
-        record.trace_id = call.traceparent.split("-")[1]
+        record.trace_id = trace_id_of(call.traceparent)
 
 
 def _fill_time(field: Any, time_ms: int) -> None:

@@ -128,7 +128,10 @@ def caller_left(record: Dispatcher, message: Left, board: Board) -> None:
 
 def talked(record: Dispatcher, talk: Talked, board: Board) -> None:
     who = (talk.queue, talk.call_id, talk.caller, talk.agent)
-    _count(board, QueueEvent(record.account, Kind.TALK_ENDED, *who, talk.talk_ms))
+    _count(
+        board,
+        QueueEvent(record.account, Kind.TALK_ENDED, *who, talk.talk_ms, False, talk.traceparent),
+    )
 
 
 # Agents.
@@ -144,8 +147,10 @@ def offer_ended(record: Dispatcher, message: OfferEnded, board: Board) -> None:
     _update_member(board, message.presence, message.offer)
     if message.missed:
         queue, call_id = message.visit.split("/")[3:5]
-        number = caller.number if caller else ""
-        _count(board, QueueEvent(record.account, Kind.MISSED, queue, call_id, number, agent))
+        who = (queue, call_id, caller.number if caller else "", agent)
+        _count(
+            board, QueueEvent(record.account, Kind.MISSED, *who, traceparent=message.traceparent)
+        )
     if message.missed and caller:
         misses = dict(caller.misses)
         misses[agent] = misses.get(agent, 0) + 1
@@ -346,7 +351,7 @@ def _publish(
     queue = board.queues.get(caller.queue)
     in_time = kind == Kind.ANSWERED and bool(queue and wait_ms <= queue.settings.service_level_ms)
     who = (caller.queue, caller.call_id, caller.number, agent)
-    _count(board, QueueEvent(record.account, kind, *who, wait_ms, in_time))
+    _count(board, QueueEvent(record.account, kind, *who, wait_ms, in_time, caller.traceparent))
 
 
 def _count(board: Board, event: QueueEvent) -> None:

@@ -30,7 +30,7 @@ class Strategy(IntEnum):
 
 
 class Kind(IntEnum):
-    """The values are those of `QueueEvent.Kind` in the API. From 2 to 6 they are outcomes."""
+    """The values are those of `QueueEvent.Kind` in the API."""
 
     ENTERED = 1
     ANSWERED = 2
@@ -41,6 +41,9 @@ class Kind(IntEnum):
     MISSED = 7
     CALLBACK_REQUESTED = 8
     TALK_ENDED = 9
+
+
+OUTCOMES = (Kind.ANSWERED, Kind.ABANDONED, Kind.TIMED_OUT, Kind.EXITED, Kind.REFUSED)
 
 
 class SkillStep(Value, frozen=True):
@@ -78,6 +81,7 @@ class QueueEvent(Message, frozen=True):
     agent: str = ""
     duration_ms: int = 0
     within_service_level: bool = False
+    traceparent: str = ""
 
 
 class Stats(Value, frozen=True):

@@ -3,19 +3,23 @@
 from trunkline.queues.dispatcher import DISPATCHER
 from trunkline.queues.messages import QueueEvent, Reply
 from trunkline.queues.servicer import QueuesServicer
+from trunkline.queues.telemetry import QueueMetrics, log_visits
 from trunkline.queues.visit import VISIT
 from trunkline.runtime.host import Host
 from trunkline.runtime.service import Service
 from trunkline.runtime.serving import Server
 from trunkline.runtime.settings import Settings
 from trunkline.timers.countdowns import Countdowns
-from trunkline.v1.queues_pb2_grpc import add_QueuesServiceServicer_to_server
+from trunkline.v1 import queues_pb2
 
 QUEUES = Service("queues", [DISPATCHER, VISIT], notifications=[Reply], events=[QueueEvent])
 
 
 async def serve(settings: Settings) -> None:
-    server = Server(settings.listen, "trunkline.v1.QueuesService")
+    server = Server(settings)
     host = Host(QUEUES, settings.store_url, Countdowns(settings.store_url).issue)
-    add_QueuesServiceServicer_to_server(QueuesServicer(host), server.grpc)
+    host.observers.append(log_visits)
+    if server.metrics.enabled:
+        QueueMetrics(server.metrics, host)
+    server.add(queues_pb2.DESCRIPTOR, QueuesServicer(host))
     await server.run(host)

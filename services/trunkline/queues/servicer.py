@@ -22,17 +22,15 @@ from trunkline.queues.messages import (
 )
 from trunkline.reasons import RefusedError
 from trunkline.runtime.host import Host
-from trunkline.runtime.rpc import Context, Int64, decode_token, encode_token, page_size, rpc
+from trunkline.runtime.rpc import Context, Int64, decode_token, encode_token, page_size
 from trunkline.runtime.watching import watch_events
 from trunkline.v1 import queues_pb2 as pb
-from trunkline.v1.queues_pb2_grpc import QueuesServiceServicer
 
 
-class QueuesServicer(QueuesServiceServicer):
+class QueuesServicer:
     def __init__(self, host: Host) -> None:
         self._host = host
 
-    @rpc
     async def ConfigureQueues(
         self, request: pb.ConfigureQueuesRequest, context: Context
     ) -> pb.ConfigureQueuesResponse:
@@ -45,26 +43,22 @@ class QueuesServicer(QueuesServiceServicer):
         counts = Counter(f"{change}_count" for change in reply.changes)
         return pb.ConfigureQueuesResponse(**counts)
 
-    @rpc
     async def GetQueue(self, request: pb.GetQueueRequest, context: Context) -> pb.Queue:
         name = names.name(request.queue, "queue")
         reply = await self._ask(request, lambda client: Describe(client, name))
         return wire.to_queue(reply.queues[0])
 
-    @rpc
     async def ListQueues(
         self, request: pb.ListQueuesRequest, context: Context
     ) -> pb.ListQueuesResponse:
         reply = await self._ask(request, Describe)
         return pb.ListQueuesResponse(queues=map(wire.to_queue, reply.queues))
 
-    @rpc
     async def DeleteQueue(self, request: pb.DeleteQueueRequest, context: Context) -> Empty:
         name = names.name(request.queue, "queue")
         await self._ask(request, lambda client: Delete(client, name), request.allow_missing)
         return Empty()
 
-    @rpc
     async def ListVisits(
         self, request: pb.ListVisitsRequest, context: Context
     ) -> pb.ListVisitsResponse:
@@ -78,7 +72,6 @@ class QueuesServicer(QueuesServiceServicer):
             visits=map(wire.to_visit, reply.visits[:size]), next_page_token=token
         )
 
-    @rpc
     async def ExplainWait(
         self, request: pb.ExplainWaitRequest, context: Context
     ) -> pb.ExplainWaitResponse:
@@ -89,7 +82,6 @@ class QueuesServicer(QueuesServiceServicer):
         reasons = (pb.AgentReason(agent=agent, reason=reason) for agent, reason in reply.reasons)
         return pb.ExplainWaitResponse(visit=wire.to_visit(reply.visits[0]), reasons=reasons)
 
-    @rpc
     async def WatchQueueEvents(self, request: pb.WatchQueueEventsRequest, context: Context) -> None:
         response = pb.WatchQueueEventsResponse
         await watch_events(self._host.reader, request, context, response, wire.add_event)

@@ -31,7 +31,8 @@ def describe(record: Record, request: Describe, board: Board) -> None:
         return
     wanted = [request.queue] if request.queue else sorted(board.queues)
     board.step.tell(
-        request.client, Reply(queues=tuple(_queue_view(board, each) for each in wanted))
+        request.client,
+        Reply(queues=tuple(queue_view(board, each, board.step.now) for each in wanted)),
     )
 
 
@@ -94,8 +95,8 @@ def _more(until: int | None, now: int) -> str:
     return "" if until is None else f" for {max(0, ceil((until - now) / 1_000))} s more"
 
 
-def _queue_view(board: Board, name: str) -> QueueView:
-    queue, waiting, now = board.queues[name], board.waiting.get(name, []), board.step.now
+def queue_view(board: Board, name: str, now: int) -> QueueView:
+    queue, waiting = board.queues[name], board.waiting.get(name, [])
     # The oldest caller is the first of some priority.
     oldest, index = now, 0
     while index < len(waiting):

@@ -5,6 +5,7 @@ from typing import Any
 from trunkline import names
 from trunkline.names import InvalidInputError
 from trunkline.queues.messages import (
+    OUTCOMES,
     Kind,
     QueueEvent,
     QueueView,
@@ -19,7 +20,6 @@ from trunkline.v1 import queues_pb2 as pb
 MAX_STEPS = 20
 
 _DURATIONS = ("ring_timeout", "retry_delay", "wrapup", "max_wait", "service_level")
-_OUTCOMES = (Kind.ANSWERED, Kind.ABANDONED, Kind.TIMED_OUT, Kind.EXITED, Kind.REFUSED)
 
 
 def to_settings(queue: Any) -> Settings:
@@ -94,7 +94,7 @@ def to_queue(view: QueueView) -> pb.Queue:
 
 def _to_stats(view: QueueView) -> pb.QueueStats:
     stats = view.stats
-    outcomes: Any = {kind.name.lower(): stats.count(kind) for kind in _OUTCOMES}
+    outcomes: Any = {kind.name.lower(): stats.count(kind) for kind in OUTCOMES}
     admitted = sum(outcomes.values()) - outcomes["refused"]
     return pb.QueueStats(
         waiting=view.waiting,

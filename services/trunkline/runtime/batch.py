@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec import DecodeError, Raw, msgpack
 
@@ -34,16 +34,26 @@ _encode = msgpack.Encoder().encode
 _decode_entry = msgpack.Decoder(list[tuple[str, Raw]]).decode
 
 
+class SetAside(NamedTuple):
+    address: str
+    message: str
+    error: Exception
+    call_id: str = ""
+    traceparent: str = ""
+
+
 @dataclass(slots=True)
 class Outcome:
     """What may leave the replica, now that its batch is committed."""
 
     now: int = 0
+    committed_at: float = 0
+    """By the store's clock, like `now`. Only a host that has a clock sets it."""
     notifications: dict[str, list[Message]] = field(default_factory=lambda: defaultdict(list))
     """By client."""
     spans: list[Traced | RootSpan] = field(default_factory=list)
-    faults: list[tuple[str, str, Exception]] = field(default_factory=list)
-    """The address, the name of the message that was set aside, and the error."""
+    events: list[Any] = field(default_factory=list)
+    faults: list[SetAside] = field(default_factory=list)
     deadlines: list[int] = field(default_factory=list)
     """Of the timers that fired."""
     countdowns: list[int] = field(default_factory=list)
@@ -75,7 +85,7 @@ class Batch:
         self._touched: dict[str, Cell] = {}
         self._outgoing: dict[tuple[str, int], list[tuple[str, Message]]] = defaultdict(list)
         self._mail: dict[str, list[tuple[str, Message]]] = defaultdict(list)
-        self._events: list[Message] = []
+        self._events = self.outcome.events
 
     def enqueue(self, cell: Cell, message: Message) -> None:
         self._queue.append((cell, message))
@@ -85,13 +95,13 @@ class Batch:
         try:
             messages = _decode_entry(entry)
         except DecodeError as error:
-            self._set_aside(f"partition {partition}", "an inbox entry", entry, error)
+            self._set_aside(SetAside(f"partition {partition}", "an inbox entry", error), entry)
             return
         for address, data in messages:
             try:
                 message = self._memory.service.machine_at(address).decode_message(data)
             except (DecodeError, LookupError) as error:
-                self._set_aside(address, "an unknown message", bytes(data), error)
+                self._set_aside(SetAside(address, "an unknown message", error), bytes(data))
                 continue
             cell = self._memory.cells.get(address) or self._memory.add(address, partition)
             self._queue.append((cell, message))
@@ -186,12 +196,14 @@ class Batch:
         elif isinstance(effect, PutRow):
             put(self.commit, cell.partition, row_key(cell.address, effect.key), effect.row)
         elif isinstance(effect, Fault):
-            name = type(effect.message).__name__
-            self._set_aside(effect.address, name, _encode(effect.message), effect.error)
+            message = effect.message
+            ids = (getattr(message, each, "") for each in ("call_id", "traceparent"))
+            fault = SetAside(effect.address, type(message).__name__, effect.error, *ids)
+            self._set_aside(fault, _encode(message))
 
-    def _set_aside(self, address: str, name: str, data: bytes, error: Exception) -> None:
-        self.outcome.faults.append((address, name, error))
-        self.commit.faults.append(_encode((self._step.now, address, data, repr(error))))
+    def _set_aside(self, fault: SetAside, data: bytes) -> None:
+        self.outcome.faults.append(fault)
+        self.commit.faults.append(_encode((self._step.now, fault.address, data, repr(fault.error))))
 
 
 def _parts(items: list[T]) -> Iterator[list[T]]:

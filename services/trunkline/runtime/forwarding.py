@@ -1,65 +1,81 @@
-"""Passes another service's RPCs on as bytes, so that clients need one address."""
+"""Passes another service's RPCs on, with the caller's token, so that clients need one address."""
 
-from typing import Any, NoReturn
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import grpc
 from google.protobuf.descriptor import MethodDescriptor, ServiceDescriptor
 
 from trunkline.channels import open_channel
-from trunkline.reasons import Reason
-from trunkline.runtime.rpc import Context, abort
+from trunkline.reasons import Reason, RefusedError
+from trunkline.runtime.gate import Method
+from trunkline.runtime.rpc import Context
+from trunkline.tls import Tls
+
+_UNREACHABLE = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+_CLOSE_GRACE_S = 30
 
 
 class Forwarder:
-    def __init__(self, service: ServiceDescriptor, target: str) -> None:
-        self.service = service
-        self._channel = open_channel(target)
+    def __init__(self, service: ServiceDescriptor, target: str, tls: Tls | None) -> None:
+        self._service = service
+        self._target = target
+        self._tls = tls
+        self._channel: Any = open_channel(target, tls)
+        self._closing: set[asyncio.Task[None]] = set()
 
-    def handler(self) -> grpc.GenericRpcHandler:
-        handlers = {method.name: self._forward(method) for method in self.service.methods}
-        return grpc.method_handlers_generic_handler(self.service.full_name, handlers)
+    def reconnect(self) -> None:
+        """Take up new TLS files. Watches on the old channel soon end, and clients resume them."""
+        old, self._channel = self._channel, open_channel(self._target, self._tls)
+        self._closing.add(task := asyncio.create_task(old.close(_CLOSE_GRACE_S)))
+        task.add_done_callback(self._closing.discard)
 
     async def close(self) -> None:
         await self._channel.close()
 
-    def _forward(self, method: MethodDescriptor) -> Any:
+    def method(self, method: MethodDescriptor) -> Method:
         if method.client_streaming:
             raise ValueError(f"{method.full_name} takes a stream, which is not forwarded")
-        path = f"/{self.service.full_name}/{method.name}"
-        channel: Any = self._channel
+        path = f"/{self._service.full_name}/{method.name}"
 
-        async def unary(request: bytes, context: Context) -> Any:
-            try:
-                return await channel.unary_unary(path)(request, **_options(context))
-            except grpc.aio.AioRpcError as error:
-                await self._pass_on(error, context)
+        async def unary(request: Any, context: Context) -> Any:
+            with self._reaching():
+                return await _call(self._channel.unary_unary(path), request, context)
 
-        async def streaming(request: bytes, context: Context) -> None:
-            call = channel.unary_stream(path)(request, **_options(context))
+        async def streaming(request: Any, context: Context) -> None:
+            call = _call(self._channel.unary_stream(path), request, context)
             try:
-                async for response in call:
-                    await context.write(response)
-            except grpc.aio.AioRpcError as error:
-                await self._pass_on(error, context)
+                with self._reaching():
+                    async for response in call:
+                        await context.write(response)
             finally:
                 call.cancel()
 
-        if method.server_streaming:
-            return grpc.unary_stream_rpc_method_handler(streaming)
-        return grpc.unary_unary_rpc_method_handler(unary)
+        return streaming if method.server_streaming else unary
 
-    async def _pass_on(self, error: grpc.aio.AioRpcError, context: Context) -> NoReturn:
-        trailers: Any = tuple(error.trailing_metadata() or ())
-        if not trailers and error.code() in (
-            grpc.StatusCode.UNAVAILABLE,
-            grpc.StatusCode.CANCELLED,
-        ):
-            message = f"{self.service.name} cannot be reached: {error.details()}"
-            await abort(context, Reason.SERVICE_UNAVAILABLE, message)
-        await context.abort(error.code(), error.details() or "", trailers)
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        """The other service's own errors go to the caller as they are."""
+        try:
+            yield
+        except grpc.aio.AioRpcError as error:
+            if tuple[Any](error.trailing_metadata() or ()) or error.code() not in _UNREACHABLE:
+                raise
+            raise self._unreachable(error.details()) from None
+        except asyncio.CancelledError:
+            # gRPC reports a closed channel in this way too.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+            raise self._unreachable("its connection was replaced") from None
+
+    def _unreachable(self, why: str | None) -> RefusedError:
+        text = f"{self._service.name} cannot be reached: {why}"
+        return RefusedError(Reason.SERVICE_UNAVAILABLE, text)
 
 
-def _options(context: Context) -> dict[str, Any]:
+def _call(method: Any, request: Any, context: Context) -> Any:
     received: Any = context.invocation_metadata() or ()
     metadata = tuple((key, value) for key, value in received if key != "user-agent")
-    return {"timeout": context.time_remaining(), "metadata": metadata}
+    return method(request.SerializeToString(), timeout=context.time_remaining(), metadata=metadata)

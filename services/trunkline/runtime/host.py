@@ -4,7 +4,7 @@ import asyncio
 import logging
 import secrets
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import count
 from typing import Any, Protocol
@@ -12,6 +12,8 @@ from typing import Any, Protocol
 from trunkline.machine import EDGE, Message
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.batch import Outcome
+from trunkline.runtime.logs import about
+from trunkline.runtime.memory import Cell
 from trunkline.runtime.reader import Reader
 from trunkline.runtime.redis_store import RedisStore
 from trunkline.runtime.replica import Replica
@@ -25,6 +27,7 @@ ASK_TIMEOUT_S = 10
 TURN_INTERVAL_S = 0.01
 TURN_BURST = 10
 """After this many turns in quick succession they are paced, so batches grow with the load."""
+CELLS_AT_ONCE = 2_000
 BACKLOG_LIMIT = 50_000
 """With this much waiting, streams are no longer read."""
 OVERLOAD_AFTER_S = 1.0
@@ -58,8 +61,10 @@ class Host:
         """Why requests cannot be served now, or None."""
         self.edge: Listener | None = None
         """Gets what machines tell `EDGE`. It outlives a lease, and is disconnected with each."""
-        self.on_timers_fired: Callable[[float, list[int]], None] | None = None
-        """Gets the time at which timers took effect, and their deadlines."""
+        self.observers: list[Callable[[Outcome], None]] = []
+        """Each gets every batch, once it is committed. It must not block or raise."""
+        self.now = 0
+        """The store's time at the last batch."""
         self._store = RedisStore(store_url, service.name)
         self._issue_countdowns = issue_countdowns
         self._replica = self._new_replica()
@@ -70,6 +75,7 @@ class Host:
         self._doorbell: asyncio.Task[None] | None = None
         self._next_turn = 0.0
         self._caught_up = time.monotonic()
+        self._is_behind = False
         self._stopping = False
 
     def connect(self, listener: Listener) -> str:
@@ -99,6 +105,21 @@ class Host:
 
     def owns(self, address: str) -> bool:
         return self._replica.owns(address)
+
+    @property
+    def partitions(self) -> frozenset[int]:
+        return self._replica.partitions
+
+    async def cells(self) -> AsyncIterator[list[Cell]]:
+        """This replica's machines, for counting. They come in pieces, so that calls go on."""
+        cells = self._replica.cells()
+        for start in range(0, len(cells), CELLS_AT_ONCE):
+            yield cells[start : start + CELLS_AT_ONCE]
+            await asyncio.sleep(0)
+
+    def lag(self) -> float:
+        """For how many seconds every turn has left work over."""
+        return time.monotonic() - self._caught_up if self._is_behind else 0.0
 
     def overload(self) -> str:
         """Why new work should be refused, or ""."""
@@ -187,15 +208,18 @@ class Host:
                 listener.notify(notifications)
         if outcome.spans:
             self.tracing.export(outcome.spans, outcome.now, started_ns)
-        if outcome.deadlines and self.on_timers_fired:
-            now = outcome.now + (time.time_ns() - started_ns) / 1e6
-            self.on_timers_fired(now, outcome.deadlines)
-        for address, message, error in outcome.faults:
-            log.error("set aside %s for %s", message, address, exc_info=error)
+        for fault in outcome.faults:
+            extra = about(fault.call_id, fault.traceparent, address=fault.address)
+            log.error("set aside %s", fault.message, exc_info=fault.error, extra=extra)
+        self.now = outcome.now
+        outcome.committed_at = outcome.now + (time.time_ns() - started_ns) / 1e6
+        for observer in self.observers:
+            observer(outcome)
         self._turned.set()
         self._turned.clear()
 
     async def _wait_for_work(self, outcome: Outcome) -> None:
+        self._is_behind = outcome.behind
         if outcome.behind:
             await asyncio.sleep(0)
             return

@@ -10,8 +10,8 @@ from msgspec import Meta, Raw
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.journal import replay
 from trunkline.runtime.partitions import PARTITIONS, partition_of
-from trunkline.runtime.redis_layout import Keys, position_of, reaching, stream_id
-from trunkline.runtime.redis_store import async_client
+from trunkline.runtime.redis_layout import Keys, position_of, stream_id
+from trunkline.runtime.redis_url import async_client, reaching
 from trunkline.runtime.service import Service
 
 MAX_WATCHERS = 100

@@ -1,17 +1,24 @@
 """The store interface on Valkey or Redis."""
 
+import asyncio
 import time
 from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-
 from trunkline.runtime import redis_layout as layout
-from trunkline.runtime.redis_layout import ROOT, Keys, position_of, reaching, stream_id
-from trunkline.runtime.store import MAILBOX, Commit, Entry, FencedError, Poll
+from trunkline.runtime import redis_url
+from trunkline.runtime.redis_layout import ROOT, Keys, position_of, stream_id
+from trunkline.runtime.redis_url import async_client, reaching
+from trunkline.runtime.store import (
+    FORMAT_VERSION,
+    MAILBOX,
+    Commit,
+    Entry,
+    FencedError,
+    Poll,
+    StoreUnusableError,
+)
 
 LEASE_MS = 3_000
 EVENT_ENTRIES_KEPT = 10_000
@@ -22,12 +29,28 @@ _MAX_ARGUMENTS = 4_000
 Command = Sequence[str | bytes | int]
 
 
-def async_client(url: str, connections: int) -> Redis:
-    """Callers queue for a connection. One retry replaces a connection that has gone stale."""
-    pool = BlockingConnectionPool.from_url(
-        url, max_connections=connections, retry=Retry(NoBackoff(), 1), **layout.CONNECTION
-    )
-    return Redis.from_pool(pool)
+def check_store(url: str) -> None:
+    """Mark an empty store with our format, and refuse one that this version cannot use."""
+    redis_url.check_files(redis_url.parse(url))
+    with redis_url.connect(url) as client, reaching(url):
+        server: Any = client.info("server")
+        if int(str(server["redis_version"]).split(".")[0]) < 7:
+            raise StoreUnusableError(
+                f"the store is Redis {server['redis_version']}; Trunkline needs 7 or later"
+            )
+        mode = server.get("redis_mode", server.get("server_mode"))
+        if mode == "cluster":
+            raise StoreUnusableError("the store is a Redis Cluster; Trunkline needs one primary")
+        if mode == "sentinel":
+            raise StoreUnusableError("the store is a Sentinel: give a redis+sentinel:// URL")
+        stored: Any = client.get(f"{ROOT}format")
+        if stored is None:
+            client.set(f"{ROOT}format", FORMAT_VERSION, nx=True)
+        elif stored != str(FORMAT_VERSION).encode():
+            raise StoreUnusableError(
+                f"the store holds data of format {stored.decode(errors='replace')}, and this "
+                f"version of Trunkline reads format {FORMAT_VERSION}: upgrade Trunkline"
+            )
 
 
 class RedisStore:
@@ -47,6 +70,8 @@ class RedisStore:
         await self._client.aclose()
 
     async def join(self, replica: str) -> None:
+        # After an outage, the store may be another one.
+        await asyncio.to_thread(check_store, self._url)
         await self._run("join", [replica, self._lease_ms])
 
     async def poll(self, replica: str, partitions: Collection[int]) -> Poll:

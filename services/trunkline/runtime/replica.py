@@ -54,6 +54,9 @@ class Replica:
     def backlog(self) -> int:
         return len(self.inputs) + len(self._memory.due)
 
+    def cells(self) -> list[Cell]:
+        return list(self._memory.cells.values())
+
     def owns(self, address: str) -> bool:
         return partition_of(address) in self._memory.wheels
 

@@ -1,8 +1,6 @@
 """What all servicers share: statuses, pages and tokens."""
 
 import base64
-import functools
-from collections.abc import Awaitable, Callable
 from typing import Annotated, Any, NoReturn, TypeVar
 
 import grpc
@@ -13,8 +11,7 @@ from google.rpc import error_details_pb2, status_pb2
 
 from trunkline.durations import MAX_MS
 from trunkline.names import InvalidInputError, quoted
-from trunkline.reasons import Reason, RefusedError
-from trunkline.runtime.store import StoreUnavailableError
+from trunkline.reasons import Reason
 
 DEFAULT_PAGE_SIZE = 100
 MAX_PAGE_SIZE = 1_000
@@ -22,23 +19,6 @@ MAX_PAGE_SIZE = 1_000
 Context = grpc.aio.ServicerContext[Any, Any]
 Int64 = Annotated[int, msgspec.Meta(gt=-(2**62), lt=2**62)]
 T = TypeVar("T")
-
-
-def rpc(method: Callable[[Any, Any, Context], Awaitable[Any]]) -> Callable[..., Any]:
-    """Turn the errors of a servicer's method into precise statuses."""
-
-    @functools.wraps(method)
-    async def with_statuses(servicer: Any, request: Any, context: Context) -> Any:
-        try:
-            return await method(servicer, request, context)
-        except InvalidInputError as error:
-            await abort(context, Reason.INVALID_INPUT, str(error))
-        except StoreUnavailableError as error:
-            await abort(context, Reason.STORE_UNAVAILABLE, str(error))
-        except RefusedError as error:
-            await abort(context, error.reason, str(error))
-
-    return with_statuses
 
 
 def status_code(reason: Reason) -> int:

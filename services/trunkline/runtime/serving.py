@@ -1,83 +1,98 @@
-"""A service's gRPC server, with health and reflection, from start-up to a clean stop."""
+"""A service's gRPC server, with health, reflection and metrics, from start-up to a clean stop."""
 
 import asyncio
 import logging
 import signal
-from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 import grpc
-from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from google.protobuf.descriptor import FileDescriptor, ServiceDescriptor
+from grpc_health.v1 import health
 from grpc_reflection.v1alpha import reflection
 
 from trunkline.channels import MAX_CONCURRENT_RPCS, SERVER_OPTIONS
-from trunkline.names import InvalidInputError
+from trunkline.runtime import addresses
+from trunkline.runtime.certificates import Certificates
 from trunkline.runtime.forwarding import Forwarder
+from trunkline.runtime.gate import Gate
+from trunkline.runtime.health import Health
 from trunkline.runtime.host import Host
+from trunkline.runtime.host_metrics import HostMetrics
+from trunkline.runtime.metrics import Metrics
+from trunkline.runtime.settings import Settings
 
 STOP_GRACE_S = 0.5
-_HEALTH_INTERVAL_S = 0.25
 
 log = logging.getLogger(__name__)
 
 
 class Server:
-    """Health answers for "" and "readiness" alike. "liveness" never depends on the store."""
+    def __init__(self, settings: Settings) -> None:
+        self.metrics = Metrics(settings.name, settings.metrics_listen)
+        self._settings = settings
+        self._gate = Gate(settings, self.metrics)
+        self._certificates = Certificates(settings.tls, settings.tls_client_ca)
+        self._handlers: list[grpc.GenericRpcHandler] = []
+        self._own: list[str] = []
+        self._forwarded: dict[str, Forwarder] = {}
+        self._is_draining = False
 
-    def __init__(self, listen: str, *service_names: str) -> None:
-        self.grpc = grpc.aio.server(
-            options=SERVER_OPTIONS, maximum_concurrent_rpcs=MAX_CONCURRENT_RPCS
-        )
-        self._listen = listen
-        self._names = service_names
-        self._forwarders: list[Forwarder] = []
-        self._health = health.aio.HealthServicer()
-        health_pb2_grpc.add_HealthServicer_to_server(self._health, self.grpc)
-        try:
-            self.grpc.add_insecure_port(listen)
-        except RuntimeError:
-            raise InvalidInputError(
-                f"cannot listen on {listen}: the port is in use, or the address is not this host's"
-            ) from None
+    def add(self, api: FileDescriptor, servicer: object) -> None:
+        """Serve the one service of a proto file, with the servicer's methods of the same names."""
+        service = _service_of(api)
+        self._own.append(service.full_name)
+        self._handlers.append(self._gate.handler(service, lambda m: getattr(servicer, m.name)))
 
-    def forward(self, forwarder: Forwarder) -> None:
-        self._forwarders.append(forwarder)
-        self.grpc.add_generic_rpc_handlers([forwarder.handler()])
+    def forward(self, api: FileDescriptor, target: str) -> None:
+        service = _service_of(api)
+        forwarder = Forwarder(service, target, self._settings.tls_for(target))
+        self._forwarded[service.full_name] = forwarder
+        self._handlers.append(self._gate.handler(service, forwarder.method))
 
     @asynccontextmanager
-    async def serving(self, ready: Callable[[], bool]) -> AsyncIterator[None]:
-        forwarded = (each.service.full_name for each in self._forwarders)
-        names = [*self._names, *forwarded, health.SERVICE_NAME, reflection.SERVICE_NAME]
-        reflection.enable_server_reflection(names, self.grpc)
-        await self._set_health(["liveness"], True)
-        await self._set_health(["", "readiness", *self._names], False)
-        await self.grpc.start()
-        log.info("listening on %s", self._listen)
-        reporter = asyncio.create_task(self._report_health(ready))
-        try:
+    async def serving(
+        self, is_ready: Callable[[], bool], is_alive: Callable[[], bool] = lambda: True
+    ) -> AsyncIterator[None]:
+        checks = Health(self._own, lambda: is_ready() and not self._is_draining, is_alive)
+        await checks.update()
+        files = (self._gate.grants, self._certificates.files)
+        self.metrics.gauge("ready", "1 while the process can do its work.").set_function(is_ready)
+        self.metrics.gauge(
+            "access_files_valid", "0 while a changed tokens file or TLS file cannot be used."
+        ).set_function(lambda: all(each.is_valid for each in files))
+        async with AsyncExitStack() as exits:
+            exits.enter_context(self.metrics.serving())
+            for forwarder in self._forwarded.values():
+                exits.push_async_callback(forwarder.close)
+            for server in self._bound_servers():
+                checks.add_to(server)
+                await server.start()
+                exits.push_async_callback(server.stop, STOP_GRACE_S)
+            exits.push_async_callback(checks.shut_down)
+            for job in (
+                checks.keep_updating(),
+                self._gate.grants.follow(self._gate.end_revoked_streams),
+                self._certificates.files.follow(self._reconnect),
+            ):
+                exits.callback(asyncio.create_task(job).cancel)
+            log.info("listening on %s", self._settings.listen)
             yield
-        finally:
-            reporter.cancel()
-            await self._health.enter_graceful_shutdown()
-            await self.grpc.stop(STOP_GRACE_S)
-            for forwarder in self._forwarders:
-                await forwarder.close()
 
     async def run(
         self, host: Host, beside: Callable[[], Coroutine[Any, Any, None]] | None = None
     ) -> None:
-        """Serve until a signal. Then hand the partitions over, and flush the spans last.
+        """Serve until a signal. Then drain, hand the partitions over, and flush the spans last.
 
         `beside` runs for as long. If it or the host fails, the service stops with that error.
         """
-        stopping = asyncio.Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+        if self.metrics.enabled:
+            HostMetrics(self.metrics, host)
         try:
-            async with self.serving(ready=lambda: host.trouble is None):
+            async with self.serving(is_ready=lambda: host.trouble is None):
                 running = asyncio.create_task(host.run())
-                others = [asyncio.create_task(job()) for job in (stopping.wait, beside) if job]
+                others = [asyncio.create_task(job()) for job in (self._drained, beside) if job]
                 done, _ = await asyncio.wait(
                     [running, *others], return_when=asyncio.FIRST_COMPLETED
                 )
@@ -89,15 +104,49 @@ class Server:
             await host.reader.close()
             host.tracing.close()
 
-    async def _report_health(self, ready: Callable[[], bool]) -> None:
-        reported = None
-        while True:
-            if reported != (current := ready()):
-                await self._set_health(["", "readiness", *self._names], current)
-                reported = current
-            await asyncio.sleep(_HEALTH_INTERVAL_S)
+    async def _drained(self) -> None:
+        """After a signal, go on serving while load balancers learn that we are not ready."""
+        signalled = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, signalled.set)
+        await signalled.wait()
+        self._is_draining = True
+        log.info("stopping in %g s", self._settings.drain_ms / 1_000)
+        await asyncio.sleep(self._settings.drain_ms / 1_000)
 
-    async def _set_health(self, names: Sequence[str], healthy: bool) -> None:
-        statuses = health_pb2.HealthCheckResponse
-        for name in names:
-            await self._health.set(name, statuses.SERVING if healthy else statuses.NOT_SERVING)
+    def _bound_servers(self) -> list[grpc.aio.Server]:
+        """Health alone is never behind TLS, because a kubelet's probes do not speak it."""
+        listen, health_listen = self._settings.listen, self._settings.health_listen
+        names = [*self._own, *self._forwarded, health.SERVICE_NAME, reflection.SERVICE_NAME]
+        api = _new_server()
+        api.add_generic_rpc_handlers(self._handlers)
+        reflection.enable_server_reflection(names, api)
+        is_secured = self._own and self._settings.tls_for(listen)
+        _bind(api, listen, self._certificates.for_server() if is_secured else None)
+        if not health_listen:
+            return [api]
+        _bind(probed := _new_server(), health_listen, None)
+        return [probed, api]
+
+    def _reconnect(self) -> None:
+        for forwarder in self._forwarded.values():
+            forwarder.reconnect()
+
+
+def _new_server() -> grpc.aio.Server:
+    return grpc.aio.server(options=SERVER_OPTIONS, maximum_concurrent_rpcs=MAX_CONCURRENT_RPCS)
+
+
+def _service_of(api: FileDescriptor) -> ServiceDescriptor:
+    (service,) = api.services_by_name.values()
+    return service
+
+
+def _bind(server: grpc.aio.Server, address: str, tls: grpc.ServerCredentials | None) -> None:
+    try:
+        if tls:
+            server.add_secure_port(addresses.for_grpc(address), tls)
+        else:
+            server.add_insecure_port(addresses.for_grpc(address))
+    except RuntimeError:
+        raise addresses.cannot_listen(address) from None

@@ -1,19 +1,44 @@
 """What a service is told when it starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from trunkline.tls import Tls
 
 
 @dataclass(frozen=True)
 class Settings:
-    store_url: str
+    name: str
+    store_url: str = field(repr=False)
     listen: str
+    health_listen: str
+    metrics_listen: str
+    drain_ms: int
+
+    tokens: Path | None
+    admin_token: str = field(repr=False)
+    tls: Tls | None
+    """For the connections that it makes and, if it has a certificate, those that it takes."""
+    tls_client_ca: str
+
     hlr: str
     queues: str
     agents: str
     simulator: str
     """These four are where the phones service forwards their RPCs, if anywhere."""
-    target: str
-    """The switch that the simulator uses."""
-    token: str
     give_up_ms: int
     grace_ms: int
+
+    target: str
+    """The switch that the simulator uses."""
+    token: str = field(repr=False)
+    simulate: int
+    """How many phones the simulator starts by itself."""
+
+    lease: str
+    """The Kubernetes Lease on which beat's replicas elect a leader, if any."""
+    service_account: Path
+
+    def tls_for(self, address: str) -> Tls | None:
+        """A Unix socket is private to its owner, and has no name to certify."""
+        return None if address.startswith("unix:") else self.tls

@@ -21,6 +21,10 @@ _TRACEPARENT = re.compile(
 ).fullmatch
 
 
+def trace_id_of(traceparent: str) -> str:
+    return traceparent[3:35]
+
+
 class RateLimit:
     """A token bucket that holds one second's worth."""
 

@@ -5,6 +5,7 @@ from itertools import count
 from typing import Any
 
 from trunkline import lockstep
+from trunkline.access.grants import OPERATOR
 from trunkline.agents import messages as agents
 from trunkline.agents import wire as agents_wire
 from trunkline.agents.machine import AGENT
@@ -72,7 +73,7 @@ class VirtualSystem:
         """What each phone was last told."""
         self.refusals: list[str] = []
         self._stream = StreamActions(
-            "phones", AttachRequest(account=ACCOUNT, attachment_id="s"), _TERMS
+            "phones", AttachRequest(account=ACCOUNT, attachment_id="s"), _TERMS, OPERATOR
         )
         self._request_ids = count(1)
         self._reply: Any = None

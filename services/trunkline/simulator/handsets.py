@@ -9,6 +9,7 @@ from typing import Any
 
 from trunkline.client import Attachment, Client, Notification, TrunklineError
 from trunkline.reasons import RefusedError
+from trunkline.runtime.batch import Outcome
 from trunkline.runtime.host import Host
 from trunkline.simulator.histogram import bucket_of
 from trunkline.simulator.messages import (
@@ -38,7 +39,7 @@ class Handsets:
         self._setup: Counter[int] = Counter()
         self._timer_late: Counter[int] = Counter()
         host.edge = self
-        host.on_timers_fired = self._note_lateness
+        host.observers.append(self._note_lateness)
 
     def take_samples(self) -> Sampled | None:
         sampled = Sampled(dict(self._setup), dict(self._timer_late))
@@ -88,9 +89,9 @@ class Handsets:
                 inputs.append((address, message))
         self._host.submit_all(inputs)
 
-    def _note_lateness(self, now: float, deadlines: list[int]) -> None:
-        for deadline, count in Counter(deadlines).items():
-            self._timer_late[bucket_of(now - deadline)] += count
+    def _note_lateness(self, outcome: Outcome) -> None:
+        for deadline, count in Counter(outcome.deadlines).items():
+            self._timer_late[bucket_of(outcome.committed_at - deadline)] += count
 
 
 def _log_failure(error: TrunklineError) -> None:

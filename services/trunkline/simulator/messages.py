@@ -5,6 +5,8 @@ from trunkline.phones.messages import Cause
 from trunkline.phones.messages import State as LineState
 
 FIRST_NUMBER = 100_001
+AGENTS_ONE_IN = 8
+"""Of the phones of a demonstration."""
 QUEUE, QUEUE_NUMBER = "simulation", "100000"
 QUEUE_MARK = "q"
 """Ends the id of a call to the queue."""

@@ -1,5 +1,6 @@
 """Puts the simulator together."""
 
+import asyncio
 from typing import get_args
 
 from trunkline.client import Client
@@ -14,7 +15,7 @@ from trunkline.simulator.run import RUN
 from trunkline.simulator.servicer import SimulatorServicer
 from trunkline.simulator.subscriber import SUBSCRIBER
 from trunkline.timers.countdowns import Countdowns
-from trunkline.v1.simulator_pb2_grpc import add_SimulatorServiceServicer_to_server
+from trunkline.v1 import simulator_pb2
 
 SIMULATOR = Service(
     "simulator",
@@ -27,11 +28,18 @@ SIMULATOR = Service(
 
 async def serve(settings: Settings) -> None:
     def connect(account: str) -> Client:
-        return Client(settings.target, account=account, token=settings.token)
+        tls = settings.tls_for(settings.target)
+        return Client(settings.target, account=account, token=settings.token, tls=tls)
 
-    server = Server(settings.listen, "trunkline.v1.SimulatorService")
+    server = Server(settings)
     host = Host(SIMULATOR, settings.store_url, Countdowns(settings.store_url).issue)
-    add_SimulatorServiceServicer_to_server(SimulatorServicer(host, connect), server.grpc)
+    servicer = SimulatorServicer(host, connect)
+    server.add(simulator_pb2.DESCRIPTOR, servicer)
     handsets = Handsets(host, connect)
-    await server.run(host, beside=Feeder(host, handsets, connect).run)
+
+    async def simulate() -> None:
+        started = [servicer.demonstrate(settings.simulate)] if settings.simulate else []
+        await asyncio.gather(Feeder(host, handsets, connect).run(), *started)
+
+    await server.run(host, beside=simulate)
     await handsets.wait_closed()

@@ -1,6 +1,7 @@
 """The simulator's gRPC methods."""
 
 import asyncio
+import logging
 import secrets
 from collections.abc import Callable
 from typing import Any
@@ -9,10 +10,12 @@ from trunkline import names
 from trunkline.client import Agent, Client, Queue, TrunklineError
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.host import ASK_TIMEOUT_S, Host
-from trunkline.runtime.rpc import Context, duration, milliseconds, rpc
+from trunkline.runtime.rpc import Context, duration, milliseconds
+from trunkline.runtime.store import StoreUnavailableError
 from trunkline.simulator.feeder import current_resume_token, current_run
 from trunkline.simulator.histogram import percentile_ms
 from trunkline.simulator.messages import (
+    AGENTS_ONE_IN,
     QUEUE,
     QUEUE_NUMBER,
     RUN_ADDRESS,
@@ -24,22 +27,42 @@ from trunkline.simulator.messages import (
 )
 from trunkline.simulator.wire import to_behaviour
 from trunkline.v1 import simulator_pb2 as pb
-from trunkline.v1.simulator_pb2_grpc import SimulatorServiceServicer
 
 MAX_PHONES = 1_000_000
 WRAPUP_MS = 2_000
 LOGINS_AT_ONCE = 100
+RETRY_S = 2
+
+log = logging.getLogger(__name__)
 
 
-class SimulatorServicer(SimulatorServiceServicer):
+class SimulatorServicer:
     def __init__(self, host: Host, connect: Callable[[str], Client]) -> None:
         self._host = host
         self._connect = connect
 
-    @rpc
     async def StartSimulation(
         self, request: pb.StartSimulationRequest, context: Context
     ) -> pb.Simulation:
+        return await self._start(request)
+
+    async def demonstrate(self, phones: int) -> None:
+        """Start an endless simulation, unless it has been started. Try until the switch is up."""
+        request = pb.StartSimulationRequest(
+            account="simulation",
+            phones=phones,
+            agents=phones // AGENTS_ONE_IN,
+            request_id=f"demonstration-{phones}",
+        )
+        while True:
+            try:
+                await self._start(request)
+                return
+            except (RefusedError, StoreUnavailableError) as error:
+                log.warning("will try to start the simulation again: %s", error)
+                await asyncio.sleep(RETRY_S)
+
+    async def _start(self, request: pb.StartSimulationRequest) -> pb.Simulation:
         if not 2 <= request.phones <= MAX_PHONES:
             raise names.InvalidInputError(
                 f"phones is {request.phones}: expected 2 to {MAX_PHONES:,}"
@@ -64,13 +87,11 @@ class SimulatorServicer(SimulatorServiceServicer):
         )
         return await self._simulation()
 
-    @rpc
     async def GetSimulation(
         self, request: pb.GetSimulationRequest, context: Context
     ) -> pb.Simulation:
         return await self._simulation()
 
-    @rpc
     async def StopSimulation(
         self, request: pb.StopSimulationRequest, context: Context
     ) -> pb.Simulation:

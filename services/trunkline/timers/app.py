@@ -1,25 +1,43 @@
 """The Celery application, as publishers, workers and beat all configure it."""
 
-from celery import Celery
+from typing import Any
+from urllib.parse import quote
 
+from celery import Celery
+from kombu.connection import Connection
+
+from trunkline.runtime import redis_url
 from trunkline.runtime.redis_layout import ROOT
+from trunkline.runtime.redis_url import StoreUrl
 
 QUEUE = "timers"
 FIRE = "trunkline.fire"
 SWEEP = "trunkline.sweep"
 
 
+class _EagerConnection(Connection):
+    """Celery would wait up to 30 s between tries, and so would every timer after an outage."""
+
+    def ensure_connection(self, *arguments: Any, **options: Any) -> Any:
+        pauses = {"interval_start": 0.25, "interval_step": 0.25, "interval_max": 1}
+        return super().ensure_connection(*arguments, **pauses | options)  # type: ignore[no-untyped-call]
+
+
 def make_app(store_url: str) -> Celery:
     app = Celery("trunkline", set_as_current=False, fixups=[])
+    app.amqp.Connection = _EagerConnection
+    store = redis_url.parse(store_url)
+    sentinel = {"master_name": store.master, "sentinel_kwargs": store.sentinel_arguments()}
     app.conf.update(
-        broker_url=_broker_url(store_url),
+        broker_url=_broker_url(store),
+        broker_use_ssl=store.tls,
         broker_transport_options={
             "global_keyprefix": f"{ROOT}celery:",
             # The sweep makes up for any lost task. Emulated acknowledgements would add two writes
             # to each, and crash the worker when the store restarts.
             "ack_emulation": False,
-            "socket_timeout": 5,
-            "socket_connect_timeout": 2,
+            **redis_url.TIMEOUTS,
+            **(sentinel if store.master else {}),
         },
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
@@ -35,14 +53,15 @@ def make_app(store_url: str) -> Celery:
     return app
 
 
-def _broker_url(store_url: str) -> str:
-    """kombu spells two kinds of URL differently from the Redis client."""
-    scheme, _, rest = store_url.partition("://")
-    if scheme == "unix":
-        return f"redis+socket://{rest.replace('?db=', '?virtual_host=')}"
-    if scheme == "rediss" and "ssl_cert_reqs" not in rest:
-        return f"{store_url}{'&' if '?' in rest else '?'}ssl_cert_reqs=required"
-    return store_url
+def _broker_url(store: StoreUrl) -> str:
+    """kombu spells URLs in its own way, and takes TLS and Sentinel's settings beside them."""
+    user, password = (quote(store.login.get(k, ""), safe="") for k in ("username", "password"))
+    login = f"{user}:{password}@" if store.login else ""
+    if store.socket:
+        return f"redis+socket://{login}{store.socket}?virtual_host={store.db}"
+    scheme = "sentinel" if store.master else "redis"
+    places = (f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in store.hosts)
+    return ";".join(f"{scheme}://{login}{place}/{store.db}" for place in places)
 
 
 def issue_countdown(app: Celery, slot: int, store_now: float) -> None:

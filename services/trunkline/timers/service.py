@@ -8,30 +8,38 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
 
 from celery import beat
 from celery.exceptions import SecurityWarning
 from kombu.transport.redis import QoS
 
+from trunkline.names import InvalidInputError
 from trunkline.runtime.serving import Server
 from trunkline.runtime.settings import Settings
-from trunkline.timers.app import QUEUE, SWEEP, make_app
+from trunkline.timers.app import SWEEP, make_app
+from trunkline.timers.sweeps import SWEEP_INTERVAL_S, Moment, Pulse, Sweeps
 from trunkline.timers.tasks import Tasks
 
-SWEEP_INTERVAL_S = 1.0
-HEALTHY_FOR_S = 10
-"""A worker or beat is ready for this long after its last sweep."""
-MAX_QUEUED = 200
-"""Beat skips a sweep while this many tasks wait, so an absent worker leaves no backlog."""
+if TYPE_CHECKING:
+    from trunkline.timers.election import Election
 
-log = logging.getLogger(__name__)
+PULSE_INTERVAL_S = 0.25
 
 
 def serve_worker(settings: Settings) -> None:
-    app = make_app(settings.store_url)
-    tasks = Tasks(app, settings.store_url)
-    _serve_health(settings.listen, lambda: _is_recent(tasks.last_sweep))
+    app, server = make_app(settings.store_url), Server(settings)
+    sweeps = server.metrics.counter("sweeps", "Sweeps that this worker has finished.")
+    tasks = Tasks(app, settings.store_url, on_sweep=sweeps.inc)
+    pulse = Pulse(tasks.swept, Sweeps(app).send, Moment())
+
+    def keep_checking() -> None:
+        while True:
+            time.sleep(PULSE_INTERVAL_S)
+            pulse.check()
+
+    _serve_health(server, tasks.swept.is_recent, pulse.is_alive)
     # Celery warns of root because of pickle, which we do not accept, and prints as it stops.
     warnings.filterwarnings("ignore", category=SecurityWarning)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
@@ -48,39 +56,46 @@ def serve_worker(settings: Settings) -> None:
         without_heartbeat=True,
         quiet=True,
     )
+    threading.Thread(target=keep_checking, name="pulse", daemon=True).start()
     worker.start()
 
 
 def serve_beat(settings: Settings) -> None:
-    app = make_app(settings.store_url)
+    app, server = make_app(settings.store_url), Server(settings)
+    election = _election(settings) if settings.lease else None
+    sweeps, ticked, sent = Sweeps(app), Moment(), Moment()
+
+    def is_leader() -> bool:
+        return election is None or election.is_leader()
+
+    def is_ready() -> bool:
+        return sent.is_recent() or bool(election and election.is_follower())
+
+    class Scheduler(beat.Scheduler):  # type: ignore[misc]
+        """Keeps its schedule in memory, and rides out an outage of the broker."""
+
+        producer = None
+
+        def apply_entry(self, entry: Any, producer: Any = None) -> None:
+            ticked.mark()
+            if is_leader() and sweeps.send():
+                sent.mark()
+
     app.conf.beat_schedule = {"sweep": {"task": SWEEP, "schedule": SWEEP_INTERVAL_S}}
     app.conf.result_expires = None
-    _serve_health(settings.listen, lambda: _is_recent(_Scheduler.last_sweep))
-    app.Beat(scheduler=f"{__name__}:_Scheduler", max_interval=SWEEP_INTERVAL_S, quiet=True).run()
+    server.metrics.gauge("beat_leader", "1 on the beat that sends.").set_function(is_leader)
+    ticked.mark()
+    _serve_health(server, is_ready, ticked.is_recent)
+    with election.campaigning() if election else nullcontext():
+        app.Beat(scheduler=Scheduler, max_interval=SWEEP_INTERVAL_S, quiet=True).run()
 
 
-class _Scheduler(beat.Scheduler):  # type: ignore[misc]
-    """Keeps its schedule in memory, and rides out an outage of the broker."""
-
-    last_sweep: float | None = None
-    _failing = False
-
-    @property
-    def producer(self) -> None:
-        return None
-
-    def apply_entry(self, entry: Any, producer: Any = None) -> None:
-        try:
-            with self.app.producer_or_acquire() as publisher:
-                publisher.connection.ensure_connection(max_retries=0)
-                if publisher.channel.queue_declare(QUEUE).message_count < MAX_QUEUED:
-                    self.app.send_task(entry.task, producer=publisher, retry=False)
-        except Exception as error:
-            if not self._failing:
-                log.warning("could not send a sweep: %s", error)
-            self._failing = True
-        else:
-            self._failing, _Scheduler.last_sweep = False, time.monotonic()
+def _election(settings: Settings) -> "Election":
+    try:
+        from trunkline.timers.election import Election
+    except ModuleNotFoundError:
+        raise InvalidInputError("--lease needs Trunkline's `kubernetes` extra") from None
+    return Election(settings.lease, settings.service_account)
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
@@ -90,17 +105,15 @@ def _without_traceback(record: logging.LogRecord) -> bool:
     return True
 
 
-def _is_recent(moment: float | None) -> bool:
-    return moment is not None and time.monotonic() - moment < HEALTHY_FOR_S
-
-
-def _serve_health(listen: str, ready: Callable[[], bool]) -> None:
+def _serve_health(
+    server: Server, is_ready: Callable[[], bool], is_alive: Callable[[], bool]
+) -> None:
     """Celery needs the main thread and its signals, so health is served from another."""
     started: Future[None] = Future()
 
     async def serve() -> None:
         try:
-            async with Server(listen).serving(ready):
+            async with server.serving(is_ready, is_alive):
                 started.set_result(None)
                 await asyncio.Event().wait()
         except Exception as error:

@@ -1,23 +1,26 @@
 """The worker's two tasks. Both only ask the store to fire what is due by its own clock."""
 
-import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from celery import Celery
 
 from trunkline.runtime import redis_layout as layout
+from trunkline.runtime.redis_store import check_store
+from trunkline.runtime.redis_url import connect, reaching
 from trunkline.runtime.store import StoreUnavailableError
 from trunkline.timers.app import FIRE, SWEEP, issue_countdown
+from trunkline.timers.sweeps import Moment
 
 
 class Tasks:
-    def __init__(self, app: Celery, store_url: str) -> None:
-        self.last_sweep: float | None = None
-        """When a sweep last finished, on the monotonic clock."""
+    def __init__(self, app: Celery, store_url: str, on_sweep: Callable[[], None]) -> None:
+        self.swept = Moment()
+        self._on_sweep = on_sweep
         self._app = app
         self._url = store_url
-        self._script = layout.connect(store_url).register_script(layout.script("fire"))
+        self._script = connect(store_url).register_script(layout.script("fire"))
         # Neither is retried: the next sweep is the retry. An outage is no bug to log.
         register = partial(app.task, shared=False, throws=(StoreUnavailableError,))
 
@@ -37,15 +40,18 @@ class Tasks:
 
     def sweep(self) -> None:
         """Fire whatever is overdue, and issue the countdowns of the next few seconds."""
+        if not self.swept.is_recent():
+            check_store(self._url)
         now, slots = self._fire_due(layout.COUNTDOWN_HORIZON_MS)
-        self.last_sweep = time.monotonic()
+        self.swept.mark()
+        self._on_sweep()
         for slot in slots:
-            issue_countdown(self._app, slot, now + (time.monotonic() - self.last_sweep) * 1_000)
+            issue_countdown(self._app, slot, now + self.swept.age() * 1_000)
 
     def _fire_due(self, horizon_ms: int) -> tuple[int, list[int]]:
         slots: list[int] = []
         while True:
-            with layout.reaching(self._url):
+            with reaching(self._url):
                 reply: Any = self._script([layout.ROOT, layout.ROOT], [horizon_ms])
             now, more_due, claimed = reply
             slots += claimed

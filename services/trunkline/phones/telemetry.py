@@ -1,0 +1,100 @@
+"""The phones service's metrics and its log of calls."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterable
+
+from trunkline.phones.messages import CallEnded, Cause, Report
+from trunkline.phones.record import CALLING, CONNECTED, Controller
+from trunkline.runtime.batch import Outcome
+from trunkline.runtime.host import Host
+from trunkline.runtime.logs import about
+from trunkline.runtime.metrics import Metrics, exemplar
+
+MAX_TIMED = 10_000
+"""The most dials of one stream that are being timed."""
+
+log = logging.getLogger(__name__)
+
+
+def log_calls(outcome: Outcome) -> None:
+    if log.isEnabledFor(logging.INFO):
+        event: CallEnded
+        for event in outcome.events:
+            call = event.call
+            fields = about(
+                call.id,
+                call.traceparent,
+                account=event.account,
+                cause=call.cause.name.lower() if call.cause else "",
+                answered=call.answer_time is not None,
+                seconds=(event.end_time - call.start_time) / 1_000,
+            )
+            log.info("call ended", extra=fields)
+
+
+class CallMetrics:
+    def __init__(self, metrics: Metrics, host: Host) -> None:
+        self.enabled = metrics.enabled
+        self._host = host
+        self._ended = metrics.counter("calls", "Calls that have ended.", "cause", "answered")
+        self._current = metrics.gauge("calls_in_progress", "Calls that have not ended.", "state")
+        self._attached = metrics.gauge("lines_attached", "Lines that have a phone.")
+        self._setup = metrics.histogram(
+            "call_setup_seconds", "From taking a dial to telling the caller how it went."
+        )
+        # A counter that starts at 1 would hide its first call from `rate`.
+        for cause in Cause:
+            for answered in (False, True):
+                self._count(cause, answered, 0)
+        if self.enabled:
+            host.observers.append(self._observe)
+            metrics.before_scrape.append(self._take_census)
+
+    def set_up(self, dialled_at: float, report: Report) -> None:
+        assert report.call
+        self._setup.observe(time.monotonic() - dialled_at, exemplar(report.call.traceparent))
+
+    def _observe(self, outcome: Outcome) -> None:
+        ends = Counter((e.call.cause, e.call.answer_time is not None) for e in outcome.events)
+        for (cause, answered), count in ends.items():
+            self._count(cause, answered, count)
+
+    def _count(self, cause: Cause, answered: bool, count: int) -> None:
+        self._ended.labels(cause.name.lower(), str(answered).lower()).inc(count)
+
+    async def _take_census(self) -> None:
+        attached, calls = 0, Counter[int]()
+        async for cells in self._host.cells():
+            for line in (each.record for each in cells):
+                if isinstance(line, Controller):
+                    attached += line.attached
+                    calls[line.state] += line.is_caller
+        self._attached.set(attached)
+        self._current.labels("ringing").set(calls[CALLING])
+        self._current.labels("connected").set(calls[CONNECTED])
+
+
+class DialTimer:
+    """Times the dials of one stream."""
+
+    def __init__(self, metrics: CallMetrics) -> None:
+        self._metrics = metrics
+        self._dialled_at: dict[str, float] = {}
+
+    def dialled(self, call_ids: Iterable[str]) -> None:
+        if self._metrics.enabled:
+            # A dial that repeats an old one is never reported, so they could pile up.
+            if len(self._dialled_at) >= MAX_TIMED:
+                self._dialled_at.clear()
+            self._dialled_at |= dict.fromkeys(call_ids, time.monotonic())
+
+    def told(self, notifications: Iterable[object]) -> None:
+        for report in notifications if self._dialled_at else ():
+            if type(report) is not Report:
+                continue
+            if report.refusal:
+                self._dialled_at.pop(report.refusal.call_id, None)
+            elif report.call and (dialled_at := self._dialled_at.pop(report.call.id, None)):
+                self._metrics.set_up(dialled_at, report)

@@ -1,0 +1,46 @@
+"""What waits in the store. One service reports it for all, so it shows while its reader is down."""
+
+import math
+from typing import Any
+
+from trunkline.runtime.metrics import Metrics
+from trunkline.runtime.partitions import PARTITIONS
+from trunkline.runtime.redis_layout import ROOT, Keys
+from trunkline.runtime.redis_url import async_client, reaching
+from trunkline.runtime.store import StoreUnavailableError
+
+_INBOXES = ("hlr", "phones", "queues", "agents")
+
+
+class StoreMetrics:
+    def __init__(self, metrics: Metrics, url: str) -> None:
+        self._url = url
+        self._client: Any = async_client(url, connections=1)
+        self._up = metrics.gauge("store_up", "1 while the store answers.")
+        self._entries = metrics.gauge("inbox_entries", "Unread entries for a service.", "inbox")
+        self._overdue = metrics.gauge(
+            "timers_overdue_seconds", "How long ago the oldest unfired time slot was due."
+        )
+        self._memory = metrics.gauge(
+            "store_memory_ratio", "The share of the store's maxmemory in use; NaN with no limit."
+        )
+        metrics.before_scrape.append(self._refresh)
+
+    async def _refresh(self) -> None:
+        pipeline = self._client.pipeline(transaction=False)
+        pipeline.time().zrange(f"{ROOT}slots", 0, 0, withscores=True).info("memory")
+        for service in _INBOXES:
+            for partition in range(PARTITIONS):
+                pipeline.xlen(Keys(service).inbox(partition))
+        self._up.set(0)
+        try:
+            with reaching(self._url):
+                (seconds, microseconds), oldest, memory, *lengths = await pipeline.execute()
+        except StoreUnavailableError:
+            return
+        self._up.set(1)
+        now = seconds + microseconds / 1e6
+        self._overdue.set(max(0, now - oldest[0][1] / 1_000) if oldest else 0)
+        self._memory.set(memory["used_memory"] / (memory.get("maxmemory") or math.nan))
+        for index, service in enumerate(_INBOXES):
+            self._entries.labels(service).set(sum(lengths[index * PARTITIONS :][:PARTITIONS]))

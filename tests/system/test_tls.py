@@ -1,0 +1,187 @@
+"""TLS for clients, between services and to the store, and Sentinel."""
+
+import asyncio
+from dataclasses import replace
+from urllib.parse import quote
+
+import pytest
+import redis
+
+from tests.support.certificates import issue
+from tests.support.cluster import free_port, health, run, system_binary
+from tests.support.waiting import eventually, until
+from trunkline.client import Client, EndCause, Line, Tls, TrunklineError
+from trunkline.runtime import redis_url
+from trunkline.runtime.store import StoreUnusableError
+
+AWKWARD = "p@ss:/w?rd#;%+ 1"
+
+
+def serving(tls, mutual):
+    files = {"TLS_CA": tls.ca, "TLS_CERT": tls.cert, "TLS_KEY": tls.key}
+    return files | {"TLS_SERVER_NAME": tls.server_name, "TLS_CLIENT_CA": tls.ca if mutual else ""}
+
+
+async def is_served(target, tls):
+    async with Client(target, tls=tls, retry_for=0) as client:
+        try:
+            await client.provision_numbers(["201"])
+        except TrunklineError as error:
+            assert error.code.name == "UNAVAILABLE"
+            return False
+        return True
+
+
+@pytest.mark.parametrize("mutual", [False, True], ids=["TLS", "mutual TLS"])
+async def test_only_a_client_with_the_right_files_gets_in(cluster, tmp_path, mutual):
+    tls, foreign = issue(tmp_path / "ours", "switch.test"), issue(tmp_path / "other", "switch.test")
+    cluster.extra_ports = ("health",)
+    cluster.start("hlr", "phones", **serving(tls, mutual))
+    for target in (cluster.target, cluster.address("hlr")):
+        assert await is_served(target, tls)
+        assert await is_served(target, replace(tls, cert="", key="")) != mutual
+        assert await is_served(target, replace(foreign, ca=tls.ca)) != mutual
+        for wrong in (None, Tls(), replace(tls, ca=foreign.ca), replace(tls, server_name="a.test")):
+            assert not await is_served(target, wrong)
+    assert (health(cluster.target), health(cluster.address("phones health"))) == (None, "SERVING")
+    variables = {f"TRUNKLINE_{name}": value for name, value in serving(tls, mutual).items()}
+    assert "201" in run("numbers", "--target", cluster.target, **variables).stdout
+
+
+async def test_renewed_certificates_are_used_without_a_restart_or_a_lost_watch(cluster, tmp_path):
+    tls = issue(tmp_path / "tls", "switch.test")
+    cluster.extra_ports = ("health",)
+    cluster.start("hlr", "phones", **serving(tls, mutual=True))
+    async with Client(cluster.target, tls=tls) as client:
+        await client.create_number("7")
+        await anext(watch := client.watch_numbers())
+        issue(tmp_path / "tls", "switch.test")
+        await eventually(lambda: is_served(cluster.target, tls), "the new certificates")
+        # The phones service must now present the new one to the HLR.
+        await asyncio.to_thread(cluster.kill, "hlr")
+        await asyncio.to_thread(cluster.restart, "hlr")
+        await client.create_number("8")
+        assert [(await anext(watch)).number.number for _ in range(2)] == ["201", "8"]
+
+
+def test_unusable_tls_files_are_named(cluster, tmp_path):
+    one, other = issue(tmp_path / "a", "switch.test"), issue(tmp_path / "b", "switch.test")
+    serve = ("serve", "hlr", "--store", cluster.store_url)
+    for arguments, message in [
+        (("numbers", "--tls-ca", one.key), "tls.key holds no PEM certificate"),
+        (("numbers", "--tls-cert", one.cert), "must be given together"),
+        ((*serve, "--tls-cert", one.cert, "--tls-key", other.key), "its unencrypted key"),
+        ((*serve, "--tls-cert", "missing", "--tls-key", one.key), "missing: No such file"),
+        ((*serve, "--tls-client-ca", one.ca), "--tls-client-ca needs --tls-cert"),
+    ]:
+        result = run(*arguments)
+        assert (result.returncode, message in result.stderr) == (2, True), result.stderr
+
+
+class SecureStores:
+    """Redis servers that speak only mutual TLS."""
+
+    def __init__(self, cluster):
+        self.cluster = cluster
+        self.tls = issue(cluster.folder / "tls", "127.0.0.1")
+        files = {"ssl_ca_certs": self.tls.ca, "ssl_certfile": self.tls.cert}
+        self._files = files | {"ssl_keyfile": self.tls.key}
+        self.query = "&".join(f"{name}={path}" for name, path in self._files.items())
+
+    def start(self, name, lines, password=AWKWARD, flags=()):
+        port, tls, folder = free_port(), self.tls, self.cluster.folder / name
+        folder.mkdir()
+        (folder / "conf").write_text(
+            f"bind 127.0.0.1\nport 0\ntls-port {port}\ndir {folder}\ntls-replication yes\n"
+            f"tls-cert-file {tls.cert}\ntls-key-file {tls.key}\ntls-ca-cert-file {tls.ca}\n"
+            f'requirepass "{password}"\n{lines}\n'
+        )
+        client = redis.Redis("127.0.0.1", port, password=password, ssl=True, **self._files)
+        command = [system_binary("redis-server"), folder / "conf", *flags]
+        self.cluster.launch(name, command, client.ping)
+        return port, client
+
+
+async def ring_out(client):
+    """A call that only a timer ends, so it needs Celery's connections as well as the runtime's."""
+    caller, _ = await client.phone("203"), await client.phone("204")
+    await caller.dial("204")
+    assert (await caller.wait_for(Line.IDLE)).end_cause == EndCause.END_CAUSE_NO_ANSWER
+
+
+async def test_the_store_is_reached_by_tls_with_a_password_given_apart(cluster):
+    stores = SecureStores(cluster)
+    port, _ = stores.start("secure", "")
+    url = f"rediss://127.0.0.1:{port}/3?{stores.query}"
+    cluster.start("hlr", "phones", "timers", STORE=url, STORE_PASSWORD=AWKWARD, GIVE_UP="200ms")
+    async with Client(cluster.target) as client:
+        await client.provision_numbers(["203", "204"])
+        await ring_out(client)
+    for wrong in (url.partition("?")[0], url.replace("127.0.0.1", "localhost")):
+        result = run("serve", "hlr", "--store", wrong, "--store-password", AWKWARD)
+        assert (result.returncode, "certificate verify failed" in result.stderr) == (3, True)
+
+
+async def test_calls_and_timers_follow_a_sentinel_failover_over_tls(cluster):
+    stores = SecureStores(cluster)
+    shared = f'masterauth "{AWKWARD}"\nrepl-diskless-sync-delay 0'
+    port, primary = stores.start("primary", shared)
+    _, replica = stores.start("replica", f"{shared}\nreplicaof 127.0.0.1 {port}")
+    until(lambda: replica.info()["master_link_status"] == "up", "the replica")
+    watching = (
+        f'sentinel monitor calls 127.0.0.1 {port} 1\nsentinel auth-pass calls "{AWKWARD}"\n'
+        "sentinel down-after-milliseconds calls 1000\nsentinel failover-timeout calls 3000"
+    )
+    sentinel_port, sentinel = stores.start("sentinel", watching, "lookout-word", ["--sentinel"])
+    url = (
+        f"rediss+sentinel://:{quote(AWKWARD, safe='')}@127.0.0.1:{free_port()},"
+        f"127.0.0.1:{sentinel_port}/calls?sentinel_password=lookout-word&{stores.query}"
+    )
+    services = ("hlr", "phones", "timers", "beat")
+    cluster.start(*services, STORE=url, GIVE_UP="1s", LOG_LEVEL="debug")
+    async with Client(cluster.target) as client:
+        await client.provision_numbers(["201", "202", "203", "204"])
+        caller, callee = await client.phone("201"), await client.phone("202")
+        await caller.dial("202")
+        await callee.answer((await callee.wait_for(Line.CONNECTING)).call_id)
+        await caller.wait_for(Line.CONNECTED)
+        await ring_out(client)
+        until(lambda: sentinel.sentinel_slaves("calls"), "the sentinel to know the replica")
+        written = primary.info()["master_repl_offset"]
+        until(lambda: replica.info()["slave_repl_offset"] >= written, "the replica to catch up")
+        cluster.kill("primary")
+        await asyncio.to_thread(until, lambda: replica.role()[0] == b"master", "the failover")
+        assert (await client.get_line("202")).state == Line.CONNECTED
+        await caller.hang_up()
+        await callee.wait_for(Line.IDLE)
+        await ring_out(client)
+    logs = "".join(map(cluster.log, services))
+    assert [each for each in (AWKWARD, quote(AWKWARD, safe=""), "lookout") if each in logs] == []
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "redis://:hunter2/x@host",
+        "redis://:hunter2#x@host",
+        "redis://:hunter2?x@host",
+        "redis://a:1,b:2",
+        "redis://host/hunter2",
+        "redis://host?password=hunter2",
+        "redis://host?ssl_ca_certs=hunter2",
+        "redis+sentinel://:hunter2@host:26379",
+        "hunter2",
+    ],
+)
+def test_a_malformed_store_url_is_refused_without_being_repeated(url):
+    with pytest.raises(StoreUnusableError, match="the store's URL") as raised:
+        redis_url.parse(url)
+    assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "url", ["unix:///run/store?db=2", "redis://user@[::1]/2", "redis+sentinel://user:x@a,b/m/2"]
+)
+def test_a_password_given_apart_leaves_the_rest_of_the_url(url):
+    before, after = redis_url.parse(url), redis_url.parse(redis_url.with_password(url, AWKWARD))
+    assert after == replace(before, db=2, login=before.login | {"password": AWKWARD})
