@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test mutants lint wheel generate lock clean
+.PHONY: run test mutants lint chart image-trial wheel generate lock clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
@@ -20,7 +20,13 @@ lint: $(VENV)/.dev  ## Check style, types, layers, protos and generated files.
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/buf lint
-	$(BIN)/python tools/generate.py --check
+	$(BIN)/python -m tools.generate --check
+
+chart: $(VENV)/.dev  ## Lint the chart with Helm 3 and 4, and validate what it renders.
+	$(BIN)/python -m tools.chart
+
+image-trial: $(VENV)/.dev  ## As root: build the image with buildah, and run a service from it.
+	PATH="$(abspath $(BIN)):$$PATH" tools/image-trial.sh
 
 wheel: $(BIN)/python  ## Build the wheel, and run it with nothing but what it requires.
 	rm -rf dist && $(PYTHON) -m venv dist/trial
@@ -29,8 +35,8 @@ wheel: $(BIN)/python  ## Build the wheel, and run it with nothing but what it re
 	cd dist && trial/bin/trunkline simulate --phones 2000 --duration 5
 	rm -rf dist/trial
 
-generate: $(VENV)/.dev  ## Regenerate the gRPC code and the state diagrams.
-	$(BIN)/python tools/generate.py
+generate: $(VENV)/.dev  ## Regenerate the gRPC code, state diagrams, dashboards and k8s/.
+	$(BIN)/python -m tools.generate
 
 lock: $(BIN)/python  ## Lock the versions of new dependencies. ARGS=--upgrade moves the others too.
 	$(BIN)/python -m pip install --quiet uv
@@ -50,7 +56,8 @@ $(VENV)/.run: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml requirements.lock | $(BIN)/python
+$(VENV)/.dev: pyproject.toml requirements.lock tools/helm.py | $(BIN)/python
 	@echo "Installing Trunkline and its development tools into $(VENV)"
 	$(INSTALL) --editable '.[dev]'
+	$(BIN)/python -m tools.helm
 	@touch $@ $(VENV)/.run

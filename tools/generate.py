@@ -1,4 +1,4 @@
-"""Regenerates the gRPC code and the docs' state diagrams. With --check, only compares."""
+"""Regenerates the gRPC code, state diagrams, dashboards and `k8s/`. With --check, only compares."""
 
 import os
 import re
@@ -8,6 +8,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from grpc_tools import protoc
+
+from tools import dashboards, helm, manifests
 
 ROOT = Path(__file__).resolve().parent.parent
 API = ROOT / "services/trunkline/v1"
@@ -46,9 +48,15 @@ def generated_docs() -> dict[Path, str]:
     return {path: block.sub(draw, path.read_text()) for path in (ROOT / "docs").glob("*.md")}
 
 
+def generated_deployment() -> dict[Path, str]:
+    binary = helm.find("helm4") or helm.find("helm3") or sys.exit("helm is not installed")
+    boards = {helm.CHART / "files/dashboards" / k: v for k, v in dashboards.files().items()}
+    return boards | {ROOT / "k8s" / k: v for k, v in manifests.files(binary).items()}
+
+
 def main() -> None:
-    wanted: dict[Path, str | None] = dict.fromkeys(API.glob("*_pb2*"))
-    wanted |= generated_code() | generated_docs()
+    wanted: dict[Path, str | None] = dict.fromkeys([*API.glob("*_pb2*"), *ROOT.glob("k8s/*")])
+    wanted |= generated_code() | generated_docs() | generated_deployment()
     stale = {
         path: text for path, text in wanted.items() if not path.exists() or path.read_text() != text
     }

@@ -13,20 +13,32 @@ NAMESPACE = "calls"
 TOKEN = "service-account-token"
 
 _MICRO_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}(Z|[+-]\d\d:\d\d)").fullmatch
-_SECRETS = {"name": "secrets", "kind": "Secret", "namespaced": True, "verbs": ["get", "list"]}
-_DISCOVERY = {
-    "/version": {"major": "1", "minor": "33", "gitVersion": "v1.33.0"},
-    "/api": {"kind": "APIVersions", "versions": ["v1"]},
-    "/apis": {"kind": "APIGroupList", "apiVersion": "v1", "groups": []},
-    "/api/v1": {"kind": "APIResourceList", "groupVersion": "v1", "resources": [_SECRETS]},
+_KINDS = {
+    "v1": ["Secret", "ConfigMap", "Service", "ServiceAccount", "Pod"],
+    "apps/v1": ["Deployment", "StatefulSet"],
+    "policy/v1": ["PodDisruptionBudget"],
+    "rbac.authorization.k8s.io/v1": ["Role", "RoleBinding"],
 }
+
+
+def _discovery():
+    yield "/version", {"major": "1", "minor": "33", "gitVersion": "v1.33.0"}
+    yield "/api", {"kind": "APIVersions", "versions": ["v1"]}
+    groups = []
+    for version, kinds in _KINDS.items():
+        resources = [{"name": f"{k.lower()}s", "kind": k, "namespaced": True} for k in kinds]
+        listing = {"kind": "APIResourceList", "groupVersion": version, "resources": resources}
+        yield f"/apis/{version}" if "/" in version else "/api/v1", listing
+        if group := version.rpartition("/")[0]:
+            groups.append({"name": group, "versions": [{"groupVersion": version, "version": "v1"}]})
+    yield "/apis", {"kind": "APIGroupList", "apiVersion": "v1", "groups": groups}
 
 
 class FakeKubernetes:
     """`fault(method)` may return a status, "hang", "drop", or "drop after" the write is done."""
 
     def __init__(self, folder):
-        self.objects = dict(_DISCOVERY)
+        self.objects = dict(_discovery())
         self.requests = []
         self.fault = lambda method: None
         self.service_account = folder

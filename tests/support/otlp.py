@@ -40,9 +40,12 @@ class Receiver(pb_grpc.TraceServiceServicer):
         self._http.shutdown()
         self._http.server_close()
 
+    def address(self, protocol="grpc"):
+        return f"127.0.0.1:{self._ports[protocol]}"
+
     def variables(self, protocol="grpc"):
         return {
-            "OTEL_EXPORTER_OTLP_ENDPOINT": f"http://127.0.0.1:{self._ports[protocol]}",
+            "OTEL_EXPORTER_OTLP_ENDPOINT": f"http://{self.address(protocol)}",
             "OTEL_EXPORTER_OTLP_PROTOCOL": protocol,
             "OTEL_BSP_SCHEDULE_DELAY": "50",
         }

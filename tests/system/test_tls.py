@@ -5,16 +5,14 @@ from dataclasses import replace
 from urllib.parse import quote
 
 import pytest
-import redis
 
 from tests.support.certificates import issue
-from tests.support.cluster import free_port, health, run, system_binary
+from tests.support.cluster import free_port, health, run
+from tests.support.stores import AWKWARD, SecureStores
 from tests.support.waiting import eventually, until
 from trunkline.client import Client, EndCause, Line, Tls, TrunklineError
 from trunkline.runtime import redis_url
 from trunkline.runtime.store import StoreUnusableError
-
-AWKWARD = "p@ss:/w?rd#;%+ 1"
 
 
 def serving(tls, mutual):
@@ -76,30 +74,6 @@ def test_unusable_tls_files_are_named(cluster, tmp_path):
     ]:
         result = run(*arguments)
         assert (result.returncode, message in result.stderr) == (2, True), result.stderr
-
-
-class SecureStores:
-    """Redis servers that speak only mutual TLS."""
-
-    def __init__(self, cluster):
-        self.cluster = cluster
-        self.tls = issue(cluster.folder / "tls", "127.0.0.1")
-        files = {"ssl_ca_certs": self.tls.ca, "ssl_certfile": self.tls.cert}
-        self._files = files | {"ssl_keyfile": self.tls.key}
-        self.query = "&".join(f"{name}={path}" for name, path in self._files.items())
-
-    def start(self, name, lines, password=AWKWARD, flags=()):
-        port, tls, folder = free_port(), self.tls, self.cluster.folder / name
-        folder.mkdir()
-        (folder / "conf").write_text(
-            f"bind 127.0.0.1\nport 0\ntls-port {port}\ndir {folder}\ntls-replication yes\n"
-            f"tls-cert-file {tls.cert}\ntls-key-file {tls.key}\ntls-ca-cert-file {tls.ca}\n"
-            f'requirepass "{password}"\n{lines}\n'
-        )
-        client = redis.Redis("127.0.0.1", port, password=password, ssl=True, **self._files)
-        command = [system_binary("redis-server"), folder / "conf", *flags]
-        self.cluster.launch(name, command, client.ping)
-        return port, client
 
 
 async def ring_out(client):

@@ -29,8 +29,8 @@ if _version_not_supported:
 class AgentsServiceStub:
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
-    In every request an empty `account` means "default". An unknown agent is NOT_FOUND. Each action
-    is safe to repeat.
+    In every request an empty `account` means the token's, or else "default".
+    An unknown agent is NOT_FOUND. Each action is safe to repeat.
     """
 
     def __init__(self, channel):
@@ -114,8 +114,8 @@ class AgentsServiceStub:
 class AgentsServiceServicer:
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
-    In every request an empty `account` means "default". An unknown agent is NOT_FOUND. Each action
-    is safe to repeat.
+    In every request an empty `account` means the token's, or else "default".
+    An unknown agent is NOT_FOUND. Each action is safe to repeat.
     """
 
     def ConfigureAgents(self, request, context):
@@ -302,8 +302,8 @@ def add_AgentsServiceServicer_to_server(servicer, server):
 class AgentsService:
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
-    In every request an empty `account` means "default". An unknown agent is NOT_FOUND. Each action
-    is safe to repeat.
+    In every request an empty `account` means the token's, or else "default".
+    An unknown agent is NOT_FOUND. Each action is safe to repeat.
     """
 
     @staticmethod

@@ -30,8 +30,8 @@ GRPC_VERSION: str
 class AgentsServiceStub:
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
-    In every request an empty `account` means "default". An unknown agent is NOT_FOUND. Each action
-    is safe to repeat.
+    In every request an empty `account` means the token's, or else "default".
+    An unknown agent is NOT_FOUND. Each action is safe to repeat.
     """
 
     @_typing.overload
@@ -74,8 +74,8 @@ class AgentsServiceStub:
 class AgentsServiceAsyncStub(AgentsServiceStub):
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
-    In every request an empty `account` means "default". An unknown agent is NOT_FOUND. Each action
-    is safe to repeat.
+    In every request an empty `account` means the token's, or else "default".
+    An unknown agent is NOT_FOUND. Each action is safe to repeat.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -114,8 +114,8 @@ class AgentsServiceAsyncStub(AgentsServiceStub):
 class AgentsServiceServicer(metaclass=_abc_1.ABCMeta):
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
-    In every request an empty `account` means "default". An unknown agent is NOT_FOUND. Each action
-    is safe to repeat.
+    In every request an empty `account` means the token's, or else "default".
+    An unknown agent is NOT_FOUND. Each action is safe to repeat.
     """
 
     @_abc_1.abstractmethod

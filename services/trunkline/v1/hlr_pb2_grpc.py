@@ -29,8 +29,9 @@ if _version_not_supported:
 class HlrServiceStub:
     """The home location register: which numbers exist, and where each is attached.
 
-    In every request an empty `account` means "default". A number is 1 to 32 digits with an
-    optional leading "+"; spaces, dots, dashes and parentheses in it are ignored.
+    In every request an empty `account` means the token's, or else "default".
+    A number is 1 to 32 digits with an optional leading "+"; spaces, dots, dashes and parentheses
+    in it are ignored.
     """
 
     def __init__(self, channel):
@@ -84,8 +85,9 @@ class HlrServiceStub:
 class HlrServiceServicer:
     """The home location register: which numbers exist, and where each is attached.
 
-    In every request an empty `account` means "default". A number is 1 to 32 digits with an
-    optional leading "+"; spaces, dots, dashes and parentheses in it are ignored.
+    In every request an empty `account` means the token's, or else "default".
+    A number is 1 to 32 digits with an optional leading "+"; spaces, dots, dashes and parentheses
+    in it are ignored.
     """
 
     def CreateNumber(self, request, context):
@@ -199,8 +201,9 @@ def add_HlrServiceServicer_to_server(servicer, server):
 class HlrService:
     """The home location register: which numbers exist, and where each is attached.
 
-    In every request an empty `account` means "default". A number is 1 to 32 digits with an
-    optional leading "+"; spaces, dots, dashes and parentheses in it are ignored.
+    In every request an empty `account` means the token's, or else "default".
+    A number is 1 to 32 digits with an optional leading "+"; spaces, dots, dashes and parentheses
+    in it are ignored.
     """
 
     @staticmethod

@@ -30,8 +30,9 @@ GRPC_VERSION: str
 class HlrServiceStub:
     """The home location register: which numbers exist, and where each is attached.
 
-    In every request an empty `account` means "default". A number is 1 to 32 digits with an
-    optional leading "+"; spaces, dots, dashes and parentheses in it are ignored.
+    In every request an empty `account` means the token's, or else "default".
+    A number is 1 to 32 digits with an optional leading "+"; spaces, dots, dashes and parentheses
+    in it are ignored.
     """
 
     @_typing.overload
@@ -61,8 +62,9 @@ class HlrServiceStub:
 class HlrServiceAsyncStub(HlrServiceStub):
     """The home location register: which numbers exist, and where each is attached.
 
-    In every request an empty `account` means "default". A number is 1 to 32 digits with an
-    optional leading "+"; spaces, dots, dashes and parentheses in it are ignored.
+    In every request an empty `account` means the token's, or else "default".
+    A number is 1 to 32 digits with an optional leading "+"; spaces, dots, dashes and parentheses
+    in it are ignored.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -88,8 +90,9 @@ class HlrServiceAsyncStub(HlrServiceStub):
 class HlrServiceServicer(metaclass=_abc_1.ABCMeta):
     """The home location register: which numbers exist, and where each is attached.
 
-    In every request an empty `account` means "default". A number is 1 to 32 digits with an
-    optional leading "+"; spaces, dots, dashes and parentheses in it are ignored.
+    In every request an empty `account` means the token's, or else "default".
+    A number is 1 to 32 digits with an optional leading "+"; spaces, dots, dashes and parentheses
+    in it are ignored.
     """
 
     @_abc_1.abstractmethod

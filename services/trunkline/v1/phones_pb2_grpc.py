@@ -28,7 +28,8 @@ if _version_not_supported:
 class PhonesServiceStub:
     """The switch: one controller for each number's line, and one for each call on a trunk.
 
-    Nothing is reported before it is stored. In every request an empty `account` means "default".
+    Nothing is reported before it is stored.
+    In every request an empty `account` means the token's, or else "default".
     """
 
     def __init__(self, channel):
@@ -122,7 +123,8 @@ class PhonesServiceStub:
 class PhonesServiceServicer:
     """The switch: one controller for each number's line, and one for each call on a trunk.
 
-    Nothing is reported before it is stored. In every request an empty `account` means "default".
+    Nothing is reported before it is stored.
+    In every request an empty `account` means the token's, or else "default".
     """
 
     def Attach(self, request_iterator, context):
@@ -333,7 +335,8 @@ def add_PhonesServiceServicer_to_server(servicer, server):
 class PhonesService:
     """The switch: one controller for each number's line, and one for each call on a trunk.
 
-    Nothing is reported before it is stored. In every request an empty `account` means "default".
+    Nothing is reported before it is stored.
+    In every request an empty `account` means the token's, or else "default".
     """
 
     @staticmethod

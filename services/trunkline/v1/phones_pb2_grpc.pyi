@@ -29,7 +29,8 @@ GRPC_VERSION: str
 class PhonesServiceStub:
     """The switch: one controller for each number's line, and one for each call on a trunk.
 
-    Nothing is reported before it is stored. In every request an empty `account` means "default".
+    Nothing is reported before it is stored.
+    In every request an empty `account` means the token's, or else "default".
     """
 
     @_typing.overload
@@ -76,7 +77,8 @@ class PhonesServiceStub:
 class PhonesServiceAsyncStub(PhonesServiceStub):
     """The switch: one controller for each number's line, and one for each call on a trunk.
 
-    Nothing is reported before it is stored. In every request an empty `account` means "default".
+    Nothing is reported before it is stored.
+    In every request an empty `account` means the token's, or else "default".
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -119,7 +121,8 @@ class PhonesServiceAsyncStub(PhonesServiceStub):
 class PhonesServiceServicer(metaclass=_abc_1.ABCMeta):
     """The switch: one controller for each number's line, and one for each call on a trunk.
 
-    Nothing is reported before it is stored. In every request an empty `account` means "default".
+    Nothing is reported before it is stored.
+    In every request an empty `account` means the token's, or else "default".
     """
 
     @_abc_1.abstractmethod

@@ -28,7 +28,7 @@ if _version_not_supported:
 
 class QueuesServiceStub:
     """Queues, and the callers who wait in them. A caller enters by dialling a queue's number, or by
-    PhonesService.Enqueue. In every request an empty `account` means "default".
+    PhonesService.Enqueue. In every request an empty `account` means the token's, or else "default".
     """
 
     def __init__(self, channel):
@@ -76,7 +76,7 @@ class QueuesServiceStub:
 
 class QueuesServiceServicer:
     """Queues, and the callers who wait in them. A caller enters by dialling a queue's number, or by
-    PhonesService.Enqueue. In every request an empty `account` means "default".
+    PhonesService.Enqueue. In every request an empty `account` means the token's, or else "default".
     """
 
     def ConfigureQueues(self, request, context):
@@ -176,7 +176,7 @@ def add_QueuesServiceServicer_to_server(servicer, server):
  # This class is part of an EXPERIMENTAL API.
 class QueuesService:
     """Queues, and the callers who wait in them. A caller enters by dialling a queue's number, or by
-    PhonesService.Enqueue. In every request an empty `account` means "default".
+    PhonesService.Enqueue. In every request an empty `account` means the token's, or else "default".
     """
 
     @staticmethod

@@ -29,7 +29,7 @@ GRPC_VERSION: str
 
 class QueuesServiceStub:
     """Queues, and the callers who wait in them. A caller enters by dialling a queue's number, or by
-    PhonesService.Enqueue. In every request an empty `account` means "default".
+    PhonesService.Enqueue. In every request an empty `account` means the token's, or else "default".
     """
 
     @_typing.overload
@@ -54,7 +54,7 @@ class QueuesServiceStub:
 @_typing.type_check_only
 class QueuesServiceAsyncStub(QueuesServiceStub):
     """Queues, and the callers who wait in them. A caller enters by dialling a queue's number, or by
-    PhonesService.Enqueue. In every request an empty `account` means "default".
+    PhonesService.Enqueue. In every request an empty `account` means the token's, or else "default".
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -75,7 +75,7 @@ class QueuesServiceAsyncStub(QueuesServiceStub):
 
 class QueuesServiceServicer(metaclass=_abc_1.ABCMeta):
     """Queues, and the callers who wait in them. A caller enters by dialling a queue's number, or by
-    PhonesService.Enqueue. In every request an empty `account` means "default".
+    PhonesService.Enqueue. In every request an empty `account` means the token's, or else "default".
     """
 
     @_abc_1.abstractmethod

@@ -27,7 +27,7 @@ if _version_not_supported:
 
 class SimulatorServiceStub:
     """Simulated subscribers, who use a switch through its public API and check what they see.
-    One simulation runs at a time.
+    One simulation runs at a time, so each RPC needs an admin of every account.
     """
 
     def __init__(self, channel):
@@ -55,7 +55,7 @@ class SimulatorServiceStub:
 
 class SimulatorServiceServicer:
     """Simulated subscribers, who use a switch through its public API and check what they see.
-    One simulation runs at a time.
+    One simulation runs at a time, so each RPC needs an admin of every account.
     """
 
     def StartSimulation(self, request, context):
@@ -107,7 +107,7 @@ def add_SimulatorServiceServicer_to_server(servicer, server):
  # This class is part of an EXPERIMENTAL API.
 class SimulatorService:
     """Simulated subscribers, who use a switch through its public API and check what they see.
-    One simulation runs at a time.
+    One simulation runs at a time, so each RPC needs an admin of every account.
     """
 
     @staticmethod

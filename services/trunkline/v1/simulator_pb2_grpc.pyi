@@ -28,7 +28,7 @@ GRPC_VERSION: str
 
 class SimulatorServiceStub:
     """Simulated subscribers, who use a switch through its public API and check what they see.
-    One simulation runs at a time.
+    One simulation runs at a time, so each RPC needs an admin of every account.
     """
 
     @_typing.overload
@@ -45,7 +45,7 @@ class SimulatorServiceStub:
 @_typing.type_check_only
 class SimulatorServiceAsyncStub(SimulatorServiceStub):
     """Simulated subscribers, who use a switch through its public API and check what they see.
-    One simulation runs at a time.
+    One simulation runs at a time, so each RPC needs an admin of every account.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -58,7 +58,7 @@ class SimulatorServiceAsyncStub(SimulatorServiceStub):
 
 class SimulatorServiceServicer(metaclass=_abc_1.ABCMeta):
     """Simulated subscribers, who use a switch through its public API and check what they see.
-    One simulation runs at a time.
+    One simulation runs at a time, so each RPC needs an admin of every account.
     """
 
     @_abc_1.abstractmethod

@@ -1,0 +1,14 @@
+existingSecret: switch
+store: {existingSecret: store, tlsSecret: store-tls}
+tracing: {endpoint: "http://collector:4318", protocol: http/protobuf}
+networkPolicy: {enabled: true, clients: [], monitoring: []}
+config:
+  file: |
+    numbers:
+      0201: {name: Front desk}
+phones: {replicas: 1}
+hlr: {replicas: 1}
+queues: {replicas: 1}
+agents: {replicas: 1}
+timers: {replicas: 1}
+beat: {replicas: 1}

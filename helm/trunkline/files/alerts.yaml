@@ -1,0 +1,123 @@
+# A Prometheus rule file, for targets whose job is "trunkline". The chart narrows it to its release.
+groups:
+  - name: trunkline-switch
+    rules:
+      - alert: TrunklineServiceDown
+        expr: |
+          max by (namespace, job, component) (trunkline_ready{job="trunkline"}) == 0
+          or absent(trunkline_ready{job="trunkline",component="phones"})
+          or absent(trunkline_ready{job="trunkline",component="hlr"})
+          or absent(trunkline_ready{job="trunkline",component="queues"})
+          or absent(trunkline_ready{job="trunkline",component="agents"})
+          or absent(trunkline_ready{job="trunkline",component="timers"})
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No replica of {{ $labels.component }} is ready.
+          runbook_url: docs/runbook.md#trunklineservicedown
+      - alert: TrunklineStoreDown
+        expr: max by (namespace, job) (trunkline_store_up{job="trunkline"}) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The store does not answer, so no call can change.
+          runbook_url: docs/runbook.md#trunklinestoredown
+      - alert: TrunklineStoreFilling
+        expr: max by (namespace, job) (trunkline_store_memory_ratio{job="trunkline"}) > 0.7
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The store is {{ $value | humanizePercentage }} full. At 80%, new calls are refused.
+          runbook_url: docs/runbook.md#trunklinestorefilling
+      - alert: TrunklineOverloaded
+        expr: max by (namespace, job, component) (trunkline_overloaded{job="trunkline"}) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A replica of {{ $labels.component }} is overloaded.
+          runbook_url: docs/runbook.md#trunklineoverloaded
+      - alert: TrunklineInboxBacklog
+        expr: max by (namespace, job, inbox) (trunkline_inbox_entries{job="trunkline"}) > 1000
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} entries wait for {{ $labels.inbox }}."
+          runbook_url: docs/runbook.md#trunklineinboxbacklog
+      - alert: TrunklineTimersStopped
+        expr: max by (namespace, job) (trunkline_timers_overdue_seconds{job="trunkline"}) > 10
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Timers are {{ $value | humanizeDuration }} overdue.
+          runbook_url: docs/runbook.md#trunklinetimersstopped
+      - alert: TrunklineTimersLate
+        expr: |
+          histogram_quantile(0.99, sum by (namespace, job, le) (
+            rate(trunkline_timer_lateness_seconds_bucket{job="trunkline"}[5m]))) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: One timer in a hundred is over a second late.
+          runbook_url: docs/runbook.md#trunklinetimerslate
+      - alert: TrunklineNoBeatLeader
+        expr: |
+          max by (namespace, job) (trunkline_beat_leader{job="trunkline"}) == 0
+          or absent(trunkline_beat_leader{job="trunkline"})
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: No beat is sending sweeps.
+          runbook_url: docs/runbook.md#trunklinenobeatleader
+      - alert: TrunklineSlowCallSetup
+        expr: |
+          histogram_quantile(0.99, sum by (namespace, job, le) (
+            rate(trunkline_call_setup_seconds_bucket{job="trunkline"}[5m]))) > 0.5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: One call in a hundred takes over half a second to ring.
+          runbook_url: docs/runbook.md#trunklineslowcallsetup
+      - alert: TrunklinePartitionsUnsettled
+        expr: |
+          sum by (namespace, job, component) (
+            increase(trunkline_partition_moves_total{job="trunkline"}[10m])) > 100
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The partitions of {{ $labels.component }} keep moving.
+          runbook_url: docs/runbook.md#trunklinepartitionsunsettled
+      - alert: TrunklineFaults
+        expr: |
+          sum by (namespace, job, component) (
+            increase(trunkline_faults_total{job="trunkline"}[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A step of {{ $labels.component }} has raised, and its call was ended.
+          runbook_url: docs/runbook.md#trunklinefaults
+      - alert: TrunklineAccessFilesInvalid
+        expr: min by (namespace, job) (trunkline_access_files_valid{job="trunkline"}) == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A change of the tokens or TLS files has not taken effect.
+          runbook_url: docs/runbook.md#trunklineaccessfilesinvalid
+  - name: trunkline-call-centre
+    rules:
+      - alert: TrunklineQueueUnstaffed
+        expr: |
+          sum by (namespace, job, account, queue) (trunkline_queue_waiting_callers{job="trunkline"}) > 0
+          and sum by (namespace, job, account, queue) (trunkline_queue_logged_in_agents{job="trunkline"}) == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: Callers wait in {{ $labels.queue }}, and none of its agents is logged in.
+          runbook_url: docs/runbook.md#trunklinequeueunstaffed
+      - alert: TrunklineLongWait
+        expr: |
+          max by (namespace, job, account, queue) (
+            trunkline_queue_longest_wait_seconds{job="trunkline"}) > 600
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: A caller has waited {{ $value | humanizeDuration }} in {{ $labels.queue }}.
+          runbook_url: docs/runbook.md#trunklinelongwait

@@ -1,0 +1,57 @@
+{{/* Short enough for the longest suffix, and for what a StatefulSet adds to its labels. */}}
+{{- define "trunkline.fullname" -}}
+{{- $name := ternary .Release.Name (printf "%s-trunkline" .Release.Name) (contains "trunkline" .Release.Name) -}}
+{{- .Values.fullnameOverride | default $name | trunc 45 | trimSuffix "-" -}}
+{{- end }}
+
+{{/* The helpers that take a list take the root, and then a component's name. */}}
+{{- define "trunkline.name" -}}
+{{ include "trunkline.fullname" (first .) }}-{{ last . }}
+{{- end }}
+
+{{- define "trunkline.releaseSelector" -}}
+app.kubernetes.io/name: trunkline
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "trunkline.selector" -}}
+{{ include "trunkline.releaseSelector" (first .) }}
+app.kubernetes.io/component: {{ last . }}
+{{- end }}
+
+{{- define "trunkline.labels" -}}
+{{- $root := first . -}}
+{{ include "trunkline.selector" . }}
+app.kubernetes.io/version: {{ $root.Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ $root.Release.Service }}
+helm.sh/chart: {{ printf "%s-%s" $root.Chart.Name $root.Chart.Version | replace "+" "_" }}
+{{- end }}
+
+{{- define "trunkline.metadata" -}}
+name: {{ include "trunkline.name" . }}
+namespace: {{ (first .).Release.Namespace | quote }}
+labels:
+  {{- include "trunkline.labels" . | nindent 2 }}
+{{- end }}
+
+{{/* The services that have an API, separated by spaces. */}}
+{{- define "trunkline.apiServices" -}}
+phones hlr queues agents{{ if .Values.simulator.enabled }} simulator{{ end }}
+{{- end }}
+
+{{- define "trunkline.services" -}}
+{{ include "trunkline.apiServices" . }} timers beat
+{{- end }}
+
+{{- define "trunkline.secretName" -}}
+{{ .Values.existingSecret | default (include "trunkline.fullname" .) }}
+{{- end }}
+
+{{/* These two are empty for no. */}}
+{{- define "trunkline.ownStore" -}}
+{{ if not (or .Values.store.url .Values.store.existingSecret) }}yes{{ end }}
+{{- end }}
+
+{{- define "trunkline.hasConfig" -}}
+{{ with .Values.config }}{{ if or .file .numbers .queues .agents }}yes{{ end }}{{ end }}
+{{- end }}

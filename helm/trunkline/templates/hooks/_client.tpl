@@ -1,0 +1,17 @@
+{{/* The pod of a client command. Takes the root, a component, its arguments and its volumes. */}}
+{{- define "trunkline.clientPod" -}}
+{{- $root := index . 0 }}
+{{- $tls := include "trunkline.secretSource" $root.Values.tls.existingSecret | fromJson -}}
+{{ include "trunkline.podSpec" (list $root (index . 1)) }}
+restartPolicy: Never
+containers:
+  - name: {{ index . 1 }}
+    {{- include "trunkline.container" $root | nindent 4 }}
+    args: {{ toJson (index . 2) }}
+    env:
+      {{- include "trunkline.clientEnv" $root | nindent 6 }}
+      {{- with include "trunkline.tlsEnv" $root }}{{ . | nindent 6 }}{{ end }}
+    resources:
+      {{- toYaml $root.Values.hooks.resources | nindent 6 }}
+{{ include "trunkline.mounts" (set (index . 3) "tls" $tls) }}
+{{- end }}

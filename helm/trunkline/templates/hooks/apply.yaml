@@ -1,0 +1,39 @@
+{{- if include "trunkline.hasConfig" . }}
+{{- $config := .Values.config }}
+{{- $it := list . "apply" }}
+{{- /* A Secret, because numbers may have SIP passwords. */}}
+apiVersion: v1
+kind: Secret
+metadata:
+  {{- include "trunkline.metadata" $it | nindent 2 }}
+type: Opaque
+data:
+  config.yaml: {{ $config.file | default (include "trunkline.configFile" $config) | b64enc | quote }}
+---
+apiVersion: batch/v1
+kind: Job
+metadata:
+  {{- include "trunkline.metadata" $it | nindent 2 }}
+  annotations:
+    helm.sh/hook: post-install,post-upgrade,post-rollback
+    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+spec:
+  backoffLimit: 1
+  template:
+    metadata:
+      {{- include "trunkline.podMetadata" $it | nindent 6 }}
+    spec:
+      {{- $args := list "apply" "/etc/trunkline/config/config.yaml" "--account" $config.account "--retry-for" "4m" }}
+      {{- $source := include "trunkline.secretSource" (include "trunkline.name" $it) | fromJson }}
+      {{- include "trunkline.clientPod" (list . "apply" $args (dict "config" $source)) | nindent 6 }}
+{{- end }}
+
+{{- /* The lists of `config` as a configuration file, in their order. */}}
+{{- define "trunkline.configFile" -}}
+{{- range $section, $key := dict "numbers" "number" "queues" "name" "agents" "name" -}}
+{{ $section }}:
+{{- range get $ $section }}
+  {{ get . $key | toJson }}: {{ omit . $key | toJson }}
+{{- end }}
+{{ end }}
+{{- end }}

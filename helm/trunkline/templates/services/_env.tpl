@@ -1,0 +1,87 @@
+{{/* The environment of `trunkline serve`. Takes the root and the service. */}}
+{{- define "trunkline.serviceEnv" -}}
+{{- $root := first . }}
+{{- $service := last . }}
+{{- $values := $root.Values }}
+{{- $plain := dict
+  "WAIT_FOR_STORE" "true"
+  "METRICS_LISTEN" ":9090"
+  "LOG_LEVEL" $values.logs.level
+  "LOG_FORMAT" $values.logs.format
+}}
+{{- include "trunkline.storeEnv" $root }}
+{{- if has $service (splitList " " (include "trunkline.apiServices" $root)) }}
+{{- $_ := merge $plain (dict
+  "LISTEN" ":50051"
+  "HEALTH_LISTEN" ":8081"
+  "DRAIN" (printf "%vs" $values.drainSeconds)
+  "TOKENS" "/etc/trunkline/files/tokens.yaml"
+) }}
+{{- if $values.tls.mutual }}{{ $_ := set $plain "TLS_CLIENT_CA" "/etc/trunkline/tls/ca.crt" }}{{ end }}
+{{ include "trunkline.secretEnv" (list "TRUNKLINE_ADMIN_TOKEN" (include "trunkline.secretName" $root) "admin-token") }}
+{{- with include "trunkline.tlsEnv" $root }}
+{{ . }}
+{{- end }}
+{{- with include "trunkline.tracingEnv" $root }}
+{{ . }}
+{{- end }}
+{{- else }}
+{{- $_ := set $plain "LISTEN" ":8081" }}
+{{- end }}
+
+{{- if eq $service "phones" }}
+{{- $_ := merge $plain (dict "GIVE_UP" $values.phones.giveUp "GRACE" $values.phones.grace) }}
+{{- range without (splitList " " (include "trunkline.apiServices" $root)) "phones" }}
+{{- $_ := set $plain (upper .) (printf "%s:50051" (include "trunkline.name" (list $root .))) }}
+{{- end }}
+{{- else if eq $service "simulator" }}
+{{- $_ := set $plain "SIMULATE" (int $values.simulator.phones) }}
+{{- else if eq $service "beat" }}
+{{- $_ := set $plain "LEASE" (include "trunkline.name" .) }}
+{{- $_ := set $plain "SERVICE_ACCOUNT" "/etc/trunkline/service-account" }}
+{{- end }}
+
+{{- /* In the phones pods, these let `kubectl exec` run client commands. */}}
+{{- if has $service (list "phones" "simulator") }}
+{{ include "trunkline.clientEnv" $root }}
+{{- end }}
+{{- range $name, $value := $plain }}
+- name: TRUNKLINE_{{ $name }}
+  value: {{ $value | quote }}
+{{- end }}
+{{- with $values.pods.extraEnv }}
+{{ toYaml . }}
+{{- end }}
+{{- end }}
+
+{{- define "trunkline.tracingEnv" -}}
+{{- $endpoint := .Values.tracing.endpoint }}
+{{- $protocol := .Values.tracing.protocol }}
+{{- if .Values.jaeger.enabled }}
+{{- $endpoint = printf "http://%s:4317" (include "trunkline.name" (list . "jaeger")) }}
+{{- $protocol = "grpc" }}
+{{- end }}
+{{- if $endpoint -}}
+- name: POD_NAME
+  valueFrom:
+    fieldRef: {fieldPath: metadata.name}
+- name: OTEL_RESOURCE_ATTRIBUTES
+  value: k8s.namespace.name={{ .Release.Namespace }},k8s.pod.name=$(POD_NAME)
+- name: OTEL_EXPORTER_OTLP_ENDPOINT
+  value: {{ $endpoint | quote }}
+- name: OTEL_EXPORTER_OTLP_PROTOCOL
+  value: {{ $protocol }}
+{{- end }}
+{{- end }}
+
+{{/* Only beat talks to the API server, so only it gets credentials. */}}
+{{- define "trunkline.serviceAccountSource" -}}
+projected:
+  sources:
+    - serviceAccountToken: {path: token, expirationSeconds: 3600}
+    - configMap:
+        name: kube-root-ca.crt
+        items: [{key: ca.crt, path: ca.crt}]
+    - downwardAPI:
+        items: [{path: namespace, fieldRef: {fieldPath: metadata.namespace}}]
+{{- end }}

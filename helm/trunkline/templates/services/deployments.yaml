@@ -1,0 +1,72 @@
+{{- range $service := splitList " " (include "trunkline.services" .) }}
+{{- $it := list $ $service }}
+{{- $values := get $.Values $service }}
+{{- $hasApi := has $service (splitList " " (include "trunkline.apiServices" $)) }}
+{{- $sources := dict "store-tls" (include "trunkline.secretSource" $.Values.store.tlsSecret | fromJson) }}
+{{- if $hasApi }}
+{{- $_ := set $sources "files" (dict "configMap" (dict "name" (include "trunkline.name" (list $ "files")))) }}
+{{- $_ := set $sources "tls" (include "trunkline.secretSource" $.Values.tls.existingSecret | fromJson) }}
+{{- else if eq $service "beat" }}
+{{- $_ := set $sources "service-account" (include "trunkline.serviceAccountSource" $ | fromYaml) }}
+{{- end }}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "trunkline.metadata" $it | nindent 2 }}
+spec:
+  {{- if not ($values.autoscaling).enabled }}
+  replicas: {{ $values.replicas }}
+  {{- end }}
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+  selector:
+    matchLabels:
+      {{- include "trunkline.selector" $it | nindent 6 }}
+  template:
+    metadata:
+      {{- include "trunkline.podMetadata" $it | nindent 6 }}
+    spec:
+      {{- include "trunkline.podSpec" $it | nindent 6 }}
+      terminationGracePeriodSeconds: {{ add $.Values.drainSeconds 25 }}
+      {{- with $.Values.pods.spreadOver }}
+      topologySpreadConstraints:
+        {{- range . }}
+        - topologyKey: {{ . }}
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "trunkline.selector" $it | nindent 14 }}
+        {{- end }}
+      {{- end }}
+      containers:
+        - name: {{ $service }}
+          {{- include "trunkline.container" $ | nindent 10 }}
+          args: [serve, {{ $service }}]
+          env:
+            {{- include "trunkline.serviceEnv" $it | nindent 12 }}
+          ports:
+            {{- if $hasApi }}
+            - {name: grpc, containerPort: 50051}
+            {{- end }}
+            - {name: health, containerPort: 8081}
+            - {name: metrics, containerPort: 9090}
+          startupProbe:
+            grpc: {port: 8081, service: liveness}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            grpc: {port: 8081, service: liveness}
+            periodSeconds: 5
+            timeoutSeconds: 4
+            failureThreshold: 4
+          readinessProbe:
+            grpc: {port: 8081, service: readiness}
+            periodSeconds: 2
+            timeoutSeconds: 2
+          resources:
+            {{- toYaml $values.resources | nindent 12 }}
+      {{- include "trunkline.mounts" $sources | nindent 6 }}
+{{- end }}

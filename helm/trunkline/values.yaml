@@ -1,0 +1,196 @@
+# docs/kubernetes.md is the guide. values.schema.json refuses unknown keys.
+
+image:
+  # Build it from the Dockerfile, and push it where your cluster can pull it.
+  repository: trunkline
+  # The chart's appVersion if empty.
+  tag: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+fullnameOverride: ""
+
+# Applied after each install and upgrade. Nothing is deleted.
+config:
+  account: default
+  # The settings are those of the configuration file. These are lists, and numbers are quoted,
+  # because Helm would sort the agents of a map and read a bare 0201 as 129.
+  # - {number: "201", name: Front desk}
+  numbers: []
+  # - {name: support, number: "700", wrapup: 10s}
+  queues: []
+  # - {name: ann, phone: "201", queues: [support]}
+  agents: []
+  # Instead of the lists, the text of a configuration file: --set-file config.file=office.yaml
+  file: ""
+
+# A Secret with the keys `admin-token` and, for the chart's own store, `store-password`. If empty,
+# the chart makes one and keeps it across upgrades. Tools that only render the chart, such as
+# Argo CD, would get a new one each time, so they need this.
+existingSecret: ""
+
+# Further tokens, as `trunkline token` prints them. Changes need no restart.
+tokens: {}
+
+tls:
+  # A Secret with tls.crt, tls.key and ca.crt, as cert-manager makes. If set, every gRPC port but
+  # the probes' uses TLS. Renewals need no restart.
+  existingSecret: ""
+  # A name in that certificate, which the services expect of each other. The client Service's
+  # name if empty.
+  serverName: ""
+  # Require a certificate signed by ca.crt from every client and service.
+  mutual: false
+
+# The one address for clients.
+service:
+  type: ClusterIP
+  port: 50051
+  annotations: {}
+
+# With neither `url` nor `existingSecret`, the chart runs `valkey`.
+store:
+  # An external Valkey or Redis, without its password.
+  url: ""
+  # A Secret with the key `password` or, if `url` is empty, the key `url` and optionally that one.
+  existingSecret: ""
+  # A Secret to mount at /etc/trunkline/store-tls, for the URL's ssl_* options.
+  tlsSecret: ""
+
+valkey:
+  image: valkey/valkey:9.1
+  # Leave it at about half of the memory limit, because rewriting its log forks it.
+  maxmemory: 512mb
+  # Every commit waits for this disk, so its sync time is part of each call's set-up.
+  storage:
+    size: 2Gi
+    className: ""
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 1Gi}
+
+# A service uses one core at most, so add replicas rather than CPU. Each has room for 16.
+phones:
+  replicas: 2
+  # How long a call may ring.
+  giveUp: 60s
+  # How long a line waits for a lost client.
+  grace: 15s
+  resources:
+    requests: {cpu: 250m, memory: 192Mi}
+    limits: {memory: 1Gi}
+  # Needs metrics-server. The target is a percentage of the CPU request.
+  autoscaling: {enabled: false, minReplicas: 2, maxReplicas: 8, targetCPU: 200}
+hlr:
+  replicas: 2
+  resources:
+    requests: {cpu: 50m, memory: 128Mi}
+    limits: {memory: 1Gi}
+  autoscaling: {enabled: false, minReplicas: 2, maxReplicas: 4, targetCPU: 1000}
+queues:
+  replicas: 2
+  resources:
+    requests: {cpu: 100m, memory: 128Mi}
+    limits: {memory: 512Mi}
+  autoscaling: {enabled: false, minReplicas: 2, maxReplicas: 4, targetCPU: 500}
+agents:
+  replicas: 2
+  resources:
+    requests: {cpu: 100m, memory: 128Mi}
+    limits: {memory: 512Mi}
+  autoscaling: {enabled: false, minReplicas: 2, maxReplicas: 4, targetCPU: 500}
+# The work of these two does not grow with the number of calls, so they do not autoscale.
+timers:
+  replicas: 2
+  resources:
+    requests: {cpu: 50m, memory: 128Mi}
+    limits: {memory: 256Mi}
+beat:
+  replicas: 2
+  resources:
+    requests: {cpu: 25m, memory: 128Mi}
+    limits: {memory: 256Mi}
+simulator:
+  enabled: false
+  # They call each other for ever, in the account `simulation`.
+  phones: 200
+  replicas: 1
+  resources:
+    requests: {cpu: 100m, memory: 128Mi}
+    limits: {memory: 1Gi}
+
+# For the Job that applies `config`, and for `helm test`.
+hooks:
+  resources:
+    requests: {cpu: 50m, memory: 96Mi}
+    limits: {memory: 1Gi}
+
+# How long a stopping pod goes on serving while it is taken out of its Service.
+drainSeconds: 5
+
+logs:
+  level: info
+  format: json
+
+tracing:
+  # An OTLP receiver, such as http://collector.monitoring:4317. Without it or `jaeger`, no call
+  # is traced.
+  endpoint: ""
+  protocol: grpc
+
+# A Jaeger that keeps traces in memory and has no login: for trying things out.
+jaeger:
+  enabled: false
+  image: jaegertracing/jaeger:2.5.0
+  resources:
+    requests: {cpu: 50m, memory: 256Mi}
+    limits: {memory: 2Gi}
+
+# The first two need the Prometheus Operator, which selects them by their labels.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+alerts:
+  enabled: false
+  labels: {}
+  # Where you have published docs/runbook.md.
+  runbookUrl: docs/runbook.md
+# A ConfigMap for Grafana's sidecar.
+dashboards:
+  enabled: false
+  labels: {grafana_dashboard: "1"}
+
+# Needs a network plugin that enforces it.
+networkPolicy:
+  enabled: false
+  # The peers that may reach the client port. The default is this namespace.
+  clients:
+    - podSelector: {}
+  # The peers that may scrape metrics and open Jaeger.
+  monitoring:
+    - namespaceSelector:
+        matchLabels: {kubernetes.io/metadata.name: monitoring}
+  # Allow only DNS, the release's own pods, beat's way to the API server, and `extraEgress`,
+  # which must then cover an external store or trace receiver.
+  restrictEgress: false
+  extraEgress: []
+
+# For every pod.
+pods:
+  annotations: {}
+  labels: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
+  # Each service's replicas are spread over these where they can be.
+  spreadOver: [kubernetes.io/hostname, topology.kubernetes.io/zone]
+  # Added to Trunkline's own containers: OTEL_TRACES_SAMPLER, for example.
+  extraEnv: []
+  # On OpenShift, set the three ids to null.
+  securityContext:
+    runAsNonRoot: true
+    runAsUser: 65532
+    runAsGroup: 65532
+    fsGroup: 65532
+    seccompProfile: {type: RuntimeDefault}

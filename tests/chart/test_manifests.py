@@ -1,0 +1,183 @@
+"""What the chart renders, and what it refuses."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.support.fake_kubernetes import NAMESPACE, TOKEN
+from tests.support.local_release import PREFIX, helm_binary, of_kind, pod_template, render, selects
+from tools import helm
+from trunkline import __version__, configuration
+from trunkline.cli.flags import DEFAULT_PORTS
+
+ROOT = Path(__file__).parents[2]
+DIGEST = "ab" * 32
+WORKLOADS = ("Deployment", "StatefulSet", "Job", "Pod")
+NO_PEERS = ("--set-json", "networkPolicy.clients=[]", "--set-json", "networkPolicy.monitoring=[]")
+both_helms = pytest.mark.parametrize("binary", ["helm3", "helm4"])
+
+
+@pytest.fixture(scope="module")
+def everything():
+    return render(*helm.VALUES["everything"])
+
+
+def pods(manifests):
+    templates = map(pod_template, of_kind(manifests, *WORKLOADS))
+    return {each["metadata"]["labels"]["app.kubernetes.io/component"]: each for each in templates}
+
+
+@both_helms
+@pytest.mark.parametrize(
+    ("values", "named"),
+    [
+        ("phone: {replicas: 2}", "phone"),
+        ("phones: {replica: 2}", "replica"),
+        ("phones: {replicas: 17}", "replicas"),
+        ("timers: {replicas: 0}", "replicas"),
+        ("phones: {giveUp: soon}", "giveUp"),
+        ("phones: {grace: 0s}", "grace"),
+        ("hlr: {resources: {limits: {memory: 1GB}}}", "memory"),
+        ("queues: {autoscaling: {enabled: true, minReplicas: 5}}", "minReplicas"),
+        ("logs: {level: loud}", "level"),
+        ("service: {port: 70000}", "port"),
+        ("store: {url: 'http://store'}", "url"),
+        ("store: {url: 'redis://:hunter2@store'}", "url"),
+        ("tls: {mutual: true}", "existingSecret"),
+        ("{jaeger: {enabled: true}, tracing: {endpoint: 'http://a:1'}}", "endpoint"),
+        ("config: {numbers: [{number: 0201}]}", "number"),
+        ("config: {numbers: {'201': {}}}", "numbers"),
+        ("config: {agents: [{name: no, phone: '1'}]}", "name"),
+        ("config: {agents: [{name: ann}]}", "phone"),
+        ("config: {queues: [{name: q, strategy: best}]}", "strategy"),
+        ("config: {file: 'numbers:', queues: [{name: q}]}", "queues"),
+        ("tokens: {a: {sha256: the-token-itself, role: admin}}", "sha256"),
+        (f"tokens: {{a: {{sha256: {DIGEST}, role: root}}}}", "role"),
+        (f"tokens: {{a: {{sha256: {DIGEST}, role: admin, numbers: ['1']}}}}", "role"),
+        (f"tokens: {{a: {{sha256: {DIGEST}, role: phone, numbers: []}}}}", "numbers"),
+        (f"tokens: {{a: &a {{sha256: {DIGEST}, role: phone}}, b: *a}}", "same sha256"),
+        ("networkPolicy: {clients: [{}]}", "clients"),
+    ],
+)
+def test_bad_values_are_refused_by_name(tmp_path, binary, values, named):
+    (tmp_path / "values.yaml").write_text(values)
+    with pytest.raises(ValueError, match=named):
+        render("--values", str(tmp_path / "values.yaml"), binary=binary)
+
+
+def test_the_chart_keeps_up_with_the_product(everything):
+    schema = json.loads((helm.CHART / "values.schema.json").read_text())
+    config = schema["properties"]["config"]["properties"]
+    assert set(config["queues"]["items"]["properties"]) == {"name", *configuration.QUEUE_KEYS}
+    assert set(config["agents"]["items"]["properties"]) == {"name", *configuration.AGENT_KEYS}
+    assert yaml.safe_load((helm.CHART / "Chart.yaml").read_text())["appVersion"] == __version__
+    assert set(DEFAULT_PORTS) <= set(pods(everything))
+
+
+def test_every_pod_is_restricted_and_only_beat_has_credentials(everything):
+    for component, pod in pods(everything).items():
+        spec, (container,) = pod["spec"], pod["spec"]["containers"]
+        assert spec["securityContext"]["runAsNonRoot"]
+        assert spec["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}
+        assert container["securityContext"] == {
+            "allowPrivilegeEscalation": False,
+            "readOnlyRootFilesystem": True,
+            "capabilities": {"drop": ["ALL"]},
+        }
+        assert container["resources"]["requests"] and container["resources"]["limits"]["memory"]
+        assert (spec["automountServiceAccountToken"], spec["enableServiceLinks"]) == (False, False)
+        assert ("serviceAccountToken" in str(spec)) == (component == "beat")
+        assert spec["serviceAccountName"].endswith("-beat") == (component == "beat")
+
+
+def test_each_budget_and_autoscaler_has_its_one_deployment(everything):
+    deployments = {each["metadata"]["name"]: each for each in of_kind(everything, "Deployment")}
+    for budget in of_kind(everything, "PodDisruptionBudget"):
+        labels = {k: pod_template(v)["metadata"]["labels"] for k, v in deployments.items()}
+        selected = [k for k, v in labels.items() if selects(budget["spec"]["selector"], v)]
+        assert selected == [budget["metadata"]["name"]]
+    scalers = of_kind(everything, "HorizontalPodAutoscaler")
+    scaled = {each["spec"]["scaleTargetRef"]["name"] for each in scalers}
+    assert scaled == {k for k, v in deployments.items() if "replicas" not in v["spec"]} != set()
+
+
+def test_the_network_policies_allow_the_addresses_that_pods_are_given_and_no_others(everything):
+    all_pods, services = pods(everything), of_kind(everything, "Service")
+    needed = set()
+    for service in services:
+        for port in service["spec"]["ports"]:
+            address = f"{service['metadata']['name']}:{port['port']}"
+            for source, pod in all_pods.items():
+                if any(each.get("value", "").endswith(address) for each in env(pod)):
+                    target = service["spec"]["selector"]["app.kubernetes.io/component"]
+                    needed.add((source, target, ports(all_pods[target])[port["targetPort"]]))
+    allowed = set()
+    for policy in of_kind(render(*helm.VALUES["everything"], *NO_PEERS), "NetworkPolicy"):
+        for rule in policy["spec"].get("ingress", ()):
+            allowed |= {
+                (source, target, port["port"])
+                for port in rule["ports"]
+                for target in matching(all_pods, policy["spec"]["podSelector"])
+                for peer in rule["from"]
+                for source in matching(all_pods, peer["podSelector"])
+            }
+    assert allowed == needed
+
+
+def env(pod):
+    return pod["spec"]["containers"][0].get("env", ())
+
+
+def ports(pod):
+    return {each["name"]: each["containerPort"] for each in pod["spec"]["containers"][0]["ports"]}
+
+
+def matching(all_pods, selector):
+    return [name for name, pod in all_pods.items() if selects(selector, pod["metadata"]["labels"])]
+
+
+@both_helms
+def test_the_generated_secret_is_random_and_then_kept(kubernetes, tmp_path, binary):
+    def generated():
+        options = ["--dry-run=server", "--is-upgrade", "--disable-openapi-validation"]
+        options += ["--kubeconfig", str(tmp_path / "config")]
+        (secret,) = of_kind(render(*options, binary=binary), "Secret")
+        return secret
+
+    server = "https://127.0.0.1:" + kubernetes.variables["KUBERNETES_SERVICE_PORT"]
+    authority = str(kubernetes.service_account / "ca.crt")
+    config = {
+        "clusters": [
+            {"name": "c", "cluster": {"server": server, "certificate-authority": authority}}
+        ],
+        "users": [{"name": "u", "user": {"token": TOKEN}}],
+        "contexts": [{"name": "x", "context": {"cluster": "c", "user": "u"}}],
+        "current-context": "x",
+    }
+    (tmp_path / "config").write_text(json.dumps(config))
+    (tmp_path / "config").chmod(0o600)
+    path = f"/api/v1/namespaces/{NAMESPACE}/secrets/{PREFIX}"
+    kubernetes.objects.pop(path, None)
+    first, second = generated(), generated()
+    assert not set(first["data"].values()) & set(second["data"].values())
+    kubernetes.objects[path] = first
+    assert generated()["data"] == first["data"]
+
+
+def test_no_secret_is_outside_a_secret(everything):
+    assert "correct-horse" not in str(everything)
+    plain = [m for path in ROOT.glob("k8s/*.yaml") for m in helm.manifests(path.read_text())]
+    assert not of_kind(plain, "Secret")
+    for pod in [*pods(plain).values(), *pods(everything).values()]:
+        for variable in env(pod):
+            assert "value" not in variable or not re.search("(TOKEN|PASSWORD)$", variable["name"])
+
+
+def test_the_longest_release_name_makes_valid_names_that_differ():
+    rendered = helm.template(helm_binary(), *helm.VALUES["everything"], release="r" * 53)
+    names = [(each["kind"], each["metadata"]["name"]) for each in helm.manifests(rendered)]
+    assert len(set(names)) == len(names)
+    assert all(len(name) <= (52 if kind == "StatefulSet" else 63) for kind, name in names)

@@ -1,0 +1,122 @@
+"""Every workload of the chart, run as a local process."""
+
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import redis
+
+from tests.support.cluster import TRUNKLINE, run
+from tests.support.fake_kubernetes import NAMESPACE
+from tests.support.local_release import PREFIX, RELEASE, LocalRelease, helm_binary, of_kind, render
+from tests.support.otlp import Receiver
+from tests.support.stores import AWKWARD, SecureStores
+from tests.support.waiting import until
+from tools import helm
+
+PROBES = ("startupProbe", "livenessProbe", "readinessProbe")
+pytestmark = pytest.mark.timeout(300)
+
+
+def notes(*arguments):
+    command = [helm_binary(), "install", RELEASE, helm.CHART, "--dry-run=client", "-n", NAMESPACE]
+    return subprocess.check_output([*command, *arguments], text=True).rpartition("NOTES:")[2]
+
+
+def test_the_defaults_start_in_any_order_pass_their_test_and_lead_to_a_traced_call(
+    tmp_path, kubernetes
+):
+    traced = ("--set", "jaeger.enabled=true")
+    with Receiver() as receiver:
+        jaeger = {f"{PREFIX}-jaeger:4317": receiver.address()}
+        with LocalRelease(render(*traced), tmp_path, kubernetes, elsewhere=jaeger) as release:
+            services = [pod for pod in release.pods if pod.component not in ("valkey", "jaeger")]
+            release.start(services)
+            release.wait_for(services, "startupProbe", "livenessProbe")
+            assert not any(
+                pod.passes("readinessProbe") for pod in release.named("phones", "timers")
+            )
+            release.start(store := release.named("valkey"))
+            release.wait_for(services + store, *PROBES)
+
+            assert release.run_hooks("test").endswith("1 of 1 scenarios passed\n")
+            trace_id = follow_the_notes(release, notes(*traced)).split()[-1]
+            until(lambda: trace_id in receiver.traces(), "the first call's trace")
+            assert_is_cleaned_up(release)
+            assert_rbac_allows_what_was_asked(release, kubernetes)
+
+            # As in a rolling update, which the Services have already turned from.
+            leaving = [release.named(each)[0] for each in {pod.component for pod in services}]
+            assert release.terminate(leaving) == [0] * 6
+            release.run_hooks("test")
+            for pod in services:
+                assert all(map(json.loads, release.log(pod).splitlines()))
+
+
+def follow_the_notes(release, text):
+    """Run the commands of the first call, with `kubectl exec` leading to a phones pod."""
+    commands = re.search(r"\n  tl\(\).*?\n\n", text, re.DOTALL)[0]
+    exec_in_pod = f"kubectl -n {NAMESPACE} exec -i deploy/{PREFIX}-phones -- trunkline"
+    assert exec_in_pod in commands
+    _, environment = release.prepare(release.named("phones")[0])
+    script = commands.replace(exec_in_pod, TRUNKLINE)
+    done = subprocess.run(
+        [shutil.which("bash"), "-ec", script], env=environment, capture_output=True, text=True
+    )
+    assert (done.returncode, "connected: talking to 202" in done.stdout) == (0, True), done
+    return done.stdout
+
+
+def assert_is_cleaned_up(release):
+    host, port = release.addresses[f"{PREFIX}-valkey:6379"].split(":")
+    store = redis.Redis(host, port, password=release.secrets[PREFIX]["store-password"])
+    assert store.config_get("append*").items() >= {"appendfsync": "always"}.items()
+    listings = [key.decode() for key in store.keys("trunkline:*:listing:*")]
+    assert listings == ["trunkline:hlr:listing:first-call/"]
+    rows = [row for key in store.keys("trunkline:queues:records:*") for row in store.hkeys(key)]
+    assert [row for row in rows if b" " in row or b"/visit/" in row] == []
+
+
+def assert_rbac_allows_what_was_asked(release, kubernetes):
+    (role,) = of_kind(release.manifests, "Role")
+    granted = {
+        (verb, f"/apis/{rule['apiGroups'][0]}/v1/namespaces/{NAMESPACE}/{'/'.join(path)}")
+        for rule in role["rules"]
+        for path in [rule["resources"] + rule.get("resourceNames", [])]
+        for verb in rule["verbs"]
+    }
+    verbs = {"GET": "get", "POST": "create", "PUT": "update"}
+    assert {(verbs[method], path) for method, path in kubernetes.requests} == granted
+
+
+def test_an_external_store_with_tls_and_the_operators_own_secrets(tmp_path, kubernetes, cluster):
+    stores = SecureStores(cluster)
+    port, _ = stores.start("external", "")
+    folder = Path(stores.tls.ca).parent
+    query = stores.query.replace(str(folder), "/etc/trunkline/store-tls")
+    secrets = {
+        "switch": {"admin-token": "made-with-echo-so-it-ends-in-a-newline\n"},
+        "store": {"url": f"rediss://store.example:6380?{query}", "password": AWKWARD},
+        "store-tls": {path.name: path.read_text() for path in folder.iterdir()},
+    }
+    manifests = render(*helm.VALUES["external-store"], binary="helm3")
+    assert not of_kind(manifests, "StatefulSet")
+    with Receiver() as receiver:
+        elsewhere = {
+            "store.example:6380": f"127.0.0.1:{port}",
+            "collector:4318": receiver.address("http/protobuf"),
+        }
+        with LocalRelease(manifests, tmp_path, kubernetes, secrets, elsewhere) as release:
+            release.start(release.pods)
+            # Helm runs the hook without waiting for the pods.
+            assert release.run_hooks("post-install").startswith("numbers: 1 created")
+            release.wait_for(release.pods, *PROBES)
+            release.run_hooks("test")
+            until(receiver.traces, "a trace")
+            target = ("--target", release.addresses[f"{PREFIX}:50051"])
+            assert "needs a bearer token" in run("numbers", *target).stderr
+            listed = run("numbers", *target, TRUNKLINE_TOKEN=secrets["switch"]["admin-token"])
+            assert "0201" in listed.stdout

@@ -1,0 +1,40 @@
+"""Lints the chart with Helm 3 and 4, and validates what it renders against Kubernetes' schemas."""
+
+import subprocess
+import sys
+
+import kubernetes_validate
+
+from tools import helm
+
+KUBERNETES = ("1.27", "1.37")
+"""The oldest that the chart allows, and the newest whose schemas the validator has."""
+CUSTOM_KINDS = ("ServiceMonitor", "PrometheusRule")
+"""The validator has no schema for these. Any other kind without one is an error."""
+
+
+def _validate(rendered: str) -> int:
+    manifests = [each for each in helm.manifests(rendered) if each["kind"] not in CUSTOM_KINDS]
+    for manifest in manifests:
+        for version in KUBERNETES:
+            kubernetes_validate.validate(manifest, version, strict=True)
+    return len(manifests)
+
+
+def _tool(name: str) -> str:
+    return helm.find(name) or sys.exit(f"{name} is not installed: put one on PATH")
+
+
+def main() -> None:
+    for name in ("helm3", "helm4"):
+        for values, arguments in helm.VALUES.items():
+            lint = ["lint", "--strict", "--quiet", "--kube-version", "1.33.0", str(helm.CHART)]
+            subprocess.run([_tool(name), *lint, *arguments], check=True)
+            count = _validate(helm.template(_tool(name), *arguments))
+            print(f"{name}, {values} values: linted, and {count} objects are valid")
+    command = [_tool("kubectl"), "kustomize", str(helm.CHART.parents[1] / "k8s")]
+    print(f"k8s/: {_validate(subprocess.check_output(command, text=True))} objects are valid")
+
+
+if __name__ == "__main__":
+    main()
