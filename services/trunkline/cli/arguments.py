@@ -16,7 +16,10 @@ from trunkline.cli.flags import (
     duration,
     json_flag,
     log_level,
+    per_queue,
+    rate,
     setting,
+    share,
     span,
     switch_flags,
     tls_flags,
@@ -56,6 +59,7 @@ def make_parser() -> ArgumentParser:
     _calls(command("calls", "listings:calls", "list the calls in progress, or recent ones"))
     _call_centre(command)
     _scenario(command("scenario", "scenario:run", "test a routing configuration with a script"))
+    _forecast(command("forecast", "forecast:run", "forecast waits, or the agents needed"))
     _lockstep(command("lockstep", "", "test message-passing code under many schedules"))
     return parser
 
@@ -260,6 +264,49 @@ def _scenario(parser: ArgumentParser) -> None:
     )
     connection_flags(parser, "with --live: the switch", DEFAULT_TARGET)
     parser.add_argument("--account", help=SUPPRESS)
+    json_flag(parser)
+
+
+def _forecast(parser: ArgumentParser) -> None:
+    parser.epilog = "With FILE, a flag marked [QUEUE=] may be repeated, to give each queue its own."
+    parser.add_argument(
+        "file", type=Path, nargs="?", metavar="FILE", help="a configuration; without it, one queue"
+    )
+    for name, kind, metavar, text in [
+        ("calls-per-hour", rate, "R", "arrivals, at random"),
+        ("talk", span, "DUR", "the mean talk time"),
+        ("patience", span, "DUR", "the mean wait before a caller hangs up (endless)"),
+        ("service-level", duration, "DUR", "the wait that counts as in time (the queue's; 20s)"),
+        ("wrapup", duration, "DUR", "the rest after a call (the queue's; 0s)"),
+    ]:
+        parser.add_argument(
+            f"--{name}",
+            type=per_queue(kind),
+            action="append",
+            required=name in ("calls-per-hour", "talk"),
+            metavar=f"[QUEUE=]{metavar}",
+            help=text,
+        )
+    parser.add_argument(
+        "--answer", type=duration, default=0, metavar="DUR", help="how long a phone rings (0s)"
+    )
+    staff = parser.add_mutually_exclusive_group()
+    staff.add_argument(
+        "--agents", type=whole(1, 10_000), metavar="N", help="how many (those of FILE)"
+    )
+    staff.add_argument(
+        "--goal", type=share, metavar="80%", help="find the fewest agents for this service level"
+    )
+    parser.add_argument(
+        "--like", metavar="AGENT", help="vary only the agents with this one's queues and skills"
+    )
+    parser.add_argument(
+        "--calls", type=whole(100, 10**7), default=20_000, metavar="N", help="to measure (20,000)"
+    )
+    parser.add_argument(
+        "--seed", type=whole(0, 2**63 - 1), default=0, metavar="N", help="decides all chance (0)"
+    )
+    parser.add_argument("--plot", type=Path, metavar="IMAGE", help="draw a .png, .svg or .pdf")
     json_flag(parser)
 
 

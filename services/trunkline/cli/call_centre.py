@@ -8,8 +8,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from trunkline.cli.exits import OK
-from trunkline.cli.listings import as_json, local_time, print_table, show_list
+from trunkline.cli.listings import as_json, local_time, show_list
 from trunkline.cli.running import client_for, run_command
+from trunkline.cli.tables import print_table
 from trunkline.client import Agent, Client, Queue, Supervision, Visit
 
 

@@ -3,6 +3,7 @@
 import os
 from argparse import Action, ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from trunkline import durations
@@ -115,6 +116,32 @@ def span(text: str) -> int:
     if milliseconds := duration(text):
         return milliseconds
     raise ArgumentTypeError("it must be longer than zero")
+
+
+def rate(text: str) -> float:
+    with suppress(ValueError):
+        if (value := float(text)) == 0 or 0.01 <= value <= 1e6:
+            return value
+    raise ArgumentTypeError(f"{text!r} is not 0 or a number from 0.01 to 1000000")
+
+
+def share(text: str) -> float:
+    """`80%`, `80` or `0.8`."""
+    with suppress(ValueError):
+        value = float(text.removesuffix("%"))
+        if 0 < (value := value / 100 if text.endswith("%") or value > 1 else value) < 1:
+            return value
+    raise ArgumentTypeError(f"{text!r} is not a share above 0% and below 100%")
+
+
+def per_queue(kind: Callable[[str], Any]) -> Callable[[str], tuple[str, Any]]:
+    """`QUEUE=VALUE`, or a `VALUE` whose queue is ""."""
+
+    def parse(text: str) -> tuple[str, Any]:
+        queue, _, value = text.rpartition("=")
+        return queue, kind(value)
+
+    return parse
 
 
 def choice(*words: str, convert: Callable[[str], Any] = str) -> Callable[[str], Any]:

@@ -12,6 +12,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from trunkline.cli.exits import OK
 from trunkline.cli.running import client_for, run_command
+from trunkline.cli.tables import print_table
 from trunkline.cli.wording import cause_name
 from trunkline.client import Call, Client, Number
 
@@ -66,13 +67,6 @@ def as_json(item: Any) -> dict[str, Any]:
     # The field is for input only, and an empty one would read as "none set".
     fields.pop("sip_password", None)
     return fields
-
-
-def print_table(rows: list[dict[str, str]]) -> None:
-    columns = [name for name in rows[0] if any(row[name] for row in rows)]
-    widths = {name: max(len(name), *(len(row[name]) for row in rows)) for name in columns}
-    for row in [{name: name for name in columns}, *rows]:
-        print("  ".join(row[name].ljust(widths[name]) for name in columns).rstrip())
 
 
 def _number_row(number: Number) -> dict[str, str]:

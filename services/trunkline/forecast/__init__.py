@@ -1,0 +1,1 @@
+"""Forecasts a call centre, by running the production machines in virtual time."""
