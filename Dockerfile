@@ -1,5 +1,6 @@
 # Any base with Python 3.11 or later, its venv module, and glibc.
-ARG BASE_IMAGE=python:3.13-slim
+# From 3.13 on, Python refuses the certificates of some older clusters' API servers.
+ARG BASE_IMAGE=python:3.11-slim
 
 FROM ${BASE_IMAGE} AS build
 WORKDIR /src

@@ -62,12 +62,13 @@ spec:
             drop:
             - ALL
         command:
-        - valkey-server
+        - sh
+        - -c
+        - exec valkey-server --requirepass "`printf %s "$PASSWORD"`" "$@"
+        - '-'
         args:
         - --port
         - '6379'
-        - --requirepass
-        - $(PASSWORD)
         - --dir
         - /data
         - --appendonly

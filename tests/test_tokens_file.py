@@ -27,6 +27,7 @@ def test_a_file_is_read_as_editors_save_it(tmp_path, encoding):
         ("{sha256: D, role: phone, number: [1]}", "did you mean 'numbers'?"),
         ("{sha256: D, role: phone, numbers: []}", "a has an empty `numbers`"),
         ("{sha256: D, role: agent, agent: }", "a has an empty `agent`"),
+        ("{sha256: D, role: agent, numbers: [1]}", "so it needs an `agent` too"),
         ("{sha256: D, role: admin, account: }", "a has an empty `account`"),
         ("{sha256: D, role: phone, numbers: 201}", "a.numbers must be a list"),
         (

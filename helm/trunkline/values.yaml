@@ -61,6 +61,7 @@ valkey:
   # Leave it at about half of the memory limit, because rewriting its log forks it.
   maxmemory: 512mb
   # Every commit waits for this disk, so its sync time is part of each call's set-up.
+  # Neither value can change after the install. To grow it, patch its claim.
   storage:
     size: 2Gi
     className: ""
@@ -163,7 +164,8 @@ dashboards:
 # Needs a network plugin that enforces it.
 networkPolicy:
   enabled: false
-  # The peers that may reach the client port. The default is this namespace.
+  # The peers that may reach the client port. The default is this namespace. Behind a load
+  # balancer or a node port, add an ipBlock: the source that a pod sees may be a node's.
   clients:
     - podSelector: {}
   # The peers that may scrape metrics and open Jaeger.

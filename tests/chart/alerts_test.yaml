@@ -15,6 +15,8 @@ tests:
         values: 1x20
       - series: trunkline_ready{job="trunkline",component="timers"}
         values: 1x20
+      - series: trunkline_ready{job="trunkline",component="beat"}
+        values: 0x20
     alert_rule_test:
       - {alertname: TrunklineServiceDown, eval_time: 6m}
       - alertname: TrunklineServiceDown

@@ -31,6 +31,7 @@ def release(tmp_path_factory, kubernetes):
     with Receiver() as receiver:
         jaeger = {f"{PREFIX}-jaeger:4317": receiver.address()}
         with LocalRelease(manifests, folder, kubernetes, secrets, jaeger) as release:
+            release.secrets[PREFIX]["store-password"] = 'made "from" a $file\n'
             release.tls, release.receiver = tls, receiver
             release.start(pods := [pod for pod in release.pods if pod.component != "jaeger"])
             release.wait_for(pods, "startupProbe", "livenessProbe", "readinessProbe")

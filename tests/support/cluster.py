@@ -7,10 +7,11 @@ import socket
 import subprocess
 import sys
 import urllib.request
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import grpc
+import psutil
 import pytest
 import redis
 from grpc_health.v1 import health_pb2, health_pb2_grpc
@@ -44,6 +45,26 @@ def run(*arguments, stdin="", cwd=None, **variables):
     )
     assert "Traceback" not in result.stderr, result.stderr
     return result
+
+
+@contextmanager
+def started(*arguments, cwd=None):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    command = [TRUNKLINE, *map(str, arguments)]
+    with psutil.Popen(command, text=True, cwd=cwd, env=clean_environment(), **pipes) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                process.terminate()
+
+
+def read_until(stream, text):
+    seen = ""
+    while text not in (line := stream.readline()):
+        assert line, f"no {text!r} in:\n{seen}"
+        seen += line
+    return line
 
 
 def free_port():

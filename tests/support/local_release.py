@@ -5,6 +5,7 @@ becomes a loopback port, and each mount a folder.
 """
 
 import base64
+import os
 import re
 import signal
 import socket
@@ -159,10 +160,14 @@ class LocalRelease:
         for each in pod.container.get("env", ()):
             if (value := self._value(pod, each)) is not None:
                 variables[each["name"]] = remapped(value)
-        programs = {(): [TRUNKLINE], ("valkey-server",): [get_binary_path(), "--bind", "127.0.0.1"]}
-        program = programs[tuple(pod.container.get("command", ()))]
-        command = [*program, *map(remapped, pod.container["args"])]
+        command = [
+            *pod.container.get("command", [TRUNKLINE]),
+            *map(remapped, pod.container["args"]),
+        ]
         kubelets = self._kubernetes.variables | ({"TMPDIR": str(tmp)} if tmp else {})
+        if pod.component == "valkey":
+            command += ["--bind", "127.0.0.1"]
+            kubelets["PATH"] = f"{get_binary_path().parent}:{os.defpath}"
         return command, clean_environment(**kubelets, **variables)
 
     def _value(self, pod, variable):

@@ -11,7 +11,7 @@ import pytest
 from google.protobuf.message_factory import GetMessageClass
 
 import trunkline.v1
-from tests.support.cluster import PASSWORD, Cluster, free_port, run
+from tests.support.cluster import PASSWORD, Cluster, free_port, read_until, run, started
 from tests.support.otlp import Receiver
 from tests.support.raw_stream import RawStream
 from tests.support.refusals import refusal
@@ -300,6 +300,16 @@ def test_a_service_does_not_listen_beyond_loopback_without_tokens(host):
     assert run(*arguments, TRUNKLINE_ADMIN_TOKEN=ADMIN_TOKEN).returncode == 3
 
 
+def test_up_takes_the_admin_token_and_the_stores_password(cluster):
+    port, store = free_port(), cluster.store_url.replace(f":{PASSWORD}@", "")
+    secrets = ("--admin-token", ADMIN_TOKEN, "--store-password", f"{PASSWORD}\n")
+    with started("up", "--port", port, "--store", store, *secrets, cwd=cluster.folder) as up:
+        read_until(up.stdout, "ready")
+        listing = ("numbers", "--target", f"127.0.0.1:{port}")
+        assert "needs a bearer token" in run(*listing).stderr
+        assert run(*listing, TRUNKLINE_TOKEN=ADMIN_TOKEN).returncode == 0
+
+
 def test_the_token_command_makes_tokens_that_a_running_switch_takes(guarded):
     path, target = guarded.folder / "tokens.yaml", ("--target", guarded.target)
     made = run("token", "no", "--role", "viewer", "--account", "acme", "--tokens", path)
@@ -310,5 +320,7 @@ def test_the_token_command_makes_tokens_that_a_running_switch_takes(guarded):
     assert (denied.returncode, "token no is for account acme" in denied.stderr) == (2, True)
     again = run("token", "no", "--role", "admin", "--tokens", path)
     assert (again.returncode, again.stdout, "listed twice" in again.stderr) == (2, "", True)
+    (empty := guarded.folder / "empty.yaml").write_text("{}\n")
+    assert run("token", "x", "--role", "viewer", "--tokens", empty).returncode == 0
     loose = json.loads(run("token", "x", "--role", "phone", "--number", "0201", "--json").stdout)
     assert tokens.parse(loose["entry"], path)[tokens.digest_of(loose["token"])].numbers == {"0201"}

@@ -6,38 +6,26 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.support.cluster import BIN, TRUNKLINE, clean_environment, free_port, health, run
+from tests.support.cluster import (
+    BIN,
+    clean_environment,
+    free_port,
+    health,
+    read_until,
+    run,
+    started,
+)
 from tests.support.waiting import until
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SECTIONS = [("queues", 1), ("numbers", 4), ("agents", 1)]
 QUICK = "--next-call-max 3 --give-up-min 0.3 --give-up-max 2 --decide-max 0.5 --talk-max 2"
-
-
-@contextmanager
-def started(*arguments, cwd=None):
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    command = [TRUNKLINE, *map(str, arguments)]
-    with psutil.Popen(command, text=True, cwd=cwd, env=clean_environment(), **pipes) as process:
-        try:
-            yield process
-        finally:
-            if process.poll() is None:
-                process.terminate()
-
-
-def read_until(stream, text):
-    seen = ""
-    while text not in (line := stream.readline()):
-        assert line, f"no {text!r} in:\n{seen}"
-        seen += line
-    return line
 
 
 def child(process, name):

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
-from tests.support.cluster import Cluster, system_binary
+from tests.support.cluster import Cluster, fetch, system_binary
 from tests.support.otlp import Receiver
 from tests.support.waiting import eventually, until
 from trunkline.client import Agent, Client, Line, Queue
@@ -119,6 +119,10 @@ async def test_what_waits_for_a_dead_service_shows_and_so_does_a_dead_store(watc
         await caller.wait_for(Line.IDLE)
         until(lambda: total(watched, "phones", "inbox_entries") == 0, "the inboxes to empty")
     assert total(watched, "phones", "store_up") == 1
+    only = fetch(f"http://{watched.address('phones metrics')}/metrics?name[]=trunkline_ready")
+    assert [line for line in only.splitlines() if line[0] != "#"] == [
+        'trunkline_ready{component="phones"} 1.0'
+    ]
     watched.kill("store")
     assert total(watched, "phones", "store_up") == 0
     until(lambda: total(watched, "queues", "ready") == 0, "the queues service to notice")

@@ -40,6 +40,7 @@ alerts: {enabled: true, labels: {release: prometheus}, runbookUrl: https://examp
 dashboards: {enabled: true}
 networkPolicy:
   enabled: true
+  clients: [{podSelector: {}}, {ipBlock: {cidr: 0.0.0.0/0}}]
   restrictEgress: true
   extraEgress: [{ports: [{port: 4317}]}]
 pods:

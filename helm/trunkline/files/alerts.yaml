@@ -4,7 +4,8 @@ groups:
     rules:
       - alert: TrunklineServiceDown
         expr: |
-          max by (namespace, job, component) (trunkline_ready{job="trunkline"}) == 0
+          max by (namespace, job, component) (
+            trunkline_ready{job="trunkline",component=~"phones|hlr|queues|agents|timers"}) == 0
           or absent(trunkline_ready{job="trunkline",component="phones"})
           or absent(trunkline_ready{job="trunkline",component="hlr"})
           or absent(trunkline_ready{job="trunkline",component="queues"})

@@ -69,6 +69,8 @@ def make_grant(
             raise InvalidInputError(f"{name} has an empty `{limit}`: fill it in, or leave it out")
         if checked_role not in _LIMITS.get(limit, Role):
             raise InvalidInputError(f"{name} has the role {role}, which `{limit}` does not limit")
+    if checked_role == Role.AGENT and limits and "agent" not in limits:
+        raise InvalidInputError(f"{name} is limited to numbers, so it needs an `agent` too")
     return Grant(
         names.name(name, "token"),
         checked_role,

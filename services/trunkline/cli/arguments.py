@@ -24,10 +24,12 @@ from trunkline.cli.flags import (
     switch_flags,
     tls_flags,
     toggle,
+    token_flags,
     whole,
 )
 
 SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount"
+STORE_PASSWORD_TEXT = "the store's password, if the URL does not have it"
 BEHAVIOUR_DELAYS = {
     "next_call_max": "the longest time from one dial to the next (36s)",
     "give_up_min": "the shortest wait for an answer (3s)",
@@ -86,7 +88,8 @@ def _up(parser: ArgumentParser) -> None:
         help="add N simulated phones, some of them agents, and show live figures",
     )
     setting(parser, "store", "URL", "use this Redis or Valkey instead of the embedded store")
-    setting(parser, "tokens", "FILE", "require a token that this file lists")
+    setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
+    token_flags(parser)
     switch_flags(parser)
     setting(parser, "log-level", "LEVEL", "what the services log", "warning", log_level)
 
@@ -94,15 +97,14 @@ def _up(parser: ArgumentParser) -> None:
 def _serve(parser: ArgumentParser) -> None:
     parser.add_argument("name", choices=DEFAULT_PORTS, help="the service; `timers` is the worker")
     setting(parser, "store", "URL", "Redis 7+ or Valkey: redis://, rediss://, unix://, or Sentinel")
-    setting(parser, "store-password", "TEXT", "the store's password, if the URL does not have it")
+    setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
     toggle(parser, "wait-for-store", "start even if the store is unreachable")
     ports = ", ".join(f"{name} {port}" for name, port in DEFAULT_PORTS.items())
     setting(parser, "listen", "[HOST]:PORT", f"where to serve; by default on loopback: {ports}")
     setting(parser, "drain", "DUR", "how long to go on serving after SIGTERM", "0s", duration)
 
     access = parser.add_argument_group("access")
-    setting(access, "tokens", "FILE", "require a token that this file lists")
-    setting(access, "admin-token", "TOKEN", "require tokens; this one is admin of every account")
+    token_flags(access)
     toggle(access, "allow-anonymous", "listen beyond loopback without tokens")
     tls_flags(access, "serve TLS with this certificate, and present it to other services")
     setting(access, "tls-client-ca", "FILE", "require a client certificate from this authority")

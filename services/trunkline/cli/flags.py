@@ -9,6 +9,7 @@ from typing import Any
 from trunkline import durations
 from trunkline.names import InvalidInputError
 
+MIN_TOKEN_LENGTH = 20
 DEFAULT_PORTS = {
     "phones": 50051,
     "hlr": 50052,
@@ -43,6 +44,18 @@ def connection_flags(parser: ArgumentParser, text: str, default_target: str = ""
     setting(group, "token", "TOKEN", "the bearer token")
     setting(group, "retry-for", "DUR", "how long to try while it is unreachable", "2s", duration)
     tls_flags(group, "this client's certificate, for mutual TLS")
+
+
+def token_flags(group: Any) -> None:
+    setting(group, "tokens", "FILE", "require a token that this file lists")
+    text = "require tokens; this one is admin of every account"
+    setting(group, "admin-token", "TOKEN", text, kind=admin_token)
+
+
+def admin_token(text: str) -> str:
+    if 0 < len(text.strip()) < MIN_TOKEN_LENGTH:
+        raise ArgumentTypeError(f"it needs {MIN_TOKEN_LENGTH} characters or more")
+    return text.strip()
 
 
 def tls_flags(group: Any, cert_text: str) -> None:

@@ -20,6 +20,8 @@ def main() -> NoReturn:
         sys.stdout.reconfigure(errors="backslashreplace")
     # We fork only to start another program, and gRPC would log a line each time.
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
+    # Otherwise each failed TLS handshake prints a line in gRPC's own format.
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
     arguments = make_parser().parse_args()
     module, function = arguments.run.split(":")
     try:

@@ -17,8 +17,6 @@ from trunkline.runtime.redis_store import check_store
 from trunkline.runtime.settings import Settings
 from trunkline.runtime.store import StoreUnavailableError
 
-MIN_TOKEN_LENGTH = 20
-
 _WITHOUT_API = ("timers", "beat")
 
 
@@ -52,20 +50,17 @@ def _serve(settings: Settings) -> None:
 
 
 def _settings(arguments: Namespace) -> Settings:
-    if not (store_url := arguments.store):
+    if not arguments.store:
         raise InvalidInputError("give the store's URL with --store or TRUNKLINE_STORE")
-    # A secret that was made from a file usually ends in a newline.
-    if password := arguments.store_password.rstrip("\r\n"):
-        store_url = redis_url.with_password(store_url, password)
     return Settings(
         name=arguments.name,
-        store_url=store_url,
+        store_url=redis_url.with_password(arguments.store, arguments.store_password),
         listen=arguments.listen or f"127.0.0.1:{DEFAULT_PORTS[arguments.name]}",
         health_listen=arguments.health_listen,
         metrics_listen=arguments.metrics_listen,
         drain_ms=arguments.drain,
         tokens=Path(arguments.tokens) if arguments.tokens else None,
-        admin_token=arguments.admin_token.strip(),
+        admin_token=arguments.admin_token,
         tls=tls_of(arguments),
         tls_client_ca=arguments.tls_client_ca,
         hlr=arguments.hlr,
@@ -83,8 +78,6 @@ def _settings(arguments: Namespace) -> Settings:
 
 
 def _check_access(settings: Settings, allow_anonymous: bool) -> None:
-    if 0 < len(settings.admin_token) < MIN_TOKEN_LENGTH:
-        raise InvalidInputError(f"the admin token needs {MIN_TOKEN_LENGTH} characters or more")
     if settings.name in _WITHOUT_API or addresses.is_private(settings.listen):
         return
     if not (settings.tokens or settings.admin_token or allow_anonymous):

@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _add(path: Path, entry: str) -> None:
-    before = read_text(path).rstrip() if path.exists() else ""
+    before = read_text(path).rstrip().removeprefix("{}") if path.exists() else ""
     after = f"{before}\n{entry}" if before else entry
     tokens.parse(after, path)
     # Replaced whole, so that a service never reads half of it.

@@ -28,14 +28,16 @@ def run(arguments: Namespace) -> int:
 
 async def _up(arguments: Namespace) -> int:
     config = configuration.read(arguments.config) if arguments.config else None
-    own_token = ""
+    own_token = arguments.admin_token
     if arguments.tokens:
         tokens.read(Path(arguments.tokens))
-        own_token = tokens.new_token()
+        own_token = own_token or tokens.new_token()
     target = f"127.0.0.1:{claim_port(arguments.port)}"
     async with running_stack() as stack:
         if arguments.store:
-            await stack.use_store(arguments.store)
+            await stack.use_store(
+                redis_url.with_password(arguments.store, arguments.store_password)
+            )
         else:
             await stack.start_store(arguments.data_dir)
         await stack.start_services(_services(stack, target, own_token, arguments))

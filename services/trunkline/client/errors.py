@@ -41,6 +41,8 @@ class TrunklineError(Exception):
         message = error.details() or error.code().name
         if error.code() == grpc.StatusCode.UNAVAILABLE and not info.reason:
             message = f"cannot reach Trunkline at {target}: {message.rpartition('last error: ')[2]}"
+            if "Socket closed" in message:
+                message += " (if it uses TLS, so must this client)"
         return cls(error.code(), info.reason, message)
 
 

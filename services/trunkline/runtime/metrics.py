@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import prometheus_client as prometheus
 from prometheus_client import Counter, Gauge, Histogram, Metric
+from prometheus_client.registry import Collector
 
 from trunkline.runtime import addresses
 from trunkline.runtime.tracing import trace_id_of
@@ -75,6 +76,12 @@ class Metrics:
                 for sample in family.samples
             ]
         return families
+
+    def restricted_registry(self, names: Sequence[str]) -> Collector:
+        """What the endpoint calls for `?name[]=`."""
+        registry = prometheus.CollectorRegistry(auto_describe=True)
+        registry.register(self)
+        return registry.restricted_registry(names)
 
     async def _refresh(self) -> list[Metric]:
         try:

@@ -70,6 +70,9 @@ def parse(url: str) -> StoreUrl:
 
 
 def with_password(url: str, password: str) -> str:
+    # A secret that was made from a file usually ends in a newline.
+    if not (password := password.rstrip("\n")):
+        return url
     parse(url)
     parts = urlsplit(url.strip())
     login = f"{parts.username or ''}:{quote(password, safe='')}"

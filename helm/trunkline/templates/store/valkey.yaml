@@ -38,12 +38,11 @@ spec:
         - name: valkey
           image: {{ .Values.valkey.image | quote }}
           {{- include "trunkline.restricted" . | nindent 10 }}
-          command: [valkey-server]
+          {{- /* The backquotes drop a final newline, as the services do. */}}
+          command: [sh, -c, 'exec valkey-server --requirepass "`printf %s "$PASSWORD"`" "$@"', "-"]
           args:
             - --port
             - "6379"
-            - --requirepass
-            - $(PASSWORD)
             - --dir
             - /data
             - --appendonly
