@@ -11,5 +11,7 @@ resources:
 - phones.yaml
 - pods.yaml
 - queues.yaml
+- reports.yaml
 - timers.yaml
 - valkey.yaml
+- wallboard.yaml

@@ -112,6 +112,8 @@ spec:
           value: :9090
         - name: TRUNKLINE_QUEUES
           value: trunkline-queues:50051
+        - name: TRUNKLINE_REPORTS
+          value: trunkline-reports:50051
         - name: TRUNKLINE_TOKENS
           value: /etc/trunkline/files/tokens.yaml
         - name: TRUNKLINE_WAIT_FOR_STORE

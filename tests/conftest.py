@@ -1,9 +1,13 @@
 import os
 import re
 
+# Tests fork only to start a program, and gRPC's own handlers would crash the child.
+os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
+
 import pytest
 
 from tests.support.cluster import Cluster
+from tests.support.postgres import Postgres
 from trunkline.client import Client
 
 
@@ -20,7 +24,7 @@ def pytest_runtest_makereport(item, call):
 def switch(tmp_path_factory):
     """A switch that tests share, each in an account of its own. Nothing in it may be killed."""
     with Cluster(tmp_path_factory.mktemp("switch")) as cluster:
-        cluster.start_switch(replicas=2, also=("queues", "agents"), GRACE="2s")
+        cluster.start_switch(replicas=2, also=("queues", "agents", "reports"), GRACE="2s")
         yield cluster
 
 
@@ -29,6 +33,12 @@ def cluster(tmp_path):
     """A store and no services, for a test to start and kill what it likes."""
     with Cluster(tmp_path) as cluster:
         yield cluster
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
 
 
 @pytest.fixture

@@ -84,6 +84,11 @@ def _switch() -> list[Panel]:
             {"{{code}}": _rate("trunkline_rpcs_total", "code", f'{_RELEASE},component="phones"')},
             stacked=True,
         ),
+        Panel(
+            "Unread events, of their bound",
+            "percentunit",
+            {"{{reader}}": _sum("event_backlog_ratio", "reader", how="max")},
+        ),
         Panel("CPU", "percentunit", {each: _rate("process_cpu_seconds_total", "component")}),
     ]
 

@@ -110,6 +110,35 @@ beat:
   resources:
     requests: {cpu: 25m, memory: 128Mi}
     limits: {memory: 256Mi}
+reports:
+  enabled: true
+  # A Secret whose key `url` is postgresql://USER:PASSWORD@HOST/NAME. If empty, the history is an
+  # SQLite file on a volume, and there can be only one replica.
+  existingSecret: ""
+  replicas: 1
+  # The volume outlives `helm uninstall`.
+  storage:
+    size: 10Gi
+    className: ""
+  # "0" keeps everything.
+  retention: 365d
+  # How much of each of three services' events the store keeps while they cannot be recorded.
+  backlogMiB: 64
+  resources:
+    requests: {cpu: 50m, memory: 160Mi}
+    limits: {memory: 512Mi}
+wallboard:
+  enabled: true
+  replicas: 1
+  # The names that browsers use for it, besides localhost and its Service's.
+  hosts: []
+  # For those names. The controller must pass WebSockets, and keep the Host header.
+  ingress: {enabled: false, className: "", annotations: {}, tlsSecret: ""}
+  # A call's trace is at this URL followed by its id.
+  traceUrl: http://localhost:16686/trace/
+  resources:
+    requests: {cpu: 50m, memory: 128Mi}
+    limits: {memory: 512Mi}
 simulator:
   enabled: false
   # They call each other for ever, in the account `simulation`.
@@ -164,8 +193,8 @@ dashboards:
 # Needs a network plugin that enforces it.
 networkPolicy:
   enabled: false
-  # The peers that may reach the client port. The default is this namespace. Behind a load
-  # balancer or a node port, add an ipBlock: the source that a pod sees may be a node's.
+  # The peers that may reach the client port and the wallboard. The default is this namespace. Add
+  # an ingress controller's, or an ipBlock for a load balancer: a pod may see a node as the source.
   clients:
     - podSelector: {}
   # The peers that may scrape metrics and open Jaeger.

@@ -219,3 +219,29 @@ tests:
             exp_annotations:
               summary: A caller has waited 12m 0s in sales.
               runbook_url: docs/runbook.md#trunklinelongwait
+  - interval: 1m
+    input_series:
+      - series: trunkline_history_recording{job="trunkline"}
+        values: 1x5 0x15
+    alert_rule_test:
+      - {alertname: TrunklineHistoryNotRecording, eval_time: 8m}
+      - alertname: TrunklineHistoryNotRecording
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: trunkline, severity: warning}
+            exp_annotations:
+              summary: Events do not reach the database, and wait in the store.
+              runbook_url: docs/runbook.md#trunklinehistorynotrecording
+  - interval: 1m
+    input_series:
+      - series: trunkline_event_backlog_ratio{job="trunkline",reader="reports",stream="phones"}
+        values: 0.4x9 0.6x10
+    alert_rule_test:
+      - {alertname: TrunklineEventBacklog, eval_time: 8m}
+      - alertname: TrunklineEventBacklog
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: trunkline, reader: reports, severity: critical}
+            exp_annotations:
+              summary: The backlog of reports is at 60% of its bound.
+              runbook_url: docs/runbook.md#trunklineeventbacklog

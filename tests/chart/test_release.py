@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import redis
 
-from tests.support.cluster import TRUNKLINE, run
+from tests.support.cluster import TRUNKLINE, fetch, run
 from tests.support.fake_kubernetes import NAMESPACE
 from tests.support.local_release import PREFIX, RELEASE, LocalRelease, helm_binary, of_kind, render
 from tests.support.otlp import Receiver
@@ -45,12 +45,14 @@ def test_the_defaults_start_in_any_order_pass_their_test_and_lead_to_a_traced_ca
             assert release.run_hooks("test").endswith("1 of 1 scenarios passed\n")
             trace_id = follow_the_notes(release, notes(*traced)).split()[-1]
             until(lambda: trace_id in receiver.traces(), "the first call's trace")
+            page = release.addresses[f"{PREFIX}-wallboard:8080"]
+            assert "<title>Trunkline" in fetch(f"http://{page}/")
             assert_is_cleaned_up(release)
             assert_rbac_allows_what_was_asked(release, kubernetes)
 
             # As in a rolling update, which the Services have already turned from.
             leaving = [release.named(each)[0] for each in {pod.component for pod in services}]
-            assert release.terminate(leaving) == [0] * 6
+            assert release.terminate(leaving) == [0] * 8
             release.run_hooks("test")
             for pod in services:
                 assert all(map(json.loads, release.log(pod).splitlines()))
@@ -92,7 +94,9 @@ def assert_rbac_allows_what_was_asked(release, kubernetes):
     assert {(verbs[method], path) for method, path in kubernetes.requests} == granted
 
 
-def test_an_external_store_with_tls_and_the_operators_own_secrets(tmp_path, kubernetes, cluster):
+def test_an_external_store_with_tls_and_the_operators_own_secrets(
+    tmp_path, kubernetes, cluster, postgres
+):
     stores = SecureStores(cluster)
     port, _ = stores.start("external", "")
     folder = Path(stores.tls.ca).parent
@@ -100,6 +104,9 @@ def test_an_external_store_with_tls_and_the_operators_own_secrets(tmp_path, kube
     secrets = {
         "switch": {"admin-token": "made-with-echo-so-it-ends-in-a-newline\n"},
         "store": {"url": f"rediss://store.example:6380?{query}", "password": AWKWARD},
+        "history": {
+            "url": f"postgresql://{postgres.LOGIN}@db.example:5432/{postgres.new_database()}"
+        },
         "store-tls": {path.name: path.read_text() for path in folder.iterdir()},
     }
     manifests = render(*helm.VALUES["external-store"], binary="helm3")
@@ -107,6 +114,7 @@ def test_an_external_store_with_tls_and_the_operators_own_secrets(tmp_path, kube
     with Receiver() as receiver:
         elsewhere = {
             "store.example:6380": f"127.0.0.1:{port}",
+            "db.example:5432": postgres.address,
             "collector:4318": receiver.address("http/protobuf"),
         }
         with LocalRelease(manifests, tmp_path, kubernetes, secrets, elsewhere) as release:
@@ -120,3 +128,5 @@ def test_an_external_store_with_tls_and_the_operators_own_secrets(tmp_path, kube
             assert "needs a bearer token" in run("numbers", *target).stderr
             listed = run("numbers", *target, TRUNKLINE_TOKEN=secrets["switch"]["admin-token"])
             assert "0201" in listed.stdout
+            token = {"TRUNKLINE_TOKEN": secrets["switch"]["admin-token"]}
+            assert run("report", "queues", *target, **token).returncode == 0

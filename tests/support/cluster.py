@@ -156,6 +156,9 @@ class Cluster:
                 "HLR": self.address("hlr"),
                 "QUEUES": self.address("queues"),
                 "AGENTS": self.address("agents"),
+                "REPORTS": self.address("reports"),
+                "DATABASE": self.folder / "history.db",
+                "HTTP_LISTEN": self.address(f"{name} page"),
                 "TARGET": self.target,
             }
             for port in self.extra_ports:

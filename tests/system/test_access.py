@@ -75,7 +75,7 @@ def guarded(tmp_path_factory):
         cluster.variables = cluster.receiver.variables()
         cluster.extra_ports = ("metrics",)
         cluster.start_switch(
-            also=("queues", "agents", "simulator"),
+            also=("queues", "agents", "reports", "simulator"),
             TOKENS=folder / "tokens.yaml",
             ADMIN_TOKEN=ADMIN_TOKEN,
             TOKEN=ADMIN_TOKEN,
@@ -139,7 +139,7 @@ async def test_every_rpc_refuses_no_token_a_wrong_role_and_another_account(guard
 
 
 def test_the_enumeration_has_found_every_service():
-    assert len({method.containing_service.name for method in METHODS}) >= 5
+    assert len({method.containing_service.name for method in METHODS}) >= 6
 
 
 async def test_a_request_without_an_account_acts_in_the_tokens_and_sees_no_other(guarded, acme):

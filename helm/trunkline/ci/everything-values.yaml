@@ -32,6 +32,9 @@ phones: {autoscaling: {enabled: true}}
 hlr: {autoscaling: {enabled: true, minReplicas: 1}}
 queues: {autoscaling: {enabled: true}}
 agents: {autoscaling: {enabled: true, minReplicas: 1}}
+wallboard:
+  hosts: [wallboard.example.com]
+  ingress: {enabled: true, className: nginx, tlsSecret: wallboard-tls}
 simulator: {enabled: true}
 drainSeconds: 1
 jaeger: {enabled: true}

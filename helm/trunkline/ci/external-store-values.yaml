@@ -1,5 +1,7 @@
 existingSecret: switch
 store: {existingSecret: store, tlsSecret: store-tls}
+reports: {existingSecret: history, replicas: 2}
+wallboard: {enabled: false}
 tracing: {endpoint: "http://collector:4318", protocol: http/protobuf}
 networkPolicy: {enabled: true, clients: [], monitoring: []}
 config:

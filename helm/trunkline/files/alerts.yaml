@@ -102,6 +102,20 @@ groups:
         annotations:
           summary: A change of the tokens or TLS files has not taken effect.
           runbook_url: docs/runbook.md#trunklineaccessfilesinvalid
+      - alert: TrunklineHistoryNotRecording
+        expr: max by (namespace, job) (trunkline_history_recording{job="trunkline"}) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Events do not reach the database, and wait in the store.
+          runbook_url: docs/runbook.md#trunklinehistorynotrecording
+      - alert: TrunklineEventBacklog
+        expr: max by (namespace, job, reader) (trunkline_event_backlog_ratio{job="trunkline"}) > 0.5
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The backlog of {{ $labels.reader }} is at {{ $value | humanizePercentage }} of its bound.
+          runbook_url: docs/runbook.md#trunklineeventbacklog
   - name: trunkline-call-centre
     rules:
       - alert: TrunklineQueueUnstaffed

@@ -36,11 +36,11 @@ labels:
 
 {{/* The services that have an API, separated by spaces. */}}
 {{- define "trunkline.apiServices" -}}
-phones hlr queues agents{{ if .Values.simulator.enabled }} simulator{{ end }}
+phones hlr queues agents{{ if .Values.reports.enabled }} reports{{ end }}{{ if .Values.simulator.enabled }} simulator{{ end }}
 {{- end }}
 
 {{- define "trunkline.services" -}}
-{{ include "trunkline.apiServices" . }} timers beat
+{{ include "trunkline.apiServices" . }} timers beat{{ if .Values.wallboard.enabled }} wallboard{{ end }}
 {{- end }}
 
 {{- define "trunkline.secretName" -}}

@@ -96,7 +96,7 @@ terminationMessagePolicy: FallbackToLogsOnError
 {{- end }}
 
 {{/*
-Takes a dict of sources by name, and leaves out the empty ones. Each is mounted at
+Takes a dict of sources by name, and leaves out the empty ones. All but `data` are read-only, at
 /etc/trunkline/NAME. This ends a container, and goes on to its pod's volumes.
 */}}
 {{- define "trunkline.mounts" -}}
@@ -105,7 +105,11 @@ Takes a dict of sources by name, and leaves out the empty ones. Each is mounted 
 {{ "" }}    volumeMounts:
       - {name: tmp, mountPath: /tmp}
       {{- range $name, $_ := $sources }}
+      {{- if eq $name "data" }}
+      - {name: data, mountPath: /var/lib/trunkline}
+      {{- else }}
       - {name: {{ $name }}, mountPath: /etc/trunkline/{{ $name }}, readOnly: true}
+      {{- end }}
       {{- end }}
 volumes:
   - name: tmp

@@ -11,12 +11,15 @@ matchExpressions:
 {{- $services := splitList " " (include "trunkline.services" .) }}
 {{- $apis := splitList " " (include "trunkline.apiServices" .) }}
 {{- $ways := list
-  (dict "name" "clients" "to" (list "phones") "port" 50051 "from" (list "phones" "simulator" "apply" "test") "peers" $policy.clients)
+  (dict "name" "clients" "to" (list "phones") "port" 50051 "from" (list "phones" "simulator" "wallboard" "apply" "test") "peers" $policy.clients)
   (dict "name" "forwarding" "to" (without $apis "phones") "port" 50051 "from" (list "phones"))
   (dict "name" "metrics" "to" $services "port" 9090 "peers" $policy.monitoring)
 }}
 {{- if include "trunkline.ownStore" . }}
-{{- $ways = append $ways (dict "name" "store" "to" (list "valkey") "port" 6379 "from" $services) }}
+{{- $ways = append $ways (dict "name" "store" "to" (list "valkey") "port" 6379 "from" (without $services "wallboard")) }}
+{{- end }}
+{{- if .Values.wallboard.enabled }}
+{{- $ways = append $ways (dict "name" "browsers" "to" (list "wallboard") "port" 8080 "peers" $policy.clients) }}
 {{- end }}
 {{- if .Values.jaeger.enabled }}
 {{- $ways = append $ways (dict "name" "spans" "to" (list "jaeger") "port" 4317 "from" $apis) }}

@@ -8,7 +8,8 @@ from trunkline.access.grants import Grant, Right
 _METHODS = {
     Right.READ: """
         ListNumbers WatchNumbers ListLines ListCalls WatchCalls ListVisits ExplainWait
-        WatchQueueEvents ListAgents WatchAgentEvents""",
+        WatchQueueEvents ListAgents WatchAgentEvents ListCallRecords ListVisitRecords
+        ListAgentStateRecords ListQueueIntervals ListAgentIntervals GetCallHistory""",
     Right.READ | Right.USE_LINES: "GetNumber GetLine",
     Right.READ | Right.ACT_AS_AGENT: "GetAgent",
     Right.READ_QUEUES: "GetQueue ListQueues",

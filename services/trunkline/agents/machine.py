@@ -30,6 +30,7 @@ from trunkline.agents.messages import (
     State,
     Stats,
     TakeOne,
+    Updated,
     WrapupOver,
 )
 from trunkline.agents.record import (
@@ -155,10 +156,19 @@ def _tiers(agent: Agent, request: SetTier) -> tuple[tuple[str, int], ...]:
     return tuple((queue, tier) for queue, tier in tiers.items() if tier is not None)
 
 
+def _wishes(agent: Agent) -> tuple[object, ...]:
+    return agent.is_logged_in, agent.pause, agent.takes_one_of
+
+
 def _settling(change: Callable[[Agent, Any, Step], None]) -> Handler:
     def run(agent: Agent, message: Message, step: Step) -> State:
+        profile, wishes = agent.profile, _wishes(agent)
         change(agent, message, step)
-        return settle(agent, step)[0]
+        state = settle(agent, step)[0]
+        # A wish that takes effect at once shows as a change of state.
+        if profile != agent.profile or (wishes != _wishes(agent) and state == agent.state):
+            step.publish(Updated(agent.account, agent.name))
+        return state
 
     return run
 

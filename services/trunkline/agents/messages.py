@@ -249,6 +249,17 @@ class Supervised(Message, frozen=True):
     has_ended: bool
 
 
+class Updated(Message, frozen=True):
+    """The agent's settings, or what they have asked for, have changed."""
+
+    account: str
+    agent: str
+    call_id: str = ""
+
+
+EVENTS = (StateChanged, Missed, Supervised, Updated)
+
+
 def counted(stats: Stats, event: StateChanged | Missed) -> Stats:
     """An agent's statistics are their events, folded by this and nothing else."""
     if isinstance(event, Missed):

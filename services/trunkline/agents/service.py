@@ -1,7 +1,7 @@
 """Puts the agents service together."""
 
 from trunkline.agents.machine import AGENT
-from trunkline.agents.messages import Missed, Reply, StateChanged, Supervised
+from trunkline.agents.messages import EVENTS, Reply
 from trunkline.agents.servicer import AgentsServicer
 from trunkline.agents.supervisor import SUPERVISOR
 from trunkline.agents.telemetry import AgentMetrics
@@ -12,9 +12,7 @@ from trunkline.runtime.settings import Settings
 from trunkline.timers.countdowns import Countdowns
 from trunkline.v1 import agents_pb2
 
-AGENTS = Service(
-    "agents", [AGENT, SUPERVISOR], notifications=[Reply], events=[StateChanged, Missed, Supervised]
-)
+AGENTS = Service("agents", [AGENT, SUPERVISOR], notifications=[Reply], events=EVENTS)
 
 
 async def serve(settings: Settings) -> None:

@@ -8,6 +8,7 @@ from trunkline.agents.messages import (
     State,
     StateChanged,
     Supervised,
+    Updated,
 )
 from trunkline.agents.record import Agent, until
 from trunkline.runtime.rpc import duration, timestamp
@@ -59,13 +60,17 @@ def to_agent(agent: Agent, now: int) -> pb.Agent:
 
 
 def add_event(
-    response: pb.WatchAgentEventsResponse, time: int, event: StateChanged | Missed | Supervised
+    response: pb.WatchAgentEventsResponse,
+    time: int,
+    event: StateChanged | Missed | Supervised | Updated,
 ) -> None:
     added = response.events.add(
         event_time=timestamp(time), agent=event.agent, call_id=event.call_id
     )
     if isinstance(event, Missed):
         added.kind = pb.AgentEvent.MISSED
+    elif isinstance(event, Updated):
+        added.kind = pb.AgentEvent.UPDATED
     elif isinstance(event, StateChanged):
         added.kind, added.pause_reason = pb.AgentEvent.STATE_CHANGED, event.pause_reason
         added.state = pb.Agent.State.Value(event.state.name)

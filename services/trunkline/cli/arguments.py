@@ -7,6 +7,7 @@ from pathlib import Path
 
 from trunkline import __version__
 from trunkline.cli.flags import (
+    DEFAULT_HTTP_PORT,
     DEFAULT_PORTS,
     DEFAULT_TARGET,
     add_command,
@@ -14,6 +15,7 @@ from trunkline.cli.flags import (
     client_flags,
     connection_flags,
     duration,
+    history_flags,
     json_flag,
     log_level,
     per_queue,
@@ -25,6 +27,7 @@ from trunkline.cli.flags import (
     tls_flags,
     toggle,
     token_flags,
+    trace_url_flag,
     whole,
 )
 
@@ -60,6 +63,7 @@ def make_parser() -> ArgumentParser:
     _numbers(command("numbers", "listings:numbers", "list the numbers and where each is attached"))
     _calls(command("calls", "listings:calls", "list the calls in progress, or recent ones"))
     _call_centre(command)
+    _history(command)
     _scenario(command("scenario", "scenario:run", "test a routing configuration with a script"))
     _forecast(command("forecast", "forecast:run", "forecast waits, or the agents needed"))
     _lockstep(command("lockstep", "", "test message-passing code under many schedules"))
@@ -73,13 +77,19 @@ def _up(parser: ArgumentParser) -> None:
         type=Path,
         default=Path(".trunkline"),
         metavar="DIR",
-        help="where the embedded store keeps its data (.trunkline)",
+        help="where the store and the history are kept (.trunkline)",
     )
     parser.add_argument(
         "--port",
         type=whole(0, 65_535),
         default=DEFAULT_PORTS["phones"],
         help="the loopback port for clients; 0 picks a free one (%(default)s)",
+    )
+    parser.add_argument(
+        "--http-port",
+        type=whole(0, 65_535),
+        metavar="PORT",
+        help=f"the wallboard's loopback port; 0 picks a free one ({DEFAULT_HTTP_PORT}, if free)",
     )
     parser.add_argument(
         "--simulate",
@@ -89,6 +99,8 @@ def _up(parser: ArgumentParser) -> None:
     )
     setting(parser, "store", "URL", "use this Redis or Valkey instead of the embedded store")
     setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
+    history_flags(parser, "", "; by default, in the data folder")
+    trace_url_flag(parser)
     token_flags(parser)
     switch_flags(parser)
     setting(parser, "log-level", "LEVEL", "what the services log", "warning", log_level)
@@ -116,17 +128,27 @@ def _serve(parser: ArgumentParser) -> None:
     setting(watching, "log-format", "FORMAT", "text or json", "text", choice("text", "json"))
 
     phones = parser.add_argument_group("phones")
-    for name in ("hlr", "queues", "agents"):
+    for name in ("hlr", "queues", "agents", "reports"):
         setting(phones, name, "HOST:PORT", "that service", f"127.0.0.1:{DEFAULT_PORTS[name]}")
     setting(phones, "simulator", "HOST:PORT", "the simulator, if there is one")
     switch_flags(phones)
+
+    reports = parser.add_argument_group("reports")
+    history_flags(reports, "history.db", "")
+    text = "how much of each service's events the store keeps while they cannot be recorded"
+    setting(reports, "backlog", "MIB", text, "64", whole(1, 100_000))
+
+    wallboard = parser.add_argument_group("wallboard")
+    setting(wallboard, "http-listen", "[HOST]:PORT", "its page", f"127.0.0.1:{DEFAULT_HTTP_PORT}")
+    setting(wallboard, "allowed-hosts", "NAME,...", "what browsers call it, besides localhost")
+    trace_url_flag(wallboard)
 
     beat = parser.add_argument_group("beat")
     setting(beat, "lease", "NAME", "elect a leader on this Kubernetes Lease")
     setting(beat, "service-account", "DIR", "the pod's credentials", SERVICE_ACCOUNT, Path)
 
     simulator = parser.add_argument_group("simulator")
-    setting(simulator, "target", "HOST:PORT", "the switch", DEFAULT_TARGET)
+    setting(simulator, "target", "HOST:PORT", "the switch, for the wallboard too", DEFAULT_TARGET)
     setting(simulator, "token", "TOKEN", "its bearer token for the switch")
     text = "keep N phones calling in the account `simulation`, some of them agents"
     setting(simulator, "simulate", "N", text, "0", whole(0, 1_000_000))
@@ -310,6 +332,33 @@ def _forecast(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--plot", type=Path, metavar="IMAGE", help="draw a .png, .svg or .pdf")
     json_flag(parser)
+
+
+def _history(command: Callable[[str, str, str], ArgumentParser]) -> None:
+    history = command("history", "history:records", "list past calls, visits or agents' states")
+    history.add_argument("what", choices=("calls", "visits", "states"), help="what to list")
+    history.add_argument(
+        "--limit", type=whole(1, 10**12), metavar="N", help="at most this many (50 without --from)"
+    )
+    report = command("report", "history:report", "add the history up by queue or agent")
+    report.add_argument("what", choices=("queues", "agents"), help="what to report on")
+    report.add_argument(
+        "--every",
+        choices=("1m", "5m", "15m", "30m", "hour", "day", "week", "month"),
+        help="the interval (the whole range)",
+    )
+    for parser, start in ((history, ""), (report, " (today)")):
+        add = parser.add_argument
+        add(
+            "--from", dest="start", metavar="TIME", help=f"2026-03-29[T09:30], or 2h for ago{start}"
+        )
+        add("--to", dest="end", metavar="TIME", help="as --from; a day is included (now)")
+        setting(parser, "time-zone", "NAME", "such as Europe/London; by default the local one")
+        add("--queue", default="", help="only calls that entered this queue")
+        add("--agent", default="", help="only this agent, or the calls that they answered")
+        add("--number", default="", help="only this number's calls")
+        add("--csv", action="store_true", help="print all of it as CSV")
+        client_flags(parser)
 
 
 def _call_centre(command: Callable[[str, str, str], ArgumentParser]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from trunkline import durations
 from trunkline.names import InvalidInputError
 
+DEFAULT_HTTP_PORT = 8080
 MIN_TOKEN_LENGTH = 20
 DEFAULT_PORTS = {
     "phones": 50051,
@@ -18,6 +19,8 @@ DEFAULT_PORTS = {
     "simulator": 50055,
     "queues": 50056,
     "agents": 50057,
+    "reports": 50058,
+    "wallboard": 50059,
 }
 
 
@@ -68,6 +71,24 @@ def tls_flags(group: Any, cert_text: str) -> None:
 
 def json_flag(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON value")
+
+
+def history_flags(group: Any, default_database: str, text: str) -> None:
+    setting(
+        group, "database", "URL", f"a postgresql:// URL or an SQLite file{text}", default_database
+    )
+    setting(group, "retention", "DUR", "how long history is kept; 0 is for ever", "365d", duration)
+
+
+def trace_url_flag(group: Any) -> None:
+    text = "a call's trace is at this URL followed by its id"
+    setting(group, "trace-url", "URL", text, "http://localhost:16686/trace/", web_address)
+
+
+def web_address(text: str) -> str:
+    if text.startswith(("http://", "https://")):
+        return text
+    raise ArgumentTypeError(f"{text!r} does not start with http:// or https://")
 
 
 def switch_flags(parser: Any) -> None:

@@ -17,18 +17,19 @@ from trunkline.runtime.redis_store import check_store
 from trunkline.runtime.settings import Settings
 from trunkline.runtime.store import StoreUnavailableError
 
-_WITHOUT_API = ("timers", "beat")
+_ON_CELERY = ("timers", "beat")
+_WITHOUT_API = (*_ON_CELERY, "wallboard")
 
 
 def run(arguments: Namespace) -> int:
     with exit_statuses():
         settings = _settings(arguments)
-        _check_access(settings, arguments.allow_anonymous)
-        store = redis_url.parse(settings.store_url)
-        secrets = [settings.admin_token, settings.token, *store.secrets]
-        log_to_stderr(settings.name, arguments.log_level, arguments.log_format == "json", secrets)
+        _check_access(settings)
+        as_json = arguments.log_format == "json"
+        log_to_stderr(settings.name, arguments.log_level, as_json, _secrets(settings))
         try:
-            check_store(settings.store_url)
+            if settings.name != "wallboard":
+                check_store(settings.store_url)
         except StoreUnavailableError:
             if not arguments.wait_for_store:
                 raise
@@ -37,7 +38,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _serve(settings: Settings) -> None:
-    if settings.name in _WITHOUT_API:
+    if settings.name in _ON_CELERY:
         from trunkline.timers.service import serve_beat, serve_worker
 
         (serve_worker if settings.name == "timers" else serve_beat)(settings)
@@ -50,7 +51,7 @@ def _serve(settings: Settings) -> None:
 
 
 def _settings(arguments: Namespace) -> Settings:
-    if not arguments.store:
+    if not arguments.store and arguments.name != "wallboard":
         raise InvalidInputError("give the store's URL with --store or TRUNKLINE_STORE")
     return Settings(
         name=arguments.name,
@@ -61,14 +62,22 @@ def _settings(arguments: Namespace) -> Settings:
         drain_ms=arguments.drain,
         tokens=Path(arguments.tokens) if arguments.tokens else None,
         admin_token=arguments.admin_token,
+        allow_anonymous=arguments.allow_anonymous,
         tls=tls_of(arguments),
         tls_client_ca=arguments.tls_client_ca,
         hlr=arguments.hlr,
         queues=arguments.queues,
         agents=arguments.agents,
+        reports=arguments.reports,
         simulator=arguments.simulator,
         give_up_ms=arguments.give_up,
         grace_ms=arguments.grace,
+        database=arguments.database,
+        retention_ms=arguments.retention,
+        backlog_bytes=arguments.backlog * 2**20,
+        http_listen=arguments.http_listen,
+        allowed_hosts=tuple(arguments.allowed_hosts.lower().replace(",", " ").split()),
+        trace_url=arguments.trace_url,
         target=arguments.target,
         token=arguments.token.strip(),
         simulate=arguments.simulate,
@@ -77,10 +86,15 @@ def _settings(arguments: Namespace) -> Settings:
     )
 
 
-def _check_access(settings: Settings, allow_anonymous: bool) -> None:
+def _secrets(settings: Settings) -> list[str]:
+    store = redis_url.parse(settings.store_url).secrets if settings.store_url else []
+    return [settings.admin_token, settings.token, *store]
+
+
+def _check_access(settings: Settings) -> None:
     if settings.name in _WITHOUT_API or addresses.is_private(settings.listen):
         return
-    if not (settings.tokens or settings.admin_token or allow_anonymous):
+    if not (settings.tokens or settings.admin_token or settings.allow_anonymous):
         raise InvalidInputError(
             f"anyone who can reach {settings.listen} could control the switch: give --tokens or "
             "--admin-token, listen on loopback, or accept that with --allow-anonymous"

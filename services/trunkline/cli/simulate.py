@@ -72,7 +72,8 @@ def _services(stack: Stack, arguments: Namespace) -> dict[str, dict[str, str]]:
     if not arguments.target:
         behind = ["hlr", "queues", "agents"] if arguments.agents else ["hlr"]
         services |= {name: {} for name in behind}
+        services["reports"] = {"DATABASE": stack.temporary_file("history.db")}
         services["phones"] = {
-            name.upper(): stack.address(name) for name in ("hlr", "queues", "agents")
+            name.upper(): stack.address(name) for name in ("hlr", "queues", "agents", "reports")
         }
     return {name: {"LOG_LEVEL": "warning", **each} for name, each in services.items()}

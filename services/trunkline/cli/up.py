@@ -2,16 +2,20 @@
 
 import asyncio
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from trunkline import configuration
 from trunkline.access import tokens
 from trunkline.cli.apply import apply
 from trunkline.cli.exits import OK, UNREACHABLE, CommandError
+from trunkline.cli.flags import DEFAULT_HTTP_PORT
 from trunkline.cli.running import run_command
 from trunkline.cli.simulation import follow_simulation
 from trunkline.client import Client
+from trunkline.local import embedded_store
 from trunkline.local.stack import Stack, StartError, claim_port, running_stack
+from trunkline.names import InvalidInputError
 from trunkline.runtime import redis_url
 from trunkline.runtime.logs import log_to_stderr
 from trunkline.simulator.messages import AGENTS_ONE_IN
@@ -33,14 +37,17 @@ async def _up(arguments: Namespace) -> int:
         tokens.read(Path(arguments.tokens))
         own_token = own_token or tokens.new_token()
     target = f"127.0.0.1:{claim_port(arguments.port)}"
+    page = f"127.0.0.1:{_http_port(arguments.http_port)}"
     async with running_stack() as stack:
         if arguments.store:
             await stack.use_store(
                 redis_url.with_password(arguments.store, arguments.store_password)
             )
+            if not arguments.database:
+                embedded_store.make_folder(arguments.data_dir)
         else:
             await stack.start_store(arguments.data_dir)
-        await stack.start_services(_services(stack, target, own_token, arguments))
+        await stack.start_services(_services(stack, target, page, own_token, arguments))
         async with Client(target, token=own_token) as client:
             if config:
                 await apply(config, client)
@@ -49,6 +56,7 @@ async def _up(arguments: Namespace) -> int:
             await anext(client.queues.list(), None)
             await anext(client.agents.list(), None)
         data = redis_url.parse(arguments.store).public if arguments.store else arguments.data_dir
+        print(f"wallboard on http://{page}/")
         print(f"ready on {target} with data in {data} (Ctrl-C stops it)", flush=True)
         if arguments.simulate:
             await follow_simulation(
@@ -62,18 +70,36 @@ async def _up(arguments: Namespace) -> int:
     return OK
 
 
+def _http_port(given: int | None) -> int:
+    if given is not None:
+        return claim_port(given, "--http-port")
+    with suppress(InvalidInputError):
+        return claim_port(DEFAULT_HTTP_PORT)
+    return claim_port(0)
+
+
 def _services(
-    stack: Stack, target: str, own_token: str, arguments: Namespace
+    stack: Stack, target: str, page: str, own_token: str, arguments: Namespace
 ) -> dict[str, dict[str, str]]:
     phones = {
         "LISTEN": target,
         "HLR": stack.address("hlr"),
         "QUEUES": stack.address("queues"),
         "AGENTS": stack.address("agents"),
+        "REPORTS": stack.address("reports"),
         "GIVE_UP": f"{arguments.give_up / 1_000}s",
         "GRACE": f"{arguments.grace / 1_000}s",
     }
     services = {"hlr": {}, "phones": phones, "queues": {}, "agents": {}, "timers": {}, "beat": {}}
+    services["reports"] = {
+        "DATABASE": arguments.database or str(arguments.data_dir.absolute() / "history.db"),
+        "RETENTION": f"{arguments.retention / 1_000}s",
+    }
+    services["wallboard"] = {
+        "TARGET": target,
+        "HTTP_LISTEN": page,
+        "TRACE_URL": arguments.trace_url,
+    }
     if arguments.simulate:
         phones["SIMULATOR"] = stack.address("simulator")
         services["simulator"] = {"TARGET": target, "TOKEN": own_token}

@@ -9,21 +9,34 @@ from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.phones_pb2 import Action, Call, EndCause, Line, Notification
 from trunkline.v1.queues_pb2 import Queue, QueueEvent, SkillStep, Visit
+from trunkline.v1.reports_pb2 import (
+    AgentInterval,
+    AgentStateRecord,
+    CallHistory,
+    Interval,
+    QueueInterval,
+    VisitRecord,
+)
 
 __all__ = [
     "Action",
     "Agent",
     "AgentEvent",
+    "AgentInterval",
+    "AgentStateRecord",
     "Attachment",
     "Call",
+    "CallHistory",
     "Client",
     "EndCause",
+    "Interval",
     "Line",
     "Notification",
     "Number",
     "Phone",
     "Queue",
     "QueueEvent",
+    "QueueInterval",
     "SkillStep",
     "Supervision",
     "Tls",
@@ -31,4 +44,5 @@ __all__ = [
     "TrunkCall",
     "TrunklineError",
     "Visit",
+    "VisitRecord",
 ]

@@ -47,11 +47,15 @@ class Queues:
         request = queues.DeleteQueueRequest(account=self._account, queue=queue, allow_missing=True)
         await self._connection.call(self._stub.DeleteQueue, request)
 
-    async def waiting(self, queue: str) -> AsyncIterator[queues.Visit]:
-        request = queues.ListVisitsRequest(account=self._account, queue=queue, page_size=1_000)
+    async def waiting(self, queue: str, *, limit: int = 0) -> AsyncIterator[queues.Visit]:
+        """The callers in order: all of them, or the first `limit` of at most 1,000."""
+        size = limit or 1_000
+        request = queues.ListVisitsRequest(account=self._account, queue=queue, page_size=size)
         async for page in self._connection.pages(self._stub.ListVisits, request):
             for visit in page.visits:
                 yield visit
+            if limit:
+                return
 
     async def explain(self, caller: str) -> queues.ExplainWaitResponse:
         """Why a caller is waiting. Give their number or their call's id."""
@@ -94,8 +98,8 @@ class Agents:
     async def get(self, agent: str) -> agents.Agent:
         return await self._act("GetAgent", agent)
 
-    async def list(self) -> AsyncIterator[agents.Agent]:
-        request = agents.ListAgentsRequest(account=self._account, page_size=1_000)
+    async def list(self, *, page_size: int = 1_000) -> AsyncIterator[agents.Agent]:
+        request = agents.ListAgentsRequest(account=self._account, page_size=page_size)
         async for page in self._connection.pages(self._stub.ListAgents, request):
             for agent in page.agents:
                 yield agent

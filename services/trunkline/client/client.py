@@ -12,6 +12,7 @@ from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
 from trunkline.client.errors import TrunklineError, checking_input, closed
 from trunkline.client.handsets import Handle, Phone, Trunk
+from trunkline.client.history import History
 from trunkline.tls import Tls
 from trunkline.v1 import hlr_pb2 as hlr
 from trunkline.v1 import phones_pb2 as phones
@@ -53,6 +54,7 @@ class Client:
         self._phones = PhonesServiceStub(self._connection.channel)
         self.queues = Queues(self._connection)
         self.agents = Agents(self._connection)
+        self.history = History(self._connection)
         self._attachments: list[Attachment] = []
         self._shared: Attachment | None = None
         self._handles: dict[str, Handle] = {}
@@ -63,11 +65,14 @@ class Client:
     async def __aexit__(self, *exception: object) -> None:
         await self.close()
 
-    async def close(self) -> None:
-        """Detach this client's phones and trunks, which ends their calls, and disconnect."""
+    async def close(self, *, detach: bool = True) -> None:
+        """Detach this client's phones and trunks, which ends their calls, and disconnect.
+
+        Without `detach`, their calls last for the grace period, for another client to take over.
+        """
         with suppress(TimeoutError):
             async with asyncio.timeout(DETACH_WAIT_S):
-                detaches = [handle._detach() for handle in self._handles.values()]
+                detaches = [handle._detach() for handle in self._handles.values() if detach]
                 await asyncio.gather(*detaches, return_exceptions=True)
         self._lose_all(closed())
         for attachment in self._attachments:
@@ -151,9 +156,11 @@ class Client:
             for line in page.lines:
                 yield line
 
-    async def list_calls(self, *, ended: bool = False) -> AsyncIterator[phones.Call]:
+    async def list_calls(
+        self, *, ended: bool = False, page_size: int = _PAGE_SIZE
+    ) -> AsyncIterator[phones.Call]:
         """Yield the calls in progress or, newest first, those that have recently ended."""
-        request = phones.ListCallsRequest(account=self.account, page_size=_PAGE_SIZE, ended=ended)
+        request = phones.ListCallsRequest(account=self.account, page_size=page_size, ended=ended)
         async for page in self._connection.pages(self._phones.ListCalls, request):
             for call in page.calls:
                 yield call

@@ -59,9 +59,11 @@ class Connection:
                     raise TrunklineError.from_rpc(error, self.target) from None
             await asyncio.sleep(next(pauses))
 
-    async def pages(self, method: Any, request: Any) -> AsyncIterator[Any]:
+    async def pages(
+        self, method: Any, request: Any, timeout: float = REQUEST_TIMEOUT_S
+    ) -> AsyncIterator[Any]:
         while True:
-            page = await self.call(method, request)
+            page = await self.call(method, request, timeout)
             yield page
             if not page.next_page_token:
                 return

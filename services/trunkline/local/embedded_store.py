@@ -28,13 +28,18 @@ def command(data_dir: Path, socket: Path) -> list[str]:
     return [str(get_binary_path()), *options]
 
 
-def lock(data_dir: Path) -> IO[str]:
-    """Keep a second store from writing to the same files, until the result is closed."""
+def make_folder(data_dir: Path) -> None:
     try:
         data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-        file = (data_dir / "lock").open("a")
+        (data_dir / "lock").touch()
     except OSError as error:
         raise InvalidInputError(f"cannot keep data in {data_dir}: {error.strerror}") from None
+
+
+def lock(data_dir: Path) -> IO[str]:
+    """Keep a second store from writing to the same files, until the result is closed."""
+    make_folder(data_dir)
+    file = (data_dir / "lock").open("a")
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:

@@ -37,6 +37,9 @@ class Stack:
     def address(self, name: str) -> str:
         return f"unix:{self._sockets / name}"
 
+    def temporary_file(self, name: str) -> str:
+        return str(self._sockets / name)
+
     async def use_store(self, url: str) -> None:
         await asyncio.to_thread(check_store, url)
         self.store_url = url
@@ -89,14 +92,14 @@ async def is_serving(channel: grpc.aio.Channel) -> bool:
     return bool(response.status == health_pb2.HealthCheckResponse.SERVING)
 
 
-def claim_port(port: int) -> int:
+def claim_port(port: int, flag: str = "--port") -> int:
     """Check that a loopback port is free, before anything is started. 0 picks one."""
     try:
         with socket.create_server(("127.0.0.1", port)) as probe:
             return int(probe.getsockname()[1])
     except OSError as error:
         reason = str(error.strerror).partition(" (")[0].lower()
-        raise InvalidInputError(f"cannot use port {port}: {reason}. Give another --port") from None
+        raise InvalidInputError(f"cannot use port {port}: {reason}. Give another {flag}") from None
 
 
 def _tmp() -> str:

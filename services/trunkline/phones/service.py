@@ -12,7 +12,7 @@ from trunkline.runtime.serving import Server
 from trunkline.runtime.settings import Settings
 from trunkline.runtime.store_metrics import StoreMetrics
 from trunkline.timers.countdowns import Countdowns
-from trunkline.v1 import agents_pb2, hlr_pb2, phones_pb2, queues_pb2, simulator_pb2
+from trunkline.v1 import agents_pb2, hlr_pb2, phones_pb2, queues_pb2, reports_pb2, simulator_pb2
 
 PHONES = Service(
     "phones",
@@ -36,6 +36,7 @@ async def serve(settings: Settings) -> None:
         hlr_pb2: settings.hlr,
         queues_pb2: settings.queues,
         agents_pb2: settings.agents,
+        reports_pb2: settings.reports,
         simulator_pb2: settings.simulator,
     }
     for api, target in others.items():

@@ -14,6 +14,8 @@ class Keys:
         self.prefix = f"{ROOT}{service}:"
         self.owners = f"{self.prefix}owners"
         self.events = f"{self.prefix}events"
+        self.event_bytes = f"{self.prefix}event-bytes"
+        self.cursors = f"{self.prefix}cursors"
         self.faults = f"{self.prefix}faults"
 
     def records(self, partition: int) -> str:

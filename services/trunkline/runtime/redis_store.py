@@ -156,7 +156,7 @@ class RedisStore:
             yield "MAIL", receiver, data
         yield from self._slot_commands(commit.slots)
         for data in commit.events:
-            yield "XADD", keys.events, "MAXLEN", "~", EVENT_ENTRIES_KEPT, "1-*", "data", data
+            yield "EVENT", data, EVENT_ENTRIES_KEPT
         for data in commit.faults:
             yield "XADD", keys.faults, "MAXLEN", FAULTS_KEPT, "1-*", "data", data
         for partition in commit.claim:

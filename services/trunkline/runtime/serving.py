@@ -3,9 +3,8 @@
 import asyncio
 import logging
 import signal
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Any
 
 import grpc
 from google.protobuf.descriptor import FileDescriptor, ServiceDescriptor
@@ -24,6 +23,8 @@ from trunkline.runtime.metrics import Metrics
 from trunkline.runtime.settings import Settings
 
 STOP_GRACE_S = 0.5
+
+Job = Callable[[], Awaitable[None]]
 
 log = logging.getLogger(__name__)
 
@@ -80,9 +81,7 @@ class Server:
             log.info("listening on %s", self._settings.listen)
             yield
 
-    async def run(
-        self, host: Host, beside: Callable[[], Coroutine[Any, Any, None]] | None = None
-    ) -> None:
+    async def run(self, host: Host, beside: Job | None = None) -> None:
         """Serve until a signal. Then drain, hand the partitions over, and flush the spans last.
 
         `beside` runs for as long. If it or the host fails, the service stops with that error.
@@ -92,17 +91,26 @@ class Server:
         try:
             async with self.serving(is_ready=lambda: host.trouble is None):
                 running = asyncio.create_task(host.run())
-                others = [asyncio.create_task(job()) for job in (self._drained, beside) if job]
-                done, _ = await asyncio.wait(
-                    [running, *others], return_when=asyncio.FIRST_COMPLETED
-                )
-                for task in others:
-                    task.cancel()
-                host.stop()
-                await asyncio.gather(running, *done)
+                try:
+                    await self._until_drained(lambda: asyncio.shield(running), beside)
+                finally:
+                    host.stop()
+                    await running
         finally:
             await host.reader.close()
             host.tracing.close()
+
+    async def run_job(self, job: Job, is_ready: Callable[[], bool]) -> None:
+        """As `run`, for a service that has no machines."""
+        async with self.serving(is_ready):
+            await self._until_drained(job)
+
+    async def _until_drained(self, *jobs: Job | None) -> None:
+        tasks = [asyncio.ensure_future(job()) for job in (self._drained, *jobs) if job]
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*done)
 
     async def _drained(self) -> None:
         """After a signal, go on serving while load balancers learn that we are not ready."""

@@ -17,6 +17,7 @@ class Settings:
 
     tokens: Path | None
     admin_token: str = field(repr=False)
+    allow_anonymous: bool
     tls: Tls | None
     """For the connections that it makes and, if it has a certificate, those that it takes."""
     tls_client_ca: str
@@ -24,13 +25,22 @@ class Settings:
     hlr: str
     queues: str
     agents: str
+    reports: str
     simulator: str
-    """These four are where the phones service forwards their RPCs, if anywhere."""
+    """These five are where the phones service forwards their RPCs, if anywhere."""
     give_up_ms: int
     grace_ms: int
 
+    database: str = field(repr=False)
+    retention_ms: int
+    backlog_bytes: int
+
+    http_listen: str
+    allowed_hosts: tuple[str, ...]
+    trace_url: str
+
     target: str
-    """The switch that the simulator uses."""
+    """The switch that the simulator or the wallboard uses."""
     token: str = field(repr=False)
     simulate: int
     """How many phones the simulator starts by itself."""

@@ -24,23 +24,37 @@ class StoreMetrics:
         self._memory = metrics.gauge(
             "store_memory_ratio", "The share of the store's maxmemory in use; NaN with no limit."
         )
+        self._backlog = metrics.gauge(
+            "event_backlog_ratio",
+            "The share of a reader's bound that is unread.",
+            "reader",
+            "stream",
+        )
         metrics.before_scrape.append(self._refresh)
 
     async def _refresh(self) -> None:
         pipeline = self._client.pipeline(transaction=False)
         pipeline.time().zrange(f"{ROOT}slots", 0, 0, withscores=True).info("memory")
-        for service in _INBOXES:
+        for keys in map(Keys, _INBOXES):
+            pipeline.get(keys.event_bytes).hgetall(keys.cursors)
             for partition in range(PARTITIONS):
-                pipeline.xlen(Keys(service).inbox(partition))
+                pipeline.xlen(keys.inbox(partition))
         self._up.set(0)
         try:
             with reaching(self._url):
-                (seconds, microseconds), oldest, memory, *lengths = await pipeline.execute()
+                (seconds, microseconds), oldest, memory, *rest = await pipeline.execute()
         except StoreUnavailableError:
             return
         self._up.set(1)
         now = seconds + microseconds / 1e6
         self._overdue.set(max(0, now - oldest[0][1] / 1_000) if oldest else 0)
         self._memory.set(memory["used_memory"] / (memory.get("maxmemory") or math.nan))
+        self._backlog.clear()
         for index, service in enumerate(_INBOXES):
-            self._entries.labels(service).set(sum(lengths[index * PARTITIONS :][:PARTITIONS]))
+            written, cursors, *lengths = rest[index * (2 + PARTITIONS) :][: 2 + PARTITIONS]
+            self._entries.labels(service).set(sum(lengths))
+            for reader, cursor in cursors.items():
+                _, read, bound = map(int, cursor.split())
+                self._backlog.labels(reader.decode(), service).set(
+                    (int(written or 0) - read) / bound
+                )

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from celery import beat
 from celery.exceptions import SecurityWarning
-from kombu.transport.redis import QoS
+from kombu.transport.redis import Channel
 
 from trunkline.names import InvalidInputError
 from trunkline.runtime.serving import Server
@@ -44,7 +44,7 @@ def serve_worker(settings: Settings) -> None:
     warnings.filterwarnings("ignore", category=SecurityWarning)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     # Countdowns in hand are not put back on a lost connection: the sweep makes up for them.
-    QoS.restore_at_shutdown = False
+    Channel.do_restore = False
     logging.getLogger("celery.worker.consumer.consumer").addFilter(_without_traceback)
     # Threads, because forking is unsafe beside gRPC and the solo pool blocks the countdowns.
     worker = app.Worker(

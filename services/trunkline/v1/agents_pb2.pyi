@@ -338,6 +338,10 @@ class AgentEvent(_message.Message):
         """A supervisor joined their call, or changed mode."""
         SUPERVISION_ENDED: AgentEvent._Kind.ValueType  # 4
         """A supervisor left."""
+        UPDATED: AgentEvent._Kind.ValueType  # 5
+        """The agent was created, changed or deleted, or asked for something that has yet to take
+        effect. GetAgent has the result.
+        """
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
         """What happened."""
@@ -352,6 +356,10 @@ class AgentEvent(_message.Message):
     """A supervisor joined their call, or changed mode."""
     SUPERVISION_ENDED: AgentEvent.Kind.ValueType  # 4
     """A supervisor left."""
+    UPDATED: AgentEvent.Kind.ValueType  # 5
+    """The agent was created, changed or deleted, or asked for something that has yet to take
+    effect. GetAgent has the result.
+    """
 
     KIND_FIELD_NUMBER: _builtins.int
     EVENT_TIME_FIELD_NUMBER: _builtins.int

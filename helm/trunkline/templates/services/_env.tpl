@@ -9,19 +9,33 @@
   "LOG_LEVEL" $values.logs.level
   "LOG_FORMAT" $values.logs.format
 }}
+{{- if eq $service "wallboard" }}
+{{- /* It has no token and no store: it can do only what each page's own token can. */}}
+{{- $name := include "trunkline.name" . }}
+{{- $inCluster := list $name (printf "%s.%s" $name $root.Release.Namespace) (printf "%s.%s.svc" $name $root.Release.Namespace) }}
+{{- $_ := merge (unset $plain "WAIT_FOR_STORE") (dict
+  "HTTP_LISTEN" ":8080"
+  "ALLOWED_HOSTS" (concat $values.wallboard.hosts $inCluster | join ",")
+  "TRACE_URL" $values.wallboard.traceUrl
+  "TARGET" (printf "%s:%v" (include "trunkline.fullname" $root) $values.service.port)
+) }}
+{{- else }}
 {{- include "trunkline.storeEnv" $root }}
+{{- end }}
+{{- if not (has $service (list "timers" "beat")) }}
+{{- $_ := set $plain "DRAIN" (printf "%vs" $values.drainSeconds) }}
+{{- if $values.tls.mutual }}{{ $_ := set $plain "TLS_CLIENT_CA" "/etc/trunkline/tls/ca.crt" }}{{ end }}
+{{- with include "trunkline.tlsEnv" $root }}
+{{ . }}
+{{- end }}
+{{- end }}
 {{- if has $service (splitList " " (include "trunkline.apiServices" $root)) }}
 {{- $_ := merge $plain (dict
   "LISTEN" ":50051"
   "HEALTH_LISTEN" ":8081"
-  "DRAIN" (printf "%vs" $values.drainSeconds)
   "TOKENS" "/etc/trunkline/files/tokens.yaml"
 ) }}
-{{- if $values.tls.mutual }}{{ $_ := set $plain "TLS_CLIENT_CA" "/etc/trunkline/tls/ca.crt" }}{{ end }}
 {{ include "trunkline.secretEnv" (list "TRUNKLINE_ADMIN_TOKEN" (include "trunkline.secretName" $root) "admin-token") }}
-{{- with include "trunkline.tlsEnv" $root }}
-{{ . }}
-{{- end }}
 {{- with include "trunkline.tracingEnv" $root }}
 {{ . }}
 {{- end }}
@@ -33,6 +47,13 @@
 {{- $_ := merge $plain (dict "GIVE_UP" $values.phones.giveUp "GRACE" $values.phones.grace) }}
 {{- range without (splitList " " (include "trunkline.apiServices" $root)) "phones" }}
 {{- $_ := set $plain (upper .) (printf "%s:50051" (include "trunkline.name" (list $root .))) }}
+{{- end }}
+{{- else if eq $service "reports" }}
+{{- $_ := merge $plain (dict "RETENTION" $values.reports.retention "BACKLOG" (int $values.reports.backlogMiB)) }}
+{{- with $values.reports.existingSecret }}
+{{ include "trunkline.secretEnv" (list "TRUNKLINE_DATABASE" . "url") }}
+{{- else }}
+{{- $_ := set $plain "DATABASE" "/var/lib/trunkline/history.db" }}
 {{- end }}
 {{- else if eq $service "simulator" }}
 {{- $_ := set $plain "SIMULATE" (int $values.simulator.phones) }}

@@ -2,10 +2,19 @@
 {{- $it := list $ $service }}
 {{- $values := get $.Values $service }}
 {{- $hasApi := has $service (splitList " " (include "trunkline.apiServices" $)) }}
-{{- $sources := dict "store-tls" (include "trunkline.secretSource" $.Values.store.tlsSecret | fromJson) }}
+{{- $hasVolume := and (eq $service "reports") (not $values.existingSecret) }}
+{{- $sources := dict }}
+{{- if ne $service "wallboard" }}
+{{- $_ := set $sources "store-tls" (include "trunkline.secretSource" $.Values.store.tlsSecret | fromJson) }}
+{{- end }}
+{{- if not (has $service (list "timers" "beat")) }}
+{{- $_ := set $sources "tls" (include "trunkline.secretSource" $.Values.tls.existingSecret | fromJson) }}
+{{- end }}
+{{- if $hasVolume }}
+{{- $_ := set $sources "data" (dict "persistentVolumeClaim" (dict "claimName" (include "trunkline.name" $it))) }}
+{{- end }}
 {{- if $hasApi }}
 {{- $_ := set $sources "files" (dict "configMap" (dict "name" (include "trunkline.name" (list $ "files")))) }}
-{{- $_ := set $sources "tls" (include "trunkline.secretSource" $.Values.tls.existingSecret | fromJson) }}
 {{- else if eq $service "beat" }}
 {{- $_ := set $sources "service-account" (include "trunkline.serviceAccountSource" $ | fromYaml) }}
 {{- end }}
@@ -20,7 +29,12 @@ spec:
   {{- end }}
   strategy:
     type: RollingUpdate
+    {{- if $hasVolume }}
+    {{- /* The old pod must let go of the volume first. */}}
+    rollingUpdate: {maxSurge: 0, maxUnavailable: 1}
+    {{- else }}
     rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+    {{- end }}
   selector:
     matchLabels:
       {{- include "trunkline.selector" $it | nindent 6 }}
@@ -46,10 +60,12 @@ spec:
           {{- include "trunkline.container" $ | nindent 10 }}
           args: [serve, {{ $service }}]
           env:
-            {{- include "trunkline.serviceEnv" $it | nindent 12 }}
+            {{- include "trunkline.serviceEnv" $it | trim | nindent 12 }}
           ports:
             {{- if $hasApi }}
             - {name: grpc, containerPort: 50051}
+            {{- else if eq $service "wallboard" }}
+            - {name: page, containerPort: 8080}
             {{- end }}
             - {name: health, containerPort: 8081}
             - {name: metrics, containerPort: 9090}

@@ -11,6 +11,27 @@ redis.call('HSET', service .. 'sequences', replica, sequence)
 local horizon = redis.call('EXISTS', root .. 'worker-seen') == 1 and now_ms() + horizon_ms or 0
 local countdowns = {}
 
+-- The stream keeps its last `kept` entries, and more for a cursor that is within its bound.
+-- A cursor is "position offset bound", and an entry's offset counts all the bytes up to its end.
+local TRIM_EVERY = 100
+local function append_event(data, kept)
+  local stream, offset = service .. 'events', redis.call('INCRBY', service .. 'event-bytes', #data)
+  local count = tonumber(redis.call('XADD', stream, '1-*', 'data', data, 'offset', offset):sub(3))
+  if count % TRIM_EVERY ~= 0 or count <= kept then return end
+  local first = count - kept
+  for _, cursor in ipairs(redis.call('HVALS', service .. 'cursors')) do
+    local position, bound = cursor:match('^(%d+) %d+ (%d+)$')
+    local needed = math.max(0, position - 1)
+    while needed < first do
+      local entry = redis.call('XRANGE', stream, '1-' .. needed, '+', 'COUNT', 1)[1]
+      if offset - entry[2][4] <= tonumber(bound) then break end
+      needed = entry[1]:sub(3) + TRIM_EVERY
+    end
+    first = math.min(first, needed)
+  end
+  redis.call('XTRIM', stream, 'MINID', '1-' .. first)
+end
+
 local i = 4
 while i <= #ARGV do
   local length, name = tonumber(ARGV[i]), ARGV[i + 1]
@@ -21,6 +42,8 @@ while i <= #ARGV do
   elseif name == 'COUNTDOWN' then
     local slot = tonumber(ARGV[i + 2])
     if slot <= horizon and claim_countdown(ARGV[i + 2]) then countdowns[#countdowns + 1] = slot end
+  elseif name == 'EVENT' then
+    append_event(ARGV[i + 2], tonumber(ARGV[i + 3]))
   elseif name == 'LEAVE' then
     end_lease(replica)
   else

@@ -1,0 +1,108 @@
+"""The columns of each kind of record and report. Given None, a method shows its columns."""
+
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from trunkline.cli.wording import cause_name
+from trunkline.client import (
+    Agent,
+    AgentInterval,
+    AgentStateRecord,
+    Call,
+    QueueEvent,
+    QueueInterval,
+    VisitRecord,
+)
+
+_COUNTS = ("offered", "answered", "abandoned", "timed_out", "exited", "refused")
+_STATES = {"talk": "answered"} | {
+    each: each for each in ("ready", "ringing", "wrapup", "paused", "busy", "unreachable")
+}
+
+
+class Rows:
+    def __init__(self, zone: ZoneInfo, exact: bool) -> None:
+        """`exact` keeps milliseconds, and gives shares as fractions."""
+        self._zone = zone
+        self._exact = exact
+
+    def calls(self, call: Call | None) -> dict[str, str]:
+        call = call or Call()
+        start, answer, end = call.start_time, call.answer_time, call.end_time
+        is_answered = call.HasField("answer_time")
+        return {
+            "started": self._time(start),
+            "call": call.call_id,
+            "caller": call.caller,
+            "callee": call.callee,
+            "peer": call.peer,
+            "queue": call.queue,
+            "wait_s": self._between(start, answer if is_answered else end),
+            "talk_s": self._between(answer, end) if is_answered else "",
+            "cause": cause_name(call.end_cause),
+            "trace": call.trace_id,
+        }
+
+    def visits(self, visit: VisitRecord | None) -> dict[str, str]:
+        visit = visit or VisitRecord()
+        return {
+            "entered": self._time(visit.enter_time),
+            "call": visit.call_id,
+            "caller": visit.caller,
+            "queue": visit.queue,
+            "outcome": QueueEvent.Kind.Name(visit.outcome).lower(),
+            "wait_s": self._seconds(visit.wait),
+            "in_time": "yes" if visit.within_service_level else "no",
+            "agent": visit.agent,
+            "talk_s": self._seconds(visit.talk) if visit.HasField("talk") else "",
+        }
+
+    def states(self, state: AgentStateRecord | None) -> dict[str, str]:
+        state = state or AgentStateRecord()
+        has_ended = state.HasField("end_time")
+        return {
+            "started": self._time(state.start_time),
+            "agent": state.agent,
+            "state": Agent.State.Name(state.state).lower(),
+            "lasted_s": self._between(state.start_time, state.end_time) if has_ended else "",
+            "call": state.call_id,
+            "reason": state.pause_reason,
+        }
+
+    def queues(self, interval: QueueInterval | None) -> dict[str, str]:
+        interval = interval or QueueInterval()
+        level = format(interval.service_level, ".4f" if self._exact else ".0%")
+        return {
+            "from": self._time(interval.start_time),
+            "queue": interval.queue,
+            **{name: str(getattr(interval, name)) for name in _COUNTS},
+            "service_level": level if interval.HasField("service_level") else "",
+            "mean_wait_s": self._seconds(interval.mean_wait),
+            "longest_wait_s": self._seconds(interval.longest_wait),
+            "talk_s": self._seconds(interval.talk_time),
+        }
+
+    def agents(self, interval: AgentInterval | None) -> dict[str, str]:
+        interval = interval or AgentInterval()
+        stats = interval.stats
+        return {
+            "from": self._time(interval.start_time),
+            "agent": interval.agent,
+            "answered": str(stats.answered),
+            "misses": str(stats.misses),
+            **{f"{k}_s": self._seconds(stats.state_times[v]) for k, v in _STATES.items()},
+        }
+
+    def _time(self, time: Any) -> str:
+        """With its offset, which tells the two halves of a repeated hour apart."""
+        precision = "milliseconds" if self._exact else "seconds"
+        return str(time.ToDatetime(self._zone).isoformat(" ", precision))
+
+    def _seconds(self, duration: Any) -> str:
+        return self._figure(duration.ToMilliseconds())
+
+    def _between(self, start: Any, end: Any) -> str:
+        return self._figure(max(0, end.ToMilliseconds() - start.ToMilliseconds()))
+
+    def _figure(self, milliseconds: int) -> str:
+        return format(milliseconds / 1_000, ".3f" if self._exact else ".0f")

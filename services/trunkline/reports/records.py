@@ -1,0 +1,89 @@
+"""Finds rows of the history."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from trunkline.reports import tables
+from trunkline.reports.tables import agent_states, calls, visits
+
+MAX_OF_A_CALL = 1_000
+
+
+@dataclass(frozen=True)
+class Filter:
+    account: str
+    start_ms: int
+    end_ms: int
+    queue: str = ""
+    agent: str = ""
+    number: str = ""
+
+
+@dataclass(frozen=True)
+class Page:
+    size: int
+    oldest_first: bool
+    after: tuple[int, int] | None
+    """The start and the id of the last row of the page before."""
+
+
+def starting(table: sa.Table, account: str, start_ms: int, end_ms: int) -> Any:
+    return sa.and_(table.c.account == account, table.c.start_ms.between(start_ms, end_ms - 1))
+
+
+def visits_of(wanted: Filter) -> Any:
+    """Whatever the time."""
+    equal = {"queue": wanted.queue, "agent": wanted.agent, "caller": wanted.number}
+    return sa.and_(sa.true(), *(visits.c[k] == v for k, v in equal.items() if v))
+
+
+def find_calls(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
+    where = [starting(calls, wanted.account, wanted.start_ms, wanted.end_ms)]
+    ours = visits.c.account == wanted.account
+    if wanted.queue or wanted.agent:
+        through = Filter(wanted.account, 0, 0, wanted.queue, wanted.agent)
+        entered = visits.c.start_ms.between(calls.c.start_ms, calls.c.end_ms)
+        same_call = (ours, visits.c.call_id == calls.c.call_id, entered)
+        where.append(sa.exists().where(*same_call, visits_of(through)))
+    if number := wanted.number:
+        where.append(sa.or_(*(calls.c[each] == number for each in ("caller", "callee", "peer"))))
+    return _page(connection, calls, where, page)
+
+
+def find_visits(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
+    where = [starting(visits, wanted.account, wanted.start_ms, wanted.end_ms), visits_of(wanted)]
+    return _page(connection, visits, where, page)
+
+
+def find_states(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
+    columns = agent_states.c
+    where = [
+        columns.account == wanted.account,
+        columns.start_ms < wanted.end_ms,
+        sa.or_(columns.end_ms.is_(None), columns.end_ms > wanted.start_ms),
+        columns.agent == wanted.agent if wanted.agent else sa.true(),
+    ]
+    return _page(connection, agent_states, where, page)
+
+
+def find_call(connection: sa.Connection, account: str, call_id: str) -> list[list[Any]]:
+    """Its rows in `calls`, `queue_events`, `agent_states` and `supervisions`."""
+
+    def rows(table: sa.Table) -> list[Any]:
+        query = table.select().filter_by(account=account, call_id=call_id).order_by(table.c.id)
+        return list(connection.execute(query.limit(MAX_OF_A_CALL)))
+
+    return [rows(each) for each in (calls, tables.queue_events, agent_states, tables.supervisions)]
+
+
+def _page(connection: sa.Connection, table: sa.Table, where: list[Any], page: Page) -> list[Any]:
+    """One row more than the page holds, if there is one."""
+    key = (table.c.start_ms, table.c.id)
+    query = table.select().where(*where)
+    if page.after:
+        here, after = sa.tuple_(*key), sa.tuple_(*map(sa.literal, page.after))
+        query = query.where(here > after if page.oldest_first else here < after)
+    order = key if page.oldest_first else [each.desc() for each in key]
+    return list(connection.execute(query.order_by(*order).limit(page.size + 1)))

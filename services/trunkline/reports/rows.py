@@ -1,0 +1,145 @@
+"""Writes each service's events as rows."""
+
+from collections.abc import Callable
+from typing import Any
+
+import sqlalchemy as sa
+
+from trunkline.agents import messages as agents
+from trunkline.phones.messages import CallEnded
+from trunkline.queues.messages import OUTCOMES, Kind, QueueEvent
+from trunkline.reports.tables import agent_states, calls, queue_events, supervisions, visits
+from trunkline.runtime.tracing import trace_id_of
+
+Events = list[tuple[int, Any]]
+"""Each with the time of its commit."""
+Row = dict[str, Any]
+
+_END_TALK = (
+    visits.update()
+    .where(
+        visits.c.id
+        == sa.select(sa.func.max(visits.c.id))
+        .where(*(visits.c[k] == sa.bindparam(f"_{k}") for k in ("account", "call_id", "agent")))
+        .where(visits.c.talk_ms.is_(None))
+        .scalar_subquery()
+    )
+    .values(talk_ms=sa.bindparam("_talk_ms"))
+)
+_END_STATE = (
+    agent_states.update()
+    .where(*(agent_states.c[k] == sa.bindparam(f"_{k}") for k in ("account", "agent")))
+    .where(agent_states.c.end_ms.is_(None))
+    .values(end_ms=sa.bindparam("_end_ms"))
+)
+
+
+def write_calls(connection: sa.Connection, events: Events) -> None:
+    _run(connection, calls.insert(), [_call_row(event) for _, event in events])
+
+
+def write_visits(connection: sa.Connection, events: Events) -> None:
+    ended: list[Row] = []
+    talking: dict[tuple[str, ...], Row] = {}
+    earlier_talks: list[Row] = []
+    event: QueueEvent
+    for time, event in events:
+        who = {"account": event.account, "call_id": event.call_id, "agent": event.agent}
+        if event.kind in OUTCOMES:
+            ended.append(_visit_row(time, event))
+            talking[tuple(who.values())] = ended[-1]
+        elif event.kind == Kind.TALK_ENDED:
+            if row := talking.pop(tuple(who.values()), None):
+                row["talk_ms"] = event.duration_ms
+            else:
+                earlier_talks.append(_bound(**who, talk_ms=event.duration_ms))
+    _run(connection, _END_TALK, earlier_talks)
+    _run(connection, visits.insert(), ended)
+    _run(connection, queue_events.insert(), [_queue_event_row(*each) for each in events])
+
+
+def write_agents(connection: sa.Connection, events: Events) -> None:
+    begun: list[Row] = []
+    current: dict[tuple[str, str], Row] = {}
+    earlier_states: list[Row] = []
+    for time, event in events:
+        if type(event) is agents.StateChanged:
+            if row := current.get((event.account, event.agent)):
+                row["end_ms"] = time
+            else:
+                earlier_states.append(_bound(account=event.account, agent=event.agent, end_ms=time))
+            begun.append(_state_row(time, event))
+            current[event.account, event.agent] = begun[-1]
+    _run(connection, _END_STATE, earlier_states)
+    _run(connection, agent_states.insert(), begun)
+    supervised = [_supervision_row(t, e) for t, e in events if type(e) is agents.Supervised]
+    _run(connection, supervisions.insert(), supervised)
+
+
+STREAMS: dict[str, tuple[Any, Callable[[sa.Connection, Events], None]]] = {
+    "phones": ([CallEnded], write_calls),
+    "queues": ([QueueEvent], write_visits),
+    "agents": (agents.EVENTS, write_agents),
+}
+"""By service: the types of its events, and what writes them."""
+
+
+def _call_row(event: CallEnded) -> Row:
+    call = event.call
+    return {
+        "account": event.account,
+        "call_id": call.id,
+        "caller": event.caller,
+        "callee": call.dialled or call.peer_number,
+        "peer": call.peer_number,
+        "queue": call.routing.queue if call.routing else "",
+        "cause": call.cause.name.lower() if call.cause else "",
+        "trace_id": trace_id_of(call.traceparent),
+        "start_ms": call.start_time,
+        "answer_ms": call.answer_time,
+        "end_ms": event.end_time,
+    }
+
+
+def _visit_row(time: int, event: QueueEvent) -> Row:
+    return {
+        **_fields(event, "account call_id caller queue agent"),
+        "outcome": event.kind.name.lower(),
+        "start_ms": time - event.duration_ms,
+        "wait_ms": event.duration_ms,
+        "talk_ms": None,
+        "in_time": event.within_service_level,
+    }
+
+
+def _queue_event_row(time: int, event: QueueEvent) -> Row:
+    return {
+        **_fields(event, "account call_id caller queue agent duration_ms"),
+        "kind": event.kind.name.lower(),
+        "trace_id": trace_id_of(event.traceparent),
+        "time_ms": time,
+    }
+
+
+def _state_row(time: int, event: agents.StateChanged) -> Row:
+    fields = _fields(event, "account agent call_id pause_reason")
+    return {**fields, "state": event.state.name.lower(), "start_ms": time, "end_ms": None}
+
+
+def _supervision_row(time: int, event: agents.Supervised) -> Row:
+    fields = _fields(event, "account call_id agent supervisor has_ended")
+    return {**fields, "mode": event.mode.name.lower(), "time_ms": time}
+
+
+def _fields(event: object, names: str) -> Row:
+    return {name: getattr(event, name) for name in names.split()}
+
+
+def _bound(**values: Any) -> Row:
+    """In an update, a parameter may not have the name of a column."""
+    return {f"_{name}": value for name, value in values.items()}
+
+
+def _run(connection: sa.Connection, statement: Any, rows: list[Row]) -> None:
+    if rows:
+        connection.execute(statement, rows)

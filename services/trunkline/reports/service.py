@@ -1,0 +1,73 @@
+"""Puts the reports service together."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterator
+
+from trunkline.reasons import RefusedError
+from trunkline.reports.database import Database
+from trunkline.reports.recorder import Recorder
+from trunkline.reports.retention import prune
+from trunkline.reports.servicer import ReportsServicer
+from trunkline.runtime.metrics import Metrics
+from trunkline.runtime.redis_store import check_store
+from trunkline.runtime.serving import Server
+from trunkline.runtime.settings import Settings
+from trunkline.runtime.store import StoreUnavailableError
+from trunkline.v1 import reports_pb2
+
+INTERVAL_S = 0.5
+PRUNE_EVERY_S = 600
+
+log = logging.getLogger(__name__)
+
+
+async def serve(settings: Settings) -> None:
+    logging.getLogger("alembic").setLevel("WARNING")
+    server, database = Server(settings), Database(settings.database)
+    server.add(reports_pb2.DESCRIPTOR, ReportsServicer(database))
+    keeper = _Keeper(database, settings, server.metrics)
+    # It stays ready through an outage of the database, so that clients are told the cause.
+    await server.run_job(keeper.run, is_ready=lambda: database.is_migrated)
+    database.close()
+
+
+class _Keeper:
+    """Records and prunes in turn, and rides out outages of either side."""
+
+    def __init__(self, database: Database, settings: Settings, metrics: Metrics) -> None:
+        self._database = database
+        self._settings = settings
+        lost = metrics.counter("history_lost_entries", "Entries of events trimmed unread.")
+        self._recorder = Recorder(database, settings.store_url, settings.backlog_bytes, lost.inc)
+        self._trouble: Exception | None = None
+        self._pruning: Iterator[None] = iter(())
+        self._next_pruning = 0.0
+        metrics.gauge("history_recording", "1 while events reach the database.").set_function(
+            lambda: database.is_migrated and not self._trouble
+        )
+
+    async def run(self) -> None:
+        while True:
+            is_behind, trouble = False, None
+            try:
+                is_behind = await asyncio.to_thread(self._work)
+            except (RefusedError, StoreUnavailableError) as error:
+                trouble = error
+            if bool(trouble) != bool(self._trouble):
+                log.warning("not recording: %s" if trouble else "recording again%s", trouble or "")
+            self._trouble = trouble
+            await asyncio.sleep(0 if is_behind else INTERVAL_S)
+
+    def _work(self) -> bool:
+        if not self._database.is_migrated:
+            check_store(self._settings.store_url)
+            self._recorder.hold()
+            self._database.migrate()
+        is_behind = self._recorder.record()
+        if self._settings.retention_ms and time.monotonic() >= self._next_pruning:
+            self._next_pruning = time.monotonic() + PRUNE_EVERY_S
+            before_ms = round(time.time() * 1_000) - self._settings.retention_ms
+            self._pruning = prune(self._database, before_ms)
+        return next(self._pruning, False) is None or is_behind

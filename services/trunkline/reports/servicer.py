@@ -1,0 +1,108 @@
+"""The reports service's gRPC methods. Each query runs in a thread."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from trunkline import names, time_zones
+from trunkline.reasons import Reason, RefusedError
+from trunkline.reports import intervals, records, totals, wire
+from trunkline.reports.database import MAX_QUERIES, Database
+from trunkline.runtime.rpc import Context, Int64, decode_token, encode_token, page_size
+from trunkline.v1 import reports_pb2 as pb
+
+INTERVALS_PER_PAGE = 500
+ROWS_PER_PAGE = 5_000
+"""A page of intervals ends with the interval that takes it past this."""
+
+T = TypeVar("T")
+
+
+class ReportsServicer:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._threads = ThreadPoolExecutor(MAX_QUERIES, "query")
+
+    async def ListCallRecords(
+        self, request: pb.ListCallRecordsRequest, context: Context
+    ) -> pb.ListCallRecordsResponse:
+        rows, token = await self._list(request, wire.to_filter(request), records.find_calls)
+        return pb.ListCallRecordsResponse(calls=map(wire.to_call, rows), next_page_token=token)
+
+    async def ListVisitRecords(
+        self, request: pb.ListVisitRecordsRequest, context: Context
+    ) -> pb.ListVisitRecordsResponse:
+        rows, token = await self._list(request, wire.to_filter(request), records.find_visits)
+        return pb.ListVisitRecordsResponse(visits=map(wire.to_visit, rows), next_page_token=token)
+
+    async def ListAgentStateRecords(
+        self, request: pb.ListAgentStateRecordsRequest, context: Context
+    ) -> pb.ListAgentStateRecordsResponse:
+        wanted = wire.to_filter(request, of_agents=True)
+        rows, token = await self._list(request, wanted, records.find_states)
+        states = map(wire.to_state, rows)
+        return pb.ListAgentStateRecordsResponse(states=states, next_page_token=token)
+
+    async def ListQueueIntervals(
+        self, request: pb.ListQueueIntervalsRequest, context: Context
+    ) -> pb.ListQueueIntervalsResponse:
+        rows, token = await self._report(request, wire.to_filter(request), totals.of_queues)
+        return pb.ListQueueIntervalsResponse(intervals=rows, next_page_token=token)
+
+    async def ListAgentIntervals(
+        self, request: pb.ListAgentIntervalsRequest, context: Context
+    ) -> pb.ListAgentIntervalsResponse:
+        wanted = wire.to_filter(request, of_agents=True)
+        rows, token = await self._report(request, wanted, totals.of_agents)
+        return pb.ListAgentIntervalsResponse(intervals=rows, next_page_token=token)
+
+    async def GetCallHistory(
+        self, request: pb.GetCallHistoryRequest, context: Context
+    ) -> pb.CallHistory:
+        account, call_id = names.account(request.account), names.call_id(request.call_id)
+        rows = await self._query(lambda connection: records.find_call(connection, account, call_id))
+        if not any(rows):
+            raise RefusedError(Reason.CALL_NOT_FOUND, f"nothing is recorded of call {call_id}")
+        return wire.to_history(*rows)
+
+    async def _list(
+        self, request: Any, wanted: records.Filter, find: Callable[..., list[Any]]
+    ) -> tuple[list[Any], str]:
+        token, size = request.page_token, page_size(request.page_size)
+        after = decode_token(token, tuple[Int64, Int64], "page_token") if token else None
+        page = records.Page(size, request.oldest_first, after)
+        rows = await self._query(lambda connection: find(connection, wanted, page))
+        last = (rows[size - 1].start_ms, rows[size - 1].id) if len(rows) > size else None
+        return rows[:size], encode_token(last)
+
+    async def _report(
+        self, request: Any, wanted: records.Filter, add_up: Callable[..., Iterator[list[Any]]]
+    ) -> tuple[list[Any], str]:
+        if not request.filter.HasField("start_time"):
+            raise names.InvalidInputError("filter.start_time is missing")
+        zone, start = time_zones.named(request.time_zone or "UTC"), wanted.start_ms
+        if request.page_token:
+            start = max(start, decode_token(request.page_token, Int64, "page_token"))
+        # A state that has not ended lasts until now, and not until the end of the range.
+        end = min(wanted.end_ms, round(time.time() * 1_000))
+
+        def page(connection: sa.Connection) -> tuple[list[Any], str]:
+            spans, rows = intervals.divide(start, end, request.interval, zone), list[Any]()
+            for done, found in enumerate(add_up(connection, wanted, spans), 1):
+                rows += found
+                if done < len(spans) and (done == INTERVALS_PER_PAGE or len(rows) >= ROWS_PER_PAGE):
+                    return rows, encode_token(spans[done][0])
+            return rows, ""
+
+        return await self._query(page)
+
+    async def _query(self, query: Callable[[sa.Connection], T]) -> T:
+        def run() -> T:
+            with self._database.transaction() as connection:
+                return query(connection)
+
+        return await asyncio.get_running_loop().run_in_executor(self._threads, run)

@@ -1,0 +1,75 @@
+"""The history's tables as they are now. A change needs a migration too.
+
+Times are in milliseconds since 1970, UTC. States, outcomes and causes are lower-case names.
+"""
+
+from typing import Any
+
+from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, MetaData, Table, Text
+
+metadata = MetaData()
+
+
+def _table(name: str, texts: str, *columns: Column[Any]) -> Table:
+    # In SQLite, only INTEGER makes the key the row's own id.
+    key = Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+    text_columns = (Column(each, Text, nullable=False) for each in texts.split())
+    return Table(name, metadata, key, *text_columns, *columns)
+
+
+def _whole(name: str, nullable: bool = False) -> Column[int]:
+    return Column(name, BigInteger, nullable=nullable)
+
+
+calls = _table(
+    "calls",
+    "account call_id caller callee peer queue cause trace_id",
+    _whole("start_ms"),
+    _whole("answer_ms", nullable=True),
+    _whole("end_ms"),
+)
+visits = _table(
+    "visits",
+    "account call_id caller queue outcome agent",
+    _whole("start_ms"),
+    _whole("wait_ms"),
+    _whole("talk_ms", nullable=True),
+    Column("in_time", Boolean, nullable=False),
+)
+queue_events = _table(
+    "queue_events",
+    "account call_id caller queue kind agent trace_id",
+    _whole("time_ms"),
+    _whole("duration_ms"),
+)
+agent_states = _table(
+    "agent_states",
+    "account agent state call_id pause_reason",
+    _whole("start_ms"),
+    _whole("end_ms", nullable=True),
+)
+supervisions = _table(
+    "supervisions",
+    "account call_id agent supervisor mode",
+    _whole("time_ms"),
+    Column("has_ended", Boolean, nullable=False),
+)
+gaps = _table("gaps", "stream", _whole("start_ms"), _whole("end_ms"), _whole("entries"))
+"""Each stretch of a stream that was trimmed before it was read."""
+places = Table(
+    "places",
+    metadata,
+    Column("stream", Text, primary_key=True),
+    *map(_whole, ("position", "time", "newest_time")),
+)
+
+for _indexed, _indexes in {
+    calls: ["start_ms", "call_id", "caller", "callee"],
+    visits: ["start_ms", "call_id"],
+    queue_events: ["time_ms", "call_id"],
+    agent_states: ["start_ms", "end_ms", "agent end_ms", "call_id"],
+    supervisions: ["call_id"],
+}.items():
+    for _columns in map(str.split, _indexes):
+        _name = f"{_indexed.name}_by_{_columns[0]}"
+        Index(_name, _indexed.c.account, *(_indexed.c[each] for each in _columns))

@@ -1,0 +1,117 @@
+"""Translates between the reports API and the history's rows."""
+
+from contextlib import suppress
+from typing import Any
+
+from trunkline import names
+from trunkline.names import InvalidInputError
+from trunkline.reports.records import Filter
+from trunkline.runtime.rpc import duration, timestamp
+from trunkline.v1 import reports_pb2 as pb
+from trunkline.v1.agents_pb2 import AgentEvent, Supervision
+from trunkline.v1.phones_pb2 import Call, EndCause
+from trunkline.v1.queues_pb2 import QueueEvent
+
+_END_OF_TIME_MS = 7_258_118_400_000
+"""The year 2200."""
+
+
+def to_filter(request: Any, of_agents: bool = False) -> Filter:
+    given = request.filter
+    start, end = _time_ms(given, "start_time", 0), _time_ms(given, "end_time", _END_OF_TIME_MS)
+    if end < start:
+        raise InvalidInputError("the range ends before it starts")
+    if of_agents and (given.queue or given.number):
+        raise InvalidInputError("agents' states cannot be filtered by queue or by number")
+    # A trunk's caller id need not be a number.
+    number = names.text(given.number, "number")
+    with suppress(InvalidInputError):
+        number = names.number(number)
+    queue, agent = (
+        getattr(given, k) and names.name(getattr(given, k), k) for k in ("queue", "agent")
+    )
+    return Filter(names.account(request.account), start, end, queue, agent, number)
+
+
+def to_call(row: Any) -> Call:
+    return Call(
+        call_id=row.call_id,
+        caller=row.caller,
+        callee=row.callee,
+        peer=row.peer,
+        queue=row.queue,
+        state=Call.ENDED,
+        start_time=timestamp(row.start_ms),
+        answer_time=timestamp(row.answer_ms),
+        end_time=timestamp(row.end_ms),
+        end_cause=EndCause.Value(f"END_CAUSE_{row.cause.upper() or 'UNSPECIFIED'}"),
+        trace_id=row.trace_id,
+    )
+
+
+def to_visit(row: Any) -> pb.VisitRecord:
+    return pb.VisitRecord(
+        call_id=row.call_id,
+        caller=row.caller,
+        queue=row.queue,
+        enter_time=timestamp(row.start_ms),
+        outcome=row.outcome.upper(),
+        wait=duration(row.wait_ms),
+        agent=row.agent,
+        talk=None if row.talk_ms is None else duration(row.talk_ms),
+        within_service_level=row.in_time,
+    )
+
+
+def to_state(row: Any) -> pb.AgentStateRecord:
+    return pb.AgentStateRecord(
+        agent=row.agent,
+        state=row.state.upper(),
+        start_time=timestamp(row.start_ms),
+        end_time=timestamp(row.end_ms),
+        call_id=row.call_id,
+        pause_reason=row.pause_reason,
+    )
+
+
+def to_history(
+    calls: list[Any], queue_events: list[Any], states: list[Any], supervisions: list[Any]
+) -> pb.CallHistory:
+    return pb.CallHistory(
+        calls=map(to_call, calls),
+        queue_events=map(_to_queue_event, queue_events),
+        agent_states=map(to_state, states),
+        supervisions=map(_to_supervision, supervisions),
+        trace_id=next((row.trace_id for row in [*calls, *queue_events] if row.trace_id), ""),
+    )
+
+
+def _to_queue_event(row: Any) -> QueueEvent:
+    return QueueEvent(
+        kind=row.kind.upper(),
+        event_time=timestamp(row.time_ms),
+        queue=row.queue,
+        call_id=row.call_id,
+        caller=row.caller,
+        agent=row.agent,
+        duration=duration(row.duration_ms),
+    )
+
+
+def _to_supervision(row: Any) -> AgentEvent:
+    who = {"agent": row.agent, "call_id": row.call_id}
+    return AgentEvent(
+        kind=AgentEvent.SUPERVISION_ENDED if row.has_ended else AgentEvent.SUPERVISED,
+        event_time=timestamp(row.time_ms),
+        supervision=Supervision(supervisor=row.supervisor, mode=row.mode.upper(), **who),
+        **who,
+    )
+
+
+def _time_ms(given: Any, field: str, default: int) -> int:
+    if not given.HasField(field):
+        return default
+    time = getattr(given, field)
+    if not 0 <= (milliseconds := time.seconds * 1_000 + time.nanos // 10**6) <= _END_OF_TIME_MS:
+        raise InvalidInputError(f"{field} is not in the years 1970 to 2199")
+    return int(milliseconds)
