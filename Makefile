@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test mutants lint chart image-trial wheel generate lock clean
+.PHONY: run test chaos mutants lint chart image-trial wheel generate lock clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
 
 test: $(VENV)/.dev  ## Run the tests.
 	$(BIN)/pytest $(ARGS)
+
+chaos: $(VENV)/.dev  ## Inject real faults under load. ARGS=--help lists the options.
+	$(BIN)/python -m tests.chaos $(ARGS)
 
 mutants: $(VENV)/.dev  ## Plant faults in the source, and show that the tests catch each.
 	$(BIN)/python tools/mutants.py

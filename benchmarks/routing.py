@@ -79,8 +79,11 @@ async def measure(agents: int, callers: int) -> dict[str, float]:
             load.attachment.send(Action.ATTACH, trunk="t")
             for agent in staff:
                 load.attachment.send(Action.ATTACH, number=agent.phone)
-            for _ in range(callers + WORKING_AGENTS):
+            for placed in range(1, callers + WORKING_AGENTS + 1):
                 load.call()
+                # A burst of them all would be refused.
+                while placed % 100 == 0 and (await client.queues.get("q")).stats.waiting < placed:
+                    await asyncio.sleep(0.01)
             await asyncio.gather(*(client.agents.log_in(agent.name) for agent in staff))
             marks = []
             for target in (agents + WARMUP_CALLS, agents + WARMUP_CALLS + MEASURED_CALLS):

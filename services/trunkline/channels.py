@@ -7,11 +7,11 @@ from trunkline.tls import Tls
 MAX_CONCURRENT_RPCS = 20_000
 MAX_MESSAGE_BYTES = 8 * 1024 * 1024
 
-# Both ends ping, so that a peer which vanished without closing is noticed within 15 seconds.
+# Both ends ping, so that a peer which vanished without closing is noticed within 8 seconds.
 _SHARED = [
-    ("grpc.keepalive_time_ms", 10_000),
-    ("grpc.keepalive_timeout_ms", 5_000),
-    ("grpc.http2.ping_timeout_ms", 5_000),
+    ("grpc.keepalive_time_ms", 4_000),
+    ("grpc.keepalive_timeout_ms", 4_000),
+    ("grpc.http2.ping_timeout_ms", 4_000),
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
 ]

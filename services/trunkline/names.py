@@ -103,6 +103,11 @@ def check_batch(count: int, what: str, limit: int = MAX_BATCH) -> None:
         raise InvalidInputError(f"the request has {count:,} {what}; the limit is {limit:,}")
 
 
+def check_size(size: int, what: str, limit: int) -> None:
+    if size > limit:
+        raise InvalidInputError(f"{what}: {size:,} bytes are over the limit of {limit:,}")
+
+
 def check_distinct(listed: Iterable[str], what: str) -> None:
     for each, count in Counter(listed).most_common(1):
         if count > 1:

@@ -180,7 +180,11 @@ class Cluster:
                 self.processes[name] = subprocess.Popen(
                     command, env=environment, stdout=log, stderr=log
                 )
-        for name in names if wait else ():
+        if wait:
+            self.wait_for(*names)
+
+    def wait_for(self, *names):
+        for name in names:
             until(lambda name=name: self._is_up(name), f"{name} to start", timeout=60)
 
     def kill(self, *names, how=signal.SIGKILL):

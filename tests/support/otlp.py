@@ -10,7 +10,9 @@ from opentelemetry.proto.collector.trace.v1 import trace_service_pb2_grpc as pb_
 
 
 class Receiver(pb_grpc.TraceServiceServicer):
-    def __init__(self):
+    def __init__(self, keeps_spans=True):
+        self.is_down = False
+        self._keeps_spans = keeps_spans
         self.spans = []
         """Pairs of a service's name and a span."""
         receiver = self
@@ -57,7 +59,9 @@ class Receiver(pb_grpc.TraceServiceServicer):
         return traces
 
     def Export(self, request, context):
-        for group in request.resource_spans:
+        if self.is_down:
+            context.abort(grpc.StatusCode.UNAVAILABLE, "the collector is down")
+        for group in request.resource_spans if self._keeps_spans else ():
             resource = {each.key: each.value.string_value for each in group.resource.attributes}
             for scope in group.scope_spans:
                 self.spans += [(resource["service.name"], span) for span in scope.spans]

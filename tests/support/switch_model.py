@@ -22,7 +22,7 @@ from trunkline.v1.phones_pb2 import Action, AttachRequest
 
 ACCOUNT = "a"
 GRACE_S, DEAF_S = 0.6, 0.5
-TERMS = Terms(250, round(GRACE_S * 1_000), lambda: "", lambda parent: ("", ""))
+TERMS = Terms(250, round(GRACE_S * 1_000), lambda parent: ("", ""))
 
 
 class Switch:

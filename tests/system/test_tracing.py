@@ -7,7 +7,8 @@ from tests.support.cluster import run
 from tests.support.otlp import Receiver
 from tests.support.waiting import collect, until
 from trunkline.client import Client, Line
-from trunkline.runtime.tracing import RateLimit, Tracing
+from trunkline.rates import RateLimit
+from trunkline.runtime.tracing import Tracing
 
 TRACE_ID, PARENT_ID = "0af7651916cd43dd8448eb211c80319c", "b7ad6b7169203331"
 PARENT = f"00-{TRACE_ID}-{PARENT_ID}-01"

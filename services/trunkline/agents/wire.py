@@ -14,10 +14,15 @@ from trunkline.agents.record import Agent, until
 from trunkline.runtime.rpc import duration, timestamp
 from trunkline.v1 import agents_pb2 as pb
 
+MAX_SETTINGS_BYTES = 6_144
+"""So that a full page of agents fits in one gRPC message."""
+
 
 def to_profile(agent: pb.Agent) -> Profile:
     where = f"agent {names.name(agent.name, 'agent')}: "
     names.check_batch(len(agent.queues), f"queues for agent {agent.name}", MAX_MEMBERSHIPS)
+    settings = pb.Agent(queues=agent.queues, tiers=agent.tiers, skills=agent.skills)
+    names.check_size(settings.ByteSize(), f"{where}queues and skills", MAX_SETTINGS_BYTES)
     tiers = dict.fromkeys(agent.queues, 1)
     if strays := sorted(set(agent.tiers) - set(tiers)):
         raise names.InvalidInputError(

@@ -19,6 +19,7 @@ from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
 MAX_UNACKNOWLEDGED = 2_000_000
 """The most lines and trunk calls that may have actions waiting for the switch."""
 ACTIONS_PER_REQUEST = 2_000
+MAX_ACTION_BYTES = 4_000
 
 _FATAL = {
     grpc.StatusCode.INVALID_ARGUMENT,
@@ -63,8 +64,10 @@ class Attachment:
         if len(self._ledger.unacknowledged) >= MAX_UNACKNOWLEDGED:
             raise TrunklineError.from_reason(Reason.LIMIT_REACHED, "too many actions are waiting")
         fields["kind"] = kind
-        # A wrong type must raise here, and not later in the stream that other lines share.
-        Action(**fields)
+        # A wrong type or size must raise here, and not later in the stream that other lines share.
+        if Action(**fields).ByteSize() > MAX_ACTION_BYTES:
+            text = f"an action may have {MAX_ACTION_BYTES:,} bytes"
+            raise TrunklineError.from_reason(Reason.INVALID_INPUT, text)
         self._ledger.add(fields)
         self._unsent.append(fields)
         self._has_actions.set()

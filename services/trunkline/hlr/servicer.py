@@ -123,16 +123,16 @@ class HlrServicer:
     async def WatchNumbers(self, request: pb.WatchNumbersRequest, context: Context) -> None:
         account = names.account(request.account)
         if request.resume_token:
-            position = decode_token(request.resume_token, WatchPoint, "resume_token").position
+            start = decode_token(request.resume_token, WatchPoint, "resume_token")
         else:
             # Changes made during the listing follow it, so a copy ends up right.
-            position = await self._reader.last_position()
+            start = await self._reader.last_point()
             await self._send_listing(account, context)
-        async with aclosing(self._reader.watch(position)) as watch:
-            async for entries in watch:
+        async with aclosing(self._reader.watch(start)) as watch:
+            async for entries, point in watch:
                 changes = _changes(account, entries)
                 if changes or not entries:
-                    token = encode_token(WatchPoint(entries[-1].position if entries else position))
+                    token = encode_token(point)
                     await context.write(
                         pb.WatchNumbersResponse(changes=changes, resume_token=token)
                     )

@@ -28,6 +28,8 @@ from trunkline.reasons import Reason, RefusedError
 from trunkline.v1 import phones_pb2 as pb
 
 MAX_ATTRIBUTES = 20
+MAX_ATTRIBUTE_BYTES = 2_048
+"""Of all of a call's, so that a full batch or page of lines fits in one gRPC message."""
 MAX_ENDPOINTS = 1_000_000
 """The most lines and trunks on one stream."""
 
@@ -46,8 +48,6 @@ class Terms:
 
     give_up_ms: int
     grace_ms: int
-    overload: Callable[[], str]
-    """Why new calls should be refused now, or ""."""
     start_trace: Callable[[str], tuple[str, str]]
 
     def dial(
@@ -56,9 +56,13 @@ class Terms:
         caller: str,
         request: Any,
         traceparent: str,
+        overload: str,
         caller_id: str = "",
     ) -> Dial:
-        """`origin` is the action's client, its sequence number and whether it is unary."""
+        """`origin` is the action's client, its sequence number and whether it is unary.
+
+        `overload` is why a new call must be refused, or "".
+        """
         call_id = names.call_id_of(caller, names.identifier(request.request_id, "request_id"))
         queue = getattr(request, "queue", "")
         callee = "" if queue else names.number(getattr(request, "callee", ""), "callee")
@@ -68,7 +72,6 @@ class Terms:
             routing = Routing(
                 request.priority, attributes, queue=queue and names.name(queue, "queue")
             )
-        overload = self.overload()
         trace = ("", "") if overload else self.start_trace(traceparent)
         return Dial(*origin, call_id, callee, self.give_up_ms, *trace, caller_id, overload, routing)
 
@@ -87,6 +90,9 @@ class Terms:
 
 def _attributes(given: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
     names.check_batch(len(given), "attributes", MAX_ATTRIBUTES)
+    names.check_size(
+        sum(len(f"{k}{v}".encode()) for k, v in given.items()), "attributes", MAX_ATTRIBUTE_BYTES
+    )
     checked = (
         (names.text(k, "an attribute's name"), names.text(v, "an attribute"))
         for k, v in given.items()
@@ -107,7 +113,7 @@ class StreamActions:
         attachment_id = greeting.attachment_id or secrets.token_hex(8)
         self._identity = names.identifier(attachment_id, "attachment_id"), greeting.generation
 
-    def translate(self, action: pb.Action) -> tuple[str, Action]:
+    def translate(self, action: pb.Action, overload: str = "") -> tuple[str, Action]:
         """Return the address of a machine, and what to send it."""
         kind, trunk, sequence = action.kind, action.trunk, action.sequence
         name = names.trunk(trunk) if trunk else names.number(action.number)
@@ -122,7 +128,9 @@ class StreamActions:
             return address, self._terms.call_action(kind, origin, action)
         if kind == _DIAL:
             caller_id = trunk and names.text(action.number, "number", names.MAX_CALLER_ID_LENGTH)
-            return address, self._terms.dial(origin, name, action, action.traceparent, caller_id)
+            return address, self._terms.dial(
+                origin, name, action, action.traceparent, overload, caller_id
+            )
         if kind == _DETACH:
             self.addresses.pop(name, None)
             return address, Detach(*origin)

@@ -25,7 +25,12 @@ PHONES = Service(
 
 async def serve(settings: Settings) -> None:
     server = Server(settings)
-    host = Host(PHONES, settings.store_url, Countdowns(settings.store_url).issue)
+    host = Host(
+        PHONES,
+        settings.store_url,
+        Countdowns(settings.store_url).issue,
+        heeds=("phones", "queues", "agents"),
+    )
     host.observers.append(log_calls)
     if server.metrics.enabled:
         StoreMetrics(server.metrics, settings.store_url)

@@ -1,6 +1,7 @@
 """The phones service's gRPC methods."""
 
 import secrets
+import time
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
@@ -19,8 +20,8 @@ from trunkline.phones.messages import (
     line_address,
 )
 from trunkline.phones.record import Controller
-from trunkline.phones.stream import Stream
-from trunkline.phones.telemetry import CallMetrics, DialTimer
+from trunkline.phones.stream import Streams
+from trunkline.phones.telemetry import CallMetrics
 from trunkline.reasons import RefusedError
 from trunkline.runtime.host import Host
 from trunkline.runtime.reader import EventPoint, ScanPoint
@@ -45,16 +46,13 @@ class PhonesServicer:
         self._host = host
         self._metrics = metrics
         self._reader = host.reader
-        self._terms = Terms(
-            settings.give_up_ms, settings.grace_ms, host.overload, host.tracing.start_trace
-        )
+        self._terms = Terms(settings.give_up_ms, settings.grace_ms, host.tracing.start_trace)
+        self._streams = Streams(host, self._terms, metrics)
 
     async def Attach(
         self, requests: AsyncIterator[pb.AttachRequest], context: Context, grant: Grant
     ) -> None:
-        await Stream(self._host, self._terms, grant, DialTimer(self._metrics)).run(
-            requests, context
-        )
+        await self._streams.serve(requests, context, grant)
 
     async def AttachLine(self, request: pb.AttachLineRequest, context: Context) -> pb.Line:
         ttl_ms = milliseconds(request.ttl, "ttl", MAX_TTL_MS) or DEFAULT_TTL_MS
@@ -142,13 +140,14 @@ class PhonesServicer:
         request.request_id = request.request_id or secrets.token_hex(8)
         metadata: Any = context.invocation_metadata() or ()
         traceparent = dict(metadata).get("traceparent", "")
-        caller, timer = names.number(request.number), DialTimer(self._metrics)
-        timer.dialled([names.call_id_of(caller, request.request_id)])
+        caller, dialled_at = names.number(request.number), time.monotonic()
         report = await self._ask(
             request,
-            lambda client: self._terms.dial((client, 0, True), caller, request, traceparent),
+            lambda client: self._terms.dial(
+                (client, 0, True), caller, request, traceparent, self._host.overload()
+            ),
         )
-        timer.told([report])
+        self._metrics.set_up(dialled_at, report)
         return wire.to_line(report)
 
     async def _act_on_call(self, request: Any, kind: int) -> pb.Line:

@@ -1,7 +1,8 @@
 """One `Attach` stream: actions in, committed notifications out."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection
+import time
+from collections.abc import AsyncIterator, Collection, Sequence
 from typing import Any
 
 from trunkline import names
@@ -9,37 +10,86 @@ from trunkline.access.grants import Grant
 from trunkline.machine import ClientLost
 from trunkline.phones import wire
 from trunkline.phones.actions import StreamActions, Terms
-from trunkline.phones.messages import Dial, Report
-from trunkline.phones.telemetry import DialTimer
+from trunkline.phones.admission import Admission
+from trunkline.phones.messages import Action, Attach, Dial, Report
+from trunkline.phones.telemetry import CallMetrics
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.host import Host
-from trunkline.runtime.rpc import Context
+from trunkline.runtime.rpc import Context, status_code
 from trunkline.v1 import phones_pb2 as pb
 
 MAX_UNSENT = 100_000
 """A stream is ended when this many notifications, and one more for each line, wait for it."""
+MAX_UNSENT_IN_ALL = 500_000
+MAX_IGNORED = 100
+"""Arrears of this size are normal, and do not count towards the sum."""
 MAX_PER_RESPONSE = 2_000
+MAX_AHEAD = 10_000
+"""A stream is not read while it has sent this many more actions than it has had notifications."""
+ANSWER_WAIT_S = 1
+
+
+class Streams:
+    """All of a replica's streams."""
+
+    def __init__(self, host: Host, terms: Terms, metrics: CallMetrics) -> None:
+        self.host = host
+        self.on_set_up = metrics.set_up if metrics.enabled else None
+        self.terms = terms
+        self.lagging: set[Stream] = set()
+
+    async def serve(
+        self, requests: AsyncIterator[pb.AttachRequest], context: Context, grant: Grant
+    ) -> None:
+        stream = Stream(self, grant)
+        try:
+            await stream.run(requests, context)
+        finally:
+            self.lagging.discard(stream)
+
+    def check(self, stream: "Stream") -> None:
+        """End the stream that is furthest behind, if it or all together are too far."""
+        self.lagging = {each for each in (*self.lagging, stream) if each.arrears() > MAX_IGNORED}
+        arrears = [each.arrears() for each in self.lagging]
+        if stream.arrears() > MAX_UNSENT or sum(arrears) > MAX_UNSENT_IN_ALL:
+            max(self.lagging, key=Stream.arrears).drop()
 
 
 class Stream:
-    def __init__(self, host: Host, terms: Terms, grant: Grant, timer: DialTimer) -> None:
-        self._host = host
+    def __init__(self, streams: Streams, grant: Grant) -> None:
+        self._streams = streams
+        self._host = streams.host
         self._grant = grant
-        self._timer = timer
-        self._terms = terms
+        self._admission = Admission(streams.on_set_up)
         self._actions: StreamActions | None = None
         self._unsent: list[Report | pb.Notification] = []
         self._has_news = asyncio.Event()
+        self._ahead = 0
+        self._is_answered = asyncio.Event()
         self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._client = host.connect(self)
+        self._client = self._host.connect(self)
 
     def notify(self, notifications: list[Any]) -> None:
+        self._admission.told(notifications)
+        self._ahead = max(0, self._ahead - len(notifications))
+        if self._ahead <= MAX_AHEAD:
+            self._is_answered.set()
+        self._queue(notifications)
+
+    def _queue(self, notifications: list[Any]) -> None:
         self._unsent += notifications
         self._has_news.set()
-        if len(self._unsent) > MAX_UNSENT + len(self._addresses()):
-            self._unsent = []
-            text = "the client does not read its notifications"
-            self.disconnect(RefusedError(Reason.CLIENT_TOO_SLOW, text))
+        if self.arrears() > MAX_IGNORED:
+            self._streams.check(self)
+
+    def arrears(self) -> int:
+        """The notifications that wait for it, beyond one for each line."""
+        return len(self._unsent) - len(self._addresses())
+
+    def drop(self) -> None:
+        self._unsent = []
+        text = "the client does not read its notifications"
+        self.disconnect(RefusedError(Reason.CLIENT_TOO_SLOW, text))
 
     def disconnect(self, cause: BaseException) -> None:
         if not self._ended.done():
@@ -78,25 +128,61 @@ class Stream:
             # Actions may have been lost with the lease. Later ones must not get ahead of them.
             if self._ended.done():
                 return
-            actions = self._actions = self._actions or StreamActions(
-                self._client, request, self._terms, self._grant
+            terms = self._streams.terms
+            self._actions = self._actions or StreamActions(
+                self._client, request, terms, self._grant
             )
-            try:
-                names.check_batch(len(request.actions), "actions")
-            except names.InvalidInputError as error:
-                for action in request.actions[:MAX_UNSENT]:
-                    self._refuse(action, Reason.INVALID_INPUT, error)
-                continue
-            accepted = []
-            for action in request.actions:
-                try:
-                    accepted.append(actions.translate(action))
-                except names.InvalidInputError as error:
-                    self._refuse(action, Reason.INVALID_INPUT, error)
-                except RefusedError as error:
-                    self._refuse(action, error.reason, error)
-            self._timer.dialled(each.call_id for _, each in accepted if type(each) is Dial)
+            accepted, refusals = self._sort(request.actions, self._actions)
             self._host.submit_all(accepted)
+            if refusals:
+                self._queue(refusals)
+            self._ahead += len(accepted)
+            if self._ahead > MAX_AHEAD:
+                await self._wait_for_answers()
+
+    async def _wait_for_answers(self) -> None:
+        """Our own backlog says nothing of the inboxes of other replicas, which could fill too."""
+        self._is_answered.clear()
+        try:
+            await asyncio.wait_for(self._is_answered.wait(), ANSWER_WAIT_S)
+        except TimeoutError:
+            # Some actions are never answered, and must not hold the stream up for ever.
+            self._ahead //= 2
+
+    def _sort(
+        self, given: Sequence[pb.Action], actions: StreamActions
+    ) -> tuple[list[tuple[str, Action]], list[pb.Notification]]:
+        """Return what goes to the machines, and the refusals of the rest."""
+        try:
+            names.check_batch(len(given), "actions")
+        except names.InvalidInputError as error:
+            return [], [_refusal(a, Reason.INVALID_INPUT, str(error)) for a in given[:MAX_UNSENT]]
+        accepted, refusals = [], []
+        admission, overload, now = self._admission, self._host.overload(), time.monotonic()
+        room = admission.room(len(actions.addresses), now)
+        for action in given:
+            shed = ""
+            if (overload or room <= 0) and action.kind == pb.Action.DIAL:
+                is_allowed = room > 0 and not self._host.lacks_memory()
+                if not (is_allowed and admission.allows_under_overload(now)):
+                    shed = overload or "this stream has too many dials that are not answered yet"
+            if shed and admission.is_surely_new(action.sequence):
+                refusals.append(_refusal(action, Reason.OVERLOADED, shed))
+                continue
+            try:
+                address, message = actions.translate(action, shed)
+            except names.InvalidInputError as error:
+                refusals.append(_refusal(action, Reason.INVALID_INPUT, str(error)))
+            except RefusedError as error:
+                refusals.append(_refusal(action, error.reason, str(error)))
+            else:
+                accepted.append((address, message))
+                if type(message) is Dial:
+                    admission.dialled(message.call_id, now)
+                    room -= 1
+                elif type(message) is Attach:
+                    admission.attaching(action.trunk or names.number(action.number))
+        return accepted, refusals
 
     async def _write(self, context: Context) -> None:
         while True:
@@ -105,14 +191,16 @@ class Stream:
             del self._unsent[:MAX_PER_RESPONSE]
             if not self._unsent:
                 self._has_news.clear()
-            self._timer.told(sending)
             await context.write(wire.to_response(sending))
 
-    def _refuse(self, action: pb.Action, reason: Reason, error: Exception) -> None:
-        limit = names.MAX_TEXT_LENGTH
-        line = pb.Line(number=action.number[:limit], trunk=action.trunk[:limit])
-        call_id = action.call_id
-        if action.kind == pb.Action.DIAL:
-            call_id = names.call_id_of(line.trunk or line.number, action.request_id)
-        refusal = wire.to_refusal(reason, str(error), call_id[:limit])
-        self.notify([pb.Notification(line=line, sequence=action.sequence, refusal=refusal)])
+
+def _refusal(action: pb.Action, reason: Reason, text: str) -> pb.Notification:
+    """Fields are set one by one, because under overload this runs for every dial."""
+    refused, limit = pb.Notification(sequence=action.sequence), names.MAX_TEXT_LENGTH
+    line, why = refused.line, refused.refusal
+    line.number, line.trunk, call_id = action.number[:limit], action.trunk[:limit], action.call_id
+    if action.kind == pb.Action.DIAL:
+        call_id = names.call_id_of(line.trunk or line.number, action.request_id)
+    why.code, why.reason, why.message = status_code(reason), reason, text
+    why.call_id = call_id[:limit]
+    return refused

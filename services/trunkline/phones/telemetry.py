@@ -3,7 +3,6 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterable
 
 from trunkline.phones.messages import CallEnded, Cause, Report
 from trunkline.phones.record import CALLING, CONNECTED, Controller
@@ -11,9 +10,6 @@ from trunkline.runtime.batch import Outcome
 from trunkline.runtime.host import Host
 from trunkline.runtime.logs import about
 from trunkline.runtime.metrics import Metrics, exemplar
-
-MAX_TIMED = 10_000
-"""The most dials of one stream that are being timed."""
 
 log = logging.getLogger(__name__)
 
@@ -53,8 +49,8 @@ class CallMetrics:
             metrics.before_scrape.append(self._take_census)
 
     def set_up(self, dialled_at: float, report: Report) -> None:
-        assert report.call
-        self._setup.observe(time.monotonic() - dialled_at, exemplar(report.call.traceparent))
+        traceparent = report.call.traceparent if report.call else ""
+        self._setup.observe(time.monotonic() - dialled_at, exemplar(traceparent))
 
     def _observe(self, outcome: Outcome) -> None:
         ends = Counter((e.call.cause, e.call.answer_time is not None) for e in outcome.events)
@@ -74,27 +70,3 @@ class CallMetrics:
         self._attached.set(attached)
         self._current.labels("ringing").set(calls[CALLING])
         self._current.labels("connected").set(calls[CONNECTED])
-
-
-class DialTimer:
-    """Times the dials of one stream."""
-
-    def __init__(self, metrics: CallMetrics) -> None:
-        self._metrics = metrics
-        self._dialled_at: dict[str, float] = {}
-
-    def dialled(self, call_ids: Iterable[str]) -> None:
-        if self._metrics.enabled:
-            # A dial that repeats an old one is never reported, so they could pile up.
-            if len(self._dialled_at) >= MAX_TIMED:
-                self._dialled_at.clear()
-            self._dialled_at |= dict.fromkeys(call_ids, time.monotonic())
-
-    def told(self, notifications: Iterable[object]) -> None:
-        for report in notifications if self._dialled_at else ():
-            if type(report) is not Report:
-                continue
-            if report.refusal:
-                self._dialled_at.pop(report.refusal.call_id, None)
-            elif report.call and (dialled_at := self._dialled_at.pop(report.call.id, None)):
-                self._metrics.set_up(dialled_at, report)

@@ -18,6 +18,8 @@ from trunkline.runtime.rpc import duration, milliseconds, timestamp
 from trunkline.v1 import queues_pb2 as pb
 
 MAX_STEPS = 20
+MAX_STEPS_BYTES = 6_144
+"""So that all of an account's queues fit in one gRPC message."""
 
 _DURATIONS = ("ring_timeout", "retry_delay", "wrapup", "max_wait", "service_level")
 
@@ -38,6 +40,7 @@ def to_settings(queue: Any) -> Settings:
     if queue.strategy not in pb.Queue.Strategy.values():
         raise InvalidInputError(f"{where}strategy is {queue.strategy}: expected a Queue.Strategy")
     names.check_batch(len(queue.steps), f"steps in queue {name}", MAX_STEPS)
+    names.check_size(sum(step.ByteSize() for step in queue.steps), f"{where}steps", MAX_STEPS_BYTES)
     settings = Settings(
         name,
         strategy=Strategy(queue.strategy or Strategy.MOST_IDLE),

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import time
 from collections.abc import Iterator
 
@@ -24,6 +25,8 @@ log = logging.getLogger(__name__)
 
 
 async def serve(settings: Settings) -> None:
+    # Where cores are shared, calls come first.
+    os.nice(10)
     logging.getLogger("alembic").setLevel("WARNING")
     server, database = Server(settings), Database(settings.database)
     server.add(reports_pb2.DESCRIPTOR, ReportsServicer(database))

@@ -64,7 +64,7 @@ places = Table(
 )
 
 for _indexed, _indexes in {
-    calls: ["start_ms", "call_id", "caller", "callee"],
+    calls: ["start_ms", "call_id"],
     visits: ["start_ms", "call_id"],
     queue_events: ["time_ms", "call_id"],
     agent_states: ["start_ms", "end_ms", "agent end_ms", "call_id"],

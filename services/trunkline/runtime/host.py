@@ -14,6 +14,7 @@ from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.batch import Outcome
 from trunkline.runtime.logs import about
 from trunkline.runtime.memory import Cell
+from trunkline.runtime.pressure import Pressure
 from trunkline.runtime.reader import Reader
 from trunkline.runtime.redis_store import RedisStore
 from trunkline.runtime.replica import Replica
@@ -28,10 +29,8 @@ TURN_INTERVAL_S = 0.01
 TURN_BURST = 10
 """After this many turns in quick succession they are paced, so batches grow with the load."""
 CELLS_AT_ONCE = 2_000
-BACKLOG_LIMIT = 50_000
+BACKLOG_LIMIT = 10_000
 """With this much waiting, streams are no longer read."""
-OVERLOAD_AFTER_S = 1.0
-"""New calls are refused once work has been left over from every turn for this long."""
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +51,12 @@ class Host:
         service: Service,
         store_url: str,
         issue_countdowns: Callable[[int, list[int]], None] | None = None,
+        heeds: Sequence[str] = (),
     ) -> None:
-        """A service whose machines set timers must give `issue_countdowns(now, slots)`."""
+        """A service whose machines set timers must give `issue_countdowns(now, slots)`.
+
+        It counts as overloaded while any replica of a service that it `heeds` is.
+        """
         self.service = service
         self.tracing = Tracing(service.name)
         self.reader = Reader(store_url, service)
@@ -66,6 +69,7 @@ class Host:
         self.now = 0
         """The store's time at the last batch."""
         self._store = RedisStore(store_url, service.name)
+        self._pressure = Pressure(store_url, service.name, heeds, self.lag)
         self._issue_countdowns = issue_countdowns
         self._replica = self._new_replica()
         self._listeners: dict[str, Listener] = {}
@@ -121,13 +125,15 @@ class Host:
         """For how many seconds every turn has left work over."""
         return time.monotonic() - self._caught_up if self._is_behind else 0.0
 
+    def lacks_memory(self) -> bool:
+        return self._replica.memory_low
+
     def overload(self) -> str:
         """Why new work should be refused, or ""."""
-        if self._replica.memory_low:
+        if self.lacks_memory():
             return "the store is nearly out of memory"
-        if self._replica.backlog and time.monotonic() - self._caught_up > OVERLOAD_AFTER_S:
-            return f"the {self.service.name} service is overloaded"
-        return ""
+        service = self._pressure.overloaded_service()
+        return service and f"the {service} service is overloaded"
 
     async def ask(self, address: str, request: Callable[[str], Message]) -> Any:
         """Send `request(client)` to a machine, and return what it tells that client."""
@@ -156,12 +162,14 @@ class Host:
         self._work.set()
 
     async def run(self) -> None:
+        pressure = asyncio.create_task(self._pressure.run())
         try:
             while not self._replica.left:
                 await self._turn()
         finally:
             self._disconnect_all(_unavailable(self.service, "is shutting down"))
             self._silence_doorbell()
+            pressure.cancel()
             await self._store.close()
 
     def _new_replica(self) -> Replica:
@@ -186,6 +194,8 @@ class Host:
             await self._wait_for_work(outcome)
 
     async def _recover(self, error: FencedError | StoreUnavailableError) -> None:
+        # Time spent without the store is no sign of too much work.
+        self._is_behind, self._caught_up = False, time.monotonic()
         if self._stopping:
             self._replica.left = True
         elif isinstance(error, FencedError):

@@ -38,7 +38,9 @@ class EventEntry(NamedTuple):
 class WatchPoint(NamedTuple):
     """The last entry of the event stream that a watcher has had."""
 
-    position: Position
+    position: Position = 0
+    time: Position = 0
+    """It tells the entry from another at that position, after the store has lost writes."""
 
 
 class EventPoint(NamedTuple):
@@ -127,8 +129,11 @@ class Reader:
                         yield address, self._decode(address, newer.get(address, data))
 
     async def last_position(self) -> int:
+        return (await self.last_point()).position
+
+    async def last_point(self) -> WatchPoint:
         entries = await self._entries_up_to("+", count=1)
-        return entries[0].position if entries else 0
+        return WatchPoint(*entries[0][:2]) if entries else WatchPoint()
 
     async def recent_events(
         self, wanted: Callable[[Any], bool], start: EventPoint | None, count: int
@@ -166,23 +171,32 @@ class Reader:
             raise _expired()
         return entries
 
-    async def watch(self, position: int) -> AsyncGenerator[list[EventEntry], None]:
-        """Yield the entries after `position` as they are committed, after a first empty list."""
-        if position > await self.last_position():
-            raise _expired()
+    async def watch(
+        self, point: WatchPoint
+    ) -> AsyncGenerator[tuple[list[EventEntry], WatchPoint], None]:
+        """Yield the entries after `point` as they are committed, and at first none."""
+        await self._check_is_kept(point)
         if self._watchers >= MAX_WATCHERS:
             raise RefusedError(Reason.LIMIT_REACHED, f"a replica serves {MAX_WATCHERS} watches")
         self._watchers += 1
         try:
-            yield []
+            yield [], point
             while True:
-                if entries := await self.events_after(position, wait_ms=2_000):
-                    position = entries[-1].position
-                    yield entries
+                entries = await self.events_after(point.position, wait_ms=2_000)
+                await self._check_is_kept(point)
+                if entries:
+                    point = WatchPoint(*entries[-1][:2])
+                    yield entries, point
                     if len(entries) < _ENTRIES_PER_READ:
                         await asyncio.sleep(_WATCH_PAUSE_S)
         finally:
             self._watchers -= 1
+
+    async def _check_is_kept(self, point: WatchPoint) -> None:
+        if point.position:
+            entries = await self._entries_up_to(stream_id(point.position), count=1)
+            if not entries or entries[0][:2] != point:
+                raise _expired()
 
     def _decode(self, address: str, data: bytes | Raw) -> Any:
         return self._service.machine_at(address).decode_record(data)

@@ -16,6 +16,7 @@ class Keys:
         self.events = f"{self.prefix}events"
         self.event_bytes = f"{self.prefix}event-bytes"
         self.cursors = f"{self.prefix}cursors"
+        self.overloaded = f"{self.prefix}overloaded"
         self.faults = f"{self.prefix}faults"
 
     def records(self, partition: int) -> str:

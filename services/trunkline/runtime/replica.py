@@ -50,10 +50,6 @@ class Replica:
     def partitions(self) -> frozenset[int]:
         return frozenset(self._memory.wheels)
 
-    @property
-    def backlog(self) -> int:
-        return len(self.inputs) + len(self._memory.due)
-
     def cells(self) -> list[Cell]:
         return list(self._memory.cells.values())
 

@@ -1,6 +1,7 @@
 """What all servicers share: statuses, pages and tokens."""
 
 import base64
+import functools
 from typing import Annotated, Any, NoReturn, TypeVar
 
 import grpc
@@ -21,6 +22,7 @@ Int64 = Annotated[int, msgspec.Meta(gt=-(2**62), lt=2**62)]
 T = TypeVar("T")
 
 
+@functools.cache
 def status_code(reason: Reason) -> int:
     return int(grpc.StatusCode[reason.status].value[0])
 

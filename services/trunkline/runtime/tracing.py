@@ -10,6 +10,7 @@ import time
 from typing import TYPE_CHECKING
 
 from trunkline.machine.effects import RootSpan, Traced
+from trunkline.rates import RateLimit
 
 if TYPE_CHECKING:
     from trunkline.runtime.spans import Spans
@@ -23,23 +24,6 @@ _TRACEPARENT = re.compile(
 
 def trace_id_of(traceparent: str) -> str:
     return traceparent[3:35]
-
-
-class RateLimit:
-    """A token bucket that holds one second's worth."""
-
-    def __init__(self, per_second: float) -> None:
-        self._per_second = per_second
-        self._tokens = per_second
-        self._filled = 0.0
-
-    def allows(self, now: float) -> bool:
-        earned = (now - self._filled) * self._per_second
-        self._tokens, self._filled = min(self._per_second, self._tokens + earned), now
-        if self._tokens < 1:
-            return False
-        self._tokens -= 1
-        return True
 
 
 class Tracing:

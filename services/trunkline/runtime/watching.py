@@ -19,13 +19,12 @@ async def watch_events(
     """`add(response, time, event)` puts one event into a response."""
     account = names.account(request.account)
     if request.resume_token:
-        position = decode_token(request.resume_token, WatchPoint, "resume_token").position
+        start = decode_token(request.resume_token, WatchPoint, "resume_token")
     else:
-        position = await reader.last_position()
-    async with aclosing(reader.watch(position)) as watch:
-        async for entries in watch:
-            token = encode_token(WatchPoint(entries[-1].position if entries else position))
-            response = response_type(resume_token=token)
+        start = await reader.last_point()
+    async with aclosing(reader.watch(start)) as watch:
+        async for entries, point in watch:
+            response = response_type(resume_token=encode_token(point))
             for entry in entries:
                 for event in entry.events:
                     if event.account == account:

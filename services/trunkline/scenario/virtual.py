@@ -34,7 +34,7 @@ ACCOUNT = "scenario"
 MACHINES = (ENTRY, LINE, LEG, TRUNK, OUTBOUND, DISPATCHER, VISIT, AGENT, SUPERVISOR)
 MAX_STEPS = 1_000_000
 
-_TERMS = Terms(60_000, 15_000, lambda: "", lambda parent: ("", ""))
+_TERMS = Terms(60_000, 15_000, lambda parent: ("", ""))
 _DISPATCHER = queues.dispatcher_address(ACCOUNT)
 _AGENT_VERBS: dict[str, Callable[..., Message]] = {
     "login": agents.LogIn,

@@ -192,7 +192,9 @@ class Line(_message.Message):
     state: Global___Line.State.ValueType
     """The state of the line."""
     version: _builtins.int
-    """Higher after each change. An equal version is a repeat."""
+    """Higher after each change. An equal version is a repeat. Believe a notification that is
+    `attached` whatever its version: it goes back if a failover of the store has lost writes.
+    """
     call_id: _builtins.str
     """The call: the caller's number or trunk, a colon, and the dial's `request_id`."""
     peer: _builtins.str
@@ -541,7 +543,9 @@ class Action(_message.Message):
     """For DIAL: the caller's priority in any queue. Higher goes first."""
     @_builtins.property
     def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
-        """For DIAL: shown to whoever is rung. At most 20, with names and values of 128 characters."""
+        """For DIAL: shown to whoever is rung. At most 20, with names and values of 128 characters,
+        and 2,048 bytes in all.
+        """
 
     def __init__(
         self,

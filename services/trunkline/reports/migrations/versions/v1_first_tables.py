@@ -14,7 +14,7 @@ _TABLES = {
         "account call_id caller callee peer queue cause trace_id",
         "start_ms answer_ms? end_ms",
         "",
-        "start_ms call_id caller callee",
+        "start_ms call_id",
     ),
     "visits": (
         "account call_id caller queue outcome agent",
