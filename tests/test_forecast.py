@@ -105,6 +105,14 @@ def test_it_finds_a_mix_of_which_nobody_can_be_spared():
     assert (refused.returncode, "spanish gets" in refused.stderr) == (1, True)
 
 
+def test_a_caller_who_hangs_up_while_a_free_agent_is_rung_did_not_have_to_wait():
+    figures = forecast(
+        "--agents 60 --calls-per-hour 200 --talk 3m --answer 5 --patience 1m --calls 1000"
+    )
+    assert_within(figures, abandoned_share=1 - exp(-5 / 60))
+    assert (figures["waited_share"], figures["intervals"]["waited_share"]) == (0, [0, 0.003])
+
+
 def test_a_seed_decides_everything():
     short = "--agents 3 --calls-per-hour 40 --talk 3m --calls 500"
     assert forecast(short) == forecast(short) != forecast(f"{short} --seed 1")
@@ -130,6 +138,7 @@ def test_an_interval_covers_the_truth_nineteen_times_in_twenty():
         ("--agents 14 --plot waits.bmp", 2, "is not a .png, .svg or .pdf"),
         (f"{CENTRE} --patience sale=1m", 2, "there is no queue 'sale': did you mean 'sales'?"),
         (f"{CENTRE} --like anne", 2, "did you mean 'ann'?"),
+        (f"{CENTRE} --calls-per-hour spanish=0.1", 2, "spanish would get too few calls"),
         (f"{CENTRE} --answer 20", 2, "not within the ring_timeout of support"),
     ],
 )

@@ -57,7 +57,7 @@ async def soak(system, minutes):
 async def chaos(arguments, folder, variables):
     memory = {}
     async with System(folder, variables) as system:
-        run = Run(system, arguments.seed, say)
+        run = Run(system, arguments.seed, arguments.patience, say)
         names = arguments.only or list(FAULTS)
         rounds = chain.from_iterable(run.chance.sample(names, len(names)) for _ in count())
         async with run.under_load(arguments.phones, arguments.agents):
@@ -110,6 +110,9 @@ def main():
     parser.add_argument("--agents", type=int, default=200)
     parser.add_argument("--soak", type=int, metavar="MINUTES", help="watch memory, with no faults")
     parser.add_argument("--without", choices=SWITCHED_OFF, help="show that the check then fails")
+    parser.add_argument(
+        "--patience", type=int, default=40, metavar="S", help="until a call is stuck"
+    )
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     # A collection would stall the crowd, and be taken for a pause of the switch.

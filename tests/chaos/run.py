@@ -10,13 +10,13 @@ from tests.chaos.crowd import ACCOUNT, Crowd, now
 from tests.chaos.faults import EVERYTHING, FAULTS, flush
 from trunkline.client import Agent, Client, TrunklineError
 
-PATIENCE_S = 40
-"""What has not happened by then is stuck."""
 PROBE_EVERY_S = 0.2
 
 
 class Run:
-    def __init__(self, system, seed, say=print):
+    def __init__(self, system, seed, patience_s, say):
+        """What has not happened after `patience_s` is stuck."""
+        self._patience_s = patience_s
         self.system, self.chance, self._say = system, random.Random(seed), say
         self.crowd = Crowd(system.address("phones"), random.Random(seed))
         self.violations = self.crowd.violations
@@ -150,7 +150,7 @@ class Run:
                 self.violations.append(f"crash: {name} logged a traceback")
 
     async def _until_none(self, problems, kind):
-        deadline = now() + PATIENCE_S
+        deadline = now() + self._patience_s
         while (found := await problems()) and now() < deadline:
             await asyncio.sleep(0.1)
         self.violations += [f"{kind}: {each}" for each in found if kind]

@@ -2,15 +2,13 @@
 
 import asyncio
 import json
-import pkgutil
 import re
-from importlib import import_module
 
 import grpc
 import pytest
 from google.protobuf.message_factory import GetMessageClass
 
-import trunkline.v1
+from tests.support.api import METHODS, kind_of, path_of
 from tests.support.cluster import PASSWORD, Cluster, free_port, read_until, run, started
 from tests.support.otlp import Receiver
 from tests.support.raw_stream import RawStream
@@ -33,13 +31,6 @@ GRANTS = {
     "carrier": {"role": "phone", "account": "acme", "trunks": ["carrier"]},
     "boss": {"role": "supervisor", "account": "acme", "numbers": ["203"]},
 }
-METHODS = [
-    method
-    for module in pkgutil.iter_modules(trunkline.v1.__path__)
-    if module.name.endswith("_pb2")
-    for service in import_module(f"trunkline.v1.{module.name}").DESCRIPTOR.services_by_name.values()
-    for method in service.methods
-]
 
 
 def roles_allowed(method):
@@ -101,13 +92,10 @@ async def status_of(channel, method, secret, account="acme"):
     for name, value in {"account": account, "number": "999", "supervisor": "999"}.items():
         if name in fields and not fields[name].message_type:
             setattr(request, name, value)
-    kind = "_".join(
-        "stream" if each else "unary" for each in (method.client_streaming, method.server_streaming)
-    )
     if method.client_streaming:
         request.actions.add(kind=Action.ATTACH, number="999")
     data = request.SerializeToString()
-    call = getattr(channel, kind)(f"/{method.containing_service.full_name}/{method.name}")(
+    call = getattr(channel, kind_of(method))(path_of(method))(
         iter([data]) if method.client_streaming else data,
         metadata=[("authorization", f"Bearer {secret}")] if secret else None,
         timeout=30,

@@ -139,6 +139,21 @@ async def test_a_store_that_is_nearly_full_refuses_new_calls_only(cluster):
         await assert_hangs_up_once(client, caller, callee)
 
 
+async def test_a_watch_is_told_when_the_store_has_lost_what_it_saw(cluster):
+    cluster.start("hlr", "phones")
+    async with Client(cluster.target) as client:
+        await client.provision_numbers(["201"])
+        phone, stream = await client.phone("201"), "trunkline:phones:events"
+        await anext(watch := client.watch_calls())
+        await phone.dial("999")
+        token = (await anext(watch)).resume_token
+        cluster.redis.delete(stream)
+        for _ in range(3):
+            await phone.dial("999")
+        for each in (watch, client.watch_calls(token)):
+            assert "RESUME_TOKEN_EXPIRED" in await refusal(anext(each))
+
+
 async def test_a_trunk_learns_of_calls_that_ended_while_its_replica_was_dead(cluster):
     cluster.start_switch(replicas=2)
     changes = []

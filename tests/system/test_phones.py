@@ -9,7 +9,7 @@ from tests.support.cluster import health
 from tests.support.raw_stream import RawStream
 from tests.support.refusals import refusal
 from tests.support.waiting import collect
-from trunkline.client import Action, Call, Client, EndCause, Line
+from trunkline.client import Action, Call, Client, EndCause, Line, Queue
 from trunkline.phones import messages
 from trunkline.runtime.partitions import partition_of
 from trunkline.simulator import messages as simulator
@@ -163,6 +163,17 @@ async def test_a_wrong_type_raises_at_once_and_harms_no_other_phone(client):
         with pytest.raises(TypeError):
             await mistake
     assert (await two.dial("201")).state == Line.CALLING
+
+
+async def test_the_largest_calls_fit_in_every_batch_and_a_larger_one_harms_no_other(client):
+    trunk, largest = await client.trunk("carrier"), {f"{n:☎>8}": "x" * 80 for n in range(19)}
+    await client.queues.configure([Queue(name="q")])
+    calls = await asyncio.gather(*(trunk.enqueue("q", attributes=largest) for _ in range(3_000)))
+    assert {call.line.state for call in calls} == {Line.CALLING}
+    for value in ("☎" * 100, "x" * 10**7):
+        error = await refusal(trunk.enqueue("q", attributes=largest | {"more": value}))
+        assert "INVALID_INPUT" in error and "bytes" in error
+    await trunk.detach()
 
 
 async def test_a_trunk_brings_calls_in_and_takes_them_out(client):

@@ -43,7 +43,10 @@ def run(arguments: Namespace) -> int:
         print(json.dumps(_as_json(chosen, tried)))
     else:
         _show(chosen, tried, goal)
-    _warn(chosen, tried, goal)
+    if not chosen.is_steady:
+        print("Waits drifted, so the intervals are too narrow: use more --calls.", file=sys.stderr)
+    if goal and search.is_close:
+        print("Fewer agents came too near the goal to tell: use more --calls.", file=sys.stderr)
     try:
         draw(arguments.plot, chosen, tried, goal)
     except OSError as error:
@@ -93,7 +96,8 @@ def _out_of_reach(goal: float, tried: dict[int, Forecast]) -> str:
 def _as_json(chosen: Forecast, tried: dict[int, Forecast]) -> dict[str, Any]:
     def flat(figures: Figures) -> dict[str, Any]:
         intervals = {k: [round(v.low, 5), round(v.high, 5)] for k, v in figures.items()}
-        return {**{k: round(v.value, 5) for k, v in figures.items()}, "intervals": intervals}
+        values = {k: round(v.value, 5) for k, v in figures.items()}
+        return {"mean_wait_s": None, **values, "intervals": intervals}
 
     plan = chosen.plan
     exact = erlang.figures(plan) if erlang.applies(plan) else None
@@ -118,24 +122,23 @@ def _mix(plan: Plan) -> dict[str, int]:
 
 def _show(chosen: Forecast, tried: dict[int, Forecast], goal: float | None) -> None:
     plan = chosen.plan
+    staff = f"{len(plan.agents):,} agent{'s' * (len(plan.agents) != 1)}"
     if goal:
-        print(
-            f"{len(plan.agents):,} agents are the fewest found to answer {goal * 100:g}% in time."
-        )
+        print(f"Fewest found to answer {goal * 100:g}% in time: {staff}.")
         if len(plan.kind_names) > 1:
             print(", ".join(f"{count} like {name}" for name, count in _mix(plan).items()))
         print()
         levels = {count: each.worst_service_level() for count, each in tried.items()}
         print_table([{"AGENTS": str(k), "IN TIME": _written("", v)} for k, v in levels.items()])
         print()
-    print(f"{len(plan.agents):,} agents, {len(chosen.callers):,} calls, with 95% intervals\n")
+    print(f"{staff}, {len(chosen.callers):,} calls, with 95% intervals\n")
     exact = erlang.figures(plan) if erlang.applies(plan) else {}
     queues = chosen.queues if len(chosen.queues) > 1 else {}
     print_table(
         [
             {
                 " ": label,
-                "ALL CALLS": _written(key, chosen.overall[key]),
+                "ALL CALLS": _written(key, chosen.overall.get(key)),
                 **{f"{name} ": _written(key, each.get(key)) for name, each in queues.items()},
                 "ERLANG C": _number(key, exact[key]) if key in exact else "",
             }
@@ -143,14 +146,6 @@ def _show(chosen: Forecast, tried: dict[int, Forecast], goal: float | None) -> N
             if key not in _ONLY_IF_ANY or chosen.overall[key].value
         ]
     )
-
-
-def _warn(chosen: Forecast, tried: dict[int, Forecast], goal: float | None) -> None:
-    if not chosen.is_steady:
-        print("Waits drifted, so the intervals are too narrow: use more --calls.", file=sys.stderr)
-    fewer = tried.get(len(chosen.plan.agents) - 1)
-    if goal and fewer and fewer.worst_service_level().high >= goal:
-        print("One agent fewer is too near the goal to tell: use more --calls.", file=sys.stderr)
 
 
 def _written(key: str, estimate: Estimate | None) -> str:

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Collection
+from math import ceil
 from typing import Any
 
 from msgspec.structs import replace
@@ -15,6 +16,8 @@ from trunkline.names import InvalidInputError, quoted
 from trunkline.queues.messages import Settings
 from trunkline.queues.wire import to_settings
 
+MIN_CALLS_OF_A_QUEUE = 30
+
 
 def read_plan(arguments: Namespace) -> tuple[Plan, Profile | None]:
     """Also return the kind of agent to vary, if only one is."""
@@ -26,6 +29,11 @@ def read_plan(arguments: Namespace) -> tuple[Plan, Profile | None]:
         if arguments.answer >= queue.ring_timeout_ms:
             raise InvalidInputError(f"--answer is not within the ring_timeout of {name}")
     demand = _demand(arguments, queues)
+    rarest = min(demand, key=lambda name: demand[name].calls_per_hour)
+    share = demand[rarest].calls_per_hour / sum(each.calls_per_hour for each in demand.values())
+    if share * arguments.calls < MIN_CALLS_OF_A_QUEUE:
+        needed = ceil(MIN_CALLS_OF_A_QUEUE / share)
+        raise InvalidInputError(f"{rarest} would get too few calls to judge: give --calls {needed}")
     kinds = {kind_of(each): name for name, each in reversed(agents.items())}
     how = (arguments.answer, arguments.calls, arguments.seed)
     plan = Plan(queues, demand, tuple(agents.values()), *how, kinds)

@@ -41,6 +41,8 @@ def records(arguments: Namespace) -> int:
 
 def report(arguments: Namespace) -> int:
     zone, what = _zone(arguments), arguments.what
+    if arguments.end and not arguments.start:
+        raise InvalidInputError("give --from as well as --to")
     arguments.start = arguments.start or "today"
     wanted, rows = _wanted(arguments, zone), Rows(zone, exact=arguments.csv)
     every = _INTERVALS.get(arguments.every, arguments.every) or "unspecified"
@@ -65,7 +67,7 @@ async def _show(
     async with client_for(arguments) as client:
         async for item in fetch(client):
             if count == limit:
-                print(f"showing the first {limit:,}; --limit shows more", file=sys.stderr)
+                print(f"showing {limit:,}; --limit shows more", file=sys.stderr)
                 break
             count += 1
             csv.print(row(item)) if csv else items.append(item)

@@ -79,6 +79,9 @@ class Rows:
             "service_level": level if interval.HasField("service_level") else "",
             "mean_wait_s": self._seconds(interval.mean_wait),
             "longest_wait_s": self._seconds(interval.longest_wait),
+            "mean_talk_s": self._figure(
+                interval.talk_time.ToMilliseconds() // (interval.answered or 1)
+            ),
             "talk_s": self._seconds(interval.talk_time),
         }
 

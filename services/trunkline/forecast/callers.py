@@ -54,6 +54,7 @@ class Caller:
     fate: Fate | None = None
     wait_ms: int = 0
     overflowed: bool = False
+    found_agent_free: bool = False
 
 
 def play(plan: Plan, on_progress: Callable[[int], None] = lambda done: None) -> list[Caller]:
@@ -127,6 +128,8 @@ class _Play:
             return
         host, caller, state = self._host, self._callers.get(report.number), report.state
         if state == State.CONNECTING:
+            if rung_for := self._callers.get(call.peer_number):
+                rung_for.found_agent_free |= host.now == rung_for.arrival
             host.at(host.now + self._plan.answer_ms, self._answer, report)
         elif caller is None or caller.call_id != call.id:
             return

@@ -75,7 +75,10 @@ def _figures(plan: Plan, batches: list[list[Caller]]) -> Figures:
         return [sum(map(of, batch)) for batch in batches]
 
     def share(of: Callable[[Caller], bool]) -> Estimate:
-        return ratio(sums(of), [len(batch) for batch in batches])
+        found = ratio(sums(of), sizes := [len(batch) for batch in batches])
+        # Batches that all agree show no spread. The rule of three bounds what was never seen.
+        unseen = min(1.0, 3 / sum(sizes))
+        return Estimate(found.value, min(found.low, 1 - unseen), max(found.high, unseen))
 
     def is_answered(caller: Caller) -> bool:
         return caller.fate == Fate.ANSWERED
@@ -84,9 +87,10 @@ def _figures(plan: Plan, batches: list[list[Caller]]) -> Figures:
         return is_answered(caller) and caller.wait_ms <= plan.queues[caller.queue].service_level_ms
 
     waits = sums(lambda caller: is_answered(caller) * caller.wait_ms / 1_000)
+    answered = sums(is_answered)
     return {
-        "waited_share": share(lambda c: c.wait_ms > plan.answer_ms or not is_answered(c)),
-        "mean_wait_s": ratio(waits, sums(is_answered), most=float("inf")),
+        "waited_share": share(lambda caller: not caller.found_agent_free),
+        **({"mean_wait_s": ratio(waits, answered, most=float("inf"))} if any(answered) else {}),
         "service_level": share(is_in_time),
         "abandoned_share": share(lambda caller: caller.fate == Fate.ABANDONED),
         "turned_away_share": share(lambda caller: caller.fate == Fate.TURNED_AWAY),

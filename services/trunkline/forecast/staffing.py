@@ -16,6 +16,8 @@ class Search:
     def __init__(self, goal: float, forecast: Callable[[Plan], Forecast]) -> None:
         self.tried: dict[int, Forecast] = {}
         """The best forecast for each count of agents."""
+        self.is_close = False
+        """Whether a try failed that more calls might have shown to pass."""
         self._goal = goal
         self._forecast = forecast
 
@@ -55,5 +57,7 @@ class Search:
                 forecast, count = self._forecast(plan), len(plan.agents)
                 rivals = (forecast, self.tried.get(count, forecast))
                 self.tried[count] = max(rivals, key=lambda each: each.worst_service_level().low)
-                return forecast if forecast.worst_service_level().low >= self._goal else None
+                level = forecast.worst_service_level()
+                self.is_close |= level.low < self._goal <= level.high
+                return forecast if level.low >= self._goal else None
         return None

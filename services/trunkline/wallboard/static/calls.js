@@ -14,7 +14,10 @@ let timer = 0;
 let asked = 0;
 
 on("open", refresh);
-which.addEventListener("change", refresh);
+which.addEventListener("change", () => {
+  search.value = number = "";
+  refresh();
+});
 search.addEventListener("input", () => search.value || find());
 section.querySelector("form").addEventListener("submit", (event) => {
   event.preventDefault();
@@ -40,8 +43,9 @@ async function refresh() {
   setText(section.querySelector(".note"), note);
   sync(list, calls, (call) => `${call.call_id} ${call.start_time} ${call.state}`, row);
   clearTimeout(timer);
-  // The other two listings are dear, so they are not repeated unasked.
-  if (which.value === "ended" && !number) timer = setTimeout(refreshUnlessInUse, REFRESH_MS);
+  // The other two listings are dear for the switch.
+  const isCheap = which.value === "ended" && !number;
+  timer = setTimeout(refreshUnlessInUse, isCheap ? REFRESH_MS : 3 * REFRESH_MS);
 }
 
 // A list that moves under the pointer cannot be clicked.
@@ -53,7 +57,8 @@ function refreshUnlessInUse() {
 
 function row(call) {
   const parties = `${call.caller || "anonymous"} → ${call.queue || call.callee}`;
-  const outcome = call.answer_time ? "answered" : call.end_time ? causeInWords(call.end_cause) : "ringing";
+  const unanswered = call.end_time ? causeInWords(call.end_cause) : call.queue ? "waiting" : "ringing";
+  const outcome = call.answer_time ? "answered" : unanswered;
   const time = el("time", {}, clock(Date.parse(call.end_time ?? call.start_time), { hourCycle: "h23" }));
   const node = button(time, () => showTimeline(call.call_id, call), "call");
   node.append(el("span.who", {}, parties), el("span.note", {}, outcome));

@@ -111,6 +111,8 @@ function handset(role) {
     drawAll();
   }
   async function press([, command, , takesInput]) {
+    const isTaken = handsets.some((each) => each.line()?.number === input.value.replace(/[^+\d]/g, ""));
+    if (command === "attach" && isTaken) return setText(error, "The other handset has that number.");
     if (command === "attach") return keep(await attempt("attach", input.value));
     const call = command === "dial" ? [] : [line.call_id];
     await attempt(command, line.number, ...call, ...(takesInput ? [input.value] : []));

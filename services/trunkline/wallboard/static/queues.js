@@ -65,7 +65,7 @@ function card({ name }) {
     setText(staff, `${queue.logged_in.toLocaleString()} logged in`);
     setText(waiting.value, queue.waiting.toLocaleString());
     setText(longest.value, length(queue.longest_ms));
-    setText(level.value, share === null ? "–" : `${Math.floor(share * 100)}%`);
+    setText(level.value, share === null ? "–" : `${Math.round(share * 100)}%`);
     setText(level.caption, `answered in ${queue.target_ms / 1000} s${totals ? "" : ", ever"}`);
     if (drawn !== (drawn = JSON.stringify(minutes))) {
       trend.replaceChildren(minutes ? bars(minutes) : "");

@@ -29,7 +29,7 @@ export async function showTimeline(callId, known = null) {
 
 function content(history, call) {
   const steps = stepsOf(history, call);
-  if (!steps.length) return [el("p.note", {}, "Nothing is recorded of this call yet.")];
+  if (!steps.length) return [el("p.note", {}, "Nothing is recorded of this call. One that is in no queue is recorded when it ends.")];
   const traceId = history.trace_id ?? call?.trace_id;
   const link = { href: traceUrl + traceId, target: "_blank", rel: "noreferrer" };
   return [
