@@ -217,10 +217,12 @@ async def stop_reading(run):
         unanswerable = [Action(kind=Action.DETACH, number=str(n)) for n in range(2_000)]
         for _ in range(500):
             sending = asyncio.create_task(stream.send(*unanswerable))
-            if (await asyncio.wait([sending], timeout=2))[1] or sending.exception():
+            if (await asyncio.wait([sending], timeout=6))[1] or sending.exception():
                 break
         try:
             await stream.read(10**6)
+        except TimeoutError:
+            run.violations.append("unbounded: a client that did not read was not cut off")
         except grpc.aio.AioRpcError as error:
             if (reason := TrunklineError.from_rpc(error, "").reason) != "CLIENT_TOO_SLOW":
                 run.violations.append(

@@ -11,6 +11,9 @@ from trunkline.queues.board import Board, Caller, Member, tiers_of
 from trunkline.queues.messages import Describe, Explain, ListWaiting, QueueView, Reply, VisitView
 from trunkline.reasons import Reason
 
+MAX_REASON_LENGTH = 300
+"""So that the reasons of thousands of agents fit in one gRPC message."""
+
 _STATES = {
     State.LOGGED_OUT: "logged out",
     State.SYNC: "checking their phone",
@@ -88,7 +91,7 @@ def _reason(board: Board, caller: Caller, member: Member) -> str:
     if lacking := ", ".join(f"{skill}: {level}" for skill, level in pool.lacks(presence)):
         step_end = None if pool.ends_after_ms is None else caller.since + pool.ends_after_ms
         reasons.append(f"lacks {lacking}{_more(step_end, now)}")
-    return "; ".join(reasons) or "free, while another agent is rung"
+    return "; ".join(reasons)[:MAX_REASON_LENGTH] or "free, while another agent is rung"
 
 
 def _more(until: int | None, now: int) -> str:
