@@ -81,7 +81,7 @@ async def chaos(arguments, folder, variables):
         "examples": [str(each) for each in run.violations[:10]],
         "slow": run.slow,
         "pauses_s": {
-            k: [round(max(each.values()), 2) for each in v] for k, v in run.pauses.items()
+            k: [round(max(0, *each.values()), 2) for each in v] for k, v in run.pauses.items()
         },
         "floods": run.floods,
         "memory_mb": memory,

@@ -5,6 +5,7 @@ import json
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import grpc
 from tests.chaos.crowd import now
 from tests.chaos.system import MACHINE_SERVICES, MAX_REPLICAS, SERVICES, replica
 from tests.support.raw_stream import RawStream
-from tests.support.waiting import eventually
+from tests.support.waiting import eventually, until
 from trunkline.channels import open_channel
 from trunkline.client import Action, TrunklineError
 from trunkline.runtime.redis_store import LEASE_MS
@@ -209,25 +210,35 @@ async def fill_the_store(run):
 
 @fault(5, may_refuse=True)
 async def stop_reading(run):
+    def cut_off():
+        logs = map(run.system.cluster.log, run.system.replicas("phones"))
+        return sum(each.count("does not read") for each in logs)
+
+    async def keep_sending(stream, actions):
+        for _ in range(1_000):
+            await stream.send(*actions)
+
     async with (
         run.bounded_memory(MAX_GROWTH_MB),
         open_channel(run.system.address("phones")) as channel,
     ):
         stream = RawStream(channel, account="deaf")
-        unanswerable = [Action(kind=Action.DETACH, number=str(n)) for n in range(2_000)]
-        for _ in range(500):
-            sending = asyncio.create_task(stream.send(*unanswerable))
-            if (await asyncio.wait([sending], timeout=6))[1] or sending.exception():
-                break
+        pointless = [Action(kind=Action.DETACH, number=str(n)) for n in range(2_000)]
+        sending = asyncio.create_task(keep_sending(stream, pointless))
+        before = cut_off()
+        with suppress(AssertionError):
+            await asyncio.to_thread(
+                until, lambda: cut_off() > before, "the switch to end the stream"
+            )
+        reason = "nothing"
         try:
-            await stream.read(10**6)
-        except TimeoutError:
-            run.violations.append("unbounded: a client that did not read was not cut off")
+            await stream.read(10**7 if cut_off() > before else 0)
         except grpc.aio.AioRpcError as error:
-            if (reason := TrunklineError.from_rpc(error, "").reason) != "CLIENT_TOO_SLOW":
-                run.violations.append(
-                    f"false: a client that did not read was told {reason or error}"
-                )
+            reason = TrunklineError.from_rpc(error, "").reason or error.details()
+        # gRPC's Python client puts this in place of the status, if a write was in progress.
+        if reason not in ("CLIENT_TOO_SLOW", "Internal error from Core"):
+            run.violations.append(f"unbounded: a client that did not read was told {reason!r}")
+        sending.cancel()
         await asyncio.gather(sending, return_exceptions=True)
 
 

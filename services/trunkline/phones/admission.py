@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from trunkline.phones.messages import Report
 from trunkline.rates import RateLimit
 
-DIALS_PER_SECOND = 100
+DIALS_PER_SECOND = 200
 """Under overload each stream keeps this many, so that one's flood does not shut the others out."""
 MAX_UNANSWERED = 5_000
 """And one more for every ten lines. It stops a flood before overload could be noticed."""

@@ -1,6 +1,7 @@
 """One `Attach` stream: actions in, committed notifications out."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator, Collection, Sequence
 from typing import Any
@@ -27,6 +28,8 @@ MAX_PER_RESPONSE = 2_000
 MAX_AHEAD = 10_000
 """A stream is not read while it has sent this many more actions than it has had notifications."""
 ANSWER_WAIT_S = 1
+
+log = logging.getLogger(__name__)
 
 
 class Streams:
@@ -89,6 +92,7 @@ class Stream:
     def drop(self) -> None:
         self._unsent = []
         text = "the client does not read its notifications"
+        log.warning("ended a stream of token %s: %s", self._grant.name, text)
         self.disconnect(RefusedError(Reason.CLIENT_TOO_SLOW, text))
 
     def disconnect(self, cause: BaseException) -> None:

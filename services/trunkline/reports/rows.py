@@ -16,7 +16,7 @@ Events = list[tuple[int, Any]]
 Row = dict[str, Any]
 
 _CALL_COLUMNS = [each.name for each in calls.columns if not each.primary_key]
-_CAUSES = {None: "", **{each: each.name.lower() for each in Cause}}
+_CAUSES: dict[Cause | None, str] = {None: "", **{each: each.name.lower() for each in Cause}}
 _END_TALK = (
     visits.update()
     .where(

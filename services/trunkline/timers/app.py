@@ -5,10 +5,13 @@ from urllib.parse import quote
 
 from celery import Celery
 from kombu.connection import Connection
+from kombu.exceptions import OperationalError
+from redis import RedisError
 
 from trunkline.runtime import redis_url
 from trunkline.runtime.redis_layout import ROOT
 from trunkline.runtime.redis_url import StoreUrl
+from trunkline.runtime.store import StoreUnavailableError
 
 QUEUE = "timers"
 FIRE = "trunkline.fire"
@@ -66,4 +69,7 @@ def _broker_url(store: StoreUrl) -> str:
 
 def issue_countdown(app: Celery, slot: int, store_now: float) -> None:
     """Only the distance to the slot is sent, because our clock may differ from the store's."""
-    app.send_task(FIRE, (slot,), countdown=max(0, slot - store_now) / 1_000, retry=False)
+    try:
+        app.send_task(FIRE, (slot,), countdown=max(0, slot - store_now) / 1_000, retry=False)
+    except (OperationalError, RedisError, OSError) as error:
+        raise StoreUnavailableError(f"the broker is unavailable: {error}") from None
