@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test chaos mutants lint chart image-trial wheel generate lock clean
+.PHONY: run test bench chaos mutants lint chart image-trial wheel generate lock clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
@@ -13,6 +13,9 @@ test: $(VENV)/.dev  ## Run the tests.
 
 chaos: $(VENV)/.dev  ## Inject real faults under load. ARGS=--help lists the options.
 	$(BIN)/python -m tests.chaos $(ARGS)
+
+bench: $(VENV)/.dev  ## Compare 100,000 phones with the same switch on Erlang/OTP.
+	$(BIN)/python -m benchmarks.switch $(ARGS)
 
 mutants: $(VENV)/.dev  ## Plant faults in the source, and show that the tests catch each.
 	$(BIN)/python tools/mutants.py

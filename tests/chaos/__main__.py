@@ -77,6 +77,7 @@ async def chaos(arguments, folder, variables):
         "faults": sum(map(len, run.pauses.values())),
         "calls": sum(each.is_acknowledged for each in stories),
         "excused": sum(each.is_excused for each in stories),
+        "lines_rolled_back": run.crowd.rolled_back,
         "violations": dict(Counter(str(each).partition(":")[0] for each in run.violations)),
         "examples": [str(each) for each in run.violations[:10]],
         "slow": run.slow,

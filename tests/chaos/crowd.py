@@ -56,6 +56,7 @@ class Crowd:
         self.timers = {}
         """When each probe's timer is due."""
         self.refused, self.last_refusal = 0, ""
+        self.rolled_back = 0
         self.is_losing_writes = self.is_draining = self._is_dialling = False
         self._chance, self._ids = chance, count()
 
@@ -148,6 +149,7 @@ class Crowd:
             story.is_excused |= self.is_losing_writes
         may_go_back = is_resumed and any(each and each.is_excused for each in (story, earlier))
         is_rewritten = line.version == before.version and line.state != before.state
+        self.rolled_back += line.version < before.version
         if (line.version < before.version or is_rewritten) and not may_go_back:
             self.violations.append(
                 f"false: {phone.number} went from {_brief(before)} to {_brief(line)}"

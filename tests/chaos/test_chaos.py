@@ -22,7 +22,8 @@ def chaos(arguments):
 def test_one_fault_of_each_kind_loses_no_call():
     result = chaos("--phones 1000 --agents 20")
     assert (result["examples"], result["faults"]) == ([], len(FAULTS))
-    assert 0 < result["excused"] < result["calls"] / 10
+    assert result["lines_rolled_back"] > 0
+    assert result["excused"] < result["calls"] / 10
 
 
 def test_the_check_fails_without_fencing():

@@ -1,4 +1,4 @@
-"""Every command and flag."""
+"""Every command, and the flags of those that use a switch or need none."""
 
 from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
 from collections.abc import Callable
@@ -6,33 +6,22 @@ from functools import partial
 from pathlib import Path
 
 from trunkline import __version__
+from trunkline.cli import service_arguments
 from trunkline.cli.flags import (
-    DEFAULT_HTTP_PORT,
-    DEFAULT_PORTS,
     DEFAULT_TARGET,
     add_command,
-    choice,
     client_flags,
     connection_flags,
     duration,
-    history_flags,
     json_flag,
-    log_level,
     per_queue,
     rate,
     setting,
     share,
     span,
-    switch_flags,
-    tls_flags,
-    toggle,
-    token_flags,
-    trace_url_flag,
     whole,
 )
 
-SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount"
-STORE_PASSWORD_TEXT = "the store's password, if the URL does not have it"
 BEHAVIOUR_DELAYS = {
     "next_call_max": "the longest time from one dial to the next (36s)",
     "give_up_min": "the shortest wait for an answer (3s)",
@@ -54,9 +43,9 @@ def make_parser() -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     command = partial(add_command, commands)
-    _up(command("up", "up:run", "run the whole system on this machine"))
-    _serve(command("serve", "serve:run", "run one service, as a pod does"))
-    _token(command("token", "token:run", "make a bearer token"))
+    service_arguments.up(command("up", "up:run", "run the whole system on this machine"))
+    service_arguments.serve(command("serve", "serve:run", "run one service, as a pod does"))
+    service_arguments.token(command("token", "token:run", "make a bearer token"))
     _apply(command("apply", "apply:run", "create or update what a configuration file lists"))
     _phone(command("phone", "phone:run", "use a number as an interactive handset"))
     _simulate(command("simulate", "simulate:run", "run simulated subscribers and check each call"))
@@ -68,107 +57,6 @@ def make_parser() -> ArgumentParser:
     _forecast(command("forecast", "forecast:run", "forecast waits, or the agents needed"))
     _lockstep(command("lockstep", "", "test message-passing code under many schedules"))
     return parser
-
-
-def _up(parser: ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, metavar="FILE", help="apply this file on starting")
-    parser.add_argument(
-        "--data-dir",
-        type=Path,
-        default=Path(".trunkline"),
-        metavar="DIR",
-        help="where the store and the history are kept (.trunkline)",
-    )
-    parser.add_argument(
-        "--port",
-        type=whole(0, 65_535),
-        default=DEFAULT_PORTS["phones"],
-        help="the loopback port for clients; 0 picks a free one (%(default)s)",
-    )
-    parser.add_argument(
-        "--http-port",
-        type=whole(0, 65_535),
-        metavar="PORT",
-        help=f"the wallboard's loopback port; 0 picks a free one ({DEFAULT_HTTP_PORT}, if free)",
-    )
-    parser.add_argument(
-        "--simulate",
-        type=whole(2, 1_000_000),
-        metavar="N",
-        help="add N simulated phones, some of them agents, and show live figures",
-    )
-    setting(parser, "store", "URL", "use this Redis or Valkey instead of the embedded store")
-    setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
-    history_flags(parser, "", "; by default, in the data folder")
-    trace_url_flag(parser)
-    token_flags(parser)
-    switch_flags(parser)
-    setting(parser, "log-level", "LEVEL", "what the services log", "warning", log_level)
-
-
-def _serve(parser: ArgumentParser) -> None:
-    parser.add_argument("name", choices=DEFAULT_PORTS, help="the service; `timers` is the worker")
-    setting(parser, "store", "URL", "Redis 7+ or Valkey: redis://, rediss://, unix://, or Sentinel")
-    setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
-    toggle(parser, "wait-for-store", "start even if the store is unreachable")
-    ports = ", ".join(f"{name} {port}" for name, port in DEFAULT_PORTS.items())
-    setting(parser, "listen", "[HOST]:PORT", f"where to serve; by default on loopback: {ports}")
-    setting(parser, "drain", "DUR", "how long to go on serving after SIGTERM", "0s", duration)
-
-    access = parser.add_argument_group("access")
-    token_flags(access)
-    toggle(access, "allow-anonymous", "listen beyond loopback without tokens")
-    tls_flags(access, "serve TLS with this certificate, and present it to other services")
-    setting(access, "tls-client-ca", "FILE", "require a client certificate from this authority")
-
-    watching = parser.add_argument_group("monitoring")
-    setting(watching, "health-listen", "[HOST]:PORT", "also serve health here, without TLS")
-    setting(watching, "metrics-listen", "[HOST]:PORT", "serve Prometheus metrics here")
-    setting(watching, "log-level", "LEVEL", "what the service logs", "info", log_level)
-    setting(watching, "log-format", "FORMAT", "text or json", "text", choice("text", "json"))
-
-    phones = parser.add_argument_group("phones")
-    for name in ("hlr", "queues", "agents", "reports"):
-        setting(phones, name, "HOST:PORT", "that service", f"127.0.0.1:{DEFAULT_PORTS[name]}")
-    setting(phones, "simulator", "HOST:PORT", "the simulator, if there is one")
-    switch_flags(phones)
-
-    reports = parser.add_argument_group("reports")
-    history_flags(reports, "history.db", "")
-    text = "how much of each service's events the store keeps while they cannot be recorded"
-    setting(reports, "backlog", "MIB", text, "64", whole(1, 100_000))
-
-    wallboard = parser.add_argument_group("wallboard")
-    setting(wallboard, "http-listen", "[HOST]:PORT", "its page", f"127.0.0.1:{DEFAULT_HTTP_PORT}")
-    setting(wallboard, "allowed-hosts", "NAME,...", "what browsers call it, besides localhost")
-    trace_url_flag(wallboard)
-
-    beat = parser.add_argument_group("beat")
-    setting(beat, "lease", "NAME", "elect a leader on this Kubernetes Lease")
-    setting(beat, "service-account", "DIR", "the pod's credentials", SERVICE_ACCOUNT, Path)
-
-    simulator = parser.add_argument_group("simulator")
-    setting(simulator, "target", "HOST:PORT", "the switch, for the wallboard too", DEFAULT_TARGET)
-    setting(simulator, "token", "TOKEN", "its bearer token for the switch")
-    text = "keep N phones calling in the account `simulation`, some of them agents"
-    setting(simulator, "simulate", "N", text, "0", whole(0, 1_000_000))
-
-
-def _token(parser: ArgumentParser) -> None:
-    parser.add_argument("name", metavar="NAME", help="who or what it is for; shown in errors")
-    parser.add_argument("--role", required=True, help="admin, supervisor, agent, phone or viewer")
-    setting(parser, "account", "NAME", "its account, or * for every one", "default")
-    parser.add_argument("--agent", metavar="AGENT", help="limit it to this agent")
-    for name, metavar in (("number", "NUMBER"), ("trunk", "NAME")):
-        parser.add_argument(
-            f"--{name}",
-            action="append",
-            dest=f"{name}s",
-            metavar=metavar,
-            help=f"limit it to this {name}; repeat for more",
-        )
-    setting(parser, "tokens", "FILE", "add it to this file")
-    json_flag(parser)
 
 
 def _apply(parser: ArgumentParser) -> None:

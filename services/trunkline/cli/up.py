@@ -9,7 +9,7 @@ from trunkline import configuration
 from trunkline.access import tokens
 from trunkline.cli.apply import apply
 from trunkline.cli.exits import OK, UNREACHABLE, CommandError
-from trunkline.cli.flags import DEFAULT_HTTP_PORT
+from trunkline.cli.flags import DEFAULT_HTTP_PORT, DEFAULT_PORTS
 from trunkline.cli.running import run_command
 from trunkline.cli.simulation import follow_simulation
 from trunkline.client import Client
@@ -37,7 +37,7 @@ async def _up(arguments: Namespace) -> int:
         tokens.read(Path(arguments.tokens))
         own_token = own_token or tokens.new_token()
     target = f"127.0.0.1:{claim_port(arguments.port)}"
-    page = f"127.0.0.1:{_http_port(arguments.http_port)}"
+    page = f"127.0.0.1:{_http_port(arguments)}"
     async with running_stack() as stack:
         if arguments.store:
             await stack.use_store(
@@ -70,11 +70,13 @@ async def _up(arguments: Namespace) -> int:
     return OK
 
 
-def _http_port(given: int | None) -> int:
-    if given is not None:
-        return claim_port(given, "--http-port")
-    with suppress(InvalidInputError):
-        return claim_port(DEFAULT_HTTP_PORT)
+def _http_port(arguments: Namespace) -> int:
+    if arguments.http_port is not None:
+        return claim_port(arguments.http_port, "--http-port")
+    # Otherwise two that start together, on ports of their own, would both find it free.
+    if arguments.port == DEFAULT_PORTS["phones"]:
+        with suppress(InvalidInputError):
+            return claim_port(DEFAULT_HTTP_PORT)
     return claim_port(0)
 
 

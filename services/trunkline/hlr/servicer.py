@@ -43,7 +43,7 @@ class HlrServicer:
         account, number = names.account(request.account), names.number(request.number.number)
         profile = _profile(account, number, request.number)
         request_id = request.request_id and names.identifier(request.request_id, "request_id")
-        self._refuse_if_overloaded()
+        self._refuse_if_store_is_full()
         reply = await self._host.ask(
             entry_address(account, number), lambda client: Create(client, profile, request_id)
         )
@@ -87,7 +87,7 @@ class HlrServicer:
             if number in profiles:
                 raise names.InvalidInputError(f"{field}number repeats {number}")
             profiles[number] = _profile(account, number, each, field)
-        self._refuse_if_overloaded()
+        self._refuse_if_store_is_full()
         kind = Create if request.keep_existing else Put
         replies = await self._host.ask_all(
             lambda client: [
@@ -156,9 +156,9 @@ class HlrServicer:
             numbers = [each for each in numbers if each.attachment.attachment_id == attachment_id]
         return numbers, listed[size - 1] if len(listed) > size else None
 
-    def _refuse_if_overloaded(self) -> None:
-        if overload := self._host.overload():
-            raise RefusedError(Reason.OVERLOADED, overload)
+    def _refuse_if_store_is_full(self) -> None:
+        if self._host.lacks_memory():
+            raise RefusedError(Reason.OVERLOADED, self._host.overload())
 
 
 def _profile(account: str, number: str, given: pb.Number, prefix: str = "") -> Profile:
