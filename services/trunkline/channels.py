@@ -29,11 +29,11 @@ SERVER_OPTIONS = [
 
 
 def open_channel(target: str, tls: Tls | None = None) -> grpc.aio.Channel:
-    """A channel that reconnects within a second, and spreads calls over a name's addresses."""
+    """A channel that reconnects at once, and spreads calls over a name's addresses."""
     options: list[tuple[str, int | str]] = [
         *_SHARED,
         ("grpc.initial_reconnect_backoff_ms", 100),
-        ("grpc.max_reconnect_backoff_ms", 1_000),
+        ("grpc.max_reconnect_backoff_ms", 250),
         ("grpc.lb_policy_name", "round_robin"),
         ("grpc.dns_min_time_between_resolutions_ms", 1_000),
         ("grpc.use_local_subchannel_pool", 1),

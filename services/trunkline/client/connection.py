@@ -19,11 +19,11 @@ _PASSING = {grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusC
 
 
 def backoff() -> Iterator[float]:
-    """Pauses that grow to about a second. They vary, so that clients do not return in step."""
+    """Pauses that grow to half a second. They vary, so that clients do not return in step."""
     pause = 0.05
     while True:
         yield pause * random.uniform(0.5, 1.0)
-        pause = min(pause * 2, 1.0)
+        pause = min(pause * 2, 0.5)
 
 
 class Connection:

@@ -50,6 +50,9 @@ class Gate:
 
         async def checked(received: Any, context: Context, grant: Grant) -> Any:
             rules.check_method(grant, name)
+            if method.server_streaming:
+                # Otherwise an abort that interrupts the first write would send it again, and fail.
+                await context.send_initial_metadata(())
             if method.client_streaming:
                 requests = (_parsed(request_type, each) async for each in received)
                 return await serve(requests, context, grant)
