@@ -155,7 +155,9 @@ class LocalRelease:
             if own := re.fullmatch(r"(:?)(\d+)", text):
                 port = pod.port(int(own[2]))
                 return f"{own[1] and '127.0.0.1:'}{port}" if port else text
-            return re.sub(r"[a-z][\w.-]*:\d+\b", lambda match: self.addresses[match[0]], text)
+            # Only a browser goes to localhost.
+            address = r"\b(?!localhost:)[a-z][\w.-]*:\d+\b"
+            return re.sub(address, lambda match: self.addresses[match[0]], text)
 
         for each in pod.container.get("env", ()):
             if (value := self._value(pod, each)) is not None:
