@@ -5,7 +5,7 @@ import pytest
 from tests.support.switch_world import SwitchWorld
 from trunkline.agents import messages as agents
 from trunkline.agents import offers
-from trunkline.phones.messages import Cause, Press, Release, Released, State
+from trunkline.phones.messages import CallEnded, Cause, Press, Release, Released, State
 from trunkline.queues import dispatcher, visit
 from trunkline.queues import messages as queues
 from trunkline.queues.messages import Kind, Settings, SkillStep
@@ -200,3 +200,15 @@ def test_a_late_hang_up_from_an_earlier_ring_of_the_same_call_ends_nothing():
     )
     centre.deliver(centre.two.address, Released("1:c"))
     assert centre.two.state == State.CONNECTING
+
+
+def test_the_record_of_a_caller_who_leaves_before_hearing_a_place_names_the_queue():
+    centre = Centre()
+    call_id = centre.one.dial("70")
+    while "/visit/" not in centre.in_flight[0][0]:
+        centre.deliver(*centre.in_flight.pop(0))
+    centre.one.hang_up(call_id)
+    centre.settle()
+    (record,) = [each for each in centre.events if isinstance(each, CallEnded)]
+    assert record.call.routing.queue == "q"
+    assert Kind.ABANDONED in [getattr(each, "kind", None) for each in centre.events]

@@ -171,7 +171,8 @@ def is_for_the_phone(line: Controller, offer: Offer, step: Step) -> bool:
     """Whether an offer is one for the table. A queue's number passes its calls on."""
     if line.queue:
         visit = visit_address(line.account, line.queue, offer.call_id, offer.routing)
-        step.send(offer.sender, Redirect(offer.call_id, visit, "", offer.routing))
+        routing = replace(offer.routing or Routing(), queue=line.queue)
+        step.send(offer.sender, Redirect(offer.call_id, visit, "", routing))
     return not line.queue
 
 
