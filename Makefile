@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c r
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
 
+# The tests start hundreds of processes, and each would compile the source if it may not cache it.
 test: $(VENV)/.dev  ## Run the tests.
+	$(BIN)/python -m compileall -q services
 	$(BIN)/pytest $(ARGS)
 
 chaos: $(VENV)/.dev  ## Inject real faults under load. ARGS=--help lists the options.

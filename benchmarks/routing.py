@@ -11,8 +11,7 @@ import sys
 from collections.abc import Sequence
 from itertools import count
 
-import psutil
-
+from benchmarks.usage import cpu_seconds
 from trunkline.client import Action, Agent, Client, Line, Notification, Queue, SkillStep
 from trunkline.local.stack import running_stack
 
@@ -46,13 +45,6 @@ class Load:
                 if len(self._talking) > self.calls_in_progress:
                     number, call_id = self._talking.pop(0)
                     self.attachment.send(Action.HANG_UP, number=number, call_id=call_id)
-
-
-def cpu_seconds() -> dict[str, float]:
-    """User and system time of the store and each service."""
-    children = psutil.Process().children()
-    names = (each.cmdline()[-1] if "serve" in each.cmdline() else "store" for each in children)
-    return {name: sum(each.cpu_times()[:2]) for name, each in zip(names, children, strict=True)}
 
 
 async def measure(agents: int, callers: int) -> dict[str, float]:

@@ -14,24 +14,15 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from matplotlib.figure import Figure
+
+from benchmarks import usage
 
 BASELINE = Path(__file__).with_name("otp_switch.erl")
-MARGIN_S = 2
-"""Left out at each end of the window, so that no start-up or drain is counted."""
-
-
-def measure(root: psutil.Process, seconds: int) -> dict[str, tuple[float, float]]:
-    """The cores and the peak resident MB of each process."""
-    time.sleep(MARGIN_S)
-    processes = {_name(each): each for each in (root, *root.children(recursive=True))}
-    began, peaks = time.monotonic(), dict.fromkeys(processes, 0.0)
-    before = {name: sum(each.cpu_times()[:2]) for name, each in processes.items()}
-    while time.monotonic() - began < seconds - 2 * MARGIN_S:
-        time.sleep(1)
-        peaks = {k: max(peaks[k], v.memory_info().rss / 2**20) for k, v in processes.items()}
-    elapsed = time.monotonic() - began
-    used = {name: sum(each.cpu_times()[:2]) - before[name] for name, each in processes.items()}
-    return {name: (round(used[name] / elapsed, 3), round(peaks[name])) for name in processes}
+PANELS = {
+    "cpu_us_by_process": "CPU per call attempt, µs",
+    "memory_mb_by_process": "Resident memory, MB",
+}
 
 
 def erlang(phones: int, warmup: int, duration: int) -> dict[str, Any]:
@@ -42,8 +33,7 @@ def erlang(phones: int, warmup: int, duration: int) -> dict[str, Any]:
         with psutil.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
             # Its window opens a moment later than this, once its processes have started.
             time.sleep(warmup)
-            usage = measure(process, duration)
-            return _totalled(json.loads(process.communicate()[0]), usage)
+            return _measured(process, duration)
 
 
 def trunkline(phones: int, warmup: int, duration: int) -> dict[str, Any]:
@@ -53,36 +43,52 @@ def trunkline(phones: int, warmup: int, duration: int) -> dict[str, Any]:
         for line in process.stderr:
             if line.startswith("measuring"):
                 break
-        usage = measure(process, duration)
-        return _totalled(json.loads(process.communicate()[0]), usage)
+        return _measured(process, duration)
 
 
-def _name(process: psutil.Process) -> str:
-    command = process.cmdline()
-    return command[-1] if "serve" in command else process.name()
+def _measured(process: psutil.Popen, duration: int) -> dict[str, Any]:
+    used = usage.measure([process, *process.children(recursive=True)], duration)
+    figures = json.loads(process.communicate()[0])
+    return figures | used.per(figures["attempts_per_s"])
 
 
-def _totalled(figures: dict[str, Any], usage: dict[str, tuple[float, float]]) -> dict[str, Any]:
-    cores, memory_mb = map(sum, zip(*usage.values(), strict=True))
-    cpu_us = round(cores / figures["attempts_per_s"] * 1e6)
-    return {**figures, "cpu_us_per_attempt": cpu_us, "memory_mb": memory_mb, "by_process": usage}
+def draw(results: dict[str, dict[str, Any]], path: Path) -> None:
+    figure = Figure(figsize=(10, 2.6), layout="constrained")
+    bars = [f"{name}\n{each['attempts_per_s']:,.0f} attempts/s" for name, each in results.items()]
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, (key, title) in zip(panels, PANELS.items(), strict=True):
+        ends = [0] * len(bars)
+        for process in {name: 1 for each in results.values() for name in each[key]}:
+            widths = [each[key].get(process, 0) for each in results.values()]
+            drawn = axes.barh(bars, widths, left=ends, label=process)
+            ends = [end + width for end, width in zip(ends, widths, strict=True)]
+        axes.bar_label(drawn, [f"{end:,}" for end in ends], padding=4)
+        axes.set(title=title, xlim=(0, max(ends) * 1.15))
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=9, frameon=False
+    )
+    figure.savefig(path, dpi=110)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name, default in (("phones", 100_000), ("warmup", 60), ("duration", 30)):
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--plot", type=Path, default=Path("docs/performance.png"))
     sizes = vars(parser.parse_args())
+    plot = sizes.pop("plot")
     if not shutil.which("erlc"):
         sys.exit("Erlang is not installed: on Debian, the package is erlang-base")
     results = {}
-    for run in (erlang, trunkline):
-        results[run.__name__] = run(**sizes)
-        print(run.__name__, json.dumps(results[run.__name__]), flush=True)
+    for name, run in (("Erlang/OTP", erlang), ("Trunkline", trunkline)):
+        results[name] = run(**sizes)
+        print(name, json.dumps(results[name]), flush=True)
+    theirs, ours = results.values()
     for figure in ("attempts_per_s", "cpu_us_per_attempt", "memory_mb"):
-        print(
-            f"{figure}: {results['trunkline'][figure] / results['erlang'][figure]:.2f} of Erlang's"
-        )
+        print(f"{figure}: {ours[figure] / theirs[figure]:.2f} of Erlang's")
+    draw(results, plot)
+    print(f"drew {plot}")
 
 
 if __name__ == "__main__":
