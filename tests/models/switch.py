@@ -22,9 +22,7 @@ LONG_ENOUGH_S = 4_000
 async def subscribers():
     """Three or four people call each other while their streams break and their client crashes."""
     numbers = sim.numbers(ls.choose([3, 4]))
-    switch = Switch(
-        SUBSCRIBER, on_edge=lambda act: gateways[act.number].act(**wire.action_fields(act))
-    )
+    switch = Switch(SUBSCRIBER, on_edge=lambda act: wire.send_act(act, gateways[act.number].act))
     host = switch.host
 
     def hear(notification):

@@ -114,7 +114,7 @@ class Gateway:
                     self._write(fields)
                 case "told", client, report if client == self._client != self._deaf_on:
                     (notification,) = wire.to_response([report]).notifications
-                    self.ledger.acknowledge(notification)
+                    self.ledger.acknowledge([notification])
                     self._hear(notification)
                 case "break", away_s if self._client:
                     # Notifications may stop some time before actions do.

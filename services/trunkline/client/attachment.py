@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import secrets
+from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -11,7 +12,7 @@ import grpc
 
 from trunkline.client.connection import Connection, backoff
 from trunkline.client.errors import TrunklineError
-from trunkline.client.ledger import Fields, Ledger
+from trunkline.client.ledger import Ledger
 from trunkline.reasons import Reason
 from trunkline.v1.phones_pb2 import Action, AttachRequest, Notification
 from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
@@ -52,7 +53,9 @@ class Attachment:
         self._on_failure = on_failure
         self._on_connection_change = on_connection_change
         self._ledger = Ledger()
-        self._unsent: list[Fields] = []
+        self._unsent: deque[AttachRequest] = deque()
+        self._batch: Any = ()
+        """The actions of the last unsent request."""
         self._has_actions = asyncio.Event()
         self._task = asyncio.create_task(self._stay_connected())
 
@@ -64,14 +67,17 @@ class Attachment:
         if len(self._ledger.unacknowledged) >= MAX_UNACKNOWLEDGED:
             raise TrunklineError.from_reason(Reason.LIMIT_REACHED, "too many actions are waiting")
         fields["kind"] = kind
+        if not self._unsent or len(self._batch) >= ACTIONS_PER_REQUEST:
+            self._unsent.append(AttachRequest())
+            self._batch = self._unsent[-1].actions
+            self._has_actions.set()
         # A wrong type or size must raise here, and not later in the stream that other lines share.
-        if Action(**fields).ByteSize() > MAX_ACTION_BYTES:
+        action = self._batch.add(**fields)
+        if action.ByteSize() > MAX_ACTION_BYTES:
+            del self._batch[-1]
             text = f"an action may have {MAX_ACTION_BYTES:,} bytes"
             raise TrunklineError.from_reason(Reason.INVALID_INPUT, text)
-        self._ledger.add(fields)
-        self._unsent.append(fields)
-        self._has_actions.set()
-        sequence: int = fields["sequence"]
+        action.sequence = sequence = self._ledger.add(fields)
         return sequence
 
     def withdraw(self, key: str, sequence: int) -> None:
@@ -95,7 +101,7 @@ class Attachment:
                     if is_broken:
                         is_broken, pauses = False, backoff()
                         self._on_connection_change(True)
-                    self._receive(list(response.notifications))
+                    self._receive(response.notifications[:])
             except grpc.aio.AioRpcError as error:
                 if error.code() in _FATAL:
                     self._on_failure(TrunklineError.from_rpc(error, self._connection.target))
@@ -120,18 +126,18 @@ class Attachment:
         yield AttachRequest(
             account=self._connection.account, attachment_id=self.id, generation=generation
         )
-        self._unsent = self._ledger.to_resend()
+        resent: Any = self._ledger.to_resend()
+        self._unsent.clear()
+        for start in range(0, len(resent), ACTIONS_PER_REQUEST):
+            yield AttachRequest(actions=resent[start : start + ACTIONS_PER_REQUEST])
         while True:
             if not self._unsent:
                 self._has_actions.clear()
                 await self._has_actions.wait()
-            actions: Any = self._unsent[:ACTIONS_PER_REQUEST]
-            del self._unsent[:ACTIONS_PER_REQUEST]
-            yield AttachRequest(actions=actions)
+            yield self._unsent.popleft()
 
     def _receive(self, notifications: list[Notification]) -> None:
-        for notification in notifications:
-            self._ledger.acknowledge(notification)
+        self._ledger.acknowledge(notifications)
         try:
             self._on_notifications(notifications)
         except Exception:

@@ -1,5 +1,6 @@
 """What a client holds and has yet to see acknowledged. It does no I/O."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from trunkline.v1.phones_pb2 import Action, Line, Notification
@@ -24,7 +25,7 @@ class Ledger:
         self._trunks: set[str] = set()
         self._is_outbound: dict[str, bool] = {}
 
-    def add(self, action: Fields) -> None:
+    def add(self, action: Fields) -> int:
         """Give an action its sequence number, and keep it."""
         if trunk := action.get("trunk"):
             key = action.get("call_id") or trunk
@@ -36,6 +37,7 @@ class Ledger:
             key = action.get("number", "")
         action["sequence"] = self._sequence = self._sequence + 1
         self.unacknowledged.setdefault(key, []).append(action)
+        return self._sequence
 
     def withdraw(self, key: str, sequence: int) -> None:
         actions = self.unacknowledged.pop(key, ())
@@ -58,7 +60,26 @@ class Ledger:
             *sorted(waiting, key=lambda action: action["sequence"]),
         ]
 
-    def acknowledge(self, notification: Notification) -> None:
+    def acknowledge(self, notifications: Iterable[Notification]) -> None:
+        waiting = self.unacknowledged
+        for each in notifications:
+            line = each.line
+            if (
+                each.attached
+                or line.trunk
+                or line.state <= _DISCONNECTED
+                or each.HasField("refusal")
+            ):
+                self._acknowledge(each)
+            elif actions := waiting.get(line.number):
+                # Nearly always, a line has one action waiting, and this is its answer.
+                is_plain = len(actions) == 1 and actions[0]["kind"] != _DETACH
+                if is_plain and actions[0]["sequence"] <= each.sequence:
+                    del waiting[line.number]
+                else:
+                    self._acknowledge(each)
+
+    def _acknowledge(self, notification: Notification) -> None:
         line, sequence = notification.line, notification.sequence
         trunk = line.trunk
         held, name = (self._trunks, trunk) if trunk else (self._lines, line.number)

@@ -116,13 +116,13 @@ class StreamActions:
     def translate(self, action: pb.Action, overload: str = "") -> tuple[str, Action]:
         """Return the address of a machine, and what to send it."""
         kind, trunk, sequence = action.kind, action.trunk, action.sequence
-        name = names.trunk(trunk) if trunk else names.number(action.number)
+        name = trunk or action.number
         # What the stream has attached was checked then, and a grant lasts as long as its stream.
-        if name not in self.addresses:
-            (self._grant.check_trunk if trunk else self._grant.check_line)(name)
+        address = None if trunk or name[:1].isalpha() else self.addresses.get(name)
+        if address is None:
+            name, address = self._checked(trunk, name)
         if sequence < 0:
             raise names.InvalidInputError(f"sequence is {sequence}: it may not be negative")
-        address = trunk_address(self._account, name) if trunk else line_address(self._account, name)
         origin = (self._client, sequence, False)
         if kind in _CALL_KINDS:
             return address, self._terms.call_action(kind, origin, action)
@@ -143,3 +143,10 @@ class StreamActions:
         return address, Attach(
             *origin, *self._identity, is_resume, self._terms.grace_ms, action.outbound
         )
+
+    def _checked(self, trunk: str, number: str) -> tuple[str, str]:
+        if trunk:
+            self._grant.check_trunk(names.trunk(trunk))
+            return trunk, trunk_address(self._account, trunk)
+        self._grant.check_line(number := names.number(number))
+        return number, line_address(self._account, number)

@@ -12,7 +12,15 @@ from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.host import Host
 from trunkline.runtime.store import StoreUnavailableError
 from trunkline.simulator.handsets import Handsets
-from trunkline.simulator.messages import RUN_ADDRESS, Feed, Inspected, Place, Violation, numbers
+from trunkline.simulator.messages import (
+    RUN_ADDRESS,
+    Done,
+    Feed,
+    Inspected,
+    Place,
+    Violation,
+    numbers,
+)
 from trunkline.simulator.run import Run, State
 from trunkline.simulator.wire import CAUSES
 
@@ -68,29 +76,33 @@ class Feeder:
         async with self._connect(run.plan.account) as client:
             watcher = asyncio.create_task(self._watch_records(client))
             try:
-                while not watcher.done():
-                    place = await self._feed(run.place)
-                    if run.state == State.INSPECTING:
+                place = run.place
+                while not watcher.done() and self._host.owns(RUN_ADDRESS):
+                    found, end = await self._feed(place)
+                    if (found.run, found.place) != (
+                        run.plan.run,
+                        place,
+                    ) or found.state not in _ACTIVE:
+                        return
+                    if found.state == State.INSPECTING:
                         await self._inspect(run, client)
+                    place = end
                     await self._pause()
-                    latest = await current_run(self._host)
-                    if not (latest and latest.state in _ACTIVE and self._host.owns(RUN_ADDRESS)):
-                        return
-                    if (latest.plan, latest.place) != (run.plan, place):
-                        return
-                    run = latest
-                watcher.result()
+                if watcher.done():
+                    watcher.result()
             finally:
                 watcher.cancel()
 
-    async def _feed(self, start: Place) -> Place:
+    async def _feed(self, start: Place) -> tuple[Done, Place]:
         position, entries = await self._read_events(start.position)
         if self._notices:
             entries.append((0, self._notices))
         records, end = self._records, Place(position, self._resume_token)
         self._records, self._notices = [], []
-        await self._host.ask(RUN_ADDRESS, lambda client: Feed(client, start, end, entries, records))
-        return end
+        found = await self._host.ask(
+            RUN_ADDRESS, lambda client: Feed(client, start, end, entries, records)
+        )
+        return found, end
 
     async def _read_events(self, position: int) -> tuple[int, list[tuple[int, Any]]]:
         entries: list[tuple[int, Any]] = []

@@ -21,7 +21,7 @@ from trunkline.simulator.messages import (
     Sampled,
     subscriber_address,
 )
-from trunkline.simulator.wire import action_fields, to_message
+from trunkline.simulator.wire import send_act, to_message
 
 _SETUP_OUTCOMES = (RingBack, Failed)
 
@@ -53,8 +53,7 @@ class Handsets:
         for act in notifications:
             if act.kind == DIAL:
                 self._dialled_at[act.number] = now
-            attachment = (self._clients.get(act.account) or self._open(act.account))[1]
-            attachment.send(**action_fields(act))
+            send_act(act, (self._clients.get(act.account) or self._open(act.account))[1].send)
 
     def disconnect(self, cause: RefusedError) -> None:
         """Subscribers attach again when they are next loaded, here or elsewhere."""

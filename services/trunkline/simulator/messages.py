@@ -230,4 +230,8 @@ class Sampled(Message, frozen=True):
 
 
 class Done(Message, frozen=True):
-    pass
+    """The run as the request found it."""
+
+    run: str = ""
+    state: int = 0
+    place: Place = Place()

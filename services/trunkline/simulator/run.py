@@ -87,7 +87,7 @@ class Run(Record):
 
 
 def answer_request(run: Run, request: Request, step: Step) -> bool:
-    step.tell(request.client, Done())
+    step.tell(request.client, Done(run.plan.run, run.state, run.place))
     return True
 
 

@@ -1,5 +1,6 @@
 """Translates between the APIs and the simulator's messages."""
 
+from collections.abc import Callable
 from typing import Any
 
 from trunkline.client import Line, Notification
@@ -13,11 +14,13 @@ _SHARES = ("answer_share", "queue_share", "agent_answer_share")
 _DELAYS = ("next_call_max", "give_up_min", "give_up_max", "decide_max", "talk_max", "busy_wait")
 
 
-def action_fields(act: Act) -> dict[str, Any]:
+def send_act(act: Act, send: Callable[..., object]) -> None:
+    """`send` takes the fields of an `Action`."""
     if act.kind == DIAL:
         request_id = act.call_id.partition(":")[2]
-        return {"kind": DIAL, "number": act.number, "callee": act.callee, "request_id": request_id}
-    return {"kind": act.kind, "number": act.number, "call_id": act.call_id}
+        send(kind=DIAL, number=act.number, callee=act.callee, request_id=request_id)
+    else:
+        send(kind=act.kind, number=act.number, call_id=act.call_id)
 
 
 def to_message(notification: Notification, line: Line) -> Heard | Resumed | Denied:
