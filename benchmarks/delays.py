@@ -1,4 +1,4 @@
-"""An idle system's CPU and call set-up, and how soon a freed agent is rung at 100 calls a second."""
+"""An idle system's CPU and call set-up, and how soon a freed agent is rung under load."""
 
 import asyncio
 import json

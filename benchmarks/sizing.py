@@ -6,12 +6,12 @@ import json
 import os
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from benchmarks import usage
 from tests.support.otlp import Receiver
 from trunkline.cli.simulation import figures, follow_simulation
-from trunkline.client import Client, Line
+from trunkline.client import Client, Line, TrunklineError
 from trunkline.client.connection import Connection
 from trunkline.local.stack import Stack, running_stack
 from trunkline.runtime.partitions import partition_of
@@ -45,11 +45,14 @@ async def switch(replicas: int = 1) -> AsyncIterator[Stack]:
 async def warmed_up(stack: Stack, request: StartSimulationRequest) -> asyncio.Task:
     run = asyncio.create_task(follow_simulation(stack.address("simulator"), request))
     connection = Connection(stack.address("simulator"), ACCOUNT, "", retry_for=120)
-    get, wanted = SimulatorServiceStub(connection.channel).GetSimulation, request.warmup.seconds
+    get, elapsed_s = SimulatorServiceStub(connection.channel).GetSimulation, 0
     async with connection.channel:
-        while (await connection.call(get, GetSimulationRequest(), 120)).elapsed.seconds < wanted:
+        while elapsed_s < request.warmup.seconds:
             assert not run.done(), run.result()
             await asyncio.sleep(0.5)
+            # There is no simulation until its numbers exist.
+            with suppress(TrunklineError):
+                elapsed_s = (await connection.call(get, GetSimulationRequest())).elapsed.seconds
     return run
 
 
