@@ -61,7 +61,7 @@ $(BIN)/python:
 
 $(VENV)/.run: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing Trunkline into $(VENV)"
-	$(INSTALL) --editable .
+	$(INSTALL) --editable '.[sip]'
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml requirements.lock tools/helm.py | $(BIN)/python

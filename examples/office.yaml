@@ -1,7 +1,7 @@
 # `trunkline apply examples/office.yaml` creates these, or updates them.
 numbers:
-  201: {name: Front desk}
-  202: {name: Sales}
+  201: {name: Front desk, sip_password: change-me-201}
+  202: {name: Sales, sip_password: change-me-202}
   0203: {name: Café}
   +44 20 7946-0000:
     name: Main line

@@ -139,6 +139,30 @@ wallboard:
   resources:
     requests: {cpu: 50m, memory: 128Mi}
     limits: {memory: 512Mi}
+# The SIP gateway, for the account of `config`. There is one, since both ends of a call must meet in
+# it, and replacing it ends its calls.
+sip:
+  enabled: false
+  # The IPv4 address of its Service, as phones reach it. It goes into every SIP message.
+  publicHost: ""
+  # The Service lists every audio port, and keeps the phones' own addresses.
+  service:
+    type: LoadBalancer
+    port: 5060
+    annotations: {}
+  # A call between two SIP phones takes four. Some load balancers limit a Service's ports.
+  rtpPorts: {first: 20000, last: 20199}
+  # The networks from which carriers may call without a password, such as 192.0.2.0/24.
+  trunks: []
+  # The carrier for calls to outside numbers, as HOST[:PORT].
+  outbound: ""
+  # A ConfigMap with the key music.wav. At 8 kHz and mono, it holds about a minute.
+  holdMusicConfigMap: ""
+  # A Secret whose key `token` has the role `phone`. If empty, it gets the admin token.
+  existingSecret: ""
+  resources:
+    requests: {cpu: 250m, memory: 160Mi}
+    limits: {memory: 1Gi}
 simulator:
   enabled: false
   # They call each other for ever, in the account `simulation`.

@@ -45,6 +45,8 @@ def pods(manifests):
         ("reports: {replicas: 2}", "replicas"),
         ("reports: {retention: 400d}", "retention"),
         ("wallboard: {ingress: {enabled: true}}", "hosts"),
+        ("sip: {enabled: true}", "publicHost"),
+        ("sip: {trunks: [carrier.example.com]}", "trunks"),
         ("logs: {level: loud}", "level"),
         ("service: {port: 70000}", "port"),
         ("store: {url: 'http://store'}", "url"),
@@ -125,6 +127,7 @@ def test_the_network_policies_allow_the_addresses_that_pods_are_given_and_no_oth
                 for port in rule["ports"]
                 for target in matching(all_pods, policy["spec"]["podSelector"])
                 for peer in rule["from"]
+                if port.get("protocol") != "UDP"
                 for source in matching(all_pods, peer["podSelector"])
             }
     assert allowed == needed

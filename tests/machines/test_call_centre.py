@@ -5,7 +5,16 @@ import pytest
 from tests.support.switch_world import SwitchWorld
 from trunkline.agents import messages as agents
 from trunkline.agents import offers
-from trunkline.phones.messages import CallEnded, Cause, Press, Release, Released, State
+from trunkline.phones.messages import (
+    REJECTIONS,
+    CallEnded,
+    Cause,
+    Press,
+    Reject,
+    Release,
+    Released,
+    State,
+)
 from trunkline.queues import dispatcher, visit
 from trunkline.queues import messages as queues
 from trunkline.queues.messages import Kind, Settings, SkillStep
@@ -212,3 +221,18 @@ def test_the_record_of_a_caller_who_leaves_before_hearing_a_place_names_the_queu
     (record,) = [each for each in centre.events if isinstance(each, CallEnded)]
     assert record.call.routing.queue == "q"
     assert Kind.ABANDONED in [getattr(each, "kind", None) for each in centre.events]
+
+
+@pytest.mark.parametrize("cause", REJECTIONS)
+def test_whatever_a_ringing_phone_gives_as_its_cause_is_a_miss_and_reaches_a_caller(cause):
+    centre = Centre("ann")
+    centre.call(centre.one)
+    phone = centre.phones["ann"]
+    phone.act(Reject, phone.last.call.id, cause)
+    centre.settle()
+    assert centre.agent("ann").stats.misses == 1
+    direct = centre.two.dial("21")
+    centre.settle()
+    phone.act(Reject, direct, cause)
+    centre.settle()
+    assert centre.two.outcome == phone.outcome == (direct, False, cause)

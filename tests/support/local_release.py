@@ -217,6 +217,6 @@ class LocalRelease:
     def _service_addresses(self):
         """A Service leads to the last pod that it selects."""
         for service in of_kind(self.manifests, "Service"):
-            for port in service["spec"]["ports"]:
+            for port in (each for each in service["spec"]["ports"] if "targetPort" in each):
                 name = f"{service['metadata']['name']}:{port['port']}"
                 yield name, self.endpoints(service, port)[-1]

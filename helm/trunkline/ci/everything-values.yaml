@@ -35,6 +35,11 @@ agents: {autoscaling: {enabled: true, minReplicas: 1}}
 wallboard:
   hosts: [wallboard.example.com]
   ingress: {enabled: true, className: nginx, tlsSecret: wallboard-tls}
+sip:
+  enabled: true
+  publicHost: 192.0.2.1
+  rtpPorts: {first: 20000, last: 20019}
+  trunks: [198.51.100.0/24]
 simulator: {enabled: true}
 drainSeconds: 1
 jaeger: {enabled: true}

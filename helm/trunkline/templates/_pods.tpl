@@ -56,11 +56,13 @@ terminationMessagePolicy: FallbackToLogsOnError
       key: {{ index . 2 }}
 {{- end }}
 
-{{/* What a client of the switch needs. */}}
+{{/* What a client of the switch needs. Takes the root, and a Secret with its own token or "". */}}
 {{- define "trunkline.clientEnv" -}}
+{{- $root := first . -}}
+{{- $secret := last . | default (include "trunkline.secretName" $root) -}}
 - name: TRUNKLINE_TARGET
-  value: {{ include "trunkline.fullname" . }}:{{ .Values.service.port }}
-{{ include "trunkline.secretEnv" (list "TRUNKLINE_TOKEN" (include "trunkline.secretName" .) "admin-token") }}
+  value: {{ include "trunkline.fullname" $root }}:{{ $root.Values.service.port }}
+{{ include "trunkline.secretEnv" (list "TRUNKLINE_TOKEN" $secret (ternary "admin-token" "token" (empty (last .)))) }}
 {{- end }}
 
 {{- define "trunkline.tlsEnv" -}}

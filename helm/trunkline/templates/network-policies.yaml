@@ -11,12 +11,12 @@ matchExpressions:
 {{- $services := splitList " " (include "trunkline.services" .) }}
 {{- $apis := splitList " " (include "trunkline.apiServices" .) }}
 {{- $ways := list
-  (dict "name" "clients" "to" (list "phones") "port" 50051 "from" (list "phones" "simulator" "wallboard" "apply" "test") "peers" $policy.clients)
+  (dict "name" "clients" "to" (list "phones") "port" 50051 "from" (list "phones" "simulator" "wallboard" "sip" "apply" "test") "peers" $policy.clients)
   (dict "name" "forwarding" "to" (without $apis "phones") "port" 50051 "from" (list "phones"))
   (dict "name" "metrics" "to" $services "port" 9090 "peers" $policy.monitoring)
 }}
 {{- if include "trunkline.ownStore" . }}
-{{- $ways = append $ways (dict "name" "store" "to" (list "valkey") "port" 6379 "from" (without $services "wallboard")) }}
+{{- $ways = append $ways (dict "name" "store" "to" (list "valkey") "port" 6379 "from" (without $services "wallboard" "sip")) }}
 {{- end }}
 {{- if .Values.wallboard.enabled }}
 {{- $ways = append $ways (dict "name" "browsers" "to" (list "wallboard") "port" 8080 "peers" $policy.clients) }}

@@ -15,7 +15,7 @@ _METHODS = {
     Right.READ_QUEUES: "GetQueue ListQueues",
     Right.USE_LINES: """
         Attach AttachLine DetachLine DialCall AnswerCall RejectCall HangUpCall Enqueue HoldCall
-        RetrieveCall TransferCall PressKey AttachNumber DetachNumber""",
+        RetrieveCall TransferCall PressKey AttachNumber DetachNumber VerifySipDigest""",
     Right.ACT_AS_AGENT: """
         LogInAgent LogOutAgent PauseAgent ResumeAgent EndWrapup JoinQueue LeaveQueue
         TakeNextCaller""",

@@ -21,6 +21,7 @@ from trunkline.agents.messages import (
 from trunkline.agents.record import ANSWERED, READY, Agent, publish, settle, state_of
 from trunkline.machine import Message, Step, Timeout
 from trunkline.phones.messages import (
+    REJECTIONS,
     Accepted,
     AlsoHear,
     Availability,
@@ -130,7 +131,7 @@ def refused(agent: Agent, signal: Refused | Redirect, step: Step) -> State | Non
     if agent.is_releasing:
         return None
     cause = signal.cause if isinstance(signal, Refused) else Cause.UNAVAILABLE
-    agent.is_missed = cause == Cause.REJECTED
+    agent.is_missed = agent.has_rung and cause in REJECTIONS
     _note_if_gone(agent, cause)
     if not agent.is_missed and agent.phone == Availability.FREE:
         agent.retry_until = step.now + UNREACHED_DELAY_MS

@@ -10,6 +10,8 @@ from trunkline import durations
 from trunkline.names import InvalidInputError
 
 DEFAULT_HTTP_PORT = 8080
+DEFAULT_SIP_PORT = 5060
+NO_SIP_TEXT = "SIP needs Trunkline's `sip` extra"
 MIN_TOKEN_LENGTH = 20
 DEFAULT_PORTS = {
     "phones": 50051,
@@ -21,6 +23,7 @@ DEFAULT_PORTS = {
     "agents": 50057,
     "reports": 50058,
     "wallboard": 50059,
+    "sip": 50060,
 }
 
 

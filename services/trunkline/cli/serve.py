@@ -3,22 +3,24 @@
 import gc
 from argparse import Namespace
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import uvloop
 
 from trunkline.cli.exits import OK
-from trunkline.cli.flags import DEFAULT_PORTS
+from trunkline.cli.flags import DEFAULT_PORTS, NO_SIP_TEXT
 from trunkline.cli.running import exit_statuses, tls_of
 from trunkline.names import InvalidInputError
 from trunkline.runtime import addresses, redis_url
 from trunkline.runtime.logs import log_to_stderr
 from trunkline.runtime.redis_store import check_store
-from trunkline.runtime.settings import Settings
+from trunkline.runtime.settings import Settings, SipFlags
 from trunkline.runtime.store import StoreUnavailableError
 
 _ON_CELERY = ("timers", "beat")
-_WITHOUT_API = (*_ON_CELERY, "wallboard")
+_WITHOUT_STORE = ("wallboard", "sip")
+_WITHOUT_API = (*_ON_CELERY, *_WITHOUT_STORE)
 
 
 def run(arguments: Namespace) -> int:
@@ -28,7 +30,7 @@ def run(arguments: Namespace) -> int:
         as_json = arguments.log_format == "json"
         log_to_stderr(settings.name, arguments.log_level, as_json, _secrets(settings))
         try:
-            if settings.name != "wallboard":
+            if settings.name not in _WITHOUT_STORE:
                 check_store(settings.store_url)
         except StoreUnavailableError:
             if not arguments.wait_for_store:
@@ -43,6 +45,8 @@ def _serve(settings: Settings) -> None:
 
         (serve_worker if settings.name == "timers" else serve_beat)(settings)
     else:
+        if settings.name == "sip" and not find_spec("sippy"):
+            raise InvalidInputError(NO_SIP_TEXT)
         serve = import_module(f"trunkline.{settings.name}.service").serve
         # Batches make many short-lived objects and few cycles, so collect less often.
         gc.freeze()
@@ -51,7 +55,7 @@ def _serve(settings: Settings) -> None:
 
 
 def _settings(arguments: Namespace) -> Settings:
-    if not arguments.store and arguments.name != "wallboard":
+    if not arguments.store and arguments.name not in _WITHOUT_STORE:
         raise InvalidInputError("give the store's URL with --store or TRUNKLINE_STORE")
     return Settings(
         name=arguments.name,
@@ -80,6 +84,17 @@ def _settings(arguments: Namespace) -> Settings:
         trace_url=arguments.trace_url,
         target=arguments.target,
         token=arguments.token.strip(),
+        account=arguments.account,
+        sip=SipFlags(
+            listen=arguments.sip_listen,
+            public_host=arguments.sip_public_host,
+            rtp_ports=arguments.rtp_ports,
+            trunks=arguments.sip_trunks,
+            outbound=arguments.sip_outbound,
+            hold_music=arguments.hold_music,
+            max_expiry_ms=arguments.sip_max_expiry,
+            probe_ms=arguments.sip_probe,
+        ),
         simulate=arguments.simulate,
         lease=arguments.lease,
         service_account=arguments.service_account,

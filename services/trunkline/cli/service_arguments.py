@@ -2,10 +2,12 @@
 
 from argparse import ArgumentParser
 from pathlib import Path
+from typing import Any
 
 from trunkline.cli.flags import (
     DEFAULT_HTTP_PORT,
     DEFAULT_PORTS,
+    DEFAULT_SIP_PORT,
     DEFAULT_TARGET,
     choice,
     duration,
@@ -13,6 +15,7 @@ from trunkline.cli.flags import (
     json_flag,
     log_level,
     setting,
+    span,
     switch_flags,
     tls_flags,
     toggle,
@@ -47,6 +50,12 @@ def up(parser: ArgumentParser) -> None:
         help=f"the wallboard's loopback port; {DEFAULT_HTTP_PORT} beside the usual --port, or any",
     )
     parser.add_argument(
+        "--sip-port",
+        type=whole(0, 65_535),
+        metavar="PORT",
+        help=f"the SIP gateway's UDP port; {DEFAULT_SIP_PORT} beside the usual --port, else none",
+    )
+    parser.add_argument(
         "--simulate",
         type=whole(2, 1_000_000),
         metavar="N",
@@ -59,6 +68,19 @@ def up(parser: ArgumentParser) -> None:
     token_flags(parser)
     switch_flags(parser)
     setting(parser, "log-level", "LEVEL", "what the services log", "warning", log_level)
+    sip = parser.add_argument_group("sip")
+    setting(sip, "sip-host", "ADDRESS", "where it listens; 0.0.0.0 is everywhere", "127.0.0.1")
+    _sip_flags(sip)
+
+
+def _sip_flags(group: Any) -> None:
+    setting(group, "sip-public-host", "ADDRESS", "what phones reach it by, if it is behind NAT")
+    setting(group, "rtp-ports", "FIRST-LAST", "for audio: four for each call", "20000-21999")
+    setting(group, "sip-trunks", "NETWORK,...", "take calls from these carriers without a password")
+    setting(group, "sip-outbound", "HOST[:PORT]", "send calls to outside numbers to this carrier")
+    setting(group, "hold-music", "FILE", "a WAV file for waiting callers")
+    setting(group, "sip-max-expiry", "DUR", "how often a phone must register", "60s", span)
+    setting(group, "sip-probe", "DUR", "the silence after which a phone is checked on", "15s", span)
 
 
 def serve(parser: ArgumentParser) -> None:
@@ -102,9 +124,16 @@ def serve(parser: ArgumentParser) -> None:
     setting(beat, "lease", "NAME", "elect a leader on this Kubernetes Lease")
     setting(beat, "service-account", "DIR", "the pod's credentials", SERVICE_ACCOUNT, Path)
 
+    clients = parser.add_argument_group("wallboard, sip and simulator")
+    setting(clients, "target", "HOST:PORT", "the switch", DEFAULT_TARGET)
+    setting(clients, "token", "TOKEN", "the bearer token for it; the wallboard needs none")
+
+    sip = parser.add_argument_group("sip")
+    setting(sip, "account", "NAME", "whose phones it serves", "default")
+    setting(sip, "sip-listen", "[HOST]:PORT", "its UDP port", f"127.0.0.1:{DEFAULT_SIP_PORT}")
+    _sip_flags(sip)
+
     simulator = parser.add_argument_group("simulator")
-    setting(simulator, "target", "HOST:PORT", "the switch, for the wallboard too", DEFAULT_TARGET)
-    setting(simulator, "token", "TOKEN", "its bearer token for the switch")
     text = "keep N phones calling in the account `simulation`, some of them agents"
     setting(simulator, "simulate", "N", text, "0", whole(0, 1_000_000))
 

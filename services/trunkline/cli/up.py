@@ -3,13 +3,14 @@
 import asyncio
 from argparse import Namespace
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 from trunkline import configuration
 from trunkline.access import tokens
 from trunkline.cli.apply import apply
 from trunkline.cli.exits import OK, UNREACHABLE, CommandError
-from trunkline.cli.flags import DEFAULT_HTTP_PORT, DEFAULT_PORTS
+from trunkline.cli.flags import DEFAULT_HTTP_PORT, DEFAULT_PORTS, DEFAULT_SIP_PORT, NO_SIP_TEXT
 from trunkline.cli.running import run_command
 from trunkline.cli.simulation import follow_simulation
 from trunkline.client import Client
@@ -38,6 +39,7 @@ async def _up(arguments: Namespace) -> int:
         own_token = own_token or tokens.new_token()
     target = f"127.0.0.1:{claim_port(arguments.port)}"
     page = f"127.0.0.1:{_http_port(arguments)}"
+    sip = _sip_address(arguments)
     async with running_stack() as stack:
         if arguments.store:
             await stack.use_store(
@@ -47,7 +49,7 @@ async def _up(arguments: Namespace) -> int:
                 embedded_store.make_folder(arguments.data_dir)
         else:
             await stack.start_store(arguments.data_dir)
-        await stack.start_services(_services(stack, target, page, own_token, arguments))
+        await stack.start_services(_services(stack, target, page, sip, own_token, arguments))
         async with Client(target, token=own_token) as client:
             if config:
                 await apply(config, client)
@@ -57,6 +59,8 @@ async def _up(arguments: Namespace) -> int:
             await anext(client.agents.list(), None)
         data = redis_url.parse(arguments.store).public if arguments.store else arguments.data_dir
         print(f"wallboard on http://{page}/")
+        if sip:
+            print(f"SIP on {sip} (UDP)")
         print(f"ready on {target} with data in {data} (Ctrl-C stops it)", flush=True)
         if arguments.simulate:
             await follow_simulation(
@@ -80,8 +84,24 @@ def _http_port(arguments: Namespace) -> int:
     return claim_port(0)
 
 
+def _sip_address(arguments: Namespace) -> str:
+    """Empty for no gateway."""
+    host, port = arguments.sip_host, arguments.sip_port
+    is_asked_for = port is not None or host != "127.0.0.1" or arguments.sip_trunks
+    if not find_spec("sippy"):
+        if is_asked_for:
+            raise InvalidInputError(NO_SIP_TEXT)
+        return ""
+    if port is None and (is_asked_for or arguments.port == DEFAULT_PORTS["phones"]):
+        # A softphone on this machine may have taken the usual one.
+        with suppress(InvalidInputError):
+            return f"{host}:{claim_port(DEFAULT_SIP_PORT, udp_host=host)}"
+        port = 0
+    return "" if port is None else f"{host}:{claim_port(port, '--sip-port or --sip-host', host)}"
+
+
 def _services(
-    stack: Stack, target: str, page: str, own_token: str, arguments: Namespace
+    stack: Stack, target: str, page: str, sip: str, own_token: str, arguments: Namespace
 ) -> dict[str, dict[str, str]]:
     phones = {
         "LISTEN": target,
@@ -102,6 +122,16 @@ def _services(
         "HTTP_LISTEN": page,
         "TRACE_URL": arguments.trace_url,
     }
+    if sip:
+        passed = ("sip_public_host", "rtp_ports", "sip_trunks", "sip_outbound", "hold_music")
+        services["sip"] = {
+            "TARGET": target,
+            "TOKEN": own_token,
+            "SIP_LISTEN": sip,
+            "SIP_MAX_EXPIRY": f"{arguments.sip_max_expiry}ms",
+            "SIP_PROBE": f"{arguments.sip_probe}ms",
+            **{name.upper(): getattr(arguments, name) for name in passed},
+        }
     if arguments.simulate:
         phones["SIMULATOR"] = stack.address("simulator")
         services["simulator"] = {"TARGET": target, "TOKEN": own_token}

@@ -6,7 +6,7 @@ from trunkline.client.errors import TrunklineError
 from trunkline.client.handsets import Phone, Trunk, TrunkCall
 from trunkline.tls import Tls
 from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
-from trunkline.v1.hlr_pb2 import Number
+from trunkline.v1.hlr_pb2 import Number, SipDigest
 from trunkline.v1.phones_pb2 import Action, Call, EndCause, Line, Notification
 from trunkline.v1.queues_pb2 import Queue, QueueEvent, SkillStep, Visit
 from trunkline.v1.reports_pb2 import (
@@ -37,6 +37,7 @@ __all__ = [
     "Queue",
     "QueueEvent",
     "QueueInterval",
+    "SipDigest",
     "SkillStep",
     "Supervision",
     "Tls",

@@ -135,6 +135,11 @@ class Client:
                 on_progress(start + len(batch))
         return total
 
+    async def verify_sip_digest(self, number: str, digest: hlr.SipDigest) -> bool:
+        """Whether a SIP phone's answer to a challenge was made with the number's password."""
+        request = hlr.VerifySipDigestRequest(account=self.account, number=number, digest=digest)
+        return bool((await self._call(self._hlr.VerifySipDigest, request)).valid)
+
     async def watch_numbers(self) -> AsyncIterator[hlr.NumberChange]:
         """Yield every number, and then each change."""
         request = hlr.WatchNumbersRequest(account=self.account)

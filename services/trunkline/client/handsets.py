@@ -12,9 +12,11 @@ from trunkline import names
 from trunkline.client.attachment import Attachment
 from trunkline.client.errors import TrunklineError, checking_input
 from trunkline.reasons import Reason
-from trunkline.v1.phones_pb2 import Action, Line, Notification
+from trunkline.v1.phones_pb2 import Action, EndCause, Line, Notification
 
 MAX_UNREAD_CHANGES = 1_000
+
+_REJECTED = EndCause.END_CAUSE_REJECTED
 
 
 class DialOptions(TypedDict, total=False):
@@ -148,8 +150,9 @@ class CallEnd(Handle):
     async def answer(self, call_id: str = "") -> Line:
         return await self._act(Action.ANSWER, call_id=self._call_id(call_id))
 
-    async def reject(self, call_id: str = "") -> Line:
-        return await self._act(Action.REJECT, call_id=self._call_id(call_id))
+    async def reject(self, call_id: str = "", *, cause: EndCause.ValueType = _REJECTED) -> Line:
+        """The caller may instead be told that we are busy or unavailable."""
+        return await self._act(Action.REJECT, call_id=self._call_id(call_id), cause=cause)
 
     async def hang_up(self, call_id: str = "") -> Line:
         """Return when the other end has acknowledged, and the line is free."""

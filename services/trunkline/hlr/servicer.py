@@ -1,12 +1,12 @@
 """The HLR's gRPC methods. Changes go through the entry machines; reads go to the store."""
 
-import hashlib
+import hmac
 from collections import Counter
 from contextlib import aclosing
 
 from google.protobuf.empty_pb2 import Empty
 
-from trunkline import names
+from trunkline import names, sip_digests
 from trunkline.hlr.machine import listing_name
 from trunkline.hlr.messages import (
     Attach,
@@ -32,6 +32,8 @@ from trunkline.runtime.rpc import (
     timestamp,
 )
 from trunkline.v1 import hlr_pb2 as pb
+
+MAX_DIGEST_FIELD = 1_024
 
 
 class HlrServicer:
@@ -120,6 +122,19 @@ class HlrServicer:
         )
         return _found(reply, account, number)
 
+    async def VerifySipDigest(
+        self, request: pb.VerifySipDigestRequest, context: Context
+    ) -> pb.VerifySipDigestResponse:
+        account, number = names.account(request.account), names.number(request.number)
+        for field, value in request.digest.ListFields():
+            names.text(value, f"digest.{field.name}", MAX_DIGEST_FIELD)
+        for entry in await self._reader.get([entry_address(account, number)]):
+            secret, given = entry.number.profile.sip_digest, request.digest.response.lower()
+            wanted = sip_digests.response_to(secret, request.digest)
+            is_right = hmac.compare_digest(wanted.encode(), given.encode())
+            return pb.VerifySipDigestResponse(valid=bool(secret) and is_right)
+        raise _not_found(account, number)
+
     async def WatchNumbers(self, request: pb.WatchNumbersRequest, context: Context) -> None:
         account = names.account(request.account)
         if request.resume_token:
@@ -164,9 +179,7 @@ class HlrServicer:
 def _profile(account: str, number: str, given: pb.Number, prefix: str = "") -> Profile:
     name = names.text(given.display_name, f"{prefix}display_name")
     password = names.text(given.sip_password, f"{prefix}sip_password")
-    # HA1 of SIP digest authentication (RFC 3261), with the account as the realm.
-    digest = password and hashlib.md5(f"{number}:{account}:{password}".encode()).hexdigest()
-    return Profile(name, digest)
+    return Profile(name, password and sip_digests.secret_of(account, number, password))
 
 
 def _changes(account: str, entries: list[EventEntry]) -> list[pb.NumberChange]:

@@ -92,10 +92,17 @@ async def is_serving(channel: grpc.aio.Channel) -> bool:
     return bool(response.status == health_pb2.HealthCheckResponse.SERVING)
 
 
-def claim_port(port: int, flag: str = "--port") -> int:
-    """Check that a loopback port is free, before anything is started. 0 picks one."""
+def claim_port(port: int, flag: str = "--port", udp_host: str = "") -> int:
+    """Check that a loopback port, or a UDP one, is free before anything starts. 0 picks one."""
     try:
-        with socket.create_server(("127.0.0.1", port)) as probe:
+        udp = socket.SOCK_DGRAM
+        with (
+            socket.socket(type=udp)
+            if udp_host
+            else socket.create_server(("127.0.0.1", port)) as probe
+        ):
+            if udp_host:
+                probe.bind((udp_host, port))
             return int(probe.getsockname()[1])
     except OSError as error:
         reason = str(error.strerror).partition(" (")[0].lower()

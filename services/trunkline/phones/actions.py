@@ -8,10 +8,12 @@ from typing import Any
 from trunkline import names
 from trunkline.access.grants import Grant
 from trunkline.phones.messages import (
+    REJECTIONS,
     Action,
     Answer,
     Attach,
     CallAction,
+    Cause,
     Detach,
     Dial,
     HangUp,
@@ -34,10 +36,10 @@ MAX_ENDPOINTS = 1_000_000
 """The most lines and trunks on one stream."""
 
 _DIAL, _DETACH, _ATTACHES = pb.Action.DIAL, pb.Action.DETACH, (pb.Action.ATTACH, pb.Action.RESUME)
+_REJECT, _REJECTIONS = pb.Action.REJECT, {0: Cause.REJECTED, **{c.value: c for c in REJECTIONS}}
 _CALL_KINDS = range(pb.Action.ANSWER, pb.Action.PRESS + 1)
 _PLAIN_ACTIONS: dict[int, type[CallAction]] = {
     pb.Action.ANSWER: Answer,
-    pb.Action.REJECT: Reject,
     pb.Action.HANG_UP: HangUp,
 }
 
@@ -80,12 +82,21 @@ class Terms:
         call_id = names.call_id(request.call_id)
         if plain := _PLAIN_ACTIONS.get(kind):
             return plain(*origin, call_id)
+        if kind == _REJECT:
+            return Reject(*origin, call_id, _rejection(request.cause))
         if kind == pb.Action.PRESS:
             return Press(*origin, call_id, names.key(request.key))
         if kind == pb.Action.TRANSFER:
             target = Target(names.number(request.callee, "callee"), self.give_up_ms)
             return Transfer(*origin, call_id, target)
         return Hold(*origin, call_id, holding=kind == pb.Action.HOLD)
+
+
+def _rejection(given: int) -> Cause:
+    if cause := _REJECTIONS.get(given):
+        return cause
+    expected = ", ".join(each.name for each in REJECTIONS)
+    raise names.InvalidInputError(f"cause is {given}: expected one of {expected}")
 
 
 def _attributes(given: Mapping[str, str]) -> tuple[tuple[str, str], ...]:

@@ -126,7 +126,7 @@ def answer_again(line: Controller, action: Answer, step: Step) -> None:
 
 def reject(line: Controller, action: Reject | HangUp, step: Step) -> State | None:
     take_action(line, action, step)
-    return end_call(line, Cause.REJECTED, step)
+    return end_call(line, action.cause if isinstance(action, Reject) else Cause.REJECTED, step)
 
 
 def hang_up(line: Controller, action: HangUp, step: Step) -> State | None:

@@ -56,6 +56,10 @@ class Cause(IntEnum):
     WITHDRAWN = 16
 
 
+REJECTIONS = (Cause.REJECTED, Cause.BUSY, Cause.UNAVAILABLE, Cause.INVALID_NUMBER)
+"""The causes with which a ringing phone may turn a call down."""
+
+
 class Routing(Value, frozen=True):
     """What follows a call through queues and transfers."""
 
@@ -164,7 +168,7 @@ class Answer(CallAction, frozen=True):
 
 
 class Reject(CallAction, frozen=True):
-    pass
+    cause: Cause = Cause.REJECTED
 
 
 class HangUp(CallAction, frozen=True):

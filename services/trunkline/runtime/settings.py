@@ -7,6 +7,18 @@ from trunkline.tls import Tls
 
 
 @dataclass(frozen=True)
+class SipFlags:
+    listen: str
+    public_host: str
+    rtp_ports: str
+    trunks: str
+    outbound: str
+    hold_music: str
+    max_expiry_ms: int
+    probe_ms: int
+
+
+@dataclass(frozen=True)
 class Settings:
     name: str
     store_url: str = field(repr=False)
@@ -40,8 +52,10 @@ class Settings:
     trace_url: str
 
     target: str
-    """The switch that the simulator or the wallboard uses."""
+    """The switch, for the services that are its clients."""
     token: str = field(repr=False)
+    account: str
+    sip: SipFlags
     simulate: int
     """How many phones the simulator starts by itself."""
 

@@ -380,6 +380,104 @@ class DetachNumberRequest(_message.Message):
 Global___DetachNumberRequest: _TypeAlias = DetachNumberRequest  # noqa: Y015
 
 @_typing.final
+class SipDigest(_message.Message):
+    """A phone's answer to a challenge, with the algorithm MD5 (RFC 3261, section 22.4).
+    Each field has at most 1,024 characters.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METHOD_FIELD_NUMBER: _builtins.int
+    URI_FIELD_NUMBER: _builtins.int
+    NONCE_FIELD_NUMBER: _builtins.int
+    NONCE_COUNT_FIELD_NUMBER: _builtins.int
+    CLIENT_NONCE_FIELD_NUMBER: _builtins.int
+    RESPONSE_FIELD_NUMBER: _builtins.int
+    method: _builtins.str
+    """The method of the request: "REGISTER", for example."""
+    uri: _builtins.str
+    """The `uri` parameter."""
+    nonce: _builtins.str
+    """The `nonce` parameter."""
+    nonce_count: _builtins.str
+    """The `nc` parameter if `qop` is "auth", and otherwise empty."""
+    client_nonce: _builtins.str
+    """The `cnonce` parameter."""
+    response: _builtins.str
+    """The `response` parameter."""
+    def __init__(
+        self,
+        *,
+        method: _builtins.str = ...,
+        uri: _builtins.str = ...,
+        nonce: _builtins.str = ...,
+        nonce_count: _builtins.str = ...,
+        client_nonce: _builtins.str = ...,
+        response: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["client_nonce", b"client_nonce", "method", b"method", "nonce", b"nonce", "nonce_count", b"nonce_count", "response", b"response", "uri", b"uri"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SipDigest: _TypeAlias = SipDigest  # noqa: Y015
+
+@_typing.final
+class VerifySipDigestRequest(_message.Message):
+    """The request of VerifySipDigest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    DIGEST_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The number that the phone claims."""
+    @_builtins.property
+    def digest(self) -> Global___SipDigest:
+        """The answer to check."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        digest: Global___SipDigest | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["digest", b"digest"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "digest", b"digest", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VerifySipDigestRequest: _TypeAlias = VerifySipDigestRequest  # noqa: Y015
+
+@_typing.final
+class VerifySipDigestResponse(_message.Message):
+    """The response of VerifySipDigest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALID_FIELD_NUMBER: _builtins.int
+    valid: _builtins.bool
+    """Whether the answer was made with the number's password."""
+    def __init__(
+        self,
+        *,
+        valid: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["valid", b"valid"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VerifySipDigestResponse: _TypeAlias = VerifySipDigestResponse  # noqa: Y015
+
+@_typing.final
 class WatchNumbersRequest(_message.Message):
     """The request of WatchNumbers."""
 

@@ -75,6 +75,11 @@ class HlrServiceStub:
                 request_serializer=trunkline_dot_v1_dot_hlr__pb2.DetachNumberRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_hlr__pb2.Number.FromString,
                 _registered_method=True)
+        self.VerifySipDigest = channel.unary_unary(
+                '/trunkline.v1.HlrService/VerifySipDigest',
+                request_serializer=trunkline_dot_v1_dot_hlr__pb2.VerifySipDigestRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_hlr__pb2.VerifySipDigestResponse.FromString,
+                _registered_method=True)
         self.WatchNumbers = channel.unary_stream(
                 '/trunkline.v1.HlrService/WatchNumbers',
                 request_serializer=trunkline_dot_v1_dot_hlr__pb2.WatchNumbersRequest.SerializeToString,
@@ -140,6 +145,15 @@ class HlrServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def VerifySipDigest(self, request, context):
+        """Checks a SIP phone's answer to a digest challenge, whose realm is the account and whose user
+        is the number. The caller issues the nonces, and must refuse a replay. NOT_FOUND if the number
+        does not exist. A number without a password has no valid answer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def WatchNumbers(self, request, context):
         """Sends an account's numbers, and then each change to them.
         """
@@ -184,6 +198,11 @@ def add_HlrServiceServicer_to_server(servicer, server):
                     servicer.DetachNumber,
                     request_deserializer=trunkline_dot_v1_dot_hlr__pb2.DetachNumberRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_hlr__pb2.Number.SerializeToString,
+            ),
+            'VerifySipDigest': grpc.unary_unary_rpc_method_handler(
+                    servicer.VerifySipDigest,
+                    request_deserializer=trunkline_dot_v1_dot_hlr__pb2.VerifySipDigestRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_hlr__pb2.VerifySipDigestResponse.SerializeToString,
             ),
             'WatchNumbers': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchNumbers,
@@ -385,6 +404,33 @@ class HlrService:
             '/trunkline.v1.HlrService/DetachNumber',
             trunkline_dot_v1_dot_hlr__pb2.DetachNumberRequest.SerializeToString,
             trunkline_dot_v1_dot_hlr__pb2.Number.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def VerifySipDigest(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.HlrService/VerifySipDigest',
+            trunkline_dot_v1_dot_hlr__pb2.VerifySipDigestRequest.SerializeToString,
+            trunkline_dot_v1_dot_hlr__pb2.VerifySipDigestResponse.FromString,
             options,
             channel_credentials,
             insecure,

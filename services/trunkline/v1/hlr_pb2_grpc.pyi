@@ -55,6 +55,11 @@ class HlrServiceStub:
     """
     DetachNumber: _grpc.UnaryUnaryMultiCallable[_hlr_pb2.DetachNumberRequest, _hlr_pb2.Number]
     """Removes the record of an attachment. If a newer one has replaced it, nothing changes."""
+    VerifySipDigest: _grpc.UnaryUnaryMultiCallable[_hlr_pb2.VerifySipDigestRequest, _hlr_pb2.VerifySipDigestResponse]
+    """Checks a SIP phone's answer to a digest challenge, whose realm is the account and whose user
+    is the number. The caller issues the nonces, and must refuse a replay. NOT_FOUND if the number
+    does not exist. A number without a password has no valid answer.
+    """
     WatchNumbers: _grpc.UnaryStreamMultiCallable[_hlr_pb2.WatchNumbersRequest, _hlr_pb2.WatchNumbersResponse]
     """Sends an account's numbers, and then each change to them."""
 
@@ -84,6 +89,11 @@ class HlrServiceAsyncStub(HlrServiceStub):
     """
     DetachNumber: _aio.UnaryUnaryMultiCallable[_hlr_pb2.DetachNumberRequest, _hlr_pb2.Number]  # type: ignore[assignment]
     """Removes the record of an attachment. If a newer one has replaced it, nothing changes."""
+    VerifySipDigest: _aio.UnaryUnaryMultiCallable[_hlr_pb2.VerifySipDigestRequest, _hlr_pb2.VerifySipDigestResponse]  # type: ignore[assignment]
+    """Checks a SIP phone's answer to a digest challenge, whose realm is the account and whose user
+    is the number. The caller issues the nonces, and must refuse a replay. NOT_FOUND if the number
+    does not exist. A number without a password has no valid answer.
+    """
     WatchNumbers: _aio.UnaryStreamMultiCallable[_hlr_pb2.WatchNumbersRequest, _hlr_pb2.WatchNumbersResponse]  # type: ignore[assignment]
     """Sends an account's numbers, and then each change to them."""
 
@@ -152,6 +162,17 @@ class HlrServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_hlr_pb2.Number, _abc.Awaitable[_hlr_pb2.Number]]:
         """Removes the record of an attachment. If a newer one has replaced it, nothing changes."""
+
+    @_abc_1.abstractmethod
+    def VerifySipDigest(
+        self,
+        request: _hlr_pb2.VerifySipDigestRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_hlr_pb2.VerifySipDigestResponse, _abc.Awaitable[_hlr_pb2.VerifySipDigestResponse]]:
+        """Checks a SIP phone's answer to a digest challenge, whose realm is the account and whose user
+        is the number. The caller issues the nonces, and must refuse a replay. NOT_FOUND if the number
+        does not exist. A number without a password has no valid answer.
+        """
 
     @_abc_1.abstractmethod
     def WatchNumbers(

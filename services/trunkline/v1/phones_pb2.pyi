@@ -36,9 +36,9 @@ class _EndCauseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EndCause.Val
     END_CAUSE_REJECTED: _EndCause.ValueType  # 3
     """The callee rejected the call."""
     END_CAUSE_BUSY: _EndCause.ValueType  # 4
-    """The callee had another call."""
+    """The callee had another call, or its phone said so."""
     END_CAUSE_UNAVAILABLE: _EndCause.ValueType  # 5
-    """No phone was attached to the callee's number."""
+    """No phone was attached to the callee's number, or its gateway could not reach it."""
     END_CAUSE_INVALID_NUMBER: _EndCause.ValueType  # 6
     """The number does not exist, and no trunk took the call."""
     END_CAUSE_NO_ANSWER: _EndCause.ValueType  # 7
@@ -74,9 +74,9 @@ END_CAUSE_CALLEE_HUNG_UP: EndCause.ValueType  # 2
 END_CAUSE_REJECTED: EndCause.ValueType  # 3
 """The callee rejected the call."""
 END_CAUSE_BUSY: EndCause.ValueType  # 4
-"""The callee had another call."""
+"""The callee had another call, or its phone said so."""
 END_CAUSE_UNAVAILABLE: EndCause.ValueType  # 5
-"""No phone was attached to the callee's number."""
+"""No phone was attached to the callee's number, or its gateway could not reach it."""
 END_CAUSE_INVALID_NUMBER: EndCause.ValueType  # 6
 """The number does not exist, and no trunk took the call."""
 END_CAUSE_NO_ANSWER: EndCause.ValueType  # 7
@@ -513,6 +513,7 @@ class Action(_message.Message):
     QUEUE_FIELD_NUMBER: _builtins.int
     PRIORITY_FIELD_NUMBER: _builtins.int
     ATTRIBUTES_FIELD_NUMBER: _builtins.int
+    CAUSE_FIELD_NUMBER: _builtins.int
     kind: Global___Action.Kind.ValueType
     """What is done."""
     sequence: _builtins.int
@@ -541,6 +542,8 @@ class Action(_message.Message):
     """For DIAL, instead of `callee`: the name of a queue to enter."""
     priority: _builtins.int
     """For DIAL: the caller's priority in any queue. Higher goes first."""
+    cause: Global___EndCause.ValueType
+    """For REJECT: what the caller is told. REJECTED if unset, or BUSY, UNAVAILABLE or INVALID_NUMBER."""
     @_builtins.property
     def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """For DIAL: shown to whoever is rung. At most 20, with names and values of 128 characters,
@@ -563,10 +566,11 @@ class Action(_message.Message):
         queue: _builtins.str = ...,
         priority: _builtins.int = ...,
         attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        cause: Global___EndCause.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "call_id", b"call_id", "callee", b"callee", "key", b"key", "kind", b"kind", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "sequence", b"sequence", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "key", b"key", "kind", b"kind", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "sequence", b"sequence", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -835,22 +839,26 @@ class RejectCallRequest(_message.Message):
     ACCOUNT_FIELD_NUMBER: _builtins.int
     NUMBER_FIELD_NUMBER: _builtins.int
     CALL_ID_FIELD_NUMBER: _builtins.int
+    CAUSE_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the number."""
     number: _builtins.str
     """The line that rejects."""
     call_id: _builtins.str
     """The call to reject."""
+    cause: Global___EndCause.ValueType
+    """As in Action."""
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
         number: _builtins.str = ...,
         call_id: _builtins.str = ...,
+        cause: Global___EndCause.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "number", b"number"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "cause", b"cause", "number", b"number"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

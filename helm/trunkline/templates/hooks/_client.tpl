@@ -9,7 +9,7 @@ containers:
     {{- include "trunkline.container" $root | nindent 4 }}
     args: {{ toJson (index . 2) }}
     env:
-      {{- include "trunkline.clientEnv" $root | nindent 6 }}
+      {{- include "trunkline.clientEnv" (list $root "") | nindent 6 }}
       {{- with include "trunkline.tlsEnv" $root }}{{ . | nindent 6 }}{{ end }}
     resources:
       {{- toYaml $root.Values.hooks.resources | nindent 6 }}

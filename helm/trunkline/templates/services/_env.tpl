@@ -19,6 +19,18 @@
   "TRACE_URL" $values.wallboard.traceUrl
   "TARGET" (printf "%s:%v" (include "trunkline.fullname" $root) $values.service.port)
 ) }}
+{{- else if eq $service "sip" }}
+{{- $sip := $values.sip }}
+{{- $_ := merge (unset $plain "WAIT_FOR_STORE") (dict
+  "ACCOUNT" $values.config.account
+  "SIP_LISTEN" (printf ":%d" (int $sip.service.port))
+  "SIP_PUBLIC_HOST" $sip.publicHost
+  "RTP_PORTS" (printf "%d-%d" (int $sip.rtpPorts.first) (int $sip.rtpPorts.last))
+  "SIP_TRUNKS" (join "," $sip.trunks)
+  "SIP_OUTBOUND" $sip.outbound
+  "HOLD_MUSIC" (ternary "" "/etc/trunkline/music/music.wav" (empty $sip.holdMusicConfigMap))
+) }}
+{{- include "trunkline.clientEnv" (list $root $sip.existingSecret) }}
 {{- else }}
 {{- include "trunkline.storeEnv" $root }}
 {{- end }}
@@ -64,7 +76,7 @@
 
 {{- /* In the phones pods, these let `kubectl exec` run client commands. */}}
 {{- if has $service (list "phones" "simulator") }}
-{{ include "trunkline.clientEnv" $root }}
+{{ include "trunkline.clientEnv" (list $root "") }}
 {{- end }}
 {{- range $name, $value := $plain }}
 - name: TRUNKLINE_{{ $name }}

@@ -4,7 +4,10 @@
 {{- $hasApi := has $service (splitList " " (include "trunkline.apiServices" $)) }}
 {{- $hasVolume := and (eq $service "reports") (not $values.existingSecret) }}
 {{- $sources := dict }}
-{{- if ne $service "wallboard" }}
+{{- with $values.holdMusicConfigMap }}
+{{- $_ := set $sources "music" (dict "configMap" (dict "name" .)) }}
+{{- end }}
+{{- if not (has $service (list "wallboard" "sip")) }}
 {{- $_ := set $sources "store-tls" (include "trunkline.secretSource" $.Values.store.tlsSecret | fromJson) }}
 {{- end }}
 {{- if not (has $service (list "timers" "beat")) }}
@@ -25,12 +28,12 @@ metadata:
   {{- include "trunkline.metadata" $it | nindent 2 }}
 spec:
   {{- if not ($values.autoscaling).enabled }}
-  replicas: {{ $values.replicas }}
+  replicas: {{ $values.replicas | default 1 }}
   {{- end }}
   strategy:
     type: RollingUpdate
-    {{- if $hasVolume }}
-    {{- /* The old pod must let go of the volume first. */}}
+    {{- if or $hasVolume (eq $service "sip") }}
+    {{- /* The old pod must let go of the volume, or of the lines, first. */}}
     rollingUpdate: {maxSurge: 0, maxUnavailable: 1}
     {{- else }}
     rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
@@ -66,6 +69,8 @@ spec:
             - {name: grpc, containerPort: 50051}
             {{- else if eq $service "wallboard" }}
             - {name: page, containerPort: 8080}
+            {{- else if eq $service "sip" }}
+            - {name: sip, containerPort: {{ $values.service.port }}, protocol: UDP}
             {{- end }}
             - {name: health, containerPort: 8081}
             - {name: metrics, containerPort: 9090}

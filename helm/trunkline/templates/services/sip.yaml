@@ -1,0 +1,45 @@
+{{- if .Values.sip.enabled }}
+{{- $sip := .Values.sip }}
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "trunkline.metadata" (list . "sip") | nindent 2 }}
+  {{- with $sip.service.annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+spec:
+  type: {{ $sip.service.type }}
+  {{- if eq $sip.service.type "LoadBalancer" }}
+  {{- /* Trunks are known by their addresses, and replies go to where a request came from. */}}
+  externalTrafficPolicy: Local
+  {{- end }}
+  selector:
+    {{- include "trunkline.selector" (list . "sip") | nindent 4 }}
+  ports:
+    - {name: sip, protocol: UDP, port: {{ $sip.service.port }}, targetPort: sip}
+    {{- range untilStep (int $sip.rtpPorts.first) (int (add1 $sip.rtpPorts.last)) 2 }}
+    - {name: rtp-{{ . }}, protocol: UDP, port: {{ . }}}
+    {{- end }}
+{{- if .Values.networkPolicy.enabled }}
+---
+{{- /* Phones may be anywhere. The gateway itself asks them for their passwords. */}}
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- include "trunkline.metadata" (list . "sip") | nindent 2 }}
+spec:
+  podSelector:
+    {{- include "trunkline.components" (list . (list "sip")) | nindent 4 }}
+  policyTypes: [Ingress{{ if .Values.networkPolicy.restrictEgress }}, Egress{{ end }}]
+  ingress:
+    - ports:
+        - {protocol: UDP, port: {{ $sip.service.port }}}
+        - {protocol: UDP, port: {{ $sip.rtpPorts.first }}, endPort: {{ $sip.rtpPorts.last }}}
+      from: [{ipBlock: {cidr: 0.0.0.0/0}}]
+  {{- if .Values.networkPolicy.restrictEgress }}
+  egress:
+    - ports: [{protocol: UDP, port: 1, endPort: 65535}]
+  {{- end }}
+{{- end }}
+{{- end }}

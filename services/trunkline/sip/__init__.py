@@ -1,0 +1,1 @@
+"""The SIP gateway: an ordinary client of the public API, which also carries the audio."""

@@ -1,0 +1,42 @@
+"""These tests are collected only where there is nothing but loopback. `test_sip.py` runs them."""
+
+import pytest
+
+from tests.support.cluster import Cluster
+from tests.support.namespace import is_isolated
+from tests.support.sip_phone import CARRIER, GATEWAY, PASSWORD
+from trunkline.client import Agent, Client, Number, Queue
+
+collect_ignore_glob = [] if is_isolated() else ["test_*.py"]
+
+
+@pytest.fixture(scope="module")
+def gateway(tmp_path_factory, request):
+    with Cluster(tmp_path_factory.mktemp("gateway")) as cluster:
+        cluster.extra_ports = ("metrics",)
+        cluster.start_switch(also=("queues", "agents"))
+        cluster.start(
+            "sip",
+            SIP_LISTEN=f"{GATEWAY[0]}:{GATEWAY[1]}",
+            SIP_TRUNKS=CARRIER[0],
+            SIP_OUTBOUND=f"{CARRIER[0]}:{CARRIER[1]}",
+            SIP_MAX_EXPIRY="1h",
+            **getattr(request.module, "GATEWAY_SETTINGS", {}),
+        )
+        yield cluster
+        assert "Traceback" not in cluster.log("sip")
+        assert PASSWORD not in cluster.log("sip")
+
+
+@pytest.fixture
+async def office(gateway):
+    """Lines 201 to 209, and the queue 700, whose agent has 202. Its exit key leads to 203."""
+    async with Client(gateway.target) as client:
+        await client.provision_numbers(
+            Number(number=str(each), sip_password=PASSWORD) for each in range(201, 210)
+        )
+        queue = Queue(name="support", number="700", overflow="203", callback_key="1")
+        await client.queues.configure([queue])
+        await client.agents.configure([Agent(name="ann", phone="202", queues=["support"])])
+        yield client
+        await client.agents.log_out("ann")

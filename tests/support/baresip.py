@@ -1,0 +1,151 @@
+"""A real softphone that plays one tone, and records what it hears."""
+
+import cmath
+import json
+import math
+import socket
+import subprocess
+import wave
+from array import array
+from contextlib import suppress
+
+from tests.support.cluster import free_port, system_binary
+from tests.support.sip_phone import GATEWAY, PASSWORD
+from tests.support.waiting import TIMEOUT_S, until
+
+RATE, LEVEL, WINDOW = 8_000, 6_000, 2_000
+TONES = (1_100, 1_700, 2_300)
+"""Above the notes of the hold music."""
+
+
+def write_tone(path, hertz, seconds):
+    second = array(
+        "h", (round(LEVEL * math.sin(2 * math.pi * hertz * n / RATE)) for n in range(RATE))
+    )
+    with wave.open(str(path), "wb") as file:
+        file.setparams((1, 2, RATE, 0, "NONE", ""))
+        file.writeframes(second.tobytes() * seconds)
+
+
+def level_of(samples, hertz):
+    """The median over short blocks, so that one late packet does not hide a tone."""
+    turns = [cmath.exp(-2j * math.pi * hertz * n / RATE) for n in range(80)]
+    blocks = (samples[start : start + 80] for start in range(0, len(samples) - 79, 80))
+    levels = sorted(
+        abs(sum(s * t for s, t in zip(each, turns, strict=True))) / 40 for each in blocks
+    )
+    return levels[len(levels) // 2]
+
+
+class Baresip:
+    def __init__(
+        self,
+        folder,
+        number,
+        tone,
+        codec="PCMU",
+        dtmf="rtpevent",
+        gateway=GATEWAY,
+        password=PASSWORD,
+    ):
+        self.number, self.tone, self._folder = number, tone, folder / number
+        self._events, self._unparsed, self._port = [], b"", free_port()
+        self._folder.mkdir()
+        write_tone(self._folder / "tone.wav", tone, 120)
+        modules = (f"module {each}.so" for each in ("g711", "aufile", "aubridge", "sndfile"))
+        config = [
+            "sip_listen 127.0.0.1:0",
+            "net_interface 127.0.0.1",
+            "dns_server 127.0.0.1:5399",
+            "rtp_ports 30000-31000",
+            f"audio_source aufile,{self._folder}/tone.wav",
+            "audio_player aubridge,speaker",
+            "audio_alert aubridge,alert",
+            "module_path /usr/lib/baresip/modules",
+            *modules,
+            f"snd_path {self._folder}",
+            "module_tmp account.so",
+            "module_app menu.so",
+            "module_app ctrl_tcp.so",
+            f"ctrl_tcp_listen 127.0.0.1:{self._port}",
+        ]
+        self._domain = f"{gateway[0]}:{gateway[1]}"
+        options = f"auth_pass={password};regint=600;audio_codecs={codec};dtmfmode={dtmf}"
+        (self._folder / "config").write_text("\n".join(config) + "\n")
+        (self._folder / "accounts").write_text(f"<sip:{number}@{self._domain}>;{options}\n")
+
+    def __enter__(self):
+        with (self._folder / "log").open("w") as log:
+            command = [system_binary("baresip"), "-4", "-f", self._folder, "-t", "120"]
+            self.process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            )
+        self._control = until(self._connect, "baresip to start")
+        until(lambda: "200 OK" in self._log(), f"{self.number} to register")
+        return self
+
+    def __exit__(self, *exception):
+        self._control.close()
+        self.process.terminate()
+        self.process.wait(TIMEOUT_S)
+        print(f"--- {self.number}\n{self._log()[-2000:]}")
+
+    def do(self, command, parameters=""):
+        text = json.dumps({"command": command, "params": parameters})
+        self._control.sendall(f"{len(text)}:{text},".encode())
+
+    def dial(self, number):
+        self.do("dial", self.uri(number))
+
+    def uri(self, number):
+        return f"sip:{number}@{self._domain}"
+
+    def answer(self):
+        ring = self.expect("CALL_INCOMING")
+        self.do("accept")
+        self.expect("CALL_ESTABLISHED")
+        return ring
+
+    def expect(self, kind):
+        while not (found := [each for each in self._events if each.get("type") == kind]):
+            length, colon, rest = self._unparsed.partition(b":")
+            if colon and len(rest) > int(length):
+                self._events.append(json.loads(rest[: int(length)]))
+                self._unparsed = rest[int(length) + 1 :]
+            else:
+                self._unparsed += self._control.recv(65_536)
+        self._events.remove(found[0])
+        return found[0]
+
+    def hears(self, *others, music=False):
+        """Wait until just these phones' tones are heard, in what is recorded from now on."""
+        wanted, start = {each.tone for each in others}, len(self._recording())
+
+        def is_heard():
+            samples = self._recording()[start:][-WINDOW:]
+            if len(samples) < WINDOW:
+                return False
+            levels = {each: level_of(samples, each) for each in TONES}
+            is_right = all(
+                v > LEVEL / 2 if k in wanted else v < LEVEL / 10 for k, v in levels.items()
+            )
+            return is_right and (not music or max(samples) > 1_000)
+
+        until(is_heard, f"{self.number} to hear {wanted or 'music'}")
+
+    def has_ever_heard(self, other):
+        samples = self._recording()
+        pieces = (samples[start : start + 400] for start in range(0, len(samples) - 399, 400))
+        return any(level_of(each, other.tone) > LEVEL / 2 for each in pieces)
+
+    def _recording(self):
+        data = b"".join(each.read_bytes()[44:] for each in sorted(self._folder.glob("*-dec.wav")))
+        return array("h", data[: len(data) // 2 * 2])
+
+    def _log(self):
+        return (self._folder / "log").read_text(errors="replace")
+
+    def _connect(self):
+        with suppress(OSError):
+            return socket.create_connection(("127.0.0.1", self._port), TIMEOUT_S)
+        return None

@@ -1,0 +1,24 @@
+"""Runs each file of `tests/sip/` in a network namespace of its own."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.cluster import system_binary
+from tests.support.namespace import UNSHARE, can_isolate
+
+FILES = sorted(Path(__file__).with_name("sip").glob("test_*.py"))
+NEEDS = {"test_softphones.py": "baresip", "test_load.py": "sipp"}
+
+
+@pytest.mark.timeout(400)
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_with_only_loopback(path):
+    if path.name in NEEDS:
+        system_binary(NEEDS[path.name])
+    if not can_isolate():
+        pytest.skip("unshare or ip is not installed, or may not make a network namespace")
+    command = [*UNSHARE, sys.executable, "-m", "pytest", "-p", "no:cacheprovider", path]
+    assert subprocess.run(command).returncode == 0
