@@ -50,7 +50,7 @@ def _serve(settings: Settings) -> None:
         serve = import_module(f"trunkline.{settings.name}.service").serve
         # Batches make many short-lived objects and few cycles, so collect less often.
         gc.freeze()
-        gc.set_threshold(50_000, 20, 20)
+        gc.set_threshold(50_000, 20, 200)
         uvloop.run(serve(settings))
 
 

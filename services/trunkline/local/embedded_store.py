@@ -19,6 +19,8 @@ def command(data_dir: Path, socket: Path) -> list[str]:
         "appendonly": "yes",
         "appendfsync": "always",
         "auto-aof-rewrite-min-size": "512mb",
+        # A rewrite of the log competes with calls, and compressing is most of its work.
+        "rdbcompression": "no",
         "save": "",
         "maxmemory-policy": "noeviction",
         "logfile": data_dir / "store.log",
