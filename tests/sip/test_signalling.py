@@ -175,6 +175,24 @@ def test_nothing_is_sent_to_an_address_that_a_caller_names_or_taken_from_a_stran
             unused.recv(2_000)
 
 
+@pytest.mark.parametrize(
+    ("asked", "answered"), [("sendonly", "recvonly"), ("inactive", "inactive")]
+)
+async def test_a_held_party_hears_music_and_then_both_hear_again(office, phone, asked, answered):
+    caller, callee = phone("201"), phone("202")
+    connect(caller, callee)
+    caller.request("INVITE", body=caller.sdp(asked))
+    assert f"a={answered}" in caller.hear_answer().body
+    callee.listen(lambda kind, payload: len(set(payload)) > 20)
+    assert (await office.get_line("202")).held
+    caller.request("INVITE", body=caller.sdp())
+    assert "a=sendrecv" in caller.hear_answer().body
+    assert_is_heard(callee, caller)
+    assert_is_heard(caller, callee)
+    caller.hang_up()
+    callee.hear_bye()
+
+
 def test_an_offer_may_come_late_and_keys_cross_between_info_and_rtp(phone):
     caller, callee = phone("201", events=False), phone("202")
     caller.dial("202", body="")

@@ -88,7 +88,8 @@ class Baresip:
         self._control.close()
         self.process.terminate()
         self.process.wait(TIMEOUT_S)
-        print(f"--- {self.number}\n{self._log()[-2000:]}")
+        said = [each for each in self._log().splitlines() if each and "bit/s" not in each]
+        print(f"--- {self.number}", *said[-30:], sep="\n")
 
     def do(self, command, parameters=""):
         text = json.dumps({"command": command, "params": parameters})

@@ -81,6 +81,8 @@ class Stream:
         self._peer = terms.send_to if is_moved else self._peer
 
     def play(self, tone: bytes) -> None:
+        """It follows each change of what is heard, after which the numbering goes straight on."""
+        self._following = self if self._following is self else None
         if tone is not self.tone:
             self.tone, self._tone_position = tone, 0
 
