@@ -1,6 +1,8 @@
 """The Valkey server that comes with the package."""
 
 import fcntl
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -28,6 +30,13 @@ def command(data_dir: Path, socket: Path) -> list[str]:
     }
     options = (part for name, value in settings.items() for part in (f"--{name}", str(value)))
     return [str(get_binary_path()), *options]
+
+
+def yield_rewrite_to_calls(pid: int) -> None:
+    """The store forks to rewrite its log, which would take a core from the services."""
+    with suppress(OSError):
+        for fork in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            os.setpriority(os.PRIO_PROCESS, int(fork), 19)
 
 
 def make_folder(data_dir: Path) -> None:

@@ -50,6 +50,7 @@ class Stack:
         self._exits.enter_context(embedded_store.lock(data_dir))
         path = self._sockets / "store"
         child = Child("store", embedded_store.command(data_dir, path), {})
+        child.on_poll = embedded_store.yield_rewrite_to_calls
         self._exits.push_async_callback(child.stop)
 
         async def is_up() -> bool:

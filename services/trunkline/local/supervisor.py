@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import IO
 
@@ -33,6 +33,7 @@ class Child:
         # Our own variables, such as a client's TLS files, would mean something else to a service.
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("TRUNKLINE_")}
         self._environment = {**inherited, **environment}
+        self.on_poll: Callable[[int], None] = lambda pid: None
         self._keeper: asyncio.Task[None] | None = None
         self.start()
 
@@ -72,6 +73,7 @@ class Child:
 
     async def _exited(self) -> int:
         while (status := self.process.poll()) is None:
+            self.on_poll(self.process.pid)
             await asyncio.sleep(_POLL_S)
         return status
 

@@ -34,6 +34,8 @@ from trunkline.simulator.messages import (
 
 STALL_MS = 60_000
 """How long attaching or draining may make no progress."""
+PHONES_PER_MS = 4
+"""It waits longer by this, since its news queues behind its own messages to every phone."""
 VIOLATIONS_KEPT = 20
 
 
@@ -78,6 +80,9 @@ class Run(Record):
             return 0
         return (self.fed_time if self.stop_time is None else self.stop_time) - self.go_time
 
+    def patience_ms(self) -> int:
+        return STALL_MS + self.plan.phones // PHONES_PER_MS
+
     def is_measuring(self, time: int) -> bool:
         if self.go_time is None or time < self.go_time + self.warmup_ms:
             return False
@@ -100,7 +105,7 @@ def start(run: Run, request: Start, step: Step) -> State | None:
     run.plan, run.request_id, run.place = request.plan, request.request_id, request.place
     run.warmup_ms, run.duration_ms = request.warmup_ms, request.duration_ms
     _tell_all(run, Enrol(run.plan), step)
-    step.set_timeout(STALL_MS)
+    step.set_timeout(run.patience_ms())
     return State.ATTACHING
 
 
@@ -109,7 +114,7 @@ def feed_attaching(run: Run, feed: Feed, step: Step) -> State | None:
     take_feed(run, feed, step)
     if run.attached < run.plan.phones:
         if run.attached > attached:
-            step.set_timeout(STALL_MS)
+            step.set_timeout(run.patience_ms())
         return None
     run.go_time = step.now
     _tell_all(run, Go(), step)
@@ -132,7 +137,7 @@ def stop(run: Run, message: Stop | Timeout, step: Step) -> State:
     planned = run.go_time + run.warmup_ms + run.duration_ms
     run.stop_time = min(step.now, planned) if run.duration_ms else step.now
     _tell_all(run, Drain(), step)
-    step.set_timeout(STALL_MS)
+    step.set_timeout(run.patience_ms())
     return State.DRAINING
 
 
@@ -143,7 +148,7 @@ def feed_draining(run: Run, feed: Feed, step: Step) -> State | None:
     if run.drained >= run.plan.phones and all(audit.is_excused(c, run.last_gap) for c in cases):
         return State.INSPECTING
     if progress != (run.drained, run.audited):
-        step.set_timeout(STALL_MS)
+        step.set_timeout(run.patience_ms())
     return None
 
 
