@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+JOBS ?= 3
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
@@ -11,7 +12,7 @@ run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figu
 # The tests start hundreds of processes, and each would compile the source if it may not cache it.
 test: $(VENV)/.dev  ## Run the tests.
 	$(BIN)/python -m compileall -q services
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 chaos: $(VENV)/.dev  ## Inject real faults under load. ARGS=--help lists the options.
 	$(BIN)/python -m tests.chaos $(ARGS)

@@ -15,10 +15,11 @@ NEEDS = {"test_softphones.py": "baresip", "test_load.py": "sipp"}
 
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
-def test_with_only_loopback(path):
+def test_with_only_loopback(path, tmp_path):
     if path.name in NEEDS:
         system_binary(NEEDS[path.name])
     if not can_isolate():
         pytest.skip("unshare or ip is not installed, or may not make a network namespace")
     command = [*UNSHARE, sys.executable, "-m", "pytest", "-p", "no:cacheprovider", path]
+    command += ["--basetemp", tmp_path]
     assert subprocess.run(command).returncode == 0

@@ -24,7 +24,9 @@ BIN = Path(sys.executable).parent
 TRUNKLINE = str(BIN / "trunkline")
 PASSWORD = "correct-horse"
 
-_PORTS = iter(range(10_000 + os.getpid() % 20 * 1_000, 32_000))
+_WORKER = os.environ.get("PYTEST_XDIST_WORKER", "").removeprefix("gw")
+"""Tests that run at once must not be offered the same ports."""
+_PORTS = iter(range(10_000 + (int(_WORKER) * 5 if _WORKER else os.getpid()) % 20 * 1_000, 32_000))
 
 
 def clean_environment(**variables):
