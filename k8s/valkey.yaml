@@ -75,6 +75,8 @@ spec:
         - 'yes'
         - --appendfsync
         - always
+        - --rdbcompression
+        - 'no'
         - --save
         - ''
         - --maxmemory

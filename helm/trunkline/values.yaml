@@ -56,6 +56,10 @@ store:
   # A Secret to mount at /etc/trunkline/store-tls, for the URL's ssl_* options.
   tlsSecret: ""
 
+# Celery's broker is the store, unless this names a Secret whose key `url` is an amqp[s]:// URL.
+broker:
+  existingSecret: ""
+
 valkey:
   image: valkey/valkey:9.1
   # Leave it at about half of the memory limit, because rewriting its log forks it.
@@ -163,6 +167,19 @@ sip:
   resources:
     requests: {cpu: 250m, memory: 160Mi}
     limits: {memory: 1Gi}
+# Events out and commands in, on RabbitMQ or the store. Whoever may publish a command acts as an
+# admin of every account.
+bus:
+  enabled: false
+  # A Secret whose key `url` is amqp[s]://USER:PASSWORD@HOST/VHOST. If empty, it uses the store.
+  existingSecret: ""
+  # One works, and the others stand by.
+  replicas: 1
+  # As for `reports`.
+  backlogMiB: 64
+  resources:
+    requests: {cpu: 50m, memory: 128Mi}
+    limits: {memory: 512Mi}
 simulator:
   enabled: false
   # They call each other for ever, in the account `simulation`.

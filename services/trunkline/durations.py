@@ -7,7 +7,7 @@ from trunkline.names import InvalidInputError, quoted
 MAX_MS = 365 * 86_400_000
 
 _UNIT_MS = {"ms": 1, "s": 1_000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
-_AMOUNT = r"(?:[0-9]{1,9}(?:\.[0-9]{0,9})?|\.[0-9]{1,9})"
+_AMOUNT = r"(?:[0-9]{1,12}(?:\.[0-9]{0,9})?|\.[0-9]{1,9})"
 _PART = re.compile(rf"({_AMOUNT})\s*(ms|s|m|h|d)\s*")
 
 
@@ -21,3 +21,10 @@ def parse_ms(text: str) -> int:
     if total > MAX_MS:
         raise InvalidInputError(f"{quoted(text)} is longer than a year")
     return total
+
+
+def written(duration_ms: int) -> str:
+    """In the largest unit that divides it."""
+    units = (unit for unit, size in reversed(_UNIT_MS.items()) if duration_ms % size == 0)
+    unit = next(units) if duration_ms else "s"
+    return f"{duration_ms // _UNIT_MS[unit]}{unit}"

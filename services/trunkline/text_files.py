@@ -16,7 +16,10 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with every line ending as a newline. An unmarked file must be UTF-8."""
+    return decode(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -24,6 +27,11 @@ def read_text(path: Path) -> str:
         raise InvalidInputError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InvalidInputError(f"{path}: it is larger than {MAX_BYTES // 2**20} MiB")
+    return data
+
+
+def decode(data: bytes, path: Path) -> str:
+    """The file's text, with every line ending as a newline. An unmarked file must be UTF-8."""
     marked = (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark))
     try:
         text = data.decode(next(marked, "utf-8-sig"))

@@ -11,7 +11,7 @@ matchExpressions:
 {{- $services := splitList " " (include "trunkline.services" .) }}
 {{- $apis := splitList " " (include "trunkline.apiServices" .) }}
 {{- $ways := list
-  (dict "name" "clients" "to" (list "phones") "port" 50051 "from" (list "phones" "simulator" "wallboard" "sip" "apply" "test") "peers" $policy.clients)
+  (dict "name" "clients" "to" (list "phones") "port" 50051 "from" (list "phones" "simulator" "wallboard" "sip" "bus" "apply" "test") "peers" $policy.clients)
   (dict "name" "forwarding" "to" (without $apis "phones") "port" 50051 "from" (list "phones"))
   (dict "name" "metrics" "to" $services "port" 9090 "peers" $policy.monitoring)
 }}

@@ -9,7 +9,8 @@ _METHODS = {
     Right.READ: """
         ListNumbers WatchNumbers ListLines ListCalls WatchCalls ListVisits ExplainWait
         WatchQueueEvents ListAgents WatchAgentEvents ListCallRecords ListVisitRecords
-        ListAgentStateRecords ListQueueIntervals ListAgentIntervals GetCallHistory""",
+        ListQueueEvents ListAgentStateRecords ListQueueIntervals ListAgentIntervals
+        GetCallHistory""",
     Right.READ | Right.USE_LINES: "GetNumber GetLine",
     Right.READ | Right.ACT_AS_AGENT: "GetAgent",
     Right.READ_QUEUES: "GetQueue ListQueues",

@@ -66,10 +66,15 @@ from trunkline.phones.messages import (
 )
 from trunkline.reasons import Reason
 
+REQUEST_IDS_KEPT = 8
+
 
 def admit(agent: Agent, request: Request, step: Step) -> bool:
     """Whether a request is one for the table. If not, it is refused here."""
-    refusal = None
+    refusal, request_id = None, getattr(request, "request_id", "")
+    if request_id in agent.request_ids:
+        step.tell(request.client, Reply())
+        return False
     if agent.profile is None:
         if type(request) is not Configure:
             refusal = Refusal(Reason.AGENT_NOT_FOUND, f"there is no agent {agent.name}")
@@ -79,6 +84,8 @@ def admit(agent: Agent, request: Request, step: Step) -> bool:
         refusal = Refusal(Reason.LIMIT_REACHED, f"an agent may be in {MAX_MEMBERSHIPS} queues")
     if request.client and (refusal or type(request) is not Configure):
         step.tell(request.client, Reply(refusal))
+    if request_id and not refusal:
+        agent.request_ids = (*agent.request_ids, request_id)[-REQUEST_IDS_KEPT:]
     return not refusal
 
 
@@ -111,7 +118,7 @@ def log_out(agent: Agent, request: LogOut | Delete, step: Step) -> None:
 
 
 def pause(agent: Agent, request: Pause, step: Step) -> None:
-    agent.pause, agent.pause_until = replace(request, client=""), None
+    agent.pause, agent.pause_until = replace(request, client="", request_id=""), None
     step.cancel_timer(agent, PauseOver)
 
 
@@ -153,7 +160,7 @@ def ask_the_phone_again(agent: Agent, message: Loaded, step: Step) -> None:
 def _tiers(agent: Agent, request: SetTier) -> tuple[tuple[str, int], ...]:
     assert agent.profile
     tiers = dict(agent.profile.tiers) | {request.queue: request.tier}
-    return tuple((queue, tier) for queue, tier in tiers.items() if tier is not None)
+    return tuple(sorted((queue, tier) for queue, tier in tiers.items() if tier is not None))
 
 
 def _wishes(agent: Agent) -> tuple[object, ...]:

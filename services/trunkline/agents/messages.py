@@ -90,20 +90,21 @@ class Delete(Request, frozen=True):
 
 
 class LogIn(Request, frozen=True):
-    pass
+    request_id: str = ""
 
 
 class LogOut(Request, frozen=True):
-    pass
+    request_id: str = ""
 
 
 class Pause(Request, frozen=True):
     reason: str = ""
     duration_ms: int = 0
+    request_id: str = ""
 
 
 class Resume(Request, frozen=True):
-    pass
+    request_id: str = ""
 
 
 class EndWrapup(Request, frozen=True):
@@ -232,12 +233,14 @@ class StateChanged(Message, frozen=True):
     previous: State
     duration_ms: int
     pause_reason: str = ""
+    traceparent: str = ""
 
 
 class Missed(Message, frozen=True):
     account: str
     agent: str
     call_id: str
+    traceparent: str = ""
 
 
 class Supervised(Message, frozen=True):
@@ -247,6 +250,7 @@ class Supervised(Message, frozen=True):
     supervisor: str
     mode: Mode
     has_ended: bool
+    traceparent: str = ""
 
 
 class Updated(Message, frozen=True):

@@ -265,7 +265,7 @@ def _finish(agent: Agent, step: Step) -> State:
 
 
 def _count_miss(agent: Agent, offer: ConnectWin, step: Step) -> None:
-    publish(agent, Missed(agent.account, agent.name, offer.call_id), step)
+    publish(agent, Missed(agent.account, agent.name, offer.call_id, offer.traceparent), step)
     agent.retry_until = step.now + offer.terms.retry_delay_ms
     agent.misses_in_a_row += 1
     if 0 < offer.terms.max_misses <= agent.misses_in_a_row:

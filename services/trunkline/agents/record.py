@@ -63,6 +63,8 @@ class Agent(Record):
     """Each supervisor's number, session and mode."""
     traceparent: str = ""
     """Of the last call, which its wrap-up belongs to."""
+    request_ids: tuple[str, ...] = ()
+    """Of the last few requests that had one."""
 
 
 def state_of(agent: Agent, now: int) -> State:
@@ -97,11 +99,9 @@ def settle(agent: Agent, step: Step) -> tuple[State, Presence]:
         reason = agent.pause.reason if agent.pause and state == PAUSED else ""
         lasted = step.now - (step.now if agent.state_since is None else agent.state_since)
         call_id = agent.offer.call_id if agent.offer else ""
-        publish(
-            agent,
-            StateChanged(agent.account, agent.name, call_id, state, agent.state, lasted, reason),
-            step,
-        )
+        is_of_call = agent.offer or agent.state in (RINGING, ANSWERED, WRAPUP)
+        change = (state, agent.state, lasted, reason, agent.traceparent if is_of_call else "")
+        publish(agent, StateChanged(agent.account, agent.name, call_id, *change), step)
         agent.state_since = step.now
     # Counting from the time keeps versions rising when an agent is deleted and created again.
     agent.version = max(agent.version + 1, step.now * 1_000)

@@ -17,7 +17,7 @@ AGENTS = Service("agents", [AGENT, SUPERVISOR], notifications=[Reply], events=EV
 
 async def serve(settings: Settings) -> None:
     server = Server(settings)
-    host = Host(AGENTS, settings.store_url, Countdowns(settings.store_url).issue)
+    host = Host(AGENTS, settings.store_url, Countdowns(settings).issue)
     AgentMetrics(server.metrics, host)
     server.add(agents_pb2.DESCRIPTOR, AgentsServicer(host))
     await server.run(host)

@@ -3,6 +3,7 @@
 import secrets
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from google.protobuf.empty_pb2 import Empty
@@ -56,13 +57,13 @@ class AgentsServicer:
         return Empty()
 
     async def LogInAgent(self, request: pb.LogInAgentRequest, context: Context) -> pb.Agent:
-        return await self._act(request, messages.LogIn)
+        return await self._act(request, partial(messages.LogIn, request_id=_request_id(request)))
 
     async def LogOutAgent(self, request: pb.LogOutAgentRequest, context: Context) -> pb.Agent:
-        return await self._act(request, messages.LogOut)
+        return await self._act(request, partial(messages.LogOut, request_id=_request_id(request)))
 
     async def ResumeAgent(self, request: pb.ResumeAgentRequest, context: Context) -> pb.Agent:
-        return await self._act(request, messages.Resume)
+        return await self._act(request, partial(messages.Resume, request_id=_request_id(request)))
 
     async def EndWrapup(self, request: pb.EndWrapupRequest, context: Context) -> pb.Agent:
         return await self._act(request, messages.EndWrapup)
@@ -72,7 +73,8 @@ class AgentsServicer:
             names.text(request.reason, "reason"),
             milliseconds(request.duration, "duration"),
         )
-        return await self._act(request, lambda client: messages.Pause(client, reason, lasts))
+        how = (reason, lasts, _request_id(request))
+        return await self._act(request, lambda client: messages.Pause(client, *how))
 
     async def JoinQueue(self, request: pb.JoinQueueRequest, context: Context) -> pb.Agent:
         (membership,) = names.levels(
@@ -123,6 +125,10 @@ class AgentsServicer:
 
 def _address(request: Any) -> str:
     return agent_address(names.account(request.account), names.name(request.agent, "agent"))
+
+
+def _request_id(request: Any) -> str:
+    return names.identifier(request.request_id, "request_id") if request.request_id else ""
 
 
 def _accepted(reply: Reply) -> Reply:

@@ -166,7 +166,7 @@ def _tell_agent(record: Supervisor, mode: Mode | None, step: Step) -> None:
 def _publish(record: Supervisor, has_ended: bool, step: Step) -> None:
     assert record.call
     who = (record.account, record.agent, record.call.call_id, record.number)
-    step.publish(Supervised(*who, record.mode, has_ended))
+    step.publish(Supervised(*who, record.mode, has_ended, record.call.traceparent))
 
 
 def _reply(record: Supervisor, refusal: Refusal | None, step: Step) -> None:

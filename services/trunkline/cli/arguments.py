@@ -47,6 +47,8 @@ def make_parser() -> ArgumentParser:
     service_arguments.serve(command("serve", "serve:run", "run one service, as a pod does"))
     service_arguments.token(command("token", "token:run", "make a bearer token"))
     _apply(command("apply", "apply:run", "create or update what a configuration file lists"))
+    client_flags(command("export", "apply:export", "print the live configuration"), json=False)
+    _import(command("import", "importing:run", "print another system's configuration as ours"))
     _phone(command("phone", "phone:run", "use a number as an interactive handset"))
     _simulate(command("simulate", "simulate:run", "run simulated subscribers and check each call"))
     _numbers(command("numbers", "listings:numbers", "list the numbers and where each is attached"))
@@ -61,7 +63,17 @@ def make_parser() -> ArgumentParser:
 
 def _apply(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a YAML configuration file")
+    parser.add_argument("--dry-run", action="store_true", help="only show what would change")
+    text = "in each section that the file has, delete what it does not list"
+    parser.add_argument("--prune", action="store_true", help=text)
     client_flags(parser)
+
+
+def _import(parser: ArgumentParser) -> None:
+    parser.epilog = "Standard error lists each setting that has no equivalent or changes meaning."
+    text = "queues.conf; queue, user and callflow documents; or a sheet of numbers and agents"
+    parser.add_argument("source", choices=("asterisk", "kazoo", "csv"), help=text)
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="read in order")
 
 
 def _phone(parser: ArgumentParser) -> None:
@@ -235,13 +247,17 @@ def _history(command: Callable[[str, str, str], ArgumentParser]) -> None:
         choices=("1m", "5m", "15m", "30m", "hour", "day", "week", "month"),
         help="the interval (the whole range)",
     )
-    for parser, start in ((history, ""), (report, " (today)")):
+    queue_log = command("queue-log", "queue_log:run", "print the history as Asterisk's queue_log")
+    for parser, start in ((history, ""), (report, " (today)"), (queue_log, "")):
         add = parser.add_argument
         add(
             "--from", dest="start", metavar="TIME", help=f"2026-03-29[T09:30], or 2h for ago{start}"
         )
         add("--to", dest="end", metavar="TIME", help="as --from; a day is included (now)")
         setting(parser, "time-zone", "NAME", "such as Europe/London; by default the local one")
+    client_flags(queue_log, json=False)
+    for parser in (history, report):
+        add = parser.add_argument
         add("--queue", default="", help="only calls that entered this queue")
         add("--agent", default="", help="only this agent, or the calls that they answered")
         add("--number", default="", help="only this number's calls")

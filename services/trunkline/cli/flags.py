@@ -24,6 +24,7 @@ DEFAULT_PORTS = {
     "reports": 50058,
     "wallboard": 50059,
     "sip": 50060,
+    "bus": 50061,
 }
 
 

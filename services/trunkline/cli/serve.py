@@ -12,7 +12,7 @@ from trunkline.cli.exits import OK
 from trunkline.cli.flags import DEFAULT_PORTS, NO_SIP_TEXT
 from trunkline.cli.running import exit_statuses, tls_of
 from trunkline.names import InvalidInputError
-from trunkline.runtime import addresses, redis_url
+from trunkline.runtime import addresses, amqp_url, redis_url
 from trunkline.runtime.logs import log_to_stderr
 from trunkline.runtime.redis_store import check_store
 from trunkline.runtime.settings import Settings, SipFlags
@@ -20,7 +20,7 @@ from trunkline.runtime.store import StoreUnavailableError
 
 _ON_CELERY = ("timers", "beat")
 _WITHOUT_STORE = ("wallboard", "sip")
-_WITHOUT_API = (*_ON_CELERY, *_WITHOUT_STORE)
+_WITHOUT_API = ("bus", *_ON_CELERY, *_WITHOUT_STORE)
 
 
 def run(arguments: Namespace) -> int:
@@ -60,6 +60,8 @@ def _settings(arguments: Namespace) -> Settings:
     return Settings(
         name=arguments.name,
         store_url=redis_url.with_password(arguments.store, arguments.store_password),
+        broker_url=arguments.broker,
+        bus=arguments.bus.strip(),
         listen=arguments.listen or f"127.0.0.1:{DEFAULT_PORTS[arguments.name]}",
         health_listen=arguments.health_listen,
         metrics_listen=arguments.metrics_listen,
@@ -103,7 +105,9 @@ def _settings(arguments: Namespace) -> Settings:
 
 def _secrets(settings: Settings) -> list[str]:
     store = redis_url.parse(settings.store_url).secrets if settings.store_url else []
-    return [settings.admin_token, settings.token, *store]
+    urls = {"--broker": settings.broker_url, "--bus": settings.bus}
+    brokers = [amqp_url.parse(url, flag).password for flag, url in urls.items() if "://" in url]
+    return [settings.admin_token, settings.token, *store, *brokers]
 
 
 def _check_access(settings: Settings) -> None:

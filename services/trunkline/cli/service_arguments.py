@@ -63,6 +63,7 @@ def up(parser: ArgumentParser) -> None:
     )
     setting(parser, "store", "URL", "use this Redis or Valkey instead of the embedded store")
     setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
+    _broker_flags(parser)
     history_flags(parser, "", "; by default, in the data folder")
     trace_url_flag(parser)
     token_flags(parser)
@@ -71,6 +72,11 @@ def up(parser: ArgumentParser) -> None:
     sip = parser.add_argument_group("sip")
     setting(sip, "sip-host", "ADDRESS", "where it listens; 0.0.0.0 is everywhere", "127.0.0.1")
     _sip_flags(sip)
+
+
+def _broker_flags(group: Any) -> None:
+    setting(group, "broker", "URL", "an amqp:// broker for the timers, instead of the store")
+    setting(group, "bus", "URL", "the bus's amqp:// broker, or the word `store`")
 
 
 def _sip_flags(group: Any) -> None:
@@ -87,6 +93,7 @@ def serve(parser: ArgumentParser) -> None:
     parser.add_argument("name", choices=DEFAULT_PORTS, help="the service; `timers` is the worker")
     setting(parser, "store", "URL", "Redis 7+ or Valkey: redis://, rediss://, unix://, or Sentinel")
     setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
+    _broker_flags(parser)
     toggle(parser, "wait-for-store", "start even if the store is unreachable")
     ports = ", ".join(f"{name} {port}" for name, port in DEFAULT_PORTS.items())
     setting(parser, "listen", "[HOST]:PORT", f"where to serve; by default on loopback: {ports}")
@@ -112,7 +119,7 @@ def serve(parser: ArgumentParser) -> None:
 
     reports = parser.add_argument_group("reports")
     history_flags(reports, "history.db", "")
-    text = "how much of each service's events the store keeps while they cannot be recorded"
+    text = "how much of each service's events the store keeps for it, or for the bus"
     setting(reports, "backlog", "MIB", text, "64", whole(1, 100_000))
 
     wallboard = parser.add_argument_group("wallboard")
@@ -124,7 +131,7 @@ def serve(parser: ArgumentParser) -> None:
     setting(beat, "lease", "NAME", "elect a leader on this Kubernetes Lease")
     setting(beat, "service-account", "DIR", "the pod's credentials", SERVICE_ACCOUNT, Path)
 
-    clients = parser.add_argument_group("wallboard, sip and simulator")
+    clients = parser.add_argument_group("wallboard, sip, bus and simulator")
     setting(clients, "target", "HOST:PORT", "the switch", DEFAULT_TARGET)
     setting(clients, "token", "TOKEN", "the bearer token for it; the wallboard needs none")
 

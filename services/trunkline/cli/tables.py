@@ -35,3 +35,8 @@ def _as_text(cell: str) -> str:
     """A spreadsheet would run `=1+1`, and turn `+4420` into a sum. An apostrophe stops both."""
     is_risky = unicodedata.normalize("NFKC", cell).lstrip().startswith(("=", "+", "-", "@", "'"))
     return f"'{cell}" if is_risky else cell
+
+
+def print_file(text: str) -> None:
+    """As UTF-8, whatever the terminal's encoding, since it is meant to be saved and read back."""
+    sys.stdout.buffer.write(text.encode())

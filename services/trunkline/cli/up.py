@@ -122,6 +122,8 @@ def _services(
         "HTTP_LISTEN": page,
         "TRACE_URL": arguments.trace_url,
     }
+    if arguments.bus:
+        services["bus"] = {"BUS": arguments.bus, "TARGET": target, "TOKEN": own_token}
     if sip:
         passed = ("sip_public_host", "rtp_ports", "sip_trunks", "sip_outbound", "hold_music")
         services["sip"] = {
@@ -137,6 +139,7 @@ def _services(
         services["simulator"] = {"TARGET": target, "TOKEN": own_token}
     shared = {
         "LOG_LEVEL": arguments.log_level,
+        "BROKER": arguments.broker,
         "TOKENS": arguments.tokens,
         "ADMIN_TOKEN": own_token,
     }

@@ -108,19 +108,23 @@ class Agents:
         """It is no error if there is no such agent."""
         await self._call("DeleteAgent", agent=agent, allow_missing=True)
 
-    async def log_in(self, agent: str) -> agents.Agent:
-        return await self._act("LogInAgent", agent)
+    async def log_in(self, agent: str, *, request_id: str = "") -> agents.Agent:
+        return await self._act("LogInAgent", agent, request_id=request_id)
 
-    async def log_out(self, agent: str) -> agents.Agent:
-        return await self._act("LogOutAgent", agent)
+    async def log_out(self, agent: str, *, request_id: str = "") -> agents.Agent:
+        return await self._act("LogOutAgent", agent, request_id=request_id)
 
-    async def pause(self, agent: str, *, reason: str = "", seconds: float = 0) -> agents.Agent:
+    async def pause(
+        self, agent: str, *, reason: str = "", seconds: float = 0, request_id: str = ""
+    ) -> agents.Agent:
         duration = Duration()
         duration.FromMilliseconds(round(seconds * 1_000))
-        return await self._act("PauseAgent", agent, reason=reason, duration=duration)
+        return await self._act(
+            "PauseAgent", agent, reason=reason, duration=duration, request_id=request_id
+        )
 
-    async def resume(self, agent: str) -> agents.Agent:
-        return await self._act("ResumeAgent", agent)
+    async def resume(self, agent: str, *, request_id: str = "") -> agents.Agent:
+        return await self._act("ResumeAgent", agent, request_id=request_id)
 
     async def end_wrapup(self, agent: str) -> agents.Agent:
         return await self._act("EndWrapup", agent)

@@ -4,14 +4,14 @@ import asyncio
 import secrets
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Sequence
 from contextlib import aclosing, suppress
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, Unpack
 
 from trunkline import names
 from trunkline.client.attachment import Attachment
 from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
 from trunkline.client.errors import TrunklineError, checking_input, closed
-from trunkline.client.handsets import Handle, Phone, Trunk
+from trunkline.client.handsets import DialOptions, Handle, Phone, Trunk
 from trunkline.client.history import History
 from trunkline.tls import Tls
 from trunkline.v1 import hlr_pb2 as hlr
@@ -153,6 +153,14 @@ class Client:
     async def get_line(self, number: str) -> phones.Line:
         request = phones.GetLineRequest(account=self.account, number=number)
         line: phones.Line = await self._call(self._phones.GetLine, request)
+        return line
+
+    async def enqueue(self, number: str, queue: str, **options: Unpack[DialOptions]) -> phones.Line:
+        """Have a line enter a queue, whichever client its phone is attached to."""
+        fields: dict[str, Any] = {"request_id": secrets.token_hex(8), **options}
+        trace = [("traceparent", given)] if (given := fields.pop("traceparent", "")) else []
+        request = phones.EnqueueRequest(account=self.account, number=number, queue=queue, **fields)
+        line: phones.Line = await self._call(self._phones.Enqueue, request, metadata=trace)
         return line
 
     async def list_lines(self) -> AsyncIterator[phones.Line]:

@@ -3,7 +3,7 @@
 import asyncio
 import random
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Iterator
 from typing import Any
 
 import grpc
@@ -47,13 +47,19 @@ class Connection:
         if self._is_closed:
             raise closed()
 
-    async def call(self, method: Any, request: Any, timeout: float = REQUEST_TIMEOUT_S) -> Any:
+    async def call(
+        self,
+        method: Any,
+        request: Any,
+        timeout: float = REQUEST_TIMEOUT_S,
+        metadata: Iterable[tuple[str, str]] = (),
+    ) -> Any:
         """Make a unary call that is safe to repeat, until it is served or `retry_for` is over."""
         deadline, pauses = time.monotonic() + self.retry_for, backoff()
         while True:
             self.check_open()
             try:
-                return await method(request, metadata=self.metadata, timeout=timeout)
+                return await method(request, metadata=(*self.metadata, *metadata), timeout=timeout)
             except grpc.aio.AioRpcError as error:
                 if error.code() != grpc.StatusCode.UNAVAILABLE or time.monotonic() >= deadline:
                     raise TrunklineError.from_rpc(error, self.target) from None

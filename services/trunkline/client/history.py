@@ -7,6 +7,7 @@ from typing import Any, TypedDict, Unpack
 from trunkline.client.connection import Connection
 from trunkline.v1 import reports_pb2 as pb
 from trunkline.v1.phones_pb2 import Call
+from trunkline.v1.queues_pb2 import QueueEvent
 from trunkline.v1.reports_pb2_grpc import ReportsServiceStub
 
 TIMEOUT_S = 60
@@ -36,6 +37,11 @@ class History:
         self, *, oldest_first: bool = False, **wanted: Unpack[Filter]
     ) -> AsyncIterator[pb.VisitRecord]:
         return self._records("ListVisitRecords", "visits", wanted, oldest_first)
+
+    def queue_events(
+        self, *, oldest_first: bool = False, **wanted: Unpack[Filter]
+    ) -> AsyncIterator[QueueEvent]:
+        return self._records("ListQueueEvents", "events", wanted, oldest_first)
 
     def agent_states(
         self, *, oldest_first: bool = False, **wanted: Unpack[Filter]

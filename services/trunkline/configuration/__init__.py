@@ -17,7 +17,7 @@ from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue, SkillStep
 
 QUEUE_KEYS = frozenset(Queue.DESCRIPTOR.fields_by_name) - {"name", "stats"}
-AGENT_KEYS = frozenset({"phone", "queues", "tiers", "skills"})
+AGENT_KEYS = frozenset({"phone", "queues", "tiers", "skills", "order"})
 
 _STRATEGIES = [name.lower() for name, value in Queue.Strategy.items() if value]
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -30,6 +30,8 @@ class Configuration:
     queues: dict[str, Queue]
     agents: dict[str, Agent]
     script: yaml.Node | None
+    sections: frozenset[str]
+    """Those that the file has, even if they are empty."""
     queue_lines: dict[str, int]
     """The first line on which an agent names each queue."""
 
@@ -49,7 +51,10 @@ def read(path: Path) -> Configuration:
         queues, queue_lines = _queues(sections.get("queues")), dict[str, int]()
         agents = _agents(sections.get("agents"), queues, queue_lines)
         numbers = _numbers(sections.get("numbers"))
-        return Configuration(path, numbers, queues, agents, sections.get("script"), queue_lines)
+        script = sections.get("script")
+        return Configuration(
+            path, numbers, queues, agents, script, frozenset(sections), queue_lines
+        )
 
 
 def _numbers(section: yaml.Node | None) -> list[Number]:
@@ -67,7 +72,7 @@ def _numbers(section: yaml.Node | None) -> list[Number]:
         numbers[number] = Number(
             number=number,
             display_name=given.get("name", ""),
-            sip_password=given.get("sip_password", ""),
+            sip_password=given.get("sip_password"),
         )
     return list(numbers.values())
 
@@ -164,6 +169,8 @@ def set_agent_setting(agent: Any, setting: str, node: yaml.Node) -> None:
     with at(node):
         if setting == "phone":
             agent.phone = names.number(text(node, where), where)
+        elif setting == "order":
+            agent.order = nodes.signed(node, where)
         elif setting == "queues":
             listed = {text(each, where): 1 for each in items(node, where)}
             names.levels(listed, where)

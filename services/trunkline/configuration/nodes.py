@@ -1,5 +1,6 @@
 """Reads YAML nodes, and knows each one's line. Every scalar is text: `0201` and `no` stay."""
 
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -119,6 +120,13 @@ def whole(node: yaml.Node, where: str) -> int:
     raise LineError(
         node.start_mark.line + 1, f"{where} is {quoted(value)}: expected a whole number"
     )
+
+
+def signed(node: yaml.Node, where: str) -> int:
+    value = text(node, where)
+    if re.fullmatch(r"-?[0-9]{1,10}", value) and -(2**31) <= int(value) < 2**31:
+        return int(value)
+    raise LineError(node.start_mark.line + 1, f"{where} is {quoted(value)}: expected an integer")
 
 
 def new_name(key: yaml.Node, what: str, taken: Collection[str]) -> str:

@@ -51,9 +51,11 @@ def create_again(entry: Entry, request: Create, step: Step) -> None:
 
 def update(entry: Entry, request: Put, step: Step) -> None:
     assert entry.number
-    changed = entry.number.profile != request.profile
-    if changed:
-        _change(entry, replace(entry.number, profile=request.profile), step)
+    before, profile = entry.number.profile, request.profile
+    if request.keeps_password:
+        profile = replace(profile, sip_digest=before.sip_digest)
+    if changed := profile != before:
+        _change(entry, replace(entry.number, profile=profile), step)
     _reply(entry, request, Result.UPDATED if changed else Result.UNCHANGED, step)
 
 

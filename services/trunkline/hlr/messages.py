@@ -44,6 +44,7 @@ class Put(Request, frozen=True):
     """Create the number, or give it this profile."""
 
     profile: Profile
+    keeps_password: bool = False
 
 
 class Delete(Request, frozen=True):

@@ -82,19 +82,27 @@ class HlrServicer:
     ) -> pb.ProvisionNumbersResponse:
         account = names.account(request.account)
         names.check_batch(len(request.numbers), "numbers")
-        profiles: dict[str, Profile] = {}
+        profiles: dict[str, tuple[Profile, bool]] = {}
         for index, each in enumerate(request.numbers):
             field = f"numbers[{index}]."
             number = names.number(each.number, f"{field}number")
             if number in profiles:
                 raise names.InvalidInputError(f"{field}number repeats {number}")
-            profiles[number] = _profile(account, number, each, field)
+            profiles[number] = (
+                _profile(account, number, each, field),
+                not each.HasField("sip_password"),
+            )
         self._refuse_if_store_is_full()
-        kind = Create if request.keep_existing else Put
+
+        def message(client: str, profile: Profile, keeps_password: bool) -> Create | Put:
+            if request.keep_existing:
+                return Create(client, profile)
+            return Put(client, profile, keeps_password)
+
         replies = await self._host.ask_all(
             lambda client: [
-                (entry_address(account, number), kind(client, profile))
-                for number, profile in profiles.items()
+                (entry_address(account, number), message(client, *given))
+                for number, given in profiles.items()
             ]
         )
         results = Counter(reply.result for reply in replies)

@@ -58,6 +58,9 @@ FAILED_HOLD_MS = 60_000
 """How long a line stays in `call_failed` if its phone does not hang up."""
 LEG_LINGER_MS = 60_000
 """How long a leg outlives its call, so that it knows a repeated action for what it is."""
+UNARY_DIALS_KEPT = 4
+
+
 # Guards.
 
 
@@ -73,7 +76,7 @@ def is_current(line: Controller, signal: Signal, step: Step) -> bool:
 def is_new(line: Controller, action: CallAction, step: Step) -> bool:
     """Whether an action asks for something that is not done yet. If not, it is answered here."""
     if type(action) is Dial:
-        if action.call_id != line.last_dial:
+        if action.call_id != line.last_dial and action.call_id not in line.unary_dials:
             if action.overload:
                 refuse(line, action, Reason.OVERLOADED, action.overload, step)
             return not action.overload
@@ -97,6 +100,8 @@ def dial(line: Controller, action: Dial, step: Step) -> State:
     take_action(line, action, step)
     if line.trunk:
         line.number = action.caller_id
+    if action.unary:
+        line.unary_dials = (*line.unary_dials, action.call_id)[-UNARY_DIALS_KEPT:]
     line.last_dial, line.give_up_ms, routing = action.call_id, action.give_up_ms, action.routing
     peer = line_address(line.account, action.callee)
     if routing and routing.queue:

@@ -37,6 +37,8 @@ class Controller(Endpoint):
     """The queue whose number this is."""
     watchers: tuple[str, ...] = ()
     """The agents whose phone this is."""
+    unary_dials: tuple[str, ...] = ()
+    """The last few, which a script may repeat after the phone itself has dialled."""
 
     @property
     def is_caller(self) -> bool:

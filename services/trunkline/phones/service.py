@@ -28,7 +28,7 @@ async def serve(settings: Settings) -> None:
     host = Host(
         PHONES,
         settings.store_url,
-        Countdowns(settings.store_url).issue,
+        Countdowns(settings).issue,
         heeds=("phones", "queues", "agents"),
     )
     host.observers.append(log_calls)

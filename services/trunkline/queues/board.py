@@ -143,7 +143,7 @@ class Board:
         )
 
     def position(self, caller: Caller) -> int:
-        return bisect_left(self.waiting[caller.queue], (caller.rank, caller.visit)) + 1
+        return bisect_left(self.waiting.get(caller.queue, []), (caller.rank, caller.visit)) + 1
 
     def estimated_wait_ms(self, queue_name: str, position: int) -> int:
         """Each of the callers up to this one needs one agent for the queue's mean handling time."""

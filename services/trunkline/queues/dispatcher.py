@@ -119,19 +119,17 @@ def caller_back(record: Dispatcher, message: CallerBack | OfferEnded, board: Boa
 
 def caller_left(record: Dispatcher, message: Left, board: Board) -> None:
     if caller := board.callers.get(message.visit):
-        board.put_caller(caller.visit, None)
         _publish(
             record, board, message.outcome, caller, message.agent, board.step.now - caller.since
         )
+        board.put_caller(caller.visit, None)
         _reordered(record, board, caller.queue)
 
 
 def talked(record: Dispatcher, talk: Talked, board: Board) -> None:
     who = (talk.queue, talk.call_id, talk.caller, talk.agent)
-    _count(
-        board,
-        QueueEvent(record.account, Kind.TALK_ENDED, *who, talk.talk_ms, False, talk.traceparent),
-    )
+    event = QueueEvent(record.account, Kind.TALK_ENDED, *who, talk.talk_ms, False, talk.traceparent)
+    _count(board, replace(event, dialled=talk.transferred_to, ended_by=talk.ended_by))
 
 
 # Agents.
@@ -351,7 +349,9 @@ def _publish(
     queue = board.queues.get(caller.queue)
     in_time = kind == Kind.ANSWERED and bool(queue and wait_ms <= queue.settings.service_level_ms)
     who = (caller.queue, caller.call_id, caller.number, agent)
-    _count(board, QueueEvent(record.account, kind, *who, wait_ms, in_time, caller.traceparent))
+    key = queue.settings.exit_key if queue and kind == Kind.EXITED else ""
+    event = QueueEvent(record.account, kind, *who, wait_ms, in_time, caller.traceparent)
+    _count(board, replace(event, position=board.position(caller), dialled=key))
 
 
 def _count(board: Board, event: QueueEvent) -> None:

@@ -46,6 +46,14 @@ class Kind(IntEnum):
 OUTCOMES = (Kind.ANSWERED, Kind.ABANDONED, Kind.TIMED_OUT, Kind.EXITED, Kind.REFUSED)
 
 
+class EndedBy(IntEnum):
+    """The values are those of `QueueEvent.EndedBy` in the API."""
+
+    CALLER = 1
+    AGENT = 2
+    TRANSFER = 3
+
+
 class SkillStep(Value, frozen=True):
     skills: tuple[tuple[str, int], ...]
     duration_ms: int | None = None
@@ -82,6 +90,10 @@ class QueueEvent(Message, frozen=True):
     duration_ms: int = 0
     within_service_level: bool = False
     traceparent: str = ""
+    position: int = 0
+    dialled: str = ""
+    """The exit key, or the number of a transfer."""
+    ended_by: EndedBy | None = None
 
 
 class Stats(Value, frozen=True):
@@ -153,6 +165,8 @@ class Talked(FromVisit, frozen=True):
     caller: str
     agent: str
     talk_ms: int
+    ended_by: EndedBy | None = None
+    transferred_to: str = ""
 
 
 # From the dispatcher to a visit.

@@ -21,6 +21,7 @@ from trunkline.phones.messages import (
 from trunkline.queues.messages import (
     CallerBack,
     ConnectRetry,
+    EndedBy,
     Kind,
     Leave,
     Left,
@@ -104,9 +105,9 @@ def start_talking(visit: Visit, step: Step) -> State:
     return TALKING
 
 
-def stop_talking(visit: Visit, step: Step) -> State:
+def stop_talking(visit: Visit, by: EndedBy | None, step: Step, transferred_to: str = "") -> State:
     who = (visit.queue, visit.call_id, visit.caller, visit.agents[0])
-    tell_dispatcher(visit, Talked, step, *who, step.now - visit.answer_time)
+    tell_dispatcher(visit, Talked, step, *who, step.now - visit.answer_time, by, transferred_to)
     visit.reset(new_visit(step.address, visit.state))
     return ABSENT
 

@@ -17,7 +17,7 @@ QUEUES = Service("queues", [DISPATCHER, VISIT], notifications=[Reply], events=[Q
 
 async def serve(settings: Settings) -> None:
     server = Server(settings)
-    host = Host(QUEUES, settings.store_url, Countdowns(settings.store_url).issue)
+    host = Host(QUEUES, settings.store_url, Countdowns(settings).issue)
     host.observers.append(log_visits)
     if server.metrics.enabled:
         QueueMetrics(server.metrics, host)

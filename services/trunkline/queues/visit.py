@@ -34,6 +34,7 @@ from trunkline.queues.messages import (
     ConnectAccepted,
     ConnectResp,
     ConnectRetry,
+    EndedBy,
     FromAgent,
     FromPhone,
     KeyPressed,
@@ -226,7 +227,7 @@ def from_caller(visit: Visit, signal: Held | Pressed | Release, step: Step) -> S
     if not isinstance(signal, Release):
         return None
     step.send(signal.sender, Released(signal.call_id))
-    return stop_talking(visit, step)
+    return stop_talking(visit, EndedBy.CALLER, step)
 
 
 def from_agent(visit: Visit, message: FromPhone, step: Step) -> State | None:
@@ -234,7 +235,9 @@ def from_agent(visit: Visit, message: FromPhone, step: Step) -> State | None:
         step.send(visit.peer, message.signal)
         return None
     step.send(visit.peer, replace(message.signal, sender=step.address))
-    return stop_talking(visit, step)
+    if target := message.signal.target:
+        return stop_talking(visit, EndedBy.TRANSFER, step, target.number)
+    return stop_talking(visit, EndedBy.AGENT, step)
 
 
 def recover(visit: Visit, message: Message, step: Step) -> State:
@@ -255,7 +258,7 @@ def recover(visit: Visit, message: Message, step: Step) -> State:
         )
     if visit.state == TALKING:
         tell_agents(visit, FromCaller, visit.agents, step, release)
-        return stop_talking(visit, step)
+        return stop_talking(visit, None, step)
     return end(visit, Kind.ABANDONED, step)
 
 

@@ -136,4 +136,7 @@ def add_event(response: pb.WatchQueueEventsResponse, time: int, event: QueueEven
         agent=event.agent,
         duration=duration(event.duration_ms),
         within_service_level=event.within_service_level,
+        position=event.position,
+        dialled=event.dialled,
+        ended_by=event.ended_by and event.ended_by.name,
     )

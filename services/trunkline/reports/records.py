@@ -33,10 +33,10 @@ def starting(table: sa.Table, account: str, start_ms: int, end_ms: int) -> Any:
     return sa.and_(table.c.account == account, table.c.start_ms.between(start_ms, end_ms - 1))
 
 
-def visits_of(wanted: Filter) -> Any:
+def visits_of(wanted: Filter, table: sa.Table = visits) -> Any:
     """Whatever the time."""
     equal = {"queue": wanted.queue, "agent": wanted.agent, "caller": wanted.number}
-    return sa.and_(sa.true(), *(visits.c[k] == v for k, v in equal.items() if v))
+    return sa.and_(sa.true(), *(table.c[k] == v for k, v in equal.items() if v))
 
 
 def find_calls(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
@@ -55,6 +55,16 @@ def find_calls(connection: sa.Connection, wanted: Filter, page: Page) -> list[An
 def find_visits(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
     where = [starting(visits, wanted.account, wanted.start_ms, wanted.end_ms), visits_of(wanted)]
     return _page(connection, visits, where, page)
+
+
+def find_queue_events(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
+    events = tables.queue_events
+    events = sa.select(events, events.c.time_ms.label("start_ms")).subquery()  # type: ignore[assignment]
+    where = [
+        starting(events, wanted.account, wanted.start_ms, wanted.end_ms),
+        visits_of(wanted, events),
+    ]
+    return _page(connection, events, where, page)
 
 
 def find_states(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:

@@ -39,6 +39,13 @@ class ReportsServicer:
         rows, token = await self._list(request, wire.to_filter(request), records.find_visits)
         return pb.ListVisitRecordsResponse(visits=map(wire.to_visit, rows), next_page_token=token)
 
+    async def ListQueueEvents(
+        self, request: pb.ListQueueEventsRequest, context: Context
+    ) -> pb.ListQueueEventsResponse:
+        rows, token = await self._list(request, wire.to_filter(request), records.find_queue_events)
+        events = map(wire.to_queue_event, rows)
+        return pb.ListQueueEventsResponse(events=events, next_page_token=token)
+
     async def ListAgentStateRecords(
         self, request: pb.ListAgentStateRecordsRequest, context: Context
     ) -> pb.ListAgentStateRecordsResponse:

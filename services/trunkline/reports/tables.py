@@ -38,9 +38,10 @@ visits = _table(
 )
 queue_events = _table(
     "queue_events",
-    "account call_id caller queue kind agent trace_id",
+    "account call_id caller queue kind agent trace_id dialled ended_by",
     _whole("time_ms"),
     _whole("duration_ms"),
+    _whole("position"),
 )
 agent_states = _table(
     "agent_states",

@@ -79,14 +79,14 @@ def to_history(
 ) -> pb.CallHistory:
     return pb.CallHistory(
         calls=map(to_call, calls),
-        queue_events=map(_to_queue_event, queue_events),
+        queue_events=map(to_queue_event, queue_events),
         agent_states=map(to_state, states),
         supervisions=map(_to_supervision, supervisions),
         trace_id=next((row.trace_id for row in [*calls, *queue_events] if row.trace_id), ""),
     )
 
 
-def _to_queue_event(row: Any) -> QueueEvent:
+def to_queue_event(row: Any) -> QueueEvent:
     return QueueEvent(
         kind=row.kind.upper(),
         event_time=timestamp(row.time_ms),
@@ -95,6 +95,9 @@ def _to_queue_event(row: Any) -> QueueEvent:
         caller=row.caller,
         agent=row.agent,
         duration=duration(row.duration_ms),
+        position=row.position,
+        dialled=row.dialled,
+        ended_by=row.ended_by.upper() or QueueEvent.ENDED_BY_UNSPECIFIED,
     )
 
 

@@ -32,11 +32,14 @@ class Reading(NamedTuple):
     end_offset: int
     lost: int
     """How many entries before these were trimmed unread."""
+    sequences: tuple[int, ...] = ()
+    """The place of each entry among those of every service."""
 
 
 class _Entry(NamedTuple):
     position: int
     offset: int
+    sequence: int
     time: int
     events: Raw
 
@@ -66,7 +69,7 @@ class Cursor:
         with reaching(self._url):
             self._client.hset(self._keys.cursors, self._name, value)
 
-    def read(self, place: Place) -> Reading:
+    def read(self, place: Place, last_sequence: float = float("inf")) -> Reading:
         found, lost = self._from(place.position), 0
         if found and found[0].position > place.position:
             lost, new = place.position and found[0].position - place.position - 1, found
@@ -78,10 +81,14 @@ class Cursor:
             new = [each for each in found if each.position > survivor]
         if not found:
             return Reading([], Place(newest_time=place.newest_time), 0, 0)
+        if new and new[-1].sequence > last_sequence:
+            found = new = [each for each in new if each.sequence <= last_sequence]
+            if not new:
+                return Reading([], place, 0, 0)
         entries = [EventEntry(e.position, e.time, self._decode_events(e.events)) for e in new]
         newest = max([place.newest_time, *(each.time for each in new)])
         end = Place(found[-1].position, found[-1].time, newest)
-        return Reading(entries, end, found[-1].offset, lost)
+        return Reading(entries, end, found[-1].offset, lost, tuple(each.sequence for each in new))
 
     def _from(self, position: int) -> list[_Entry]:
         with reaching(self._url):
@@ -104,6 +111,11 @@ class Cursor:
 
 def _parsed(entries: list[tuple[bytes, dict[bytes, bytes]]]) -> list[_Entry]:
     return [
-        _Entry(position_of(entry_id), int(fields[b"offset"]), *_decode_entry(fields[b"data"]))
+        _Entry(
+            position_of(entry_id),
+            int(fields[b"offset"]),
+            int(fields.get(b"sequence", 0)),
+            *_decode_entry(fields[b"data"]),
+        )
         for entry_id, fields in entries
     ]

@@ -3,6 +3,7 @@
 from importlib.resources import files
 
 ROOT = "trunkline:"
+EVENT_SEQUENCE = f"{ROOT}event-sequence"
 COUNTDOWN_HORIZON_MS = 5_000
 """How far ahead countdowns are issued: enough to cover a failover of beat."""
 

@@ -22,6 +22,8 @@ class SipFlags:
 class Settings:
     name: str
     store_url: str = field(repr=False)
+    broker_url: str = field(repr=False)
+    bus: str = field(repr=False)
     listen: str
     health_listen: str
     metrics_listen: str

@@ -32,7 +32,7 @@ async def serve(settings: Settings) -> None:
         return Client(settings.target, account=account, token=settings.token, tls=tls)
 
     server = Server(settings)
-    host = Host(SIMULATOR, settings.store_url, Countdowns(settings.store_url).issue)
+    host = Host(SIMULATOR, settings.store_url, Countdowns(settings).issue)
     servicer = SimulatorServicer(host, connect)
     server.add(simulator_pb2.DESCRIPTOR, servicer)
     handsets = Handsets(host, connect)

@@ -3,12 +3,13 @@
 from typing import Any
 from urllib.parse import quote
 
+from amqp import AMQPError
 from celery import Celery
 from kombu.connection import Connection
 from kombu.exceptions import OperationalError
 from redis import RedisError
 
-from trunkline.runtime import redis_url
+from trunkline.runtime import amqp_url, redis_url
 from trunkline.runtime.redis_layout import ROOT
 from trunkline.runtime.redis_url import StoreUrl
 from trunkline.runtime.store import StoreUnavailableError
@@ -18,33 +19,36 @@ FIRE = "trunkline.fire"
 SWEEP = "trunkline.sweep"
 
 
-class _EagerConnection(Connection):
+class _EagerConnection(Connection):  # type: ignore[misc]
     """Celery would wait up to 30 s between tries, and so would every timer after an outage."""
 
     def ensure_connection(self, *arguments: Any, **options: Any) -> Any:
         pauses = {"interval_start": 0.25, "interval_step": 0.25, "interval_max": 1}
-        return super().ensure_connection(*arguments, **pauses | options)  # type: ignore[no-untyped-call]
+        return super().ensure_connection(*arguments, **pauses | options)
 
 
-def make_app(store_url: str) -> Celery:
+def make_app(store_url: str, broker_url: str = "") -> Celery:
+    """Without a `broker_url`, the store is the broker."""
     app = Celery("trunkline", set_as_current=False, fixups=[])
     app.amqp.Connection = _EagerConnection
-    store = redis_url.parse(store_url)
-    sentinel = {"master_name": store.master, "sentinel_kwargs": store.sentinel_arguments()}
+    if broker_url:
+        url, _, _, tls = amqp_url.parse(broker_url, "--broker")
+        options: dict[str, Any] = dict.fromkeys(
+            ("read_timeout", "write_timeout"), amqp_url.TIMEOUT_S
+        )
+    else:
+        url, tls, options = store_transport(store_url)
+        # The sweep makes up for any lost task. Emulated acknowledgements would add two writes to
+        # each, and crash the worker when the store restarts.
+        options |= {"global_keyprefix": f"{ROOT}celery:", "ack_emulation": False}
     app.conf.update(
-        broker_url=_broker_url(store),
-        broker_use_ssl=store.tls,
-        broker_transport_options={
-            "global_keyprefix": f"{ROOT}celery:",
-            # The sweep makes up for any lost task. Emulated acknowledgements would add two writes
-            # to each, and crash the worker when the store restarts.
-            "ack_emulation": False,
-            **redis_url.TIMEOUTS,
-            **(sentinel if store.master else {}),
-        },
+        broker_url=url,
+        broker_use_ssl=tls,
+        broker_transport_options=options,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         accept_content=["json"],
+        task_default_delivery_mode="transient",
         task_default_queue=QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
@@ -54,6 +58,17 @@ def make_app(store_url: str) -> Celery:
         worker_redirect_stdouts=False,
     )
     return app
+
+
+def store_transport(store_url: str) -> tuple[str, Any, dict[str, Any]]:
+    """The store as kombu's URL, TLS settings and transport options."""
+    store = redis_url.parse(store_url)
+    sentinel = {"master_name": store.master, "sentinel_kwargs": store.sentinel_arguments()}
+    return (
+        _broker_url(store),
+        store.tls,
+        {**redis_url.TIMEOUTS, **(sentinel if store.master else {})},
+    )
 
 
 def _broker_url(store: StoreUrl) -> str:
@@ -71,5 +86,5 @@ def issue_countdown(app: Celery, slot: int, store_now: float) -> None:
     """Only the distance to the slot is sent, because our clock may differ from the store's."""
     try:
         app.send_task(FIRE, (slot,), countdown=max(0, slot - store_now) / 1_000, retry=False)
-    except (OperationalError, RedisError, OSError) as error:
+    except (OperationalError, AMQPError, RedisError, OSError) as error:
         raise StoreUnavailableError(f"the broker is unavailable: {error}") from None

@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from queue import Full, Queue
 
+from trunkline.runtime.settings import Settings
 from trunkline.timers.app import issue_countdown, make_app
 
 MAX_WAITING = 1_000
@@ -16,8 +17,8 @@ log = logging.getLogger(__name__)
 class Countdowns:
     """A countdown that cannot be issued is dropped. Its slot fires with the next sweep."""
 
-    def __init__(self, store_url: str) -> None:
-        self._app = make_app(store_url)
+    def __init__(self, settings: Settings) -> None:
+        self._app = make_app(settings.store_url, settings.broker_url)
         self._waiting: Queue[tuple[int, float]] = Queue(MAX_WAITING)
         threading.Thread(target=self._publish, name="countdowns", daemon=True).start()
 

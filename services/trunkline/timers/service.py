@@ -29,7 +29,7 @@ PULSE_INTERVAL_S = 0.25
 
 
 def serve_worker(settings: Settings) -> None:
-    app, server = make_app(settings.store_url), Server(settings)
+    app, server = make_app(settings.store_url, settings.broker_url), Server(settings)
     sweeps = server.metrics.counter("sweeps", "Sweeps that this worker has finished.")
     tasks = Tasks(app, settings.store_url, on_sweep=sweeps.inc)
     pulse = Pulse(tasks.swept, Sweeps(app).send, Moment())
@@ -61,7 +61,7 @@ def serve_worker(settings: Settings) -> None:
 
 
 def serve_beat(settings: Settings) -> None:
-    app, server = make_app(settings.store_url), Server(settings)
+    app, server = make_app(settings.store_url, settings.broker_url), Server(settings)
     election = _election(settings) if settings.lease else None
     sweeps, ticked, sent = Sweeps(app), Moment(), Moment()
 

@@ -45,7 +45,8 @@ class Sweeps:
         try:
             with self._app.producer_or_acquire() as publisher:
                 publisher.connection.ensure_connection(max_retries=0)
-                if publisher.channel.queue_declare(QUEUE).message_count < MAX_QUEUED:
+                queue = self._app.amqp.queues[QUEUE].bind(publisher.channel)
+                if queue.queue_declare().message_count < MAX_QUEUED:
                     self._app.send_task(SWEEP, producer=publisher, retry=False)
         except Exception as error:
             if not self._is_failing:

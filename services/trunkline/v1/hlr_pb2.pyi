@@ -37,7 +37,9 @@ class Number(_message.Message):
     display_name: _builtins.str
     """A name for people to read, of at most 128 characters."""
     sip_password: _builtins.str
-    """Input only. The password of a SIP phone, of at most 128 characters. Only a digest is stored."""
+    """Input only. The password of a SIP phone, of at most 128 characters. Only a digest is stored.
+    In an update, leaving it unset keeps the password, and an empty one removes it.
+    """
     has_sip_password: _builtins.bool
     """Output only. Whether a SIP password is set."""
     account: _builtins.str
@@ -55,17 +57,19 @@ class Number(_message.Message):
         *,
         number: _builtins.str = ...,
         display_name: _builtins.str = ...,
-        sip_password: _builtins.str = ...,
+        sip_password: _builtins.str | None = ...,
         has_sip_password: _builtins.bool = ...,
         account: _builtins.str = ...,
         attachment: Global___NumberAttachment | None = ...,
         create_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["attachment", b"attachment", "create_time", b"create_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_sip_password", b"_sip_password", "attachment", b"attachment", "create_time", b"create_time", "sip_password", b"sip_password"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "attachment", b"attachment", "create_time", b"create_time", "display_name", b"display_name", "has_sip_password", b"has_sip_password", "number", b"number", "sip_password", b"sip_password"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_sip_password", b"_sip_password", "account", b"account", "attachment", b"attachment", "create_time", b"create_time", "display_name", b"display_name", "has_sip_password", b"has_sip_password", "number", b"number", "sip_password", b"sip_password"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__sip_password: _TypeAlias = _typing.Literal["sip_password"]  # noqa: Y015
+    _WhichOneofArgType__sip_password: _TypeAlias = _typing.Literal["_sip_password", b"_sip_password"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sip_password) -> _WhichOneofReturnType__sip_password | None: ...
 
 Global___Number: _TypeAlias = Number  # noqa: Y015
 
@@ -266,8 +270,8 @@ class ProvisionNumbersRequest(_message.Message):
     """Only create: leave the numbers that exist as they are."""
     @_builtins.property
     def numbers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Number]:
-        """At most 5,000 distinct numbers. One that exists gets this name and password, and keeps its
-        attachment and its call.
+        """At most 5,000 distinct numbers. One that exists gets this name, and keeps its attachment and
+        its call.
         """
 
     def __init__(

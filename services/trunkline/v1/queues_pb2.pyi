@@ -418,6 +418,33 @@ class QueueEvent(_message.Message):
     TALK_ENDED: QueueEvent.Kind.ValueType  # 9
     """The conversation with `agent` ended, after `duration`."""
 
+    class _EndedBy:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _EndedByEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[QueueEvent._EndedBy.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        ENDED_BY_UNSPECIFIED: QueueEvent._EndedBy.ValueType  # 0
+        """It has not, or the switch ended it."""
+        CALLER: QueueEvent._EndedBy.ValueType  # 1
+        """The caller hung up, or their phone went away."""
+        AGENT: QueueEvent._EndedBy.ValueType  # 2
+        """The agent hung up, or their phone went away."""
+        TRANSFER: QueueEvent._EndedBy.ValueType  # 3
+        """The agent transferred the caller."""
+
+    class EndedBy(_EndedBy, metaclass=_EndedByEnumTypeWrapper):
+        """How a conversation ended."""
+
+    ENDED_BY_UNSPECIFIED: QueueEvent.EndedBy.ValueType  # 0
+    """It has not, or the switch ended it."""
+    CALLER: QueueEvent.EndedBy.ValueType  # 1
+    """The caller hung up, or their phone went away."""
+    AGENT: QueueEvent.EndedBy.ValueType  # 2
+    """The agent hung up, or their phone went away."""
+    TRANSFER: QueueEvent.EndedBy.ValueType  # 3
+    """The agent transferred the caller."""
+
     KIND_FIELD_NUMBER: _builtins.int
     EVENT_TIME_FIELD_NUMBER: _builtins.int
     QUEUE_FIELD_NUMBER: _builtins.int
@@ -426,6 +453,9 @@ class QueueEvent(_message.Message):
     AGENT_FIELD_NUMBER: _builtins.int
     DURATION_FIELD_NUMBER: _builtins.int
     WITHIN_SERVICE_LEVEL_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    DIALLED_FIELD_NUMBER: _builtins.int
+    ENDED_BY_FIELD_NUMBER: _builtins.int
     kind: Global___QueueEvent.Kind.ValueType
     """What happened."""
     queue: _builtins.str
@@ -438,6 +468,12 @@ class QueueEvent(_message.Message):
     """The agent concerned, if any."""
     within_service_level: _builtins.bool
     """For ANSWERED: whether the wait was within the queue's `service_level`."""
+    position: _builtins.int
+    """For ENTERED, the outcomes and CALLBACK_REQUESTED: the caller's place then, from 1."""
+    dialled: _builtins.str
+    """For EXITED, the key. For TALK_ENDED by a transfer, the number that the caller went to."""
+    ended_by: Global___QueueEvent.EndedBy.ValueType
+    """For TALK_ENDED: how."""
     @_builtins.property
     def event_time(self) -> _timestamp_pb2.Timestamp:
         """When it happened."""
@@ -457,10 +493,13 @@ class QueueEvent(_message.Message):
         agent: _builtins.str = ...,
         duration: _duration_pb2.Duration | None = ...,
         within_service_level: _builtins.bool = ...,
+        position: _builtins.int = ...,
+        dialled: _builtins.str = ...,
+        ended_by: Global___QueueEvent.EndedBy.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "event_time", b"event_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "call_id", b"call_id", "caller", b"caller", "duration", b"duration", "event_time", b"event_time", "kind", b"kind", "queue", b"queue", "within_service_level", b"within_service_level"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "call_id", b"call_id", "caller", b"caller", "dialled", b"dialled", "duration", b"duration", "ended_by", b"ended_by", "event_time", b"event_time", "kind", b"kind", "position", b"position", "queue", b"queue", "within_service_level", b"within_service_level"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -557,6 +557,74 @@ class ListVisitRecordsResponse(_message.Message):
 Global___ListVisitRecordsResponse: _TypeAlias = ListVisitRecordsResponse  # noqa: Y015
 
 @_typing.final
+class ListQueueEventsRequest(_message.Message):
+    """The request of ListQueueEvents."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    FILTER_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    OLDEST_FIRST_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account to list."""
+    page_size: _builtins.int
+    """The most to return: 100 if unset, and never more than 1,000."""
+    page_token: _builtins.str
+    """The `next_page_token` of the page before."""
+    oldest_first: _builtins.bool
+    """Lists the oldest first, instead of the newest."""
+    @_builtins.property
+    def filter(self) -> Global___HistoryFilter:
+        """Which to list."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        filter: Global___HistoryFilter | None = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        oldest_first: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["filter", b"filter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "filter", b"filter", "oldest_first", b"oldest_first", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListQueueEventsRequest: _TypeAlias = ListQueueEventsRequest  # noqa: Y015
+
+@_typing.final
+class ListQueueEventsResponse(_message.Message):
+    """The response of ListQueueEvents."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENTS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Fetches the next page; empty on the last."""
+    @_builtins.property
+    def events(self) -> _containers.RepeatedCompositeFieldContainer[_queues_pb2.QueueEvent]:
+        """One page of events."""
+
+    def __init__(
+        self,
+        *,
+        events: _abc.Iterable[_queues_pb2.QueueEvent] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListQueueEventsResponse: _TypeAlias = ListQueueEventsResponse  # noqa: Y015
+
+@_typing.final
 class ListAgentStateRecordsRequest(_message.Message):
     """The request of ListAgentStateRecords."""
 

@@ -47,6 +47,11 @@ class ReportsServiceStub:
                 request_serializer=trunkline_dot_v1_dot_reports__pb2.ListVisitRecordsRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListVisitRecordsResponse.FromString,
                 _registered_method=True)
+        self.ListQueueEvents = channel.unary_unary(
+                '/trunkline.v1.ReportsService/ListQueueEvents',
+                request_serializer=trunkline_dot_v1_dot_reports__pb2.ListQueueEventsRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListQueueEventsResponse.FromString,
+                _registered_method=True)
         self.ListAgentStateRecords = channel.unary_unary(
                 '/trunkline.v1.ReportsService/ListAgentStateRecords',
                 request_serializer=trunkline_dot_v1_dot_reports__pb2.ListAgentStateRecordsRequest.SerializeToString,
@@ -84,6 +89,13 @@ class ReportsServiceServicer:
 
     def ListVisitRecords(self, request, context):
         """Lists ended visits to queues, by when the caller entered.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListQueueEvents(self, request, context):
+        """Lists what happened in queues, by when. `within_service_level` is only in the visits.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -129,6 +141,11 @@ def add_ReportsServiceServicer_to_server(servicer, server):
                     servicer.ListVisitRecords,
                     request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListVisitRecordsRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_reports__pb2.ListVisitRecordsResponse.SerializeToString,
+            ),
+            'ListQueueEvents': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListQueueEvents,
+                    request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListQueueEventsRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_reports__pb2.ListQueueEventsResponse.SerializeToString,
             ),
             'ListAgentStateRecords': grpc.unary_unary_rpc_method_handler(
                     servicer.ListAgentStateRecords,
@@ -208,6 +225,33 @@ class ReportsService:
             '/trunkline.v1.ReportsService/ListVisitRecords',
             trunkline_dot_v1_dot_reports__pb2.ListVisitRecordsRequest.SerializeToString,
             trunkline_dot_v1_dot_reports__pb2.ListVisitRecordsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListQueueEvents(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.ReportsService/ListQueueEvents',
+            trunkline_dot_v1_dot_reports__pb2.ListQueueEventsRequest.SerializeToString,
+            trunkline_dot_v1_dot_reports__pb2.ListQueueEventsResponse.FromString,
             options,
             channel_credentials,
             insecure,

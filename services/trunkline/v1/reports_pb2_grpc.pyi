@@ -40,6 +40,8 @@ class ReportsServiceStub:
     """Lists ended calls, by when they were dialled."""
     ListVisitRecords: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListVisitRecordsRequest, _reports_pb2.ListVisitRecordsResponse]
     """Lists ended visits to queues, by when the caller entered."""
+    ListQueueEvents: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListQueueEventsRequest, _reports_pb2.ListQueueEventsResponse]
+    """Lists what happened in queues, by when. `within_service_level` is only in the visits."""
     ListAgentStateRecords: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListAgentStateRecordsRequest, _reports_pb2.ListAgentStateRecordsResponse]
     """Lists the states that agents were in during the range, by when each began."""
     ListQueueIntervals: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListQueueIntervalsRequest, _reports_pb2.ListQueueIntervalsResponse]
@@ -61,6 +63,8 @@ class ReportsServiceAsyncStub(ReportsServiceStub):
     """Lists ended calls, by when they were dialled."""
     ListVisitRecords: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListVisitRecordsRequest, _reports_pb2.ListVisitRecordsResponse]  # type: ignore[assignment]
     """Lists ended visits to queues, by when the caller entered."""
+    ListQueueEvents: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListQueueEventsRequest, _reports_pb2.ListQueueEventsResponse]  # type: ignore[assignment]
+    """Lists what happened in queues, by when. `within_service_level` is only in the visits."""
     ListAgentStateRecords: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListAgentStateRecordsRequest, _reports_pb2.ListAgentStateRecordsResponse]  # type: ignore[assignment]
     """Lists the states that agents were in during the range, by when each began."""
     ListQueueIntervals: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListQueueIntervalsRequest, _reports_pb2.ListQueueIntervalsResponse]  # type: ignore[assignment]
@@ -91,6 +95,14 @@ class ReportsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_reports_pb2.ListVisitRecordsResponse, _abc.Awaitable[_reports_pb2.ListVisitRecordsResponse]]:
         """Lists ended visits to queues, by when the caller entered."""
+
+    @_abc_1.abstractmethod
+    def ListQueueEvents(
+        self,
+        request: _reports_pb2.ListQueueEventsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_reports_pb2.ListQueueEventsResponse, _abc.Awaitable[_reports_pb2.ListQueueEventsResponse]]:
+        """Lists what happened in queues, by when. `within_service_level` is only in the visits."""
 
     @_abc_1.abstractmethod
     def ListAgentStateRecords(

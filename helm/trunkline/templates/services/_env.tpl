@@ -33,6 +33,9 @@
 {{- include "trunkline.clientEnv" (list $root $sip.existingSecret) }}
 {{- else }}
 {{- include "trunkline.storeEnv" $root }}
+{{- with $values.broker.existingSecret }}
+{{ include "trunkline.secretEnv" (list "TRUNKLINE_BROKER" . "url") }}
+{{- end }}
 {{- end }}
 {{- if not (has $service (list "timers" "beat")) }}
 {{- $_ := set $plain "DRAIN" (printf "%vs" $values.drainSeconds) }}
@@ -67,6 +70,13 @@
 {{- else }}
 {{- $_ := set $plain "DATABASE" "/var/lib/trunkline/history.db" }}
 {{- end }}
+{{- else if eq $service "bus" }}
+{{- $_ := set $plain "BACKLOG" (int $values.bus.backlogMiB) }}
+{{- with $values.bus.existingSecret }}
+{{ include "trunkline.secretEnv" (list "TRUNKLINE_BUS" . "url") }}
+{{- else }}
+{{- $_ := set $plain "BUS" "store" }}
+{{- end }}
 {{- else if eq $service "simulator" }}
 {{- $_ := set $plain "SIMULATE" (int $values.simulator.phones) }}
 {{- else if eq $service "beat" }}
@@ -75,7 +85,7 @@
 {{- end }}
 
 {{- /* In the phones pods, these let `kubectl exec` run client commands. */}}
-{{- if has $service (list "phones" "simulator") }}
+{{- if has $service (list "phones" "simulator" "bus") }}
 {{ include "trunkline.clientEnv" (list $root "") }}
 {{- end }}
 {{- range $name, $value := $plain }}

@@ -49,6 +49,8 @@ spec:
             - "yes"
             - --appendfsync
             - always
+            - --rdbcompression
+            - "no"
             - --save
             - ""
             - --maxmemory

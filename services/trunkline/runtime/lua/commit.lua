@@ -13,10 +13,13 @@ local countdowns = {}
 
 -- The stream keeps its last `kept` entries, and more for a cursor that is within its bound.
 -- A cursor is "position offset bound", and an entry's offset counts all the bytes up to its end.
+-- Its sequence places it among the entries of every service.
 local TRIM_EVERY = 100
 local function append_event(data, kept)
   local stream, offset = service .. 'events', redis.call('INCRBY', service .. 'event-bytes', #data)
-  local count = tonumber(redis.call('XADD', stream, '1-*', 'data', data, 'offset', offset):sub(3))
+  local order = redis.call('INCR', root .. 'event-sequence')
+  local id = redis.call('XADD', stream, '1-*', 'data', data, 'offset', offset, 'sequence', order)
+  local count = tonumber(id:sub(3))
   if count % TRIM_EVERY ~= 0 or count <= kept then return end
   local first = count - kept
   for _, cursor in ipairs(redis.call('HVALS', service .. 'cursors')) do

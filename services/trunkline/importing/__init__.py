@@ -1,0 +1,1 @@
+"""Turns other systems' configuration into ours, and says what does not carry over."""

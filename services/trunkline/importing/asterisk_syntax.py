@@ -1,0 +1,189 @@
+"""Reads Asterisk's configuration files: sections, templates, comments and includes."""
+
+import glob
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from trunkline.importing.draft import Place
+from trunkline.names import InvalidInputError, quoted
+from trunkline.text_files import read_text
+
+MAX_DEPTH = 10
+MAX_FILES = 2_000
+MAX_SETTINGS = 1_000_000
+"""With inherited ones."""
+
+_MARKS = re.compile(r"\\;|;--(?!-)|;")
+_MARKS_IN_COMMENT = re.compile(r";--(?!-)|--;")
+_HEADING = re.compile(r"\[([^\]]*)\](?:\(([^)]*)\))?(.*)")
+_DIRECTIVE = re.compile(r"#(\w*)\s*(.*)")
+
+Notify = Callable[[Place, str], None]
+
+
+class Setting(NamedTuple):
+    key: str
+    """In lower case."""
+    value: str
+    place: Place
+
+
+@dataclass
+class Section:
+    name: str
+    place: Place
+    is_template: bool = False
+    settings: list[Setting] = field(default_factory=list)
+    """In order, the inherited ones first."""
+
+
+def read(paths: list[Path], notify: Notify) -> list[Section]:
+    reader = _Reader(notify)
+    for path in paths:
+        reader.read_top(path)
+    return reader.sections
+
+
+class _Reader:
+    def __init__(self, notify: Notify) -> None:
+        self.sections: list[Section] = []
+        self._notify = notify
+        self._named: dict[str, Section] = {}
+        self._plain: set[str] = set()
+        self._current: Section | None = None
+        self._folder = Path()
+        self._open: list[Path] = []
+        self._included: set[Path] = set()
+        self._files = self._settings = 0
+
+    def read_top(self, path: Path) -> None:
+        """`queues*.conf` on a command line names the included files as well."""
+        if path.resolve() not in self._included:
+            self._folder, self._current = path.parent, None
+            self._read(path, read_text(path))
+
+    def _read(self, path: Path, text: str) -> None:
+        self._open.append(path)
+        self._included.add(path.resolve())
+        for place, line in _uncommented(path, text, self._notify):
+            if line.startswith("["):
+                self._begin(line, place)
+            elif line.startswith("#"):
+                self._obey(line, place)
+            else:
+                self._set(line, place)
+        self._open.pop()
+
+    def _begin(self, line: str, place: Place) -> None:
+        match = _HEADING.fullmatch(line)
+        if not match or match[3].startswith("("):
+            raise place.error(f"{quoted(line)} has no closing bracket")
+        name, options = match[1].strip(), [each.strip() for each in (match[2] or "").split(",")]
+        if rest := match[3].strip():
+            self._notify(place, f"Asterisk ignores {quoted(rest)}, which does not touch the ]")
+        if "+" in options:
+            section = self._find(name, place, "to add to")
+        else:
+            section = Section(name, place, is_template="!" in options)
+        for parent in (each for each in options if each not in ("", "!", "+")):
+            self._add(section, list(self._find(parent, place, "to inherit from").settings), place)
+        if "+" not in options:
+            self._register(section)
+        self._current = section
+
+    def _register(self, section: Section) -> None:
+        key = section.name.lower()
+        self._named.setdefault(key, section)
+        if not section.is_template and key in self._plain and key != "general":
+            text = (
+                f"Asterisk skips this second [{section.name}]; [{section.name}](+) would add to it"
+            )
+            self._notify(section.place, text)
+            return
+        if not section.is_template:
+            self._plain.add(key)
+        self.sections.append(section)
+
+    def _find(self, name: str, place: Place, purpose: str) -> Section:
+        if name.lower() not in self._named:
+            raise place.error(f"there is no earlier section {quoted(name)} {purpose}")
+        return self._named[name.lower()]
+
+    def _set(self, line: str, place: Place) -> None:
+        key, equals, value = line.partition("=")
+        if self._current is None:
+            raise place.error("this comes before any [section]")
+        if not equals:
+            self._notify(place, "Asterisk ignores this line, which has no =")
+            return
+        is_appended, key = key.endswith("+"), key.removesuffix("+").strip().lower()
+        value, settings = value.removeprefix(">").strip(), self._current.settings
+        earlier = [n for n, each in enumerate(settings) if each.key == key] if is_appended else []
+        if earlier:
+            settings[earlier[-1]] = Setting(key, settings[earlier[-1]].value + value, place)
+        else:
+            self._add(self._current, [Setting(key, value, place)], place)
+
+    def _add(self, section: Section, settings: list[Setting], place: Place) -> None:
+        self._settings += len(settings)
+        if self._settings > MAX_SETTINGS:
+            raise place.error(f"there are over {MAX_SETTINGS:,} settings, with inherited ones")
+        section.settings += settings
+
+    def _obey(self, line: str, place: Place) -> None:
+        match = _DIRECTIVE.match(line)
+        assert match
+        directive, name = match[1].lower(), match[2].strip('"<>')
+        if directive == "exec":
+            self._notify(place, "#exec is never run: whatever it would print is missing")
+        elif directive not in ("include", "tryinclude"):
+            self._notify(place, "Asterisk ignores this line; a comment starts with ; and not #")
+        elif not name:
+            raise place.error(f"#{directive} names no file")
+        elif found := sorted(glob.glob(name, root_dir=self._folder)):  # noqa: PTH207
+            for each in found:
+                self._include(self._folder / each, place)
+        elif directive == "include" and not glob.has_magic(name):
+            raise place.error(f"there is no file {self._folder / name} to include")
+        else:
+            self._notify(place, f"no file matches {quoted(name)}")
+
+    def _include(self, path: Path, place: Place) -> None:
+        self._files += 1
+        if path.resolve() in map(Path.resolve, self._open):
+            loop = " includes ".join(map(str, [*self._open, path]))
+            raise place.error(f"the includes go round in a loop: {loop}")
+        if len(self._open) > MAX_DEPTH or self._files > MAX_FILES:
+            raise place.error(f"includes may go {MAX_DEPTH} deep, and name {MAX_FILES:,} files")
+        if not path.is_file():
+            raise place.error(f"{path} is not a file")
+        try:
+            text = read_text(path)
+        except InvalidInputError as error:
+            raise place.error(f"cannot include {error}") from None
+        self._read(path, text)
+
+
+def _uncommented(path: Path, text: str, notify: Notify) -> Iterator[tuple[Place, str]]:
+    """Yield each line that has anything left."""
+    opened: list[Place] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        place, kept, at = Place(path, number), "", 0
+        while mark := (_MARKS_IN_COMMENT if opened else _MARKS).search(line, at):
+            kept += "" if opened else line[at : mark.start()]
+            at = mark.end()
+            if mark[0] == ";--":
+                opened.append(place)
+            elif mark[0] == "--;":
+                opened.pop()
+            elif mark[0] == ";":
+                at = len(line)
+            else:
+                kept += ";"
+        if kept := (kept if opened else kept + line[at:]).strip():
+            yield place, kept
+    if opened:
+        notify(opened[0], "this ;-- comment is never closed, so the rest of the file is ignored")

@@ -1,0 +1,191 @@
+"""`import`, `apply`, `export` and `queue-log`, on a running switch."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.support.cluster import run
+from tests.support.waiting import eventually, until
+from trunkline import configuration
+from trunkline.client import Agent, Line, Queue
+from trunkline.configuration import writing
+
+SAMPLES = Path(__file__).parents[2] / "examples/import"
+OFFICE = """\
+numbers:
+  201: {name: Desk, sip_password: one}
+  "0202": {name: "no", sip_password: two}
+  203:
+queues:
+  old: {number: "700", exit_key: null, max_wait: 0}
+  on: {number: "701", wrapup: 1.5s, steps: [{skills: {spanish: 3}, for: 30s}, {skills: {}}]}
+agents:
+  zoe: {phone: "201", queues: [old, on], tiers: {on: 2}}
+  "null": {phone: "204", queues: [on], skills: {spanish: 4}}
+"""
+
+
+@pytest.fixture
+def trunkline(switch, account, tmp_path):
+    def trunkline(*arguments, file=None, status=0):
+        if file is not None:
+            (tmp_path / "c.yaml").write_text(file)
+            arguments = (*arguments, tmp_path / "c.yaml")
+        done = run(*arguments, "--target", switch.target, "--account", account)
+        assert done.returncode == status, done.stderr
+        return done.stderr if status else done.stdout
+
+    return trunkline
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "agent", "number"),
+    [
+        ("asterisk", "queues.conf", "Ann-Lee", "7000"),
+        ("kazoo", "kazoo.json", "Ann-Lee", "600"),
+        ("csv", "staff.csv", "ann", "7000"),
+    ],
+)
+def test_an_import_is_applied_and_routes_a_call(trunkline, tmp_path, source, name, agent, number):
+    imported = run("import", source, SAMPLES / name, LC_ALL="C", PYTHONIOENCODING="ascii")
+    assert (imported.returncode, f"{name}:" in imported.stderr) == (0, True)
+    assert "agents: 2 created" in trunkline("apply", file=imported.stdout)
+    script = [
+        f"login {agent}",
+        f"dial 555 {number}",
+        "answer 201",
+        "expect phone 555 connected 201",
+    ]
+    (tmp_path / "s.yaml").write_text(
+        imported.stdout + "script: |\n" + "".join(f"  {e}\n" for e in script)
+    )
+    done = run("scenario", tmp_path / "s.yaml")
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+async def test_what_is_exported_is_applied_without_a_change(trunkline, client):
+    trunkline("apply", file=OFFICE)
+    await client.agents.configure([Agent(name="api", phone="205", order=-7)])
+    await client.agents.join("zoe", "gone", tier=0)
+    await client.queues.configure([Queue(name="plain")])
+    assert writing.queue_settings(await client.queues.get("plain")) == writing.QUEUE_DEFAULTS
+    assert writing.QUEUE_DEFAULTS.keys() == configuration.QUEUE_KEYS
+    exported = trunkline("export")
+    assert "sip_password" not in exported
+    for flags in ((), ("--dry-run",), ("--prune",)):
+        counts = json.loads(trunkline("apply", "--json", *flags, file=exported))
+        assert counts.pop("changes", []) == []
+        assert {kind for each in counts.values() for kind, n in each.items() if n} == {"unchanged"}
+    assert trunkline("export") == exported
+    assert (await client.get_number("201")).has_sip_password
+
+
+def test_a_dry_run_shows_what_a_pruning_apply_then_does(trunkline):
+    trunkline("apply", file=OFFICE)
+    before = trunkline("export")
+    changed = """\
+numbers:
+  201: {name: Desk, sip_password: one}
+  0202: {name: Café, sip_password: other}
+queues:
+  new: {number: "700"}
+  on: {number: "701", wrapup: 2s, steps: [{skills: {spanish: 3}, for: 30s}, {skills: {}}]}
+agents:
+  zoe: {phone: "206", queues: [on], tiers: {on: 2}}
+"""
+    assert "would both have the number 700" in trunkline(
+        "apply", "--dry-run", file=changed, status=2
+    )
+    *shown, _ = trunkline("apply", "--dry-run", "--prune", file=changed).splitlines()
+    assert shown[:-3] == [
+        "+ number 206",
+        "~ number 0202",
+        '    name: "no" -> "Café"',
+        '    sip_password: "(old)" -> "(new)"',
+        "+ queue new",
+        "~ queue on",
+        '    wrapup: "1500ms" -> "2s"',
+        "~ agent zoe",
+        '    phone: "201" -> "206"',
+        '    queues: ["old", "on"] -> ["on"]',
+        "- agent null",
+        "- queue old",
+        "- number 203",
+        "- number 204",
+    ]
+    assert trunkline("export") == before
+    assert set(shown[-2:]) < set(trunkline("apply", "--prune", file=changed).splitlines())
+    assert (
+        json.loads(trunkline("apply", "--dry-run", "--prune", "--json", file=changed))["changes"]
+        == []
+    )
+    assert trunkline("apply", "--prune", file="numbers:\n").endswith(" 2 deleted\n")
+    assert "zoe" in trunkline("export") and '"206"' in trunkline("export")
+
+
+async def test_the_queue_log_has_asterisks_events_in_order(trunkline, client):
+    await client.queues.configure([Queue(name="q", number="700", retry_delay={})])
+    await client.agents.configure([Agent(name="ann", phone="201", queues=["q"])])
+    agent, other, trunk = (
+        await client.phone("201"),
+        await client.phone("202"),
+        await client.trunk("t"),
+    )
+    calls = [await trunk.dial("700", caller_id=f"a|{n}", request_id=str(n)) for n in range(5)]
+    await calls[4].press("#")
+    await calls[4].wait_for(Line.IDLE)
+    await calls[3].hang_up()
+    await client.agents.log_in("ann")
+    await agent.wait_for(Line.CONNECTING)
+    await agent.reject()
+    endings = (calls[0].hang_up, agent.hang_up, lambda: agent.transfer("202"))
+    for call, end in zip(calls, endings, strict=False):
+
+        async def is_ringing(call=call):
+            return (agent.line.state, agent.line.call_id) == (Line.CONNECTING, call.line.call_id)
+
+        await eventually(is_ringing, "the ring")
+        await agent.answer()
+        await call.wait_for(Line.CONNECTED)
+        await end()
+    await other.wait_for(Line.CONNECTING)
+    await client.agents.pause("ann", reason="tea|time")
+
+    async def is_paused():
+        return (await client.agents.get("ann")).state == Agent.PAUSED
+
+    await eventually(is_paused, "the pause")
+    await client.agents.log_out("ann")
+    text = until(
+        lambda: "LOGOFF" in (log := trunkline("queue-log")) and "BLIND" in log and log, "the log"
+    )
+    rows = [each.split("|") for each in text.splitlines()]
+    assert [int(each[0]) for each in rows] == sorted(int(each[0]) for each in rows)
+    wanted = [
+        *(f"t:{n}|q|NONE|ENTERQUEUE||a {n}|{n + 1}" for n in range(5)),
+        "t:4|q|NONE|EXITWITHKEY|#|5|5|?",
+        "t:3|q|NONE|ABANDON|4|4|?",
+        "NONE|NONE|ann|AGENTLOGIN|ann",
+        "t:0|q|ann|RINGNOANSWER|?",
+        "t:0|q|ann|CONNECT|?|t:0|?",
+        "t:0|q|ann|COMPLETECALLER|?|?|1",
+        "t:1|q|ann|CONNECT|?|t:1|?",
+        "t:1|q|ann|COMPLETEAGENT|?|?|2",
+        "t:2|q|ann|CONNECT|?|t:2|?",
+        "t:2|q|ann|BLINDTRANSFER|202|trunkline|?|?|3",
+        "NONE|NONE|ann|PAUSEALL|tea time",
+        "NONE|NONE|ann|UNPAUSEALL|",
+        "NONE|NONE|ann|AGENTLOGOFF|ann|?",
+    ]
+    # The queue's and the agent's services each keep their own order.
+    for is_of_agent in (False, True):
+        found = ["|".join(each[1:]) for each in rows if (each[1] == "NONE") == is_of_agent]
+        forms = [
+            re.escape(e).replace(r"\?", r"\d+")
+            for e in wanted
+            if e.startswith("NONE") == is_of_agent
+        ]
+        assert re.fullmatch("\n".join(forms), "\n".join(found)), text
+    assert trunkline("queue-log", "--from", "2199-01-01") == ""
