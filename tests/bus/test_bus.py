@@ -57,7 +57,7 @@ class Outside:
         with self.channel() as channel:
             for each in commands:
                 channel.Producer().publish(
-                    each if isinstance(each, bytes) else json.dumps(each),
+                    each if isinstance(each, bytes) else json.dumps(each).encode(),
                     routing_key="trunkline.commands",
                     content_type="application/json",
                     content_encoding="binary",

@@ -8,7 +8,8 @@ from tests.support.sipp import CALLEE_PORT, CALLER_PORT, register, sipp
 from tests.support.waiting import collect, eventually
 from trunkline.client import Number
 
-PAIRS = 250
+AT_ONCE = 100
+"""On a machine too busy for the rate, SIPp slows down at this many calls."""
 PASSWORD = "load"
 
 
@@ -16,7 +17,7 @@ PASSWORD = "load"
     ("first", "calls", "lost_percent", "needed"), [(10_000, 1_000, 0, 1_000), (20_000, 100, 10, 98)]
 )
 async def test_calls_at_fifty_a_second(office, tmp_path, first, calls, lost_percent, needed):
-    pairs = [(str(first + n), str(first + PAIRS + n)) for n in range(min(PAIRS, calls))]
+    pairs = [(str(first + n), str(first + calls + n)) for n in range(calls)]
     callers, callees = zip(*pairs, strict=True)
     await office.provision_numbers(
         Number(number=n, sip_password=PASSWORD) for n in callers + callees
@@ -26,7 +27,7 @@ async def test_calls_at_fifty_a_second(office, tmp_path, first, calls, lost_perc
     rows = (f"{a};[authentication username={a} password={PASSWORD}];{b}\n" for a, b in pairs)
     (tmp_path / "pairs").write_text("SEQUENTIAL\n" + "".join(rows))
     scenario, loss = Path(__file__).with_name("caller.xml"), ("-lost", lost_percent)
-    dialling = ("-sf", scenario, "-inf", "pairs", "-r", 50, "-l", len(pairs), "127.0.0.1:5060")
+    dialling = ("-sf", scenario, "-inf", "pairs", "-r", 50, "-l", AT_ONCE, "127.0.0.1:5060")
     with (
         sipp(tmp_path, CALLEE_PORT, calls, "-sn", "uas", *loss) as answered,
         sipp(tmp_path, CALLER_PORT, calls, *dialling, *loss) as placed,

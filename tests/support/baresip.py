@@ -58,12 +58,13 @@ class Baresip:
             "net_interface 127.0.0.1",
             "dns_server 127.0.0.1:5399",
             "rtp_ports 30000-31000",
-            f"audio_source aufile,{self._folder}/tone.wav",
+            "audio_source aufile,tone.wav",
             "audio_player aubridge,speaker",
             "audio_alert aubridge,alert",
             "module_path /usr/lib/baresip/modules",
             *modules,
-            f"snd_path {self._folder}",
+            # It cuts a path at 128 bytes, so it runs in its folder.
+            "snd_path .",
             "module_tmp account.so",
             "module_app menu.so",
             "module_app ctrl_tcp.so",
@@ -76,9 +77,9 @@ class Baresip:
 
     def __enter__(self):
         with (self._folder / "log").open("w") as log:
-            command = [system_binary("baresip"), "-4", "-f", self._folder, "-t", "120"]
+            command = [system_binary("baresip"), "-4", "-f", ".", "-t", "120"]
             self.process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+                command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )
         self._control = until(self._connect, "baresip to start")
         until(lambda: "200 OK" in self._log(), f"{self.number} to register")

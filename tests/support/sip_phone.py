@@ -198,15 +198,15 @@ class SipPhone:
             self.speak(struct.pack("!BBH", event, end, duration), 96, started)
 
     def listen(self, is_wanted, while_doing=lambda: None):
-        """Return the type and the payload of the first packet that is wanted."""
+        """Return the type and the payload of the first packet of this call that is wanted."""
         deadline = time.monotonic() + TIMEOUT_S
         while time.monotonic() < deadline:
             while_doing()
             try:
-                packet = self.rtp.recv(2_000)
+                packet, source = self.rtp.recvfrom(2_000)
             except TimeoutError:
                 continue
-            if is_wanted(packet[1] & 0x7F, packet[12:]):
+            if source == self.peer_audio and is_wanted(packet[1] & 0x7F, packet[12:]):
                 return packet[1] & 0x7F, packet[12:]
         raise AssertionError(f"{self.number} did not hear what was wanted")
 

@@ -215,7 +215,8 @@ async def test_it_follows_two_thousand_agents_and_fits_a_phone(page, client):
     await expect(tile(page, "ann")).to_be_visible()
     await client.agents.configure(staff)
     await expect(page.locator(".chips")).to_contain_text("2,000 logged out")
-    await asyncio.gather(*(client.agents.log_in(each.name) for each in staff))
+    for start in range(0, len(staff), 100):
+        await asyncio.gather(*(client.agents.log_in(e.name) for e in staff[start : start + 100]))
     await expect(page.locator(".chips")).to_contain_text("1,999 no phone")
     await expect(page.locator(".tile")).to_have_count(120)
     await page.get_by_label("Find agents").fill("a1998")

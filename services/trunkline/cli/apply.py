@@ -55,9 +55,9 @@ async def apply(config: Configuration, client: Client) -> Counts:
 
 async def _apply_file(arguments: Namespace) -> int:
     config, changes = configuration.read(arguments.file), None
-    if arguments.prune and "queues" in config.sections:
-        config.check_queues_exist([])
     async with client_for(arguments) as client:
+        if arguments.prune and "queues" in config.sections:
+            await _check_queues_exist(config, client, prunes=True)
         if arguments.dry_run:
             changes = await _rehearse(config, client, arguments.prune)
             counts = _counted(changes, arguments.prune)
@@ -127,12 +127,13 @@ async def _export(arguments: Namespace) -> int:
     return OK
 
 
-async def _check_queues_exist(config: Configuration, client: Client) -> None:
+async def _check_queues_exist(config: Configuration, client: Client, prunes: bool = False) -> None:
     """A queue that an agent is in already is no typing mistake, even if it has been deleted."""
     if unknown := config.queue_lines.keys() - config.queues.keys():
-        known = {queue.name async for queue in client.queues.list()}
-        if unknown - known:
-            known |= {queue async for agent in client.agents.list() for queue in agent.queues}
+        live = {queue.name async for queue in client.queues.list()}
+        known = set() if prunes else set(live)
+        if unknown - live:
+            known |= {q async for agent in client.agents.list() for q in agent.queues} - live
         config.check_queues_exist(known)
 
 

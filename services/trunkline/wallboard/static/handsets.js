@@ -99,6 +99,7 @@ function handset(role) {
   let line = null;
   let field = "";
   let isTyped = false;
+  let reattached = null;
   input.addEventListener("input", () => (isTyped = true));
 
   async function attempt(command, ...args) {
@@ -115,7 +116,9 @@ function handset(role) {
     if (command === "attach" && isTaken) return setText(error, "The other handset has that number.");
     if (command === "attach") return keep(await attempt("attach", input.value));
     const call = command === "dial" ? [] : [line.call_id];
-    await attempt(command, line.number, ...call, ...(takesInput ? [input.value] : []));
+    const args = [line.number, ...call, ...(takesInput ? [input.value] : [])];
+    await reattached;
+    await attempt(command, ...args);
   }
   function submit(event) {
     event.preventDefault();
@@ -166,9 +169,15 @@ function handset(role) {
       if (lost && !lost.endsWith("is detached")) setText(error, lost);
       keep(latest);
     },
-    async reattach() {
+    // The line is forgotten only if it is refused, and not if the connection is lost again.
+    reattach() {
       const number = sessionStorage.getItem(role);
-      if (number) keep(await attempt("attach", number));
+      if (!number) return;
+      setText(error, "");
+      reattached = ask("attach", number).then(keep, (failure) => {
+        setText(error, failure.message);
+        if (failure.code !== "UNAVAILABLE") keep(null);
+      });
     },
   };
 }
