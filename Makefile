@@ -4,7 +4,7 @@ JOBS ?= 3
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test bench chaos mutants lint chart image-trial wheel generate lock clean
+.PHONY: run test bench chaos mutants lint chart image-trial wheel generate release lock clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
@@ -29,6 +29,7 @@ lint: $(VENV)/.dev  ## Check style, types, layers, protos and generated files.
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/buf lint
+	$(BIN)/buf breaking --against release/protos.binpb
 	$(BIN)/python -m tools.generate --check
 
 chart: $(VENV)/.dev  ## Lint the chart with Helm 3 and 4, and validate what it renders.
@@ -46,6 +47,10 @@ wheel: $(BIN)/python  ## Build the wheel, and run it with nothing but what it re
 
 generate: $(VENV)/.dev  ## Regenerate the gRPC code, state diagrams, dashboards and k8s/.
 	$(BIN)/python -m tools.generate
+
+release: $(VENV)/.dev  ## Record the public interface, which later versions must keep.
+	$(BIN)/buf build --exclude-source-info --output release/protos.binpb
+	$(BIN)/python -m tools.surface > release/surface.txt
 
 lock: $(BIN)/python  ## Lock the versions of new dependencies. ARGS=--upgrade moves the others too.
 	$(BIN)/python -m pip install --quiet uv

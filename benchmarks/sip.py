@@ -140,7 +140,7 @@ def main(folder: Path) -> None:
         cluster.start_switch(LOG_LEVEL="warning")
         switch = [psutil.Process(each.pid) for each in cluster.processes.values()]
         cluster.start(
-            "sip", SIP_TRUNKS=CARRIER[0], SIP_MAX_EXPIRY="1h", SIP_PROBE="1h", LOG_LEVEL="warning"
+            "sip", SIP_CARRIERS=CARRIER[0], SIP_MAX_EXPIRY="1h", SIP_PROBE="1h", LOG_LEVEL="warning"
         )
         asyncio.run(provision(cluster.target))
         register([str(1_000 + n) for n in range(LINES)], CALLEE_PORT, PASSWORD)

@@ -94,8 +94,6 @@ spec:
           value: trunkline-agents:50051
         - name: TRUNKLINE_DRAIN
           value: 5s
-        - name: TRUNKLINE_GIVE_UP
-          value: 60s
         - name: TRUNKLINE_GRACE
           value: 15s
         - name: TRUNKLINE_HEALTH_LISTEN
@@ -110,6 +108,8 @@ spec:
           value: info
         - name: TRUNKLINE_METRICS_LISTEN
           value: :9090
+        - name: TRUNKLINE_NO_ANSWER_LIMIT
+          value: 60s
         - name: TRUNKLINE_QUEUES
           value: trunkline-queues:50051
         - name: TRUNKLINE_REPORTS

@@ -83,7 +83,7 @@ spec:
             secretKeyRef:
               name: trunkline
               key: admin-token
-        - name: TRUNKLINE_BACKLOG
+        - name: TRUNKLINE_BACKLOG_MIB
           value: '64'
         - name: TRUNKLINE_DATABASE
           value: /var/lib/trunkline/history.db

@@ -77,7 +77,7 @@ valkey:
 phones:
   replicas: 2
   # How long a call may ring.
-  giveUp: 60s
+  noAnswerLimit: 60s
   # How long a line waits for a lost client.
   grace: 15s
   resources:
@@ -118,7 +118,7 @@ reports:
   enabled: true
   # A Secret whose key `url` is postgresql://USER:PASSWORD@HOST/NAME. If empty, the history is an
   # SQLite file on a volume, and there can be only one replica.
-  existingSecret: ""
+  databaseSecret: ""
   replicas: 1
   # The volume outlives `helm uninstall`.
   storage:
@@ -157,13 +157,13 @@ sip:
   # A call between two SIP phones takes four. Some load balancers limit a Service's ports.
   rtpPorts: {first: 20000, last: 20199}
   # The networks from which carriers may call without a password, such as 192.0.2.0/24.
-  trunks: []
+  carriers: []
   # The carrier for calls to outside numbers, as HOST[:PORT].
   outbound: ""
   # A ConfigMap with the key music.wav. At 8 kHz and mono, it holds about a minute.
   holdMusicConfigMap: ""
   # A Secret whose key `token` has the role `phone`. If empty, it gets the admin token.
-  existingSecret: ""
+  tokenSecret: ""
   resources:
     requests: {cpu: 250m, memory: 160Mi}
     limits: {memory: 1Gi}

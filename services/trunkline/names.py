@@ -9,6 +9,7 @@ KEYS = "0123456789*#ABCD"
 MAX_TEXT_LENGTH = 128
 MAX_CALLER_ID_LENGTH = 64
 MAX_LEVELS = 100
+MAX_QUEUES = 1_000
 MAX_BATCH = 5_000
 """The most actions or numbers in one request."""
 

@@ -53,7 +53,7 @@ class Outside:
                 self.received[name].append(message)
         return self.received[name]
 
-    def send(self, *commands, asks=True):
+    def send(self, *commands, asks=True, **properties):
         with self.channel() as channel:
             for each in commands:
                 channel.Producer().publish(
@@ -62,7 +62,7 @@ class Outside:
                     content_type="application/json",
                     content_encoding="binary",
                     delivery_mode=2,
-                    **({"reply_to": f"{self._name}-replies"} if asks else {}),
+                    **({"reply_to": f"{self._name}-replies"} if asks else {}) | properties,
                 )
 
     def ask(self, command):
@@ -130,7 +130,7 @@ async def test_commands_act_once_and_their_events_follow_in_order(bus, cluster):
 
         await eventually(is_ready, "the timer of the wrap-up")
         (queue,) = (await ask("queue_stats", "5"))["result"]
-        assert (queue["stats"]["answered"], queue["stats"]["waiting"]) == ("1", "0")
+        assert (queue["stats"]["answered"], queue["stats"]["waiting"]) == (1, 0)
         await ask("agent_logout", "6", agent="ann.lee")
         assert (await ask("agent_stats", "5", agent="ann.lee"))["result"][0][
             "state"
@@ -148,7 +148,7 @@ async def test_commands_act_once_and_their_events_follow_in_order(bus, cluster):
     assert bus.read("strangers") == []
 
 
-def test_a_bad_command_is_dead_lettered_with_its_reason(bus):
+def test_a_bad_command_is_dead_lettered_with_its_reason(bus, cluster):
     login = {"command": "agent_login", "id": "1", "agent": "nobody"}
     bad = {
         "JSON is malformed": b"\xff{",
@@ -165,7 +165,18 @@ def test_a_bad_command_is_dead_lettered_with_its_reason(bus):
     for (reason, sent), letter in zip(bad.items(), bus.read("trunkline.dead"), strict=True):
         assert reason in letter.headers["x-message"]
         assert isinstance(sent, bytes) or json.loads(letter.body) == sent
+    bus.send(login | {"id": "own"}, reply_to="trunkline.commands")
+    until(lambda: "switch's own" in bus.read("trunkline.dead")[-1].headers["x-message"], "a letter")
+    with bus.channel() as channel:
+        full = {"x-max-length": 0, "x-overflow": "reject-publish"}
+        Queue("full", queue_arguments=full)(channel).declare()
+    cluster.redis.set("full", "not a list")
+    bus.send({"command": "queue_stats", "id": "4"}, reply_to="full")
+    if bus.rabbit:
+        bus.send(login | {"id": "5"}, timestamp=1_800_000_000_000, correlation_id=b"\xff")
+        until(lambda: "be read" in bus.read("trunkline.dead")[-1].headers["x-message"], "a letter")
     assert bus.ask(login | {"id": "3"})["error"]["reason"] == "AGENT_NOT_FOUND"
+    assert "dropped a reply to 'full'" in cluster.log("bus")
 
 
 async def test_no_event_is_lost_and_no_command_applied_twice_when_either_side_dies(bus, cluster):

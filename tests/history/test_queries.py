@@ -163,7 +163,7 @@ async def test_a_report_keeps_the_two_halves_of_a_repeated_hour_apart(database):
     ]
     assert (first.offered, first.answered, first.abandoned, first.refused) == (4, 2, 1, 1)
     assert (first.service_level, first.mean_wait.seconds) == (pytest.approx(1 / 3), 1_205)
-    assert (first.longest_wait.seconds, second.offered, second.talk_time.seconds) == (2_700, 1, 90)
+    assert (first.longest_wait.seconds, second.offered, second.total_talk.seconds) == (2_700, 1, 90)
     days = await ask(database, "ListQueueIntervals", *day, **how | {"interval": pb.INTERVAL_DAY})
     assert [each.offered for each in days] == [6, 1]
 
@@ -192,7 +192,7 @@ async def test_agents_time_is_split_between_intervals_as_counting_each_minute_wo
     assert minutes == {
         ((each.start_time.ToMilliseconds() - origin) // HOUR, each.agent, state): time.seconds / 60
         for each in report
-        for state, time in each.stats.state_times.items()
+        for state, time in each.stats.state_durations.items()
     }
     answers = sum(state == State.ANSWERED and minute >= 100 for minute, _, state in changes)
     assert [sum(getattr(e.stats, k) for e in report) for k in ("answered", "misses")] == [

@@ -164,7 +164,7 @@ def test_after_sigkills_under_load_the_rows_equal_the_simulators_counts(
         "visits",
     )
     assert wanted.total() == sum(call.queue == "simulation" for call in calls) > 0
-    talk_ms = round(float(queue["stats"]["talk_time"][:-1]) * 1_000)
+    talk_ms = round(float(queue["stats"]["total_talk"][:-1]) * 1_000)
     until(
         lambda: select(database, sa.select(sa.func.sum(tables.visits.c.talk_ms))) == [(talk_ms,)],
         "talk",
@@ -224,8 +224,8 @@ async def test_an_export_keeps_formulas_as_text_and_a_calls_history_is_whole(swi
     )
     await asyncio.to_thread(until, lambda: exported("history", "calls"), "the call")
     (row,) = exported("history", "calls", "--number", "=1+1", "--time-zone", "Asia/Kolkata")
-    assert (row["caller"], row["peer"], row["started"][-6:]) == ("'=1+1", "201", "+05:30")
-    assert '\'@SUM(1), "tea"' in [each["reason"] for each in exported("history", "states")]
+    assert (row["caller"], row["peer"], row["start_time"][-6:]) == ("'=1+1", "201", "+05:30")
+    assert '\'@SUM(1), "tea"' in [each["pause_reason"] for each in exported("history", "states")]
     (totals,) = exported("report", "queues", "--from", "1h")
     assert (totals["offered"], totals["service_level"]) == ("1", "1.0000")
     assert "ann" in command("report", "agents", "--every", "day", "--from", "yesterday").stdout

@@ -201,3 +201,10 @@ def test_any_text_is_refused_clearly_or_becomes_a_valid_configuration(parts):
             draft = asterisk.read([path])
         if draft:
             assert Imported(draft, Path(folder)).agents.keys() == draft.agents.keys()
+
+
+def test_members_are_merged_only_by_their_device_and_never_silently(imported):
+    members = ("SIP/gw/alice", "SIP/gw/bob", "DAHDI/1", "Agent/1")
+    result = imported(asterisk, "[q]\n" + "".join(f"member => {each}\n" for each in members))
+    assert sorted(result.agents) == ["1", "gw-alice", "gw-bob"]
+    assert "'AGENT/1 and DAHDI/1' are taken for one agent" in result.notices

@@ -76,3 +76,14 @@ def test_what_is_left_out_is_said(imported):
 def test_an_error_names_its_place(imported, text, error):
     with pytest.raises(InvalidInputError, match=error):
         imported(kazoo, text)
+
+
+def test_a_second_number_of_a_queue_is_not_dropped_silently(imported):
+    flow = {"module": "acdc_member", "data": {"id": "q"}}
+    flows = [
+        {"_id": each, "pvt_type": "callflow", "numbers": [each], "flow": flow}
+        for each in ("700", "+15551234567")
+    ]
+    result = imported(kazoo, json.dumps([QUEUE, *flows]))
+    assert result.queues["no"]["number"] == "700"
+    assert "+15551234567 is left out" in result.notices

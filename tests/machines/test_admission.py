@@ -1,4 +1,4 @@
-from trunkline.phones.admission import FORGET_AFTER_S, MAX_UNANSWERED, Admission
+from trunkline.phones.admission import DIALS_PER_SECOND, FORGET_AFTER_S, MAX_UNANSWERED, Admission
 from trunkline.phones.messages import Call, Refusal, Report, State
 from trunkline.reasons import Reason
 
@@ -36,3 +36,12 @@ def test_room_comes_back_with_each_answer_refusal_or_lapse():
     )
     assert (admission.room(0, now=2), timed) == (MAX_UNANSWERED - 1, [1])
     assert admission.room(0, now=2 + FORGET_AFTER_S) == MAX_UNANSWERED
+
+
+def test_under_overload_a_stream_keeps_its_allowance_unless_room_or_memory_is_short():
+    admission = Admission(None)
+    assert admission.why_shed(1, "", False, now=1) == ""
+    assert "too many dials" in admission.why_shed(0, "", False, now=1)
+    assert admission.why_shed(1, "full", True, now=1) == "full"
+    reasons = [admission.why_shed(1, "behind", False, now=1) for _ in range(10 * DIALS_PER_SECOND)]
+    assert (reasons[0], reasons[-1]) == ("", "behind")

@@ -15,7 +15,7 @@ from trunkline.phones.messages import (
     Released,
     State,
 )
-from trunkline.queues import dispatcher, visit
+from trunkline.queues import announcing, dispatcher, visit
 from trunkline.queues import messages as queues
 from trunkline.queues.messages import Kind, Settings, SkillStep
 
@@ -53,7 +53,7 @@ class Centre(SwitchWorld):
 @pytest.mark.parametrize(
     ("module", "function"),
     [
-        (dispatcher, "_tell_place"),
+        (dispatcher, "tell_place"),
         (visit, "_ring_when_all_have_answered"),
         (visit, "start_talking"),
     ],
@@ -120,6 +120,17 @@ def test_a_caller_id_that_cannot_be_dialled_gets_no_callback():
     assert gateway.last.state == State.CALLING
 
 
+def test_a_callback_key_that_was_removed_does_nothing_for_those_who_were_waiting():
+    centre = Centre(callback_key="1")
+    centre.call(centre.one)
+    centre.ask(queues.Configure, (queues.Settings("q", "70"),))
+    centre.settle()
+    centre.one.act(Press, centre.one.last.call.id, "1")
+    centre.one.hang_up()
+    centre.settle()
+    assert centre.ask(queues.ListWaiting, "q", 9).visits == ()
+
+
 def test_why_gives_each_agents_reason():
     steps = (SkillStep((), 60_000), SkillStep((("spanish", 3),), 30_000))
     centre = Centre("ann", "bob", "cat", "dev", wrapup_ms=20_000, retry_delay_ms=9_000, steps=steps)
@@ -177,7 +188,7 @@ def test_every_caller_of_a_long_queue_hears_of_their_new_place():
     centre.settle()
     gateway.hang_up(call_ids[0])
     centre.settle()
-    centre.advance(4 * dispatcher.ANNOUNCE_EVERY_MS)
+    centre.advance(4 * announcing.ANNOUNCE_EVERY_MS)
     told = {each.call.id: each.call.features for each in gateway.reports if each.call}
     assert [told[call_id].position for call_id in call_ids[1:]] == list(range(1, 350))
 

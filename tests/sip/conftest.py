@@ -18,7 +18,7 @@ def gateway(tmp_path_factory, request):
         cluster.start(
             "sip",
             SIP_LISTEN=f"{GATEWAY[0]}:{GATEWAY[1]}",
-            SIP_TRUNKS=CARRIER[0],
+            SIP_CARRIERS=CARRIER[0],
             SIP_OUTBOUND=f"{CARRIER[0]}:{CARRIER[1]}",
             SIP_MAX_EXPIRY="1h",
             **getattr(request.module, "GATEWAY_SETTINGS", {}),

@@ -74,6 +74,8 @@ async def test_a_registered_phone_is_kept_and_rung_while_the_hlr_is_down(gateway
             await caller.dial("205")
             phone.reply(phone.ring(), 603)
             await caller.wait_for(Line.IDLE)
+            assert phone.register(expires=0)["Contact"] == ""
+            assert phone.register().kind == 503
         finally:
             gateway.restart("hlr")
 
@@ -140,7 +142,7 @@ def test_malformed_datagrams_stop_nothing(gateway, office):
     [
         ("--sip-listen 127.0.0.1:5060", "cannot listen on 127.0.0.1:5060"),
         ("--rtp-ports 20000", "--rtp-ports: '20000' is not a range"),
-        ("--sip-trunks carrier", "--sip-trunks: 'carrier' is not an IPv4 address"),
+        ("--sip-carriers carrier", "--sip-carriers: 'carrier' is not an IPv4 address"),
         ("--hold-music /dev/null", "/dev/null: this is not a WAV file"),
     ],
 )

@@ -284,6 +284,8 @@ async def test_a_silent_phone_that_answers_stays_and_one_that_has_vanished_is_cl
         for each in (caller, callee):
             each.reply(each.expect("OPTIONS"), 200)
     assert (await office.get_line("201")).state == Line.CONNECTED
+    # As a proxy would answer, in front of a phone that has gone.
+    callee.reply(callee.expect("OPTIONS"), 100)
     while (request := caller.expect("OPTIONS", "BYE")).kind == "OPTIONS":
         caller.reply(request, 200)
     caller.reply(request, 200)

@@ -25,6 +25,8 @@ from trunkline.client import (
     Supervision,
 )
 from trunkline.queues import messages as queues
+from trunkline.v1.queues_pb2 import ListQueuesRequest
+from trunkline.v1.queues_pb2_grpc import QueuesServiceStub
 
 
 async def staffed(client, **settings):
@@ -84,6 +86,7 @@ async def test_a_caller_is_told_their_place_and_why_they_wait(client):
     moved = await shows(first, lambda line: line.position == 2)
     assert moved.estimated_wait.seconds == 2 * urgent.estimated_wait.seconds > 0
     assert [visit.caller async for visit in client.queues.waiting("support")] == ["502", "501"]
+    assert [visit.caller async for visit in client.queues.waiting("support", limit=1)] == ["502"]
     (why,) = (await client.queues.explain("501")).reasons
     assert (why.agent, why.reason) == ("ann", "paused: lunch; lacks spanish: 3")
     await client.queues.delete("support")
@@ -258,3 +261,23 @@ async def test_one_trace_runs_from_the_dial_to_the_end_of_wrapup_with_a_miss_in_
         ("trunkline-agents", "agent WrapupOver fired"),
     ]
     assert [step for step in steps if step in story] == story
+
+
+async def test_queues_are_listed_in_pages_by_name(client, channel):
+    await client.queues.configure([Queue(name=each) for each in "cab"])
+    list_queues = QueuesServiceStub(channel).ListQueues
+    first = await list_queues(ListQueuesRequest(account=client.account, page_size=2))
+    rest = await list_queues(
+        ListQueuesRequest(account=client.account, page_token=first.next_page_token)
+    )
+    pages = [[queue.name for queue in page.queues] for page in (first, rest)]
+    assert (pages, rest.next_page_token) == ([["a", "b"], ["c"]], "")
+
+
+async def test_a_repeated_request_for_one_caller_does_nothing(client):
+    await client.agents.configure([Agent(name="ann", phone="201")])
+    await client.agents.log_in("ann")
+    await client.agents.take_next_caller("ann", "first", request_id="1")
+    await client.agents.take_next_caller("ann", "second")
+    repeated = await client.agents.take_next_caller("ann", "first", request_id="1")
+    assert repeated.next_caller_queue == "second"

@@ -66,7 +66,7 @@ async def test_another_replica_takes_over_the_calls_and_ends_those_of_a_lost_cli
 
 
 async def test_a_giveup_fires_after_the_worker_was_killed_while_holding_it(cluster):
-    cluster.start_switch(GIVE_UP="4s", LOG_LEVEL="debug")
+    cluster.start_switch(NO_ANSWER_LIMIT="4s", LOG_LEVEL="debug")
     async with Client(cluster.target) as client:
         await client.provision_numbers(["201", "202"])
         caller, _ = await client.phone("201"), await client.phone("202")
@@ -81,7 +81,7 @@ async def test_a_giveup_fires_after_the_worker_was_killed_while_holding_it(clust
 
 
 async def test_a_countdown_fires_a_giveup_without_beat_and_not_early(cluster):
-    cluster.start_switch(GIVE_UP="500ms", LOG_LEVEL="debug")
+    cluster.start_switch(NO_ANSWER_LIMIT="500ms", LOG_LEVEL="debug")
     cluster.kill("beat")
     async with Client(cluster.target) as client:
         await client.provision_numbers(["201", "202"])
@@ -110,7 +110,7 @@ async def test_new_calls_are_made_while_the_hlr_is_down_even_after_a_restart(clu
 @pytest.mark.parametrize("store", ["valkey", "redis-server"])
 async def test_calls_and_timers_go_on_after_sigkill_of_the_store(tmp_path, store):
     with Cluster(tmp_path, None if store == "valkey" else system_binary(store)) as cluster:
-        cluster.start_switch(GIVE_UP="3s")
+        cluster.start_switch(NO_ANSWER_LIMIT="3s")
         async with Client(cluster.target) as client, Client(cluster.target, retry_for=0) as hasty:
             caller, callee = await talking(client)
             unanswered, _ = await client.phone("203"), await client.phone("204")

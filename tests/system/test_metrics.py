@@ -20,7 +20,7 @@ SERVICES = ("hlr", "phones", "queues", "agents", "timers", "beat")
 def watched(tmp_path):
     with Cluster(tmp_path) as cluster, Receiver() as cluster.receiver:
         cluster.variables, cluster.extra_ports = cluster.receiver.variables(), ("metrics",)
-        cluster.start_switch(also=("queues", "agents"), LOG_FORMAT="json", GIVE_UP="200ms")
+        cluster.start_switch(also=("queues", "agents"), LOG_FORMAT="json", NO_ANSWER_LIMIT="200ms")
         yield cluster
 
 

@@ -87,7 +87,9 @@ async def test_the_store_is_reached_by_tls_with_a_password_given_apart(cluster):
     stores = SecureStores(cluster)
     port, _ = stores.start("secure", "")
     url = f"rediss://127.0.0.1:{port}/3?{stores.query}"
-    cluster.start("hlr", "phones", "timers", STORE=url, STORE_PASSWORD=AWKWARD, GIVE_UP="200ms")
+    cluster.start(
+        "hlr", "phones", "timers", STORE=url, STORE_PASSWORD=AWKWARD, NO_ANSWER_LIMIT="200ms"
+    )
     async with Client(cluster.target) as client:
         await client.provision_numbers(["203", "204"])
         await ring_out(client)
@@ -112,7 +114,7 @@ async def test_calls_and_timers_follow_a_sentinel_failover_over_tls(cluster):
         f"127.0.0.1:{sentinel_port}/calls?sentinel_password=lookout-word&{stores.query}"
     )
     services = ("hlr", "phones", "timers", "beat")
-    cluster.start(*services, STORE=url, GIVE_UP="1s", LOG_LEVEL="debug")
+    cluster.start(*services, STORE=url, NO_ANSWER_LIMIT="1s", LOG_LEVEL="debug")
     async with Client(cluster.target) as client:
         await client.provision_numbers(["201", "202", "203", "204"])
         caller, callee = await client.phone("201"), await client.phone("202")

@@ -32,7 +32,7 @@ async def test_a_call_is_one_connected_trace_under_the_clients_span_across_a_res
     cluster, receiver
 ):
     cluster.variables = receiver.variables()
-    cluster.start_switch(replicas=2, GIVE_UP="2s")
+    cluster.start_switch(replicas=2, NO_ANSWER_LIMIT="2s")
     async with Client(cluster.target) as client:
         await client.provision_numbers(["201", "202"])
         caller, _ = await client.phone("201"), await client.phone("202")

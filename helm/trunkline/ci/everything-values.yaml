@@ -39,7 +39,7 @@ sip:
   enabled: true
   publicHost: 192.0.2.1
   rtpPorts: {first: 20000, last: 20019}
-  trunks: [198.51.100.0/24]
+  carriers: [198.51.100.0/24]
 bus: {enabled: true}
 simulator: {enabled: true}
 drainSeconds: 1

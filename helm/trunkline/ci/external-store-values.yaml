@@ -1,6 +1,6 @@
 existingSecret: switch
 store: {existingSecret: store, tlsSecret: store-tls}
-reports: {existingSecret: history, replicas: 2}
+reports: {databaseSecret: history, replicas: 2}
 wallboard: {enabled: false}
 tracing: {endpoint: "http://collector:4318", protocol: http/protobuf}
 networkPolicy: {enabled: true, clients: [], monitoring: []}

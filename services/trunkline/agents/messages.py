@@ -120,6 +120,7 @@ class SetTier(Request, frozen=True):
 
 class TakeOne(Request, frozen=True):
     queue: str
+    request_id: str = ""
 
 
 class Reply(Message, frozen=True):

@@ -87,8 +87,8 @@ class AgentsServicer:
         return await self._act(request, lambda client: messages.SetTier(client, queue, None))
 
     async def TakeNextCaller(self, request: pb.TakeNextCallerRequest, context: Context) -> pb.Agent:
-        queue = names.name(request.queue, "queue")
-        return await self._act(request, lambda client: messages.TakeOne(client, queue))
+        how = (names.name(request.queue, "queue"), _request_id(request))
+        return await self._act(request, lambda client: messages.TakeOne(client, *how))
 
     async def SuperviseAgent(
         self, request: pb.SuperviseAgentRequest, context: Context

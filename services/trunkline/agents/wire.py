@@ -49,8 +49,8 @@ def to_agent(agent: Agent, now: int) -> pb.Agent:
         skills=dict(profile.skills),
         order=profile.order,
         state=pb.Agent.State.Value(agent.state.name),
-        state_time=timestamp(since),
-        until_time=timestamp(until(agent, agent.state)),
+        state_start_time=timestamp(since),
+        state_end_time=timestamp(until(agent, agent.state)),
         pause_reason=agent.pause.reason if agent.pause else "",
         pause_pending=bool(agent.pause) and agent.state != State.PAUSED,
         logout_pending=not agent.is_logged_in and agent.state != State.LOGGED_OUT,
@@ -59,7 +59,7 @@ def to_agent(agent: Agent, now: int) -> pb.Agent:
         stats=pb.AgentStats(
             answered=agent.stats.answered,
             misses=agent.stats.misses,
-            state_times={state.name.lower(): duration(ms) for state, ms in times.items()},
+            state_durations={state.name.lower(): duration(ms) for state, ms in times.items()},
         ),
     )
 

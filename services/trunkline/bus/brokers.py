@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from amqp import Message as AmqpMessage
 from kombu import Connection, Exchange, Producer, Queue
 
 from trunkline.runtime import redis_url
@@ -19,13 +20,17 @@ MAX_DEAD = 10_000
 """The oldest are dropped."""
 MAX_QUEUED_IN_STORE = 100_000
 """Events wait while a queue in the store is this long, so that calls keep their memory."""
+MAX_REPLIES_IN_STORE, REPLIES_KEPT_S = 1_000, 86_400
+"""For each queue that is named as `reply_to`, since its reader may have gone."""
 HEARTBEAT_S = 20
+UNREADABLE = "unreadable"
+"""The only property of a message whose own could not be decoded."""
 
 _PERSISTENT = 2
 
 
 class BrokerError(Exception):
-    pass
+    """The broker is there, and will not take a message."""
 
 
 class Outgoing(NamedTuple):
@@ -90,6 +95,7 @@ class Rabbit(Broker):
         super().__init__(Connection(url.url, transport_options=timeouts, **options))
         self._sent = 0
         self._unconfirmed: set[int] = set()
+        self._has_refused = False
         self._deliveries: deque[Any] | None = None
         # kombu's own confirms would wait for each message in turn.
         self._channel.confirm_select()
@@ -103,6 +109,9 @@ class Rabbit(Broker):
             self._send(message)
         while self._unconfirmed:
             self._connection.drain_events(timeout=TIMEOUT_S)
+        if self._has_refused:
+            self._has_refused = False
+            raise BrokerError("the broker refused a message")
 
     def take(self, wait_s: float) -> Delivery | None:
         if self._deliveries is None:
@@ -130,7 +139,19 @@ class Rabbit(Broker):
         self._unconfirmed -= {e for e in self._unconfirmed if e <= tag} if is_cumulative else {tag}
 
     def _refused(self, tag: int, is_cumulative: bool) -> None:
-        raise BrokerError("the broker refused a message")
+        self._has_refused = True
+        self._confirmed(tag, is_cumulative)
+
+
+def _load_properties(message: Any, *frame: Any, load: Any = AmqpMessage._load_properties) -> None:
+    try:
+        load(message, *frame)
+    except Exception:
+        message.properties = {UNREADABLE: True}
+
+
+# py-amqp would drop the connection, and be given the same message again on the next.
+AmqpMessage._load_properties = _load_properties
 
 
 class InStore(Broker):
@@ -154,11 +175,20 @@ class InStore(Broker):
                 if self._store.llen(queue) >= MAX_QUEUED_IN_STORE:
                     raise BrokerError(f"the queue {queue} has {MAX_QUEUED_IN_STORE:,} events")
             self._checked = time.monotonic()
-        with self._producer.batch():
-            for message in messages:
-                self._send(message)
-        if any(each.routing_key == DEAD for each in messages):
-            self._store.ltrim(DEAD, 0, MAX_DEAD - 1)
+        try:
+            with self._producer.batch():
+                for message in messages:
+                    self._send(message)
+        except Exception as error:
+            if "WRONGTYPE" in str(error):
+                raise BrokerError("the queue's name is that of another kind of key") from None
+            raise
+        for queue in {each.routing_key for each in messages if not each.exchange}:
+            if queue == DEAD:
+                self._store.ltrim(DEAD, 0, MAX_DEAD - 1)
+            else:
+                self._store.ltrim(queue, 0, MAX_REPLIES_IN_STORE - 1)
+                self._store.expire(queue, REPLIES_KEPT_S)
 
     def take(self, wait_s: float) -> Delivery | None:
         stored = self._store.lindex(self._IN_HAND, -1) or self._store.blmove(

@@ -4,20 +4,19 @@ import hashlib
 from typing import Annotated, Any
 
 import msgspec
-from google.protobuf.json_format import MessageToDict
-from google.protobuf.message import Message
 from msgspec import Meta, Struct
 
 from trunkline import durations, names
 from trunkline.client import Client
 from trunkline.names import InvalidInputError
+from trunkline.plain_json import to_plain
 
 MAX_BYTES = 65_536
 
 
 class Command(Struct, tag_field="command", forbid_unknown_fields=True, kw_only=True):
     id: Annotated[str, Meta(min_length=1, max_length=128)]
-    account: str = names.DEFAULT_ACCOUNT
+    account: str = ""
 
     @property
     def request_id(self) -> str:
@@ -52,38 +51,43 @@ class MemberCall(Command, tag="member_call"):
             attributes=self.attributes,
             traceparent=self.traceparent,
         )
-        return _json(line)
+        return to_plain(line)
 
 
 class AgentLogin(Command, tag="agent_login"):
     agent: str
 
     async def run(self, client: Client) -> Any:
-        return _json(await client.agents.log_in(self.agent, request_id=self.request_id))
+        return to_plain(await client.agents.log_in(self.agent, request_id=self.request_id))
 
 
 class AgentLogout(Command, tag="agent_logout"):
     agent: str
 
     async def run(self, client: Client) -> Any:
-        return _json(await client.agents.log_out(self.agent, request_id=self.request_id))
+        return to_plain(await client.agents.log_out(self.agent, request_id=self.request_id))
 
 
 class AgentPause(Command, tag="agent_pause"):
     agent: str
     reason: str = ""
-    seconds: Annotated[float, Meta(ge=0, le=durations.MAX_MS // 1_000)] = 0
+    duration_ms: Annotated[int, Meta(ge=0, le=durations.MAX_MS)] = 0
 
     async def run(self, client: Client) -> Any:
-        how: Any = {"reason": self.reason, "seconds": self.seconds, "request_id": self.request_id}
-        return _json(await client.agents.pause(self.agent, **how))
+        paused = await client.agents.pause(
+            self.agent,
+            reason=self.reason,
+            duration=self.duration_ms / 1_000,
+            request_id=self.request_id,
+        )
+        return to_plain(paused)
 
 
 class AgentResume(Command, tag="agent_resume"):
     agent: str
 
     async def run(self, client: Client) -> Any:
-        return _json(await client.agents.resume(self.agent, request_id=self.request_id))
+        return to_plain(await client.agents.resume(self.agent, request_id=self.request_id))
 
 
 class QueueStats(Query, tag="queue_stats"):
@@ -91,8 +95,8 @@ class QueueStats(Query, tag="queue_stats"):
 
     async def run(self, client: Client) -> Any:
         if self.queue:
-            return [_json(await client.queues.get(self.queue))]
-        return [_json(each) async for each in client.queues.list()]
+            return [to_plain(await client.queues.get(self.queue))]
+        return [to_plain(each) async for each in client.queues.list()]
 
 
 class AgentStats(Query, tag="agent_stats"):
@@ -100,8 +104,8 @@ class AgentStats(Query, tag="agent_stats"):
 
     async def run(self, client: Client) -> Any:
         if self.agent:
-            return [_json(await client.agents.get(self.agent))]
-        return [_json(each) async for each in client.agents.list()]
+            return [to_plain(await client.agents.get(self.agent))]
+        return [to_plain(each) async for each in client.agents.list()]
 
 
 _decode = msgspec.json.Decoder(
@@ -115,11 +119,5 @@ def parse(body: bytes) -> Command:
         command: Command = _decode(body)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InvalidInputError(f"this is not a command: {error}"[:300]) from None
-    command.account = names.account(command.account)
+    command.account = command.account and names.account(command.account)
     return command
-
-
-def _json(message: Message) -> Any:
-    return MessageToDict(
-        message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True
-    )

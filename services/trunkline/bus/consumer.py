@@ -9,17 +9,21 @@ import grpc
 from msgspec import json
 
 from trunkline.bus import commands
-from trunkline.bus.brokers import DEAD, Broker, Delivery, Outgoing
+from trunkline.bus.brokers import DEAD, UNREADABLE, Broker, BrokerError, Delivery, Outgoing
 from trunkline.bus.commands import Command, Query
 from trunkline.client import TrunklineError
-from trunkline.names import InvalidInputError
+from trunkline.names import InvalidInputError, quoted
 from trunkline.reasons import Reason
 from trunkline.runtime.redis_layout import Keys
 from trunkline.runtime.redis_url import connect
 
-REMEMBERED_S = 86_400
+REMEMBERED_S, MAX_REMEMBERED = 86_400, 50_000
 """How long a command's id is known. The switch itself knows the last few, with their commit."""
+MAX_REPLY_BYTES = 8 * 2**20
 WAIT_S = 1
+
+_REMEMBERED = f"{Keys('bus').prefix}remembered"
+_OUR_QUEUES = ("trunkline.", "trunkline:", "_kombu.")
 
 _ITS_OWN_FAULT = {
     grpc.StatusCode.INVALID_ARGUMENT,
@@ -46,9 +50,9 @@ class Consumer:
     def work(self, broker: Broker) -> None:
         if not (delivery := broker.take(WAIT_S)):
             return
-        reply_to = delivery.properties.get("reply_to")
-        reply_to = reply_to if isinstance(reply_to, str) else ""
+        reply_to = ""
         try:
+            reply_to = _reply_to(delivery)
             command = commands.parse(delivery.body)
             if isinstance(command, Query) and not reply_to:
                 raise InvalidInputError("a query needs the property reply_to")
@@ -56,11 +60,14 @@ class Consumer:
             reply, is_new = _failure(None, Reason.INVALID_INPUT, str(error)), True
         else:
             reply, is_new = self._obey(command, broker)
-        messages = [_dead_letter(delivery, reply["error"])] if "error" in reply else []
+        if "error" in reply:
+            broker.publish([_dead_letter(delivery, reply["error"])])
         if reply_to:
             asker = {"correlation_id": _correlation_id(delivery, reply["id"])}
-            messages.append(Outgoing("", reply_to, json.encode(reply), asker))
-        broker.publish(messages)
+            try:
+                broker.publish([Outgoing("", reply_to, json.encode(reply), asker)])
+            except BrokerError as error:
+                log.warning("dropped a reply to %s: %s", quoted(reply_to), error)
         broker.acknowledge(delivery)
         self._count("refused" if "error" in reply else "done" if is_new else "repeated")
 
@@ -81,8 +88,25 @@ class Consumer:
         finally:
             running.cancel()
         if not isinstance(command, Query):
-            self._store.set(key, json.encode(reply), ex=REMEMBERED_S)
+            self._remember(key, json.encode(reply))
+        elif len(json.encode(reply)) > MAX_REPLY_BYTES:
+            reply = _failure(command.id, Reason.LIMIT_REACHED, "the reply is too large: name one")
         return reply, True
+
+    def _remember(self, key: str, reply: bytes) -> None:
+        both = self._store.pipeline().set(key, reply, ex=REMEMBERED_S).rpush(_REMEMBERED, key)
+        if (excess := both.execute()[1] - MAX_REMEMBERED) > 0:
+            self._store.delete(*self._store.lpop(_REMEMBERED, excess))
+
+
+def _reply_to(delivery: Delivery) -> str:
+    if UNREADABLE in delivery.properties:
+        raise InvalidInputError("its properties cannot be read: text must be UTF-8, times seconds")
+    queue = delivery.properties.get("reply_to")
+    queue = queue if isinstance(queue, str) else ""
+    if queue == "timers" or queue.startswith(_OUR_QUEUES):
+        raise InvalidInputError(f"reply_to names a queue of the switch's own, {quoted(queue)}")
+    return queue
 
 
 def _failure(command_id: str | None, reason: str, text: str) -> dict[str, Any]:

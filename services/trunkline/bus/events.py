@@ -55,8 +55,8 @@ def _of_call(event: CallEnded) -> Described:
 
 
 def _of_queue(event: QueueEvent) -> Described:
-    plain = "queue call_id caller agent duration_ms position within_service_level dialled"
-    details = {name: getattr(event, name) for name in plain.split()}
+    plain = "queue call_id caller agent duration_ms position within_service_level"
+    details = {name: getattr(event, name) for name in (*plain.split(), "key", "transferred_to")}
     return "queue", event.queue, _word(event.kind), details | {"ended_by": _word(event.ended_by)}
 
 

@@ -1,6 +1,6 @@
 """Every command, and the flags of those that use a switch or need none."""
 
-from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
+from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -35,6 +35,7 @@ BEHAVIOUR_DELAYS = {
 def make_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="trunkline",
+        allow_abbrev=False,
         description="A telephone switch that loses no call in a crash.",
         epilog="Exit status: 0 success; 1 the thing checked does not hold; 2 bad usage or input; "
         "3 undecided or unreachable.",
@@ -102,7 +103,9 @@ def _simulate(parser: ArgumentParser) -> None:
         "--seed", type=whole(0, 2**63 - 1), default=0, metavar="N", help="decides all choices (0)"
     )
     connection_flags(parser, "use this switch instead of starting a private one")
-    setting(parser, "account", "NAME", "gets the numbers from 100001 up", "simulation")
+    # No variable sets it, so that a shell that is set up for a real account does not fill that.
+    text = "gets the numbers from 100001 up (simulation)"
+    parser.add_argument("--account", default="simulation", metavar="NAME", help=text)
     json_flag(parser)
     behaviour = parser.add_argument_group("behaviour of the subscribers")
     for name, text in BEHAVIOUR_DELAYS.items():
@@ -187,7 +190,7 @@ def _scenario(parser: ArgumentParser) -> None:
         "--live", action="store_true", help="use a running system, in a new account, in real time"
     )
     connection_flags(parser, "with --live: the switch", DEFAULT_TARGET)
-    parser.add_argument("--account", help=SUPPRESS)
+    parser.add_argument("--account", metavar="NAME", help="ignored: each file gets a new one")
     json_flag(parser)
 
 
@@ -244,7 +247,7 @@ def _history(command: Callable[[str, str, str], ArgumentParser]) -> None:
     report.add_argument("what", choices=("queues", "agents"), help="what to report on")
     report.add_argument(
         "--every",
-        choices=("1m", "5m", "15m", "30m", "hour", "day", "week", "month"),
+        choices=("1m", "5m", "15m", "30m", "1h", "hour", "1d", "day", "week", "month"),
         help="the interval (the whole range)",
     )
     queue_log = command("queue-log", "queue_log:run", "print the history as Asterisk's queue_log")
@@ -258,9 +261,9 @@ def _history(command: Callable[[str, str, str], ArgumentParser]) -> None:
     client_flags(queue_log, json=False)
     for parser in (history, report):
         add = parser.add_argument
-        add("--queue", default="", help="only calls that entered this queue")
+        add("--queue", default="", help="only calls that entered this queue; not for agents")
         add("--agent", default="", help="only this agent, or the calls that they answered")
-        add("--number", default="", help="only this number's calls")
+        add("--number", default="", help="only this number's calls; not for agents")
         add("--csv", action="store_true", help="print all of it as CSV")
         client_flags(parser)
 

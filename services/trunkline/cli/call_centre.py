@@ -8,10 +8,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from trunkline.cli.exits import OK
-from trunkline.cli.listings import as_json, local_time, show_list
+from trunkline.cli.listings import local_time, show_list
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import print_table
 from trunkline.client import Agent, Client, Queue, Supervision, Visit
+from trunkline.plain_json import to_plain
 
 
 def queues(arguments: Namespace) -> int:
@@ -55,7 +56,7 @@ def agent(arguments: Namespace) -> int:
             "login": lambda: client.agents.log_in(name),
             "logout": lambda: client.agents.log_out(name),
             "pause": lambda: client.agents.pause(
-                name, reason=arguments.reason, seconds=arguments.lasts / 1_000
+                name, reason=arguments.reason, duration=arguments.lasts / 1_000
             ),
             "resume": lambda: client.agents.resume(name),
             "end-wrapup": lambda: client.agents.end_wrapup(name),
@@ -122,7 +123,7 @@ def _request(
         async with client_for(arguments) as client:
             result = await act(client)
         if arguments.json:
-            print(json.dumps(as_json(result)))
+            print(json.dumps(to_plain(result)))
         else:
             show(result)
         return OK
@@ -154,11 +155,11 @@ def _agent_row(agent: Agent) -> dict[str, str]:
         "AGENT": agent.name,
         "PHONE": agent.phone,
         "STATE": Agent.State.Name(agent.state).lower(),
-        "FOR": _since(agent.state_time),
+        "FOR": _since(agent.state_start_time),
         "QUEUES": ",".join(agent.queues) or "-",
         "ANSWERED": str(agent.stats.answered),
         "MISSES": str(agent.stats.misses),
-        "TALK": f"{agent.stats.state_times['answered'].seconds}s",
+        "TALK": f"{agent.stats.state_durations['answered'].seconds}s",
         "NOTE": ", ".join(filter(None, notes)),
     }
 

@@ -30,7 +30,10 @@ DEFAULT_PORTS = {
 
 def add_command(commands: Any, name: str, run: str, summary: str) -> ArgumentParser:
     description = f"{summary[0].upper()}{summary[1:]}."
-    parser: ArgumentParser = commands.add_parser(name, help=summary, description=description)
+    # An abbreviation that works today would be broken by the next flag.
+    parser: ArgumentParser = commands.add_parser(
+        name, help=summary, description=description, allow_abbrev=False
+    )
     parser.set_defaults(run=run)
     return parser
 
@@ -96,7 +99,7 @@ def web_address(text: str) -> str:
 
 
 def switch_flags(parser: Any) -> None:
-    setting(parser, "give-up", "DUR", "how long a call may ring", "60s", span)
+    setting(parser, "no-answer-limit", "DUR", "how long a call may ring", "60s", span)
     setting(parser, "grace", "DUR", "how long a line waits for a lost client", "15s", span)
 
 

@@ -9,17 +9,24 @@ from zoneinfo import ZoneInfo
 
 from trunkline.cli.exits import OK
 from trunkline.cli.history_rows import Rows
-from trunkline.cli.listings import as_json
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import CsvPrinter, print_table
 from trunkline.cli.times import time_range, zone_of
 from trunkline.client import Client, Interval
 from trunkline.names import InvalidInputError
+from trunkline.plain_json import to_plain
 
 SHOWN = 50
 """Of the newest records, when neither a start nor a limit is given."""
 
-_INTERVALS = {"1m": "minute", "5m": "five_minutes", "15m": "quarter_hour", "30m": "half_hour"}
+_INTERVALS = {
+    "1m": "minute",
+    "5m": "five_minutes",
+    "15m": "quarter_hour",
+    "30m": "half_hour",
+    "1h": "hour",
+    "1d": "day",
+}
 
 
 def records(arguments: Namespace) -> int:
@@ -70,7 +77,7 @@ async def _show(
     if csv:
         csv.print_header()
     elif arguments.json:
-        print(json.dumps([as_json(item) for item in items]))
+        print(json.dumps([to_plain(item) for item in items]))
     elif items:
         print_table([{name.upper(): cell for name, cell in row(each).items()} for each in items])
     if not (count or arguments.json):

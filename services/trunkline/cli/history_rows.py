@@ -31,28 +31,28 @@ class Rows:
         start, answer, end = call.start_time, call.answer_time, call.end_time
         is_answered = call.HasField("answer_time")
         return {
-            "started": self._time(start),
-            "call": call.call_id,
+            "start_time": self._time(start),
+            "call_id": call.call_id,
             "caller": call.caller,
             "callee": call.callee,
             "peer": call.peer,
             "queue": call.queue,
             "wait_s": self._between(start, answer if is_answered else end),
             "talk_s": self._between(answer, end) if is_answered else "",
-            "cause": cause_name(call.end_cause),
-            "trace": call.trace_id,
+            "end_cause": cause_name(call.end_cause),
+            "trace_id": call.trace_id,
         }
 
     def visits(self, visit: VisitRecord | None) -> dict[str, str]:
         visit = visit or VisitRecord()
         return {
-            "entered": self._time(visit.enter_time),
-            "call": visit.call_id,
+            "enter_time": self._time(visit.enter_time),
+            "call_id": visit.call_id,
             "caller": visit.caller,
             "queue": visit.queue,
             "outcome": QueueEvent.Kind.Name(visit.outcome).lower(),
             "wait_s": self._seconds(visit.wait),
-            "in_time": "yes" if visit.within_service_level else "no",
+            "within_service_level": "yes" if visit.within_service_level else "no",
             "agent": visit.agent,
             "talk_s": self._seconds(visit.talk) if visit.HasField("talk") else "",
         }
@@ -61,39 +61,39 @@ class Rows:
         state = state or AgentStateRecord()
         has_ended = state.HasField("end_time")
         return {
-            "started": self._time(state.start_time),
+            "start_time": self._time(state.start_time),
             "agent": state.agent,
             "state": Agent.State.Name(state.state).lower(),
             "lasted_s": self._between(state.start_time, state.end_time) if has_ended else "",
-            "call": state.call_id,
-            "reason": state.pause_reason,
+            "call_id": state.call_id,
+            "pause_reason": state.pause_reason,
         }
 
     def queues(self, interval: QueueInterval | None) -> dict[str, str]:
         interval = interval or QueueInterval()
         level = format(interval.service_level, ".4f" if self._exact else ".0%")
         return {
-            "from": self._time(interval.start_time),
+            "start_time": self._time(interval.start_time),
             "queue": interval.queue,
             **{name: str(getattr(interval, name)) for name in _COUNTS},
             "service_level": level if interval.HasField("service_level") else "",
             "mean_wait_s": self._seconds(interval.mean_wait),
             "longest_wait_s": self._seconds(interval.longest_wait),
             "mean_talk_s": self._figure(
-                interval.talk_time.ToMilliseconds() // (interval.answered or 1)
+                interval.total_talk.ToMilliseconds() // (interval.answered or 1)
             ),
-            "talk_s": self._seconds(interval.talk_time),
+            "talk_s": self._seconds(interval.total_talk),
         }
 
     def agents(self, interval: AgentInterval | None) -> dict[str, str]:
         interval = interval or AgentInterval()
         stats = interval.stats
         return {
-            "from": self._time(interval.start_time),
+            "start_time": self._time(interval.start_time),
             "agent": interval.agent,
             "answered": str(stats.answered),
             "misses": str(stats.misses),
-            **{f"{k}_s": self._seconds(stats.state_times[v]) for k, v in _STATES.items()},
+            **{f"{k}_s": self._seconds(stats.state_durations[v]) for k, v in _STATES.items()},
         }
 
     def _time(self, time: Any) -> str:

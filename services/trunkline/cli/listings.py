@@ -7,7 +7,6 @@ from collections.abc import AsyncIterator, Callable
 from datetime import UTC, datetime
 from typing import Any
 
-from google.protobuf.json_format import MessageToDict
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from trunkline.cli.exits import OK
@@ -15,6 +14,7 @@ from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import print_table
 from trunkline.cli.wording import cause_name
 from trunkline.client import Call, Client, Number
+from trunkline.plain_json import to_plain
 
 ENDED_CALLS_SHOWN = 50
 
@@ -51,22 +51,13 @@ async def show_list(
     if items and isinstance(items[0], Call) and not arguments.ended:
         items.sort(key=lambda call: call.start_time.ToMilliseconds())
     if arguments.json:
-        print(json.dumps([as_json(item) for item in items]))
+        print(json.dumps([to_plain(item) for item in items]))
     elif items:
         print_table([row(item) for item in items])
     else:
         whose = f"account {client.account}" if client.account else "the account"
         print(f"{whose} has no {what}", file=sys.stderr)
     return OK
-
-
-def as_json(item: Any) -> dict[str, Any]:
-    fields = MessageToDict(
-        item, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
-    )
-    # The field is for input only, and an empty one would read as "none set".
-    fields.pop("sip_password", None)
-    return fields
 
 
 def _number_row(number: Number) -> dict[str, str]:

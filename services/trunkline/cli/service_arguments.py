@@ -82,7 +82,9 @@ def _broker_flags(group: Any) -> None:
 def _sip_flags(group: Any) -> None:
     setting(group, "sip-public-host", "ADDRESS", "what phones reach it by, if it is behind NAT")
     setting(group, "rtp-ports", "FIRST-LAST", "for audio: four for each call", "20000-21999")
-    setting(group, "sip-trunks", "NETWORK,...", "take calls from these carriers without a password")
+    setting(
+        group, "sip-carriers", "NETWORK,...", "take calls from these carriers without a password"
+    )
     setting(group, "sip-outbound", "HOST[:PORT]", "send calls to outside numbers to this carrier")
     setting(group, "hold-music", "FILE", "a WAV file for waiting callers")
     setting(group, "sip-max-expiry", "DUR", "how often a phone must register", "60s", span)
@@ -119,8 +121,8 @@ def serve(parser: ArgumentParser) -> None:
 
     reports = parser.add_argument_group("reports")
     history_flags(reports, "history.db", "")
-    text = "how much of each service's events the store keeps for it, or for the bus"
-    setting(reports, "backlog", "MIB", text, "64", whole(1, 100_000))
+    text = "how many MiB of each service's events the store keeps for it, or for the bus"
+    setting(reports, "backlog-mib", "N", text, "64", whole(1, 100_000))
 
     wallboard = parser.add_argument_group("wallboard")
     setting(wallboard, "http-listen", "[HOST]:PORT", "its page", f"127.0.0.1:{DEFAULT_HTTP_PORT}")

@@ -87,7 +87,7 @@ def _http_port(arguments: Namespace) -> int:
 def _sip_address(arguments: Namespace) -> str:
     """Empty for no gateway."""
     host, port = arguments.sip_host, arguments.sip_port
-    is_asked_for = port is not None or host != "127.0.0.1" or arguments.sip_trunks
+    is_asked_for = port is not None or host != "127.0.0.1" or arguments.sip_carriers
     if not find_spec("sippy"):
         if is_asked_for:
             raise InvalidInputError(NO_SIP_TEXT)
@@ -109,7 +109,7 @@ def _services(
         "QUEUES": stack.address("queues"),
         "AGENTS": stack.address("agents"),
         "REPORTS": stack.address("reports"),
-        "GIVE_UP": f"{arguments.give_up / 1_000}s",
+        "NO_ANSWER_LIMIT": f"{arguments.no_answer_limit / 1_000}s",
         "GRACE": f"{arguments.grace / 1_000}s",
     }
     services = {"hlr": {}, "phones": phones, "queues": {}, "agents": {}, "timers": {}, "beat": {}}
@@ -125,7 +125,7 @@ def _services(
     if arguments.bus:
         services["bus"] = {"BUS": arguments.bus, "TARGET": target, "TOKEN": own_token}
     if sip:
-        passed = ("sip_public_host", "rtp_ports", "sip_trunks", "sip_outbound", "hold_music")
+        passed = ("sip_public_host", "rtp_ports", "sip_carriers", "sip_outbound", "hold_music")
         services["sip"] = {
             "TARGET": target,
             "TOKEN": own_token,

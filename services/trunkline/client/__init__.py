@@ -1,9 +1,11 @@
 """A typed asyncio client that reconnects by itself. `docs/api.md` introduces it."""
 
 from trunkline.client.attachment import Attachment
+from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.client import Client
 from trunkline.client.errors import TrunklineError
-from trunkline.client.handsets import Phone, Trunk, TrunkCall
+from trunkline.client.handsets import DialOptions, Phone, Trunk, TrunkCall
+from trunkline.client.history import History, HistoryFilter
 from trunkline.tls import Tls
 from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
 from trunkline.v1.hlr_pb2 import Number, SipDigest
@@ -24,11 +26,15 @@ __all__ = [
     "AgentEvent",
     "AgentInterval",
     "AgentStateRecord",
+    "Agents",
     "Attachment",
     "Call",
     "CallHistory",
     "Client",
+    "DialOptions",
     "EndCause",
+    "History",
+    "HistoryFilter",
     "Interval",
     "Line",
     "Notification",
@@ -37,6 +43,7 @@ __all__ = [
     "Queue",
     "QueueEvent",
     "QueueInterval",
+    "Queues",
     "SipDigest",
     "SkillStep",
     "Supervision",

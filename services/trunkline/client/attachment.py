@@ -80,7 +80,7 @@ class Attachment:
         action.sequence = sequence = self._ledger.add(fields)
         return sequence
 
-    def withdraw(self, key: str, sequence: int) -> None:
+    def _withdraw(self, key: str, sequence: int) -> None:
         """Do not send this action of a number, trunk or trunk's call again. It may have arrived."""
         self._ledger.withdraw(key, sequence)
 

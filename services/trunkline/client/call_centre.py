@@ -1,5 +1,6 @@
 """Queues and agents, as `Client.queues` and `Client.agents`."""
 
+import secrets
 from collections.abc import AsyncGenerator, AsyncIterator, Iterable
 from typing import Any
 
@@ -16,12 +17,14 @@ from trunkline.v1.queues_pb2_grpc import QueuesServiceStub
 
 
 class Queues:
+    """An account's queues."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection, self._account = connection, connection.account
         self._stub = QueuesServiceStub(connection.channel)
 
     async def configure(
-        self, given: Iterable[queues.Queue], *, validate_only: bool = False
+        self, given: Iterable[queues.Queue], /, *, validate_only: bool = False
     ) -> queues.ConfigureQueuesResponse:
         """Create or replace queues, all or none."""
         request = queues.ConfigureQueuesRequest(
@@ -33,14 +36,17 @@ class Queues:
         return done
 
     async def get(self, queue: str) -> queues.Queue:
+        """Return a queue and its statistics."""
         request = queues.GetQueueRequest(account=self._account, queue=queue)
         found: queues.Queue = await self._connection.call(self._stub.GetQueue, request)
         return found
 
     async def list(self) -> AsyncIterator[queues.Queue]:
-        request = queues.ListQueuesRequest(account=self._account)
-        for queue in (await self._connection.call(self._stub.ListQueues, request)).queues:
-            yield queue
+        """Yield every queue, with its statistics."""
+        request = queues.ListQueuesRequest(account=self._account, page_size=1_000)
+        async for page in self._connection.pages(self._stub.ListQueues, request):
+            for queue in page.queues:
+                yield queue
 
     async def delete(self, queue: str) -> None:
         """It is no error if there is no such queue."""
@@ -48,14 +54,14 @@ class Queues:
         await self._connection.call(self._stub.DeleteQueue, request)
 
     async def waiting(self, queue: str, *, limit: int = 0) -> AsyncIterator[queues.Visit]:
-        """The callers in order: all of them, or the first `limit` of at most 1,000."""
-        size = limit or 1_000
+        """The callers in order: all of them, or the first `limit`."""
+        size, count = min(limit or 1_000, 1_000), 0
         request = queues.ListVisitsRequest(account=self._account, queue=queue, page_size=size)
         async for page in self._connection.pages(self._stub.ListVisits, request):
             for visit in page.visits:
                 yield visit
-            if limit:
-                return
+                if (count := count + 1) == limit:
+                    return
 
     async def explain(self, caller: str) -> queues.ExplainWaitResponse:
         """Why a caller is waiting. Give their number or their call's id."""
@@ -74,12 +80,14 @@ class Queues:
 
 
 class Agents:
+    """An account's agents. Each action returns the agent as it left them."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection, self._account = connection, connection.account
         self._stub = AgentsServiceStub(connection.channel)
         self._hlr = HlrServiceStub(connection.channel)
 
-    async def configure(self, given: Iterable[agents.Agent]) -> agents.ConfigureAgentsResponse:
+    async def configure(self, given: Iterable[agents.Agent], /) -> agents.ConfigureAgentsResponse:
         """Create or update agents, 5,000 to a request. Their phones exist when it returns."""
         listed, total = [*given], agents.ConfigureAgentsResponse()
         for start in range(0, len(listed), names.MAX_BATCH):
@@ -96,9 +104,11 @@ class Agents:
         return total
 
     async def get(self, agent: str) -> agents.Agent:
+        """Return an agent and their statistics."""
         return await self._act("GetAgent", agent)
 
     async def list(self, *, page_size: int = 1_000) -> AsyncIterator[agents.Agent]:
+        """Yield every agent, by name."""
         request = agents.ListAgentsRequest(account=self._account, page_size=page_size)
         async for page in self._connection.pages(self._stub.ListAgents, request):
             for agent in page.agents:
@@ -109,34 +119,46 @@ class Agents:
         await self._call("DeleteAgent", agent=agent, allow_missing=True)
 
     async def log_in(self, agent: str, *, request_id: str = "") -> agents.Agent:
+        """Start taking calls, or cancel a logout that has not yet taken effect."""
         return await self._act("LogInAgent", agent, request_id=request_id)
 
     async def log_out(self, agent: str, *, request_id: str = "") -> agents.Agent:
+        """Stop taking calls, once any ring or call has ended."""
         return await self._act("LogOutAgent", agent, request_id=request_id)
 
     async def pause(
-        self, agent: str, *, reason: str = "", seconds: float = 0, request_id: str = ""
+        self, agent: str, *, reason: str = "", duration: float = 0, request_id: str = ""
     ) -> agents.Agent:
-        duration = Duration()
-        duration.FromMilliseconds(round(seconds * 1_000))
+        """Pause once any ring or call has ended: for `duration` seconds, or if 0 until resumed."""
+        lasts = Duration()
+        lasts.FromMilliseconds(round(duration * 1_000))
         return await self._act(
-            "PauseAgent", agent, reason=reason, duration=duration, request_id=request_id
+            "PauseAgent", agent, reason=reason, duration=lasts, request_id=request_id or _new_id()
         )
 
     async def resume(self, agent: str, *, request_id: str = "") -> agents.Agent:
+        """End a pause. What is left of a wrap-up still holds."""
         return await self._act("ResumeAgent", agent, request_id=request_id)
 
     async def end_wrapup(self, agent: str) -> agents.Agent:
+        """End a wrap-up early."""
         return await self._act("EndWrapup", agent)
 
     async def join(self, agent: str, queue: str, *, tier: int = 1) -> agents.Agent:
+        """Become a member of a queue. Lower tiers are tried first."""
         return await self._act("JoinQueue", agent, queue=queue, tier=tier)
 
     async def leave(self, agent: str, queue: str) -> agents.Agent:
+        """Stop being a member of a queue."""
         return await self._act("LeaveQueue", agent, queue=queue)
 
-    async def take_next_caller(self, agent: str, queue: str) -> agents.Agent:
-        return await self._act("TakeNextCaller", agent, queue=queue)
+    async def take_next_caller(
+        self, agent: str, queue: str, *, request_id: str = ""
+    ) -> agents.Agent:
+        """Be offered one caller of a queue, ahead of its members."""
+        return await self._act(
+            "TakeNextCaller", agent, queue=queue, request_id=request_id or _new_id()
+        )
 
     async def supervise(
         self,
@@ -164,3 +186,8 @@ class Agents:
     async def _call(self, method: str, **fields: Any) -> Any:
         request = getattr(agents, f"{method}Request")(account=self._account, **fields)
         return await self._connection.call(getattr(self._stub, method), request)
+
+
+def _new_id() -> str:
+    """For an action that would act again if the client's own retry repeated it."""
+    return secrets.token_hex(8)

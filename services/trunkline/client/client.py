@@ -84,6 +84,7 @@ class Client:
     async def create_number(
         self, number: str, *, display_name: str = "", sip_password: str = ""
     ) -> hlr.Number:
+        """Create a number, which must not exist yet."""
         request = hlr.CreateNumberRequest(
             account=self.account,
             number=hlr.Number(number=number, display_name=display_name, sip_password=sip_password),
@@ -93,11 +94,13 @@ class Client:
         return created
 
     async def get_number(self, number: str) -> hlr.Number:
+        """Return a number, and where it is attached."""
         request = hlr.GetNumberRequest(account=self.account, number=number)
         found: hlr.Number = await self._call(self._hlr.GetNumber, request)
         return found
 
     async def list_numbers(self, *, attachment_id: str = "") -> AsyncIterator[hlr.Number]:
+        """Yield every number, or only those of one attachment."""
         request = hlr.ListNumbersRequest(
             account=self.account, page_size=_PAGE_SIZE, attachment_id=attachment_id
         )
@@ -114,9 +117,13 @@ class Client:
         self,
         numbers: Iterable[str | hlr.Number],
         *,
+        keep_existing: bool = False,
         on_progress: Callable[[int], None] | None = None,
     ) -> hlr.ProvisionNumbersResponse:
-        """Create or update numbers, 5,000 to a request. `on_progress` gets the count so far."""
+        """Create or update numbers, 5,000 to a request. `on_progress` gets the count so far.
+
+        A number that exists gets the display name given, even none, unless `keep_existing`.
+        """
         if isinstance(numbers, str):
             raise TypeError("numbers must be a list, and not one string")
         given = [e if isinstance(e, hlr.Number) else hlr.Number(number=e) for e in numbers]
@@ -126,7 +133,9 @@ class Client:
         total = hlr.ProvisionNumbersResponse()
         for start in range(0, len(given), names.MAX_BATCH):
             batch = given[start : start + names.MAX_BATCH]
-            request = hlr.ProvisionNumbersRequest(account=self.account, numbers=batch)
+            request = hlr.ProvisionNumbersRequest(
+                account=self.account, numbers=batch, keep_existing=keep_existing
+            )
             done = await self._call(self._hlr.ProvisionNumbers, request)
             total.created_count += done.created_count
             total.updated_count += done.updated_count
@@ -151,6 +160,7 @@ class Client:
     # Lines and calls.
 
     async def get_line(self, number: str) -> phones.Line:
+        """Return the state of a number's line."""
         request = phones.GetLineRequest(account=self.account, number=number)
         line: phones.Line = await self._call(self._phones.GetLine, request)
         return line
@@ -164,6 +174,7 @@ class Client:
         return line
 
     async def list_lines(self) -> AsyncIterator[phones.Line]:
+        """Yield the state of every line."""
         request = phones.ListLinesRequest(account=self.account, page_size=_PAGE_SIZE)
         async for page in self._connection.pages(self._phones.ListLines, request):
             for line in page.lines:

@@ -136,7 +136,7 @@ class Handle:
             raise TrunklineError(grpc.StatusCode.DEADLINE_EXCEEDED, "", text) from None
         finally:
             del self._actions[sequence]
-            self._attachment.withdraw(self._key, sequence)
+            self._attachment._withdraw(self._key, sequence)
 
     async def _detach(self) -> None:
         if not self._lost:
@@ -148,6 +148,7 @@ class CallEnd(Handle):
     """One end of calls. Each action is about `call_id`, or else the call that `line` shows."""
 
     async def answer(self, call_id: str = "") -> Line:
+        """Answer a call that is ringing."""
         return await self._act(Action.ANSWER, call_id=self._call_id(call_id))
 
     async def reject(self, call_id: str = "", *, cause: EndCause.ValueType = _REJECTED) -> Line:
@@ -163,12 +164,15 @@ class CallEnd(Handle):
         return await self._leave(Action.TRANSFER, call_id, callee=callee)
 
     async def hold(self, call_id: str = "") -> Line:
+        """Put the other end on hold."""
         return await self._act(Action.HOLD, call_id=self._call_id(call_id))
 
     async def retrieve(self, call_id: str = "") -> Line:
+        """Take the other end off hold."""
         return await self._act(Action.RETRIEVE, call_id=self._call_id(call_id))
 
     async def press(self, key: str, call_id: str = "") -> Line:
+        """Send a key to the other end, or to the queue that this one waits in."""
         return await self._act(Action.PRESS, call_id=self._call_id(call_id), key=key)
 
     async def _leave(self, kind: Action.Kind.ValueType, call_id: str, **fields: Any) -> Line:

@@ -13,8 +13,8 @@ from trunkline.v1.reports_pb2_grpc import ReportsServiceStub
 TIMEOUT_S = 60
 
 
-class Filter(TypedDict, total=False):
-    """As in `HistoryFilter`. A time without a zone is local."""
+class HistoryFilter(TypedDict, total=False):
+    """As the API's message of this name. A time without a zone is local."""
 
     start_time: datetime
     end_time: datetime
@@ -24,54 +24,71 @@ class Filter(TypedDict, total=False):
 
 
 class History:
+    """An account's past. Records come newest first, and intervals in the order of time."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._stub = ReportsServiceStub(connection.channel)
 
     def calls(
-        self, *, oldest_first: bool = False, page_size: int = 1_000, **wanted: Unpack[Filter]
+        self, *, oldest_first: bool = False, page_size: int = 1_000, **wanted: Unpack[HistoryFilter]
     ) -> AsyncIterator[Call]:
+        """Yield the records of ended calls."""
         return self._records("ListCallRecords", "calls", wanted, oldest_first, page_size)
 
     def visits(
-        self, *, oldest_first: bool = False, **wanted: Unpack[Filter]
+        self, *, oldest_first: bool = False, **wanted: Unpack[HistoryFilter]
     ) -> AsyncIterator[pb.VisitRecord]:
+        """Yield the visits to queues that have ended."""
         return self._records("ListVisitRecords", "visits", wanted, oldest_first)
 
     def queue_events(
-        self, *, oldest_first: bool = False, **wanted: Unpack[Filter]
+        self, *, oldest_first: bool = False, **wanted: Unpack[HistoryFilter]
     ) -> AsyncIterator[QueueEvent]:
+        """Yield everything that happened in the queues."""
         return self._records("ListQueueEvents", "events", wanted, oldest_first)
 
     def agent_states(
-        self, *, oldest_first: bool = False, **wanted: Unpack[Filter]
+        self, *, oldest_first: bool = False, **wanted: Unpack[HistoryFilter]
     ) -> AsyncIterator[pb.AgentStateRecord]:
+        """Yield each state that an agent was in."""
         return self._records("ListAgentStateRecords", "states", wanted, oldest_first)
 
     def queue_intervals(
-        self, interval: pb.Interval.ValueType, *, time_zone: str = "", **wanted: Unpack[Filter]
+        self,
+        interval: pb.Interval.ValueType,
+        *,
+        time_zone: str = "",
+        **wanted: Unpack[HistoryFilter],
     ) -> AsyncIterator[pb.QueueInterval]:
+        """Yield each queue's totals, in intervals of `time_zone`, or else of UTC."""
         how = {"interval": interval, "time_zone": time_zone}
         return self._list("ListQueueIntervals", "intervals", wanted, how)
 
     def agent_intervals(
-        self, interval: pb.Interval.ValueType, *, time_zone: str = "", **wanted: Unpack[Filter]
+        self,
+        interval: pb.Interval.ValueType,
+        *,
+        time_zone: str = "",
+        **wanted: Unpack[HistoryFilter],
     ) -> AsyncIterator[pb.AgentInterval]:
+        """Yield each agent's totals, in intervals of `time_zone`, or else of UTC."""
         how = {"interval": interval, "time_zone": time_zone}
         return self._list("ListAgentIntervals", "intervals", wanted, how)
 
     async def call(self, call_id: str) -> pb.CallHistory:
+        """Return all that is recorded about one call."""
         request = pb.GetCallHistoryRequest(account=self._connection.account, call_id=call_id)
         found: pb.CallHistory = await self._connection.call(self._stub.GetCallHistory, request)
         return found
 
     def _records(
-        self, method: str, field: str, wanted: Filter, oldest_first: bool, size: int = 1_000
+        self, method: str, field: str, wanted: HistoryFilter, oldest_first: bool, size: int = 1_000
     ) -> AsyncIterator[Any]:
         return self._list(method, field, wanted, {"oldest_first": oldest_first, "page_size": size})
 
     async def _list(
-        self, method: str, field: str, wanted: Filter, how: dict[str, Any]
+        self, method: str, field: str, wanted: HistoryFilter, how: dict[str, Any]
     ) -> AsyncIterator[Any]:
         given = {k: v.astimezone() if isinstance(v, datetime) else v for k, v in wanted.items()}
         kind = getattr(pb, f"{method}Request")

@@ -16,6 +16,7 @@ from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue, SkillStep
 
+NUMBER_KEYS = frozenset({"name", "sip_password"})
 QUEUE_KEYS = frozenset(Queue.DESCRIPTOR.fields_by_name) - {"name", "stats"}
 AGENT_KEYS = frozenset({"phone", "queues", "tiers", "skills", "order"})
 
@@ -65,10 +66,7 @@ def _numbers(section: yaml.Node | None) -> list[Number]:
             if number in numbers:
                 raise InvalidInputError(f"number {number} is listed twice")
         where = f"numbers.{number}"
-        given = {
-            k: text(v, f"{where}.{k}")
-            for k, v in fields(value, where, {"name", "sip_password"}).items()
-        }
+        given = {k: text(v, f"{where}.{k}") for k, v in fields(value, where, NUMBER_KEYS).items()}
         numbers[number] = Number(
             number=number,
             display_name=given.get("name", ""),

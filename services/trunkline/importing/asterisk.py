@@ -174,6 +174,10 @@ class _Members:
         named = [(name, each.place) for each in lines if (name := _fields(each)[2])]
         shown, place = named[0] if named else ("", lines[0].place)
         agent = self._draft.add_agent(shown or device, as_number(device), shown, place)
+        kinds = {_fields(each)[0].partition("/")[0].upper() for each in lines} - {"LOCAL"}
+        if len(kinds) > 1:
+            listed = " and ".join(f"{each}/{device}" for each in sorted(kinds))
+            self._draft.notice(lines[-1].place, f"{quoted(listed)} are taken for one agent")
         for name, place in named:
             if name != shown:
                 self._draft.notice(place, f"{quoted(name)} has the phone of agent {agent.name}")
@@ -187,7 +191,7 @@ class _Members:
         name, mark, rest = match.groups()
         is_local = interface.lower().startswith("local/")
         if mark and not is_local:
-            name = as_number(rest) or name
+            name = as_number(rest) or f"{name}-{rest}"
             self._draft.notice(
                 place, f"{quoted(interface)} goes through a trunk; a phone must attach"
             )

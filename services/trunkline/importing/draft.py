@@ -14,7 +14,6 @@ from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue
 
 FIRST_QUEUE_NUMBER, FIRST_PHONE_NUMBER = 7_000, 8_000
-MAX_QUEUES = 1_000
 MAX_SECONDS = 365 * 86_400
 MAX_WHOLE = 999_999_999
 
@@ -47,8 +46,8 @@ class Draft:
         self._notices[place, text] = None
 
     def add_queue(self, name: str, place: Place) -> Queue:
-        if len(self.queues) == MAX_QUEUES:
-            raise place.error(f"an account may have {MAX_QUEUES:,} queues")
+        if len(self.queues) == names.MAX_QUEUES:
+            raise place.error(f"an account may have {names.MAX_QUEUES:,} queues")
         queue = Queue(name=self._new_name(name, "queue", self.queues, place))
         self.queues[queue.name], self._queue_places[queue.name] = queue, place
         return queue

@@ -1,7 +1,7 @@
 """Kazoo's queue, user and callflow documents as a configuration, with Kazoo's defaults."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -46,9 +46,7 @@ def read(paths: list[Path]) -> Draft:
     documents = _by_type(paths, draft)
     if not (documents["queue"] or documents["user"]):
         raise InvalidInputError(f"{paths[0]}: it has no queue or user document")
-    dialled = dict(
-        each for flow in documents["callflow"].values() for each in _numbers(flow, draft)
-    )
+    dialled = _dialled(documents["callflow"].values(), draft)
     queues = {key: _queue(each, draft) for key, each in documents["queue"].items()}
     rosters: dict[str, list[str]] = defaultdict(list)
     for key, document in documents["queue"].items():
@@ -106,6 +104,16 @@ def _documents(value: Any, place: Place) -> Iterator[Document]:
         yield from [value] if is_document else _documents(value[wrapper], value.places[wrapper])
     else:
         yield value
+
+
+def _dialled(callflows: Iterable[Document], draft: Draft) -> dict[str, str]:
+    """The shortest number that leads to each queue or user, by id."""
+    found = [(*each, flow.place) for flow in callflows for each in _numbers(flow, draft)]
+    dialled: dict[str, str] = {}
+    for key, number, place in sorted(found, key=lambda each: len(each[1])):
+        if dialled.setdefault(key, number) != number:
+            draft.notice(place, f"{number} is left out: it leads to the same as {dialled[key]}")
+    return dialled
 
 
 def _numbers(callflow: Document, draft: Draft) -> Iterator[tuple[str, str]]:

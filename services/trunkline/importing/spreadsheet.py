@@ -29,7 +29,7 @@ _MANGLED = {
     r"-[0-9]+": "has been worked out as a sum",
     r"[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,2}[./][0-9]{1,2}[./][0-9]{4}": "has become a date",
 }
-_LEVEL = re.compile(r"(.*?)\s*(?:[:=]\s*([0-9]{1,9}))?")
+_LEVEL = re.compile(r"([^:=]*)(?:[:=]\s*([0-9]{1,9}))?")
 
 
 def read(paths: list[Path]) -> Draft:
@@ -120,7 +120,7 @@ def _levels(cell: str, what: str, default: int) -> dict[str, int]:
     levels = {}
     for item in filter(None, map(str.strip, re.split(r"[,;|\n]", cell))):
         match = _LEVEL.fullmatch(item)
-        if not match or not as_name(match[1]) or re.search("[:=]", match[1]):
+        if not match or not as_name(match[1]):
             raise InvalidInputError(f"the {what} {quoted(item)} is not a name, or one like sales:2")
-        levels[match[1]] = int(match[2] or default)
+        levels[match[1].strip()] = int(match[2] or default)
     return levels

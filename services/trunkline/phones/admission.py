@@ -31,8 +31,11 @@ class Admission:
             self._dials = {k: at for k, at in self._dials.items() if now - at < FORGET_AFTER_S / 2}
         return MAX_UNANSWERED + lines // 10 - len(self._dials)
 
-    def allows_under_overload(self, now: float) -> bool:
-        return self._allowance.allows(now)
+    def why_shed(self, room: int, overload: str, lacks_memory: bool, now: float) -> str:
+        """The reason to refuse a dial, or "". `overload` is the replica's own, if it has one."""
+        if room <= 0:
+            return overload or "this stream has too many dials that are not answered yet"
+        return overload if overload and (lacks_memory or not self._allowance.allows(now)) else ""
 
     def is_surely_new(self, sequence: int) -> bool:
         """If so, a dial can be refused at once. If not, only its line knows whether it repeats."""

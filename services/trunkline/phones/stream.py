@@ -163,13 +163,10 @@ class Stream:
             return [], [_refusal(a, Reason.INVALID_INPUT, str(error)) for a in given[:MAX_UNSENT]]
         accepted, refusals = [], []
         admission, overload, now = self._admission, self._host.overload(), time.monotonic()
-        room = admission.room(len(actions.addresses), now)
+        room, lacks_memory = admission.room(len(actions.addresses), now), self._host.lacks_memory()
         for action in given:
-            shed = ""
-            if (overload or room <= 0) and action.kind == pb.Action.DIAL:
-                is_allowed = room > 0 and not self._host.lacks_memory()
-                if not (is_allowed and admission.allows_under_overload(now)):
-                    shed = overload or "this stream has too many dials that are not answered yet"
+            is_dial = action.kind == pb.Action.DIAL
+            shed = admission.why_shed(room, overload, lacks_memory, now) if is_dial else ""
             if shed and admission.is_surely_new(action.sequence):
                 refusals.append(_refusal(action, Reason.OVERLOADED, shed))
                 continue

@@ -1,4 +1,4 @@
-"""The dispatcher's rows, and the indexes over them that keep each decision cheap.
+"""The dispatcher's record and rows, and the indexes over them that keep each decision cheap.
 
 Only the rows are stored. The indexes are rebuilt from them after a restart or a change of queues.
 """
@@ -7,14 +7,30 @@ from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any
 
 from trunkline.agents.messages import Presence, State
-from trunkline.machine import Message, Step
-from trunkline.queues.messages import Rank, Settings, Stats, Strategy
+from trunkline.machine import Message, Record, Step
+from trunkline.queues.messages import Kind, Rank, Settings, Stats, Strategy
 
 DEFAULT_HANDLING_MS = 180_000
 """Assumed until a queue has finished a conversation."""
+
+
+class DispatcherState(IntEnum):
+    OPEN = 0
+
+
+class Dispatcher(Record):
+    state: DispatcherState
+    account: str = ""
+    serial: int = 0
+    """Counts callers and offers."""
+    dice: int = 0
+    unannounced: tuple[tuple[str, int], ...] = ()
+    """The queues whose order has changed, each with how many of its callers have yet to hear."""
+    announce_round: int = 0
 
 
 class Queue(Message, frozen=True):
@@ -148,7 +164,7 @@ class Board:
     def estimated_wait_ms(self, queue_name: str, position: int) -> int:
         """Each of the callers up to this one needs one agent for the queue's mean handling time."""
         queue = self.queues[queue_name]
-        talks = queue.stats.counts[-1]
+        talks = queue.stats.count(Kind.TALK_ENDED)
         handling_ms = queue.stats.talk_ms // talks if talks else DEFAULT_HANDLING_MS
         handling_ms = max(1_000, handling_ms + queue.settings.wrapup_ms)
         return position * handling_ms // max(1, self.logged_in[queue_name])

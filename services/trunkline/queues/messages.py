@@ -91,8 +91,8 @@ class QueueEvent(Message, frozen=True):
     within_service_level: bool = False
     traceparent: str = ""
     position: int = 0
-    dialled: str = ""
-    """The exit key, or the number of a transfer."""
+    key: str = ""
+    transferred_to: str = ""
     ended_by: EndedBy | None = None
 
 

@@ -9,7 +9,6 @@ from google.protobuf.empty_pb2 import Empty
 
 from trunkline import names
 from trunkline.queues import wire
-from trunkline.queues.dispatcher import MAX_QUEUES
 from trunkline.queues.messages import (
     Configure,
     Delete,
@@ -34,7 +33,7 @@ class QueuesServicer:
     async def ConfigureQueues(
         self, request: pb.ConfigureQueuesRequest, context: Context
     ) -> pb.ConfigureQueuesResponse:
-        names.check_batch(len(request.queues), "queues", MAX_QUEUES)
+        names.check_batch(len(request.queues), "queues", names.MAX_QUEUES)
         queues = tuple(map(wire.to_settings, request.queues))
         names.check_distinct((each.name for each in queues), "queue")
         reply = await self._ask(
@@ -51,8 +50,12 @@ class QueuesServicer:
     async def ListQueues(
         self, request: pb.ListQueuesRequest, context: Context
     ) -> pb.ListQueuesResponse:
-        reply = await self._ask(request, Describe)
-        return pb.ListQueuesResponse(queues=map(wire.to_queue, reply.queues))
+        size = page_size(request.page_size)
+        after = request.page_token and decode_token(request.page_token, str, "page_token")
+        described = map(wire.to_queue, (await self._ask(request, Describe)).queues)
+        rest = sorted((each for each in described if each.name > after), key=lambda each: each.name)
+        last = rest[size - 1].name if len(rest) > size else None
+        return pb.ListQueuesResponse(queues=rest[:size], next_page_token=encode_token(last))
 
     async def DeleteQueue(self, request: pb.DeleteQueueRequest, context: Context) -> Empty:
         name = names.name(request.queue, "queue")

@@ -5,8 +5,7 @@ import time
 from collections import defaultdict
 
 from trunkline.machine import Step
-from trunkline.queues.board import Board
-from trunkline.queues.dispatcher import Dispatcher
+from trunkline.queues.board import Board, Dispatcher
 from trunkline.queues.messages import OUTCOMES, Kind, QueueEvent, QueueView
 from trunkline.queues.views import queue_view
 from trunkline.runtime.batch import Outcome

@@ -105,8 +105,8 @@ def _to_stats(view: QueueView) -> pb.QueueStats:
         service_level=stats.within_service_level / admitted if admitted else None,
         mean_wait=duration(stats.answered_wait_ms // (outcomes["answered"] or 1)),
         longest_wait=duration(stats.longest_wait_ms),
-        current_wait=duration(view.current_wait_ms),
-        talk_time=duration(stats.talk_ms),
+        longest_current_wait=duration(view.current_wait_ms),
+        total_talk=duration(stats.talk_ms),
         logged_in_agents=view.logged_in,
         **outcomes,
     )
@@ -137,6 +137,7 @@ def add_event(response: pb.WatchQueueEventsResponse, time: int, event: QueueEven
         duration=duration(event.duration_ms),
         within_service_level=event.within_service_level,
         position=event.position,
-        dialled=event.dialled,
-        ended_by=event.ended_by and event.ended_by.name,
+        key=event.key,
+        transferred_to=event.transferred_to,
+        ended_by=event.ended_by and event.ended_by.value,
     )

@@ -51,16 +51,16 @@ class QueueLog:
             self._visits.setdefault(key, _Visit()).wait_s = seconds
             yield line("CONNECT", seconds, event.call_id, self._ring_ms(event) // 1_000)
         elif event.kind in _LEFT:
-            key_pressed = [event.dialled] if event.kind == QueueEvent.EXITED else []
+            key_pressed = [event.key] if event.kind == QueueEvent.EXITED else []
             first = self._visits.pop(key, _Visit()).first_position
             yield line(_LEFT[event.kind], *key_pressed, position, first, seconds)
         elif event.kind == QueueEvent.TALK_ENDED:
             visit = self._visits.pop(key, _Visit())
             times = (visit.wait_s, seconds, visit.first_position)
-            if event.ended_by == QueueEvent.TRANSFER:
-                yield line("BLINDTRANSFER", event.dialled, "trunkline", *times)
+            if event.ended_by == QueueEvent.ENDED_BY_TRANSFER:
+                yield line("BLINDTRANSFER", event.transferred_to, "trunkline", *times)
             else:
-                by_agent = event.ended_by == QueueEvent.AGENT
+                by_agent = event.ended_by == QueueEvent.ENDED_BY_AGENT
                 yield line("COMPLETEAGENT" if by_agent else "COMPLETECALLER", *times)
 
     def of_state(self, record: AgentStateRecord) -> Iterator[str]:

@@ -121,7 +121,8 @@ def _visit_row(time: int, event: QueueEvent) -> Row:
 
 def _queue_event_row(time: int, event: QueueEvent) -> Row:
     return {
-        **_fields(event, "account call_id caller queue agent duration_ms position dialled"),
+        **_fields(event, "account call_id caller queue agent duration_ms position transferred_to"),
+        "exit_key": event.key,
         "ended_by": event.ended_by.name.lower() if event.ended_by else "",
         "kind": event.kind.name.lower(),
         "trace_id": trace_id_of(event.traceparent),

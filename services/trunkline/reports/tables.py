@@ -38,7 +38,7 @@ visits = _table(
 )
 queue_events = _table(
     "queue_events",
-    "account call_id caller queue kind agent trace_id dialled ended_by",
+    "account call_id caller queue kind agent trace_id exit_key transferred_to ended_by",
     _whole("time_ms"),
     _whole("duration_ms"),
     _whole("position"),

@@ -93,19 +93,19 @@ def _queue_interval(start: int, end: int, row: Any) -> pb.QueueInterval:
         start_time=timestamp(start),
         end_time=timestamp(end),
         **{name: getattr(row, name) for name in ("queue", "offered", *_OUTCOMES)},
-        within_service_level=row.in_time,
+        answered_within_service_level=row.in_time,
         service_level=row.in_time / admitted if admitted else None,
         mean_wait=duration(round(row.mean_wait_ms or 0)),
         longest_wait=duration(row.longest_wait_ms),
-        talk_time=duration(int(row.talk_ms or 0)),
+        total_talk=duration(int(row.talk_ms or 0)),
     )
 
 
 def _agent_interval(
     start: int, end: int, agent: str, times: Counter[str], answered: int, misses: int
 ) -> pb.AgentInterval:
-    state_times = {state: duration(total) for state, total in times.items()}
-    stats = AgentStats(answered=answered, misses=misses, state_times=state_times)
+    state_durations = {state: duration(total) for state, total in times.items()}
+    stats = AgentStats(answered=answered, misses=misses, state_durations=state_durations)
     return pb.AgentInterval(
         start_time=timestamp(start), end_time=timestamp(end), agent=agent, stats=stats
     )

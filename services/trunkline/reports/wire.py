@@ -96,8 +96,9 @@ def to_queue_event(row: Any) -> QueueEvent:
         agent=row.agent,
         duration=duration(row.duration_ms),
         position=row.position,
-        dialled=row.dialled,
-        ended_by=row.ended_by.upper() or QueueEvent.ENDED_BY_UNSPECIFIED,
+        key=row.exit_key,
+        transferred_to=row.transferred_to,
+        ended_by=QueueEvent.EndedBy.Value(f"ENDED_BY_{row.ended_by.upper() or 'UNSPECIFIED'}"),
     )
 
 

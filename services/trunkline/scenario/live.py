@@ -90,7 +90,7 @@ class _LiveSystem:
         actions = {
             "login": lambda: agents.log_in(subject),
             "logout": lambda: agents.log_out(subject),
-            "pause": lambda: agents.pause(subject, seconds=sum(rest) / 1_000),
+            "pause": lambda: agents.pause(subject, duration=sum(rest) / 1_000),
             "resume": lambda: agents.resume(subject),
             "end-wrapup": lambda: agents.end_wrapup(subject),
             "take": lambda: agents.take_next_caller(subject, *rest),

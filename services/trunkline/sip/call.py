@@ -106,6 +106,7 @@ class Call:
             self.hold_changed()
         elif line.state == Line.CALLING:
             leg.ring()
+            self.hold_changed()
         elif is_resumed and leg.phase == Phase.UP:
             self.answered()
         if notification.key:

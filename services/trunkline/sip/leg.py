@@ -17,6 +17,8 @@ from trunkline.sip.stack import Incoming
 
 FIRST_RESPONSE_S = 8
 """A phone that has said nothing to an INVITE for this long is not there."""
+MAX_RING_S = 280
+"""sippy forgets an INVITE after 300 s without a word, and could not cancel it then."""
 
 _SIGNAL = re.compile(r"(?:signal\s*=)?\s*(1[0-5]|[0-9*#A-D])\s*(?:$|\n)", re.IGNORECASE).match
 
@@ -147,7 +149,8 @@ class Leg:
             incoming.reply(200 if message.method == "OPTIONS" else 405, [ALLOWED])
 
     def _invited(self, response: SipMessage) -> None:
-        self._expect_word_in(None)
+        is_ringing = response.status < 200 and self.phase == Phase.INVITING
+        self._expect_word_in(MAX_RING_S if is_ringing else None)
         if response.status >= 300:
             self._peer_left(response.status)
         elif response.status >= 200:
@@ -259,7 +262,7 @@ class Leg:
         def heard(response: SipMessage) -> None:
             if response.status == 481:
                 self._peer_left()
-            elif response.status != 408:
+            elif response.status >= 200 and response.status != 408:
                 self._expect_word_in(None)
 
         if self.phase == Phase.UP and not self._deadline:

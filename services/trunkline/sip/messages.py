@@ -18,7 +18,6 @@ PHRASES = {
     403: "Forbidden",
     404: "Not Found",
     405: "Method Not Allowed",
-    408: "Request Timeout",
     415: "Unsupported Media Type",
     420: "Bad Extension",
     480: "Temporarily Unavailable",

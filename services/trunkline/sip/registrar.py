@@ -62,12 +62,16 @@ class Registrar:
         self._confirm(incoming, number)
 
     def extend(self, incoming: Incoming) -> bool:
-        """While passwords cannot be checked, a phone may keep the registration that it has."""
+        """While passwords cannot be checked, a phone may keep or end its registration."""
         number = incoming.message.receiver.user
         held = self.bindings.get(number)
         if not held or held.source != incoming.source:
             return False
-        self._bind(number, held.contact, held.source, self._max_expiry_s)
+        asked = [self._expiry_s(each, incoming.message) for each in incoming.message.contacts]
+        if any(asked):
+            self._bind(number, held.contact, held.source, max(asked))
+        elif asked:
+            self.remove(number)
         self._confirm(incoming, number)
         return True
 

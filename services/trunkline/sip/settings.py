@@ -60,7 +60,7 @@ def _network(text: str) -> ipaddress.IPv4Network:
         return ipaddress.IPv4Network(text, strict=False)
     except ValueError:
         raise InvalidInputError(
-            f"--sip-trunks: {quoted(text)} is not an IPv4 address, or a network like 192.0.2.0/24"
+            f"--sip-carriers: {quoted(text)} is not an IPv4 address, or a network like 192.0.2.0/24"
         ) from None
 
 

@@ -197,6 +197,14 @@ class _Manager(transactions.SipTransactionManager):  # type: ignore[misc]
                 return
         super().incomingRequest(request, checksum, tids, server)
 
+    def doCancel(self, transaction: Any, rtime: Any = None, req: Any = None) -> None:
+        """A sender that has had no answer yet is unverified, and gets its 487 only once."""
+        is_unverified = transaction.state is transactions.TRYING
+        super().doCancel(transaction, rtime, req)
+        if is_unverified and transaction.teA:
+            transaction.teA.cancel()
+            transaction.teA = None
+
     def incomingResponse(self, response: Any, transaction: Any, checksum: bytes) -> None:
         if response.scode >= 300:
             # Its ACK must have the INVITE's URI.

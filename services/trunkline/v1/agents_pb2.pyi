@@ -125,8 +125,8 @@ class Agent(_message.Message):
     SKILLS_FIELD_NUMBER: _builtins.int
     ORDER_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
-    STATE_TIME_FIELD_NUMBER: _builtins.int
-    UNTIL_TIME_FIELD_NUMBER: _builtins.int
+    STATE_START_TIME_FIELD_NUMBER: _builtins.int
+    STATE_END_TIME_FIELD_NUMBER: _builtins.int
     PAUSE_REASON_FIELD_NUMBER: _builtins.int
     PAUSE_PENDING_FIELD_NUMBER: _builtins.int
     LOGOUT_PENDING_FIELD_NUMBER: _builtins.int
@@ -164,11 +164,11 @@ class Agent(_message.Message):
         """Their level in each skill: at most 100."""
 
     @_builtins.property
-    def state_time(self) -> _timestamp_pb2.Timestamp:
+    def state_start_time(self) -> _timestamp_pb2.Timestamp:
         """Output only. When they began doing it."""
 
     @_builtins.property
-    def until_time(self) -> _timestamp_pb2.Timestamp:
+    def state_end_time(self) -> _timestamp_pb2.Timestamp:
         """Output only. When a wrap-up or a timed pause will end."""
 
     @_builtins.property
@@ -185,8 +185,8 @@ class Agent(_message.Message):
         skills: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
         order: _builtins.int = ...,
         state: Global___Agent.State.ValueType = ...,
-        state_time: _timestamp_pb2.Timestamp | None = ...,
-        until_time: _timestamp_pb2.Timestamp | None = ...,
+        state_start_time: _timestamp_pb2.Timestamp | None = ...,
+        state_end_time: _timestamp_pb2.Timestamp | None = ...,
         pause_reason: _builtins.str = ...,
         pause_pending: _builtins.bool = ...,
         logout_pending: _builtins.bool = ...,
@@ -194,9 +194,9 @@ class Agent(_message.Message):
         stats: Global___AgentStats | None = ...,
         next_caller_queue: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["state_time", b"state_time", "stats", b"stats", "until_time", b"until_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["state_end_time", b"state_end_time", "state_start_time", b"state_start_time", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "logout_pending", b"logout_pending", "name", b"name", "next_caller_queue", b"next_caller_queue", "order", b"order", "pause_pending", b"pause_pending", "pause_reason", b"pause_reason", "phone", b"phone", "queues", b"queues", "skills", b"skills", "state", b"state", "state_time", b"state_time", "stats", b"stats", "tiers", b"tiers", "until_time", b"until_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "logout_pending", b"logout_pending", "name", b"name", "next_caller_queue", b"next_caller_queue", "order", b"order", "pause_pending", b"pause_pending", "pause_reason", b"pause_reason", "phone", b"phone", "queues", b"queues", "skills", b"skills", "state", b"state", "state_end_time", b"state_end_time", "state_start_time", b"state_start_time", "stats", b"stats", "tiers", b"tiers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -209,7 +209,7 @@ class AgentStats(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     @_typing.final
-    class StateTimesEntry(_message.Message):
+    class StateDurationsEntry(_message.Message):
         DESCRIPTOR: _descriptor.Descriptor
 
         KEY_FIELD_NUMBER: _builtins.int
@@ -231,13 +231,13 @@ class AgentStats(_message.Message):
 
     ANSWERED_FIELD_NUMBER: _builtins.int
     MISSES_FIELD_NUMBER: _builtins.int
-    STATE_TIMES_FIELD_NUMBER: _builtins.int
+    STATE_DURATIONS_FIELD_NUMBER: _builtins.int
     answered: _builtins.int
     """Queue calls answered."""
     misses: _builtins.int
     """Rings that timed out or were rejected."""
     @_builtins.property
-    def state_times(self) -> _containers.MessageMap[_builtins.str, _duration_pb2.Duration]:
+    def state_durations(self) -> _containers.MessageMap[_builtins.str, _duration_pb2.Duration]:
         """The time spent in each state up to now, by its name in lower case. "answered" is talk time."""
 
     def __init__(
@@ -245,11 +245,11 @@ class AgentStats(_message.Message):
         *,
         answered: _builtins.int = ...,
         misses: _builtins.int = ...,
-        state_times: _abc.Mapping[_builtins.str, _duration_pb2.Duration] | None = ...,
+        state_durations: _abc.Mapping[_builtins.str, _duration_pb2.Duration] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered", b"answered", "misses", b"misses", "state_times", b"state_times"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered", b"answered", "misses", b"misses", "state_durations", b"state_durations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -818,22 +818,26 @@ class TakeNextCallerRequest(_message.Message):
     ACCOUNT_FIELD_NUMBER: _builtins.int
     AGENT_FIELD_NUMBER: _builtins.int
     QUEUE_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the agent."""
     agent: _builtins.str
     """The agent's name."""
     queue: _builtins.str
     """The queue's name."""
+    request_id: _builtins.str
+    """As in LogInAgentRequest."""
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
         agent: _builtins.str = ...,
         queue: _builtins.str = ...,
+        request_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "queue", b"queue"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "queue", b"queue", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -30,7 +30,8 @@ class AgentsServiceStub:
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
     In every request an empty `account` means the token's, or else "default".
-    An unknown agent is NOT_FOUND. Each action is safe to repeat.
+    An unknown agent is NOT_FOUND. Each action is safe to repeat, with the same `request_id` if it
+    takes one.
     """
 
     def __init__(self, channel):
@@ -115,7 +116,8 @@ class AgentsServiceServicer:
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
     In every request an empty `account` means the token's, or else "default".
-    An unknown agent is NOT_FOUND. Each action is safe to repeat.
+    An unknown agent is NOT_FOUND. Each action is safe to repeat, with the same `request_id` if it
+    takes one.
     """
 
     def ConfigureAgents(self, request, context):
@@ -303,7 +305,8 @@ class AgentsService:
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
     In every request an empty `account` means the token's, or else "default".
-    An unknown agent is NOT_FOUND. Each action is safe to repeat.
+    An unknown agent is NOT_FOUND. Each action is safe to repeat, with the same `request_id` if it
+    takes one.
     """
 
     @staticmethod

@@ -31,7 +31,8 @@ class AgentsServiceStub:
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
     In every request an empty `account` means the token's, or else "default".
-    An unknown agent is NOT_FOUND. Each action is safe to repeat.
+    An unknown agent is NOT_FOUND. Each action is safe to repeat, with the same `request_id` if it
+    takes one.
     """
 
     @_typing.overload
@@ -75,7 +76,8 @@ class AgentsServiceAsyncStub(AgentsServiceStub):
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
     In every request an empty `account` means the token's, or else "default".
-    An unknown agent is NOT_FOUND. Each action is safe to repeat.
+    An unknown agent is NOT_FOUND. Each action is safe to repeat, with the same `request_id` if it
+    takes one.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -115,7 +117,8 @@ class AgentsServiceServicer(metaclass=_abc_1.ABCMeta):
     """Agents, who take the calls of queues on ordinary phones, and those who supervise them.
 
     In every request an empty `account` means the token's, or else "default".
-    An unknown agent is NOT_FOUND. Each action is safe to repeat.
+    An unknown agent is NOT_FOUND. Each action is safe to repeat, with the same `request_id` if it
+    takes one.
     """
 
     @_abc_1.abstractmethod

@@ -131,8 +131,8 @@ class HlrServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def AttachNumber(self, request, context):
-        """Records where a number is attached, replacing any earlier record. The phones service does
-        this itself for the lines that it attaches. NOT_FOUND if the number does not exist.
+        """Records where a number is attached, replacing any earlier record. It attaches no phone: for
+        that, use PhonesService, which keeps this record itself. NOT_FOUND if there is no such number.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -50,8 +50,8 @@ class HlrServiceStub:
     ProvisionNumbers: _grpc.UnaryUnaryMultiCallable[_hlr_pb2.ProvisionNumbersRequest, _hlr_pb2.ProvisionNumbersResponse]
     """Creates or updates many numbers. One invalid number refuses the whole request."""
     AttachNumber: _grpc.UnaryUnaryMultiCallable[_hlr_pb2.AttachNumberRequest, _hlr_pb2.Number]
-    """Records where a number is attached, replacing any earlier record. The phones service does
-    this itself for the lines that it attaches. NOT_FOUND if the number does not exist.
+    """Records where a number is attached, replacing any earlier record. It attaches no phone: for
+    that, use PhonesService, which keeps this record itself. NOT_FOUND if there is no such number.
     """
     DetachNumber: _grpc.UnaryUnaryMultiCallable[_hlr_pb2.DetachNumberRequest, _hlr_pb2.Number]
     """Removes the record of an attachment. If a newer one has replaced it, nothing changes."""
@@ -84,8 +84,8 @@ class HlrServiceAsyncStub(HlrServiceStub):
     ProvisionNumbers: _aio.UnaryUnaryMultiCallable[_hlr_pb2.ProvisionNumbersRequest, _hlr_pb2.ProvisionNumbersResponse]  # type: ignore[assignment]
     """Creates or updates many numbers. One invalid number refuses the whole request."""
     AttachNumber: _aio.UnaryUnaryMultiCallable[_hlr_pb2.AttachNumberRequest, _hlr_pb2.Number]  # type: ignore[assignment]
-    """Records where a number is attached, replacing any earlier record. The phones service does
-    this itself for the lines that it attaches. NOT_FOUND if the number does not exist.
+    """Records where a number is attached, replacing any earlier record. It attaches no phone: for
+    that, use PhonesService, which keeps this record itself. NOT_FOUND if there is no such number.
     """
     DetachNumber: _aio.UnaryUnaryMultiCallable[_hlr_pb2.DetachNumberRequest, _hlr_pb2.Number]  # type: ignore[assignment]
     """Removes the record of an attachment. If a newer one has replaced it, nothing changes."""
@@ -151,8 +151,8 @@ class HlrServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _hlr_pb2.AttachNumberRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_hlr_pb2.Number, _abc.Awaitable[_hlr_pb2.Number]]:
-        """Records where a number is attached, replacing any earlier record. The phones service does
-        this itself for the lines that it attaches. NOT_FOUND if the number does not exist.
+        """Records where a number is attached, replacing any earlier record. It attaches no phone: for
+        that, use PhonesService, which keeps this record itself. NOT_FOUND if there is no such number.
         """
 
     @_abc_1.abstractmethod

@@ -124,7 +124,7 @@ class Line(_message.Message):
         CALLING: Line._State.ValueType  # 3
         """It has dialled, and waits for an answer."""
         CALL_FAILED: Line._State.ValueType  # 4
-        """The callee was busy or unavailable. The line is held until it hangs up."""
+        """The callee was busy or unavailable. The line is held until it hangs up, or for 60 s."""
         CONNECTING: Line._State.ValueType  # 5
         """It is ringing."""
         CONNECTED: Line._State.ValueType  # 6
@@ -142,7 +142,7 @@ class Line(_message.Message):
     CALLING: Line.State.ValueType  # 3
     """It has dialled, and waits for an answer."""
     CALL_FAILED: Line.State.ValueType  # 4
-    """The callee was busy or unavailable. The line is held until it hangs up."""
+    """The callee was busy or unavailable. The line is held until it hangs up, or for 60 s."""
     CONNECTING: Line.State.ValueType  # 5
     """It is ringing."""
     CONNECTED: Line.State.ValueType  # 6
@@ -525,7 +525,7 @@ class Action(_message.Message):
     trunk: _builtins.str
     """The trunk that acts: a letter, then up to 62 letters, digits, "-" or "_"."""
     call_id: _builtins.str
-    """For every kind from ANSWER on: the call."""
+    """For ANSWER, REJECT, HANG_UP, HOLD, RETRIEVE, TRANSFER and PRESS: the call."""
     callee: _builtins.str
     """For DIAL and TRANSFER: the number to call."""
     request_id: _builtins.str

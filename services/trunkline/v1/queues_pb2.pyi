@@ -237,8 +237,8 @@ class QueueStats(_message.Message):
     SERVICE_LEVEL_FIELD_NUMBER: _builtins.int
     MEAN_WAIT_FIELD_NUMBER: _builtins.int
     LONGEST_WAIT_FIELD_NUMBER: _builtins.int
-    CURRENT_WAIT_FIELD_NUMBER: _builtins.int
-    TALK_TIME_FIELD_NUMBER: _builtins.int
+    LONGEST_CURRENT_WAIT_FIELD_NUMBER: _builtins.int
+    TOTAL_TALK_FIELD_NUMBER: _builtins.int
     LOGGED_IN_AGENTS_FIELD_NUMBER: _builtins.int
     waiting: _builtins.int
     """Callers not yet answered."""
@@ -267,11 +267,11 @@ class QueueStats(_message.Message):
         """The longest wait of any ended visit."""
 
     @_builtins.property
-    def current_wait(self) -> _duration_pb2.Duration:
+    def longest_current_wait(self) -> _duration_pb2.Duration:
         """How long the caller who has waited longest has been waiting now."""
 
     @_builtins.property
-    def talk_time(self) -> _duration_pb2.Duration:
+    def total_talk(self) -> _duration_pb2.Duration:
         """The total length of the conversations that have ended."""
 
     def __init__(
@@ -287,13 +287,13 @@ class QueueStats(_message.Message):
         service_level: _builtins.float | None = ...,
         mean_wait: _duration_pb2.Duration | None = ...,
         longest_wait: _duration_pb2.Duration | None = ...,
-        current_wait: _duration_pb2.Duration | None = ...,
-        talk_time: _duration_pb2.Duration | None = ...,
+        longest_current_wait: _duration_pb2.Duration | None = ...,
+        total_talk: _duration_pb2.Duration | None = ...,
         logged_in_agents: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "current_wait", b"current_wait", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "service_level", b"service_level", "talk_time", b"talk_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "longest_current_wait", b"longest_current_wait", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "service_level", b"service_level", "total_talk", b"total_talk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "current_wait", b"current_wait", "exited", b"exited", "logged_in_agents", b"logged_in_agents", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "misses", b"misses", "refused", b"refused", "service_level", b"service_level", "talk_time", b"talk_time", "timed_out", b"timed_out", "waiting", b"waiting"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "exited", b"exited", "logged_in_agents", b"logged_in_agents", "longest_current_wait", b"longest_current_wait", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "misses", b"misses", "refused", b"refused", "service_level", b"service_level", "timed_out", b"timed_out", "total_talk", b"total_talk", "waiting", b"waiting"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__service_level: _TypeAlias = _typing.Literal["service_level"]  # noqa: Y015
     _WhichOneofArgType__service_level: _TypeAlias = _typing.Literal["_service_level", b"_service_level"]  # noqa: Y015
@@ -426,11 +426,11 @@ class QueueEvent(_message.Message):
         DESCRIPTOR: _descriptor.EnumDescriptor
         ENDED_BY_UNSPECIFIED: QueueEvent._EndedBy.ValueType  # 0
         """It has not, or the switch ended it."""
-        CALLER: QueueEvent._EndedBy.ValueType  # 1
+        ENDED_BY_CALLER: QueueEvent._EndedBy.ValueType  # 1
         """The caller hung up, or their phone went away."""
-        AGENT: QueueEvent._EndedBy.ValueType  # 2
+        ENDED_BY_AGENT: QueueEvent._EndedBy.ValueType  # 2
         """The agent hung up, or their phone went away."""
-        TRANSFER: QueueEvent._EndedBy.ValueType  # 3
+        ENDED_BY_TRANSFER: QueueEvent._EndedBy.ValueType  # 3
         """The agent transferred the caller."""
 
     class EndedBy(_EndedBy, metaclass=_EndedByEnumTypeWrapper):
@@ -438,11 +438,11 @@ class QueueEvent(_message.Message):
 
     ENDED_BY_UNSPECIFIED: QueueEvent.EndedBy.ValueType  # 0
     """It has not, or the switch ended it."""
-    CALLER: QueueEvent.EndedBy.ValueType  # 1
+    ENDED_BY_CALLER: QueueEvent.EndedBy.ValueType  # 1
     """The caller hung up, or their phone went away."""
-    AGENT: QueueEvent.EndedBy.ValueType  # 2
+    ENDED_BY_AGENT: QueueEvent.EndedBy.ValueType  # 2
     """The agent hung up, or their phone went away."""
-    TRANSFER: QueueEvent.EndedBy.ValueType  # 3
+    ENDED_BY_TRANSFER: QueueEvent.EndedBy.ValueType  # 3
     """The agent transferred the caller."""
 
     KIND_FIELD_NUMBER: _builtins.int
@@ -454,8 +454,9 @@ class QueueEvent(_message.Message):
     DURATION_FIELD_NUMBER: _builtins.int
     WITHIN_SERVICE_LEVEL_FIELD_NUMBER: _builtins.int
     POSITION_FIELD_NUMBER: _builtins.int
-    DIALLED_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
     ENDED_BY_FIELD_NUMBER: _builtins.int
+    TRANSFERRED_TO_FIELD_NUMBER: _builtins.int
     kind: Global___QueueEvent.Kind.ValueType
     """What happened."""
     queue: _builtins.str
@@ -470,10 +471,12 @@ class QueueEvent(_message.Message):
     """For ANSWERED: whether the wait was within the queue's `service_level`."""
     position: _builtins.int
     """For ENTERED, the outcomes and CALLBACK_REQUESTED: the caller's place then, from 1."""
-    dialled: _builtins.str
-    """For EXITED, the key. For TALK_ENDED by a transfer, the number that the caller went to."""
+    key: _builtins.str
+    """For EXITED: the key that the caller pressed."""
     ended_by: Global___QueueEvent.EndedBy.ValueType
     """For TALK_ENDED: how."""
+    transferred_to: _builtins.str
+    """For TALK_ENDED by a transfer: the number that the caller went to."""
     @_builtins.property
     def event_time(self) -> _timestamp_pb2.Timestamp:
         """When it happened."""
@@ -494,12 +497,13 @@ class QueueEvent(_message.Message):
         duration: _duration_pb2.Duration | None = ...,
         within_service_level: _builtins.bool = ...,
         position: _builtins.int = ...,
-        dialled: _builtins.str = ...,
+        key: _builtins.str = ...,
         ended_by: Global___QueueEvent.EndedBy.ValueType = ...,
+        transferred_to: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "event_time", b"event_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "call_id", b"call_id", "caller", b"caller", "dialled", b"dialled", "duration", b"duration", "ended_by", b"ended_by", "event_time", b"event_time", "kind", b"kind", "position", b"position", "queue", b"queue", "within_service_level", b"within_service_level"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "call_id", b"call_id", "caller", b"caller", "duration", b"duration", "ended_by", b"ended_by", "event_time", b"event_time", "key", b"key", "kind", b"kind", "position", b"position", "queue", b"queue", "transferred_to", b"transferred_to", "within_service_level", b"within_service_level"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -600,16 +604,24 @@ class ListQueuesRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ACCOUNT_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account to list."""
+    page_size: _builtins.int
+    """The most queues to return: 100 if unset, and never more than 1,000."""
+    page_token: _builtins.str
+    """The `next_page_token` of the previous page."""
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -622,18 +634,22 @@ class ListQueuesResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     QUEUES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
     @_builtins.property
     def queues(self) -> _containers.RepeatedCompositeFieldContainer[Global___Queue]:
-        """Every queue."""
+        """This page, by name."""
 
     def __init__(
         self,
         *,
         queues: _abc.Iterable[Global___Queue] | None = ...,
+        next_page_token: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["queues", b"queues"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "queues", b"queues"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -237,11 +237,11 @@ class QueueInterval(_message.Message):
     TIMED_OUT_FIELD_NUMBER: _builtins.int
     EXITED_FIELD_NUMBER: _builtins.int
     REFUSED_FIELD_NUMBER: _builtins.int
-    WITHIN_SERVICE_LEVEL_FIELD_NUMBER: _builtins.int
+    ANSWERED_WITHIN_SERVICE_LEVEL_FIELD_NUMBER: _builtins.int
     SERVICE_LEVEL_FIELD_NUMBER: _builtins.int
     MEAN_WAIT_FIELD_NUMBER: _builtins.int
     LONGEST_WAIT_FIELD_NUMBER: _builtins.int
-    TALK_TIME_FIELD_NUMBER: _builtins.int
+    TOTAL_TALK_FIELD_NUMBER: _builtins.int
     queue: _builtins.str
     """The queue's name."""
     offered: _builtins.int
@@ -256,7 +256,7 @@ class QueueInterval(_message.Message):
     """Those whose caller pressed `exit_key`."""
     refused: _builtins.int
     """Those that found the queue full, empty or deleted."""
-    within_service_level: _builtins.int
+    answered_within_service_level: _builtins.int
     """Those answered within the queue's `service_level`."""
     service_level: _builtins.float
     """Their share of the visits, the refused aside."""
@@ -277,7 +277,7 @@ class QueueInterval(_message.Message):
         """The longest wait of any."""
 
     @_builtins.property
-    def talk_time(self) -> _duration_pb2.Duration:
+    def total_talk(self) -> _duration_pb2.Duration:
         """The total length of their conversations that have ended."""
 
     def __init__(
@@ -292,15 +292,15 @@ class QueueInterval(_message.Message):
         timed_out: _builtins.int = ...,
         exited: _builtins.int = ...,
         refused: _builtins.int = ...,
-        within_service_level: _builtins.int = ...,
+        answered_within_service_level: _builtins.int = ...,
         service_level: _builtins.float | None = ...,
         mean_wait: _duration_pb2.Duration | None = ...,
         longest_wait: _duration_pb2.Duration | None = ...,
-        talk_time: _duration_pb2.Duration | None = ...,
+        total_talk: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "end_time", b"end_time", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "service_level", b"service_level", "start_time", b"start_time", "talk_time", b"talk_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "end_time", b"end_time", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "service_level", b"service_level", "start_time", b"start_time", "total_talk", b"total_talk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "end_time", b"end_time", "exited", b"exited", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "offered", b"offered", "queue", b"queue", "refused", b"refused", "service_level", b"service_level", "start_time", b"start_time", "talk_time", b"talk_time", "timed_out", b"timed_out", "within_service_level", b"within_service_level"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "answered_within_service_level", b"answered_within_service_level", "end_time", b"end_time", "exited", b"exited", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "offered", b"offered", "queue", b"queue", "refused", b"refused", "service_level", b"service_level", "start_time", b"start_time", "timed_out", b"timed_out", "total_talk", b"total_talk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__service_level: _TypeAlias = _typing.Literal["service_level"]  # noqa: Y015
     _WhichOneofArgType__service_level: _TypeAlias = _typing.Literal["_service_level", b"_service_level"]  # noqa: Y015

@@ -62,7 +62,7 @@ class Feed:
             "name": queue.name,
             "number": queue.number,
             "waiting": stats.waiting,
-            "longest_ms": stats.current_wait.ToMilliseconds(),
+            "longest_ms": stats.longest_current_wait.ToMilliseconds(),
             "target_ms": queue.service_level.ToMilliseconds(),
             "level": stats.service_level if stats.HasField("service_level") else None,
             "logged_in": stats.logged_in_agents,
@@ -77,8 +77,16 @@ class Feed:
         async for each in history.queue_intervals(Interval.INTERVAL_MINUTE, start_time=start):
             minute = (each.start_time.ToDatetime(UTC) - start) // timedelta(minutes=1)
             if minute < TREND_MINUTES:
-                late, lost = each.answered - each.within_service_level, each.offered - each.answered
-                trends[each.queue][minute] = [each.within_service_level, late, lost, each.refused]
+                late, lost = (
+                    each.answered - each.answered_within_service_level,
+                    each.offered - each.answered,
+                )
+                trends[each.queue][minute] = [
+                    each.answered_within_service_level,
+                    late,
+                    lost,
+                    each.refused,
+                ]
         await self._send({"topic": "trend", "trends": trends})
 
 
@@ -155,7 +163,7 @@ def _caller(visit: Any) -> dict[str, Any]:
 
 def _agent(agent: Agent) -> dict[str, Any]:
     return {
-        **_state(agent.name, agent, agent.state_time),
+        **_state(agent.name, agent, agent.state_start_time),
         "phone": agent.phone,
         "queues": list(agent.queues),
         "pending": "logout" * agent.logout_pending or "pause" * agent.pause_pending,

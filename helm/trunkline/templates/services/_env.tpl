@@ -26,11 +26,11 @@
   "SIP_LISTEN" (printf ":%d" (int $sip.service.port))
   "SIP_PUBLIC_HOST" $sip.publicHost
   "RTP_PORTS" (printf "%d-%d" (int $sip.rtpPorts.first) (int $sip.rtpPorts.last))
-  "SIP_TRUNKS" (join "," $sip.trunks)
+  "SIP_CARRIERS" (join "," $sip.carriers)
   "SIP_OUTBOUND" $sip.outbound
   "HOLD_MUSIC" (ternary "" "/etc/trunkline/music/music.wav" (empty $sip.holdMusicConfigMap))
 ) }}
-{{- include "trunkline.clientEnv" (list $root $sip.existingSecret) }}
+{{- include "trunkline.clientEnv" (list $root $sip.tokenSecret) }}
 {{- else }}
 {{- include "trunkline.storeEnv" $root }}
 {{- with $values.broker.existingSecret }}
@@ -59,19 +59,19 @@
 {{- end }}
 
 {{- if eq $service "phones" }}
-{{- $_ := merge $plain (dict "GIVE_UP" $values.phones.giveUp "GRACE" $values.phones.grace) }}
+{{- $_ := merge $plain (dict "NO_ANSWER_LIMIT" $values.phones.noAnswerLimit "GRACE" $values.phones.grace) }}
 {{- range without (splitList " " (include "trunkline.apiServices" $root)) "phones" }}
 {{- $_ := set $plain (upper .) (printf "%s:50051" (include "trunkline.name" (list $root .))) }}
 {{- end }}
 {{- else if eq $service "reports" }}
-{{- $_ := merge $plain (dict "RETENTION" $values.reports.retention "BACKLOG" (int $values.reports.backlogMiB)) }}
-{{- with $values.reports.existingSecret }}
+{{- $_ := merge $plain (dict "RETENTION" $values.reports.retention "BACKLOG_MIB" (int $values.reports.backlogMiB)) }}
+{{- with $values.reports.databaseSecret }}
 {{ include "trunkline.secretEnv" (list "TRUNKLINE_DATABASE" . "url") }}
 {{- else }}
 {{- $_ := set $plain "DATABASE" "/var/lib/trunkline/history.db" }}
 {{- end }}
 {{- else if eq $service "bus" }}
-{{- $_ := set $plain "BACKLOG" (int $values.bus.backlogMiB) }}
+{{- $_ := set $plain "BACKLOG_MIB" (int $values.bus.backlogMiB) }}
 {{- with $values.bus.existingSecret }}
 {{ include "trunkline.secretEnv" (list "TRUNKLINE_BUS" . "url") }}
 {{- else }}

@@ -2,7 +2,7 @@
 {{- $it := list $ $service }}
 {{- $values := get $.Values $service }}
 {{- $hasApi := has $service (splitList " " (include "trunkline.apiServices" $)) }}
-{{- $hasVolume := and (eq $service "reports") (not $values.existingSecret) }}
+{{- $hasVolume := and (eq $service "reports") (not $values.databaseSecret) }}
 {{- $sources := dict }}
 {{- with $values.holdMusicConfigMap }}
 {{- $_ := set $sources "music" (dict "configMap" (dict "name" .)) }}

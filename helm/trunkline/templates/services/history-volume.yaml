@@ -1,4 +1,4 @@
-{{- if and .Values.reports.enabled (not .Values.reports.existingSecret) }}
+{{- if and .Values.reports.enabled (not .Values.reports.databaseSecret) }}
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

@@ -100,25 +100,31 @@ class Audio:
                 self._kill()
 
     async def run(self) -> None:
-        settings = self._settings
+        while True:
+            try:
+                log.warning("the audio process ended with %d: restarting it", await self._follow())
+            except Exception:
+                log.exception("the audio process failed: restarting it")
+            await asyncio.sleep(RESTART_PAUSE_S)
+
+    async def _follow(self) -> int:
+        """Start the process, take its news until it ends, and return its exit status."""
+        settings, pipe = self._settings, asyncio.subprocess.PIPE
         command = [sys.executable, "-P", "-m", f"{__package__}.process"]
         command += [settings.listen[0], str(settings.probe_s), settings.hold_music]
-        while True:
-            pipe = asyncio.subprocess.PIPE
-            self._process = process = await asyncio.create_subprocess_exec(
-                *command, stdin=pipe, stdout=pipe
-            )
-            try:
-                for channel in self._channels.values():
-                    for order in channel.orders():
-                        self.order(order)
-                assert process.stdout
-                async for line in process.stdout:
-                    self._take(_decode(line))
-            finally:
-                self._kill()
-            log.warning("the audio process ended with %d: restarting it", await process.wait())
-            await asyncio.sleep(RESTART_PAUSE_S)
+        self._process = process = await asyncio.create_subprocess_exec(
+            *command, stdin=pipe, stdout=pipe
+        )
+        try:
+            for channel in self._channels.values():
+                for order in channel.orders():
+                    self.order(order)
+            assert process.stdout
+            async for line in process.stdout:
+                self._take(_decode(line))
+        finally:
+            self._kill()
+        return await process.wait()
 
     def _take(self, news: News) -> None:
         if channel := self._channels.get(news.port):
