@@ -7,7 +7,8 @@ from trunkline.client import Client, Line
 
 
 async def main() -> None:
-    async with Client(os.environ.get("TRUNKLINE_TARGET", "127.0.0.1:50051")) as client:
+    target = os.environ.get("TRUNKLINE_TARGET", "127.0.0.1:50051")
+    async with Client(target, token=os.environ.get("TRUNKLINE_TOKEN", "")) as client:
         await client.provision_numbers(["301", "302"])
         caller, callee = await client.phone("301"), await client.phone("302")
         await caller.dial("302")

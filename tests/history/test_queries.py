@@ -166,6 +166,7 @@ async def test_a_report_keeps_the_two_halves_of_a_repeated_hour_apart(database):
     assert (first.longest_wait.seconds, second.offered, second.total_talk.seconds) == (2_700, 1, 90)
     days = await ask(database, "ListQueueIntervals", *day, **how | {"interval": pb.INTERVAL_DAY})
     assert [each.offered for each in days] == [6, 1]
+    assert (days[0].answered, days[0].mean_talk.seconds) == (4, 90)
 
 
 async def test_agents_time_is_split_between_intervals_as_counting_each_minute_would(

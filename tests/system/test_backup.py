@@ -26,6 +26,7 @@ def follow(name, cluster):
     script = re.search(f"<!-- tested: {name} -->\n```sh\n(.*?)```", page, re.DOTALL)[1]
     port = cluster.store_url.rpartition(":")[2]
     variables = {"PASSWORD": PASSWORD, "HOST": "127.0.0.1", "PORT": port, "DATA": cluster.folder}
+    variables["HISTORY"] = cluster.folder / "history.db"
     subprocess.run(
         ["sh", "-ec", script], cwd=cluster.folder, env=os.environ | variables, check=True
     )

@@ -52,13 +52,17 @@ def flags(switch, account):
 def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path):
     with started("up", "--port", 0, "--config", EXAMPLES / "office.yaml", cwd=tmp_path) as up:
         target = read_until(up.stdout, "ready").split()[2]
-        example = subprocess.run(
-            [sys.executable, EXAMPLES / "first_call.py"],
-            env=clean_environment(TRUNKLINE_TARGET=target),
-            capture_output=True,
-            text=True,
-        )
-        assert (example.stdout, example.stderr) == ("talking to 302\n", "")
+        for name, output in {
+            "first_call.py": "talking to 302\n",
+            "queued_call.py": "311 is number 1\ntalking to 312\n",
+        }.items():
+            example = subprocess.run(
+                [sys.executable, EXAMPLES / name],
+                env=clean_environment(TRUNKLINE_TARGET=target),
+                capture_output=True,
+                text=True,
+            )
+            assert (example.stdout, example.stderr) == (output, "")
         second = run("up", "--port", 0, cwd=tmp_path)
         assert (second.returncode, "in use by another" in second.stderr) == (2, True)
         for name in ("serve phones", "valkey"):

@@ -79,9 +79,7 @@ class Rows:
             "service_level": level if interval.HasField("service_level") else "",
             "mean_wait_s": self._seconds(interval.mean_wait),
             "longest_wait_s": self._seconds(interval.longest_wait),
-            "mean_talk_s": self._figure(
-                interval.total_talk.ToMilliseconds() // (interval.answered or 1)
-            ),
+            "mean_talk_s": self._seconds(interval.mean_talk),
             "talk_s": self._seconds(interval.total_talk),
         }
 

@@ -33,7 +33,7 @@ def _run_virtually(scenario: Scenario, arguments: Namespace) -> dict[str, Any]:
     if report.trace and not error:
         problem = f"the switch itself failed:\n{report.trace.describe()}"
     elif report.trace and arguments.messages:
-        print(report.trace.describe(), file=sys.stderr)
+        print(report.trace.describe().removesuffix(report.trace.failure.text), file=sys.stderr)
     detail = f"schedule {report.iterations}" if report.trace else f"{report.iterations} schedules"
     return _result(scenario, error, detail, arguments, problem)
 

@@ -43,6 +43,8 @@ class TrunklineError(Exception):
             message = f"cannot reach Trunkline at {target}: {message.rpartition('last error: ')[2]}"
             if "Socket closed" in message:
                 message += " (if it uses TLS, so must this client)"
+            elif "Connection refused" in message:
+                message = f"cannot reach Trunkline at {target}: Connection refused. Is it running?"
         return cls(error.code(), info.reason, message)
 
 

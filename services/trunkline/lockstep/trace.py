@@ -56,7 +56,7 @@ class Trace(Struct):
         width = max(map(len, ends), default=0)
         lines = [f"{self.found_by}; {self.message_count} messages:", ""]
         if hidden := len(self.entries) - len(entries):
-            lines.append(f"  ({hidden} earlier lines are in the saved trace)")
+            lines.append(f"  ({hidden} earlier lines are left out)")
         for entry, who in zip(entries, ends, strict=True):
             state = f"  [{_short(entry.state)}]" if entry.state else ""
             lines.append(

@@ -30,6 +30,7 @@ def of_queues(
         sa.func.avg(columns.wait_ms).filter(columns.outcome == "answered").label("mean_wait_ms"),
         sa.func.max(columns.wait_ms).label("longest_wait_ms"),
         sa.func.sum(columns.talk_ms).label("talk_ms"),
+        sa.func.avg(columns.talk_ms).label("mean_talk_ms"),
     ).group_by(columns.queue)
     for start, end in intervals:
         query = totals.where(starting(visits, wanted.account, start, end), visits_of(wanted))
@@ -98,6 +99,7 @@ def _queue_interval(start: int, end: int, row: Any) -> pb.QueueInterval:
         mean_wait=duration(round(row.mean_wait_ms or 0)),
         longest_wait=duration(row.longest_wait_ms),
         total_talk=duration(int(row.talk_ms or 0)),
+        mean_talk=duration(round(row.mean_talk_ms or 0)),
     )
 
 

@@ -31,7 +31,9 @@ async def serve(settings: Settings) -> None:
 
     def connection_changed(is_up: bool) -> None:
         switchboard.is_up = is_up
-        log.warning("the switch is back" if is_up else "lost the switch; calls keep their audio")
+        # The switch may just be starting too, and then nothing is lost.
+        level = logging.WARNING if switchboard.has_endpoints else logging.INFO
+        log.log(level, "reached the switch" if is_up else "no switch; calls keep their audio")
 
     client = Client(
         settings.target,

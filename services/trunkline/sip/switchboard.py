@@ -39,6 +39,10 @@ class Switchboard:
         """By call id."""
         self._resumed: set[Call] = set()
 
+    @property
+    def has_endpoints(self) -> bool:
+        return any(each.done() for each in self._attached.values())
+
     def calls(self) -> list[Call]:
         return [call for calls in self._calls.values() for call in calls.values()]
 

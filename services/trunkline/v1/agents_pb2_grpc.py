@@ -184,7 +184,8 @@ class AgentsServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def JoinQueue(self, request, context):
-        """Makes an agent a member of a queue, which need not exist yet.
+        """Makes an agent a member of a queue, which need not exist yet. The command line, to catch a
+        typing mistake, insists that it does.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -58,7 +58,9 @@ class AgentsServiceStub:
     EndWrapup: _grpc.UnaryUnaryMultiCallable[_agents_pb2.EndWrapupRequest, _agents_pb2.Agent]
     """Ends a wrap-up early."""
     JoinQueue: _grpc.UnaryUnaryMultiCallable[_agents_pb2.JoinQueueRequest, _agents_pb2.Agent]
-    """Makes an agent a member of a queue, which need not exist yet."""
+    """Makes an agent a member of a queue, which need not exist yet. The command line, to catch a
+    typing mistake, insists that it does.
+    """
     LeaveQueue: _grpc.UnaryUnaryMultiCallable[_agents_pb2.LeaveQueueRequest, _agents_pb2.Agent]
     """Ends an agent's membership of a queue."""
     TakeNextCaller: _grpc.UnaryUnaryMultiCallable[_agents_pb2.TakeNextCallerRequest, _agents_pb2.Agent]
@@ -100,7 +102,9 @@ class AgentsServiceAsyncStub(AgentsServiceStub):
     EndWrapup: _aio.UnaryUnaryMultiCallable[_agents_pb2.EndWrapupRequest, _agents_pb2.Agent]  # type: ignore[assignment]
     """Ends a wrap-up early."""
     JoinQueue: _aio.UnaryUnaryMultiCallable[_agents_pb2.JoinQueueRequest, _agents_pb2.Agent]  # type: ignore[assignment]
-    """Makes an agent a member of a queue, which need not exist yet."""
+    """Makes an agent a member of a queue, which need not exist yet. The command line, to catch a
+    typing mistake, insists that it does.
+    """
     LeaveQueue: _aio.UnaryUnaryMultiCallable[_agents_pb2.LeaveQueueRequest, _agents_pb2.Agent]  # type: ignore[assignment]
     """Ends an agent's membership of a queue."""
     TakeNextCaller: _aio.UnaryUnaryMultiCallable[_agents_pb2.TakeNextCallerRequest, _agents_pb2.Agent]  # type: ignore[assignment]
@@ -199,7 +203,9 @@ class AgentsServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _agents_pb2.JoinQueueRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_agents_pb2.Agent, _abc.Awaitable[_agents_pb2.Agent]]:
-        """Makes an agent a member of a queue, which need not exist yet."""
+        """Makes an agent a member of a queue, which need not exist yet. The command line, to catch a
+        typing mistake, insists that it does.
+        """
 
     @_abc_1.abstractmethod
     def LeaveQueue(

@@ -242,6 +242,7 @@ class QueueInterval(_message.Message):
     MEAN_WAIT_FIELD_NUMBER: _builtins.int
     LONGEST_WAIT_FIELD_NUMBER: _builtins.int
     TOTAL_TALK_FIELD_NUMBER: _builtins.int
+    MEAN_TALK_FIELD_NUMBER: _builtins.int
     queue: _builtins.str
     """The queue's name."""
     offered: _builtins.int
@@ -280,6 +281,10 @@ class QueueInterval(_message.Message):
     def total_talk(self) -> _duration_pb2.Duration:
         """The total length of their conversations that have ended."""
 
+    @_builtins.property
+    def mean_talk(self) -> _duration_pb2.Duration:
+        """The mean length of those."""
+
     def __init__(
         self,
         *,
@@ -297,10 +302,11 @@ class QueueInterval(_message.Message):
         mean_wait: _duration_pb2.Duration | None = ...,
         longest_wait: _duration_pb2.Duration | None = ...,
         total_talk: _duration_pb2.Duration | None = ...,
+        mean_talk: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "end_time", b"end_time", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "service_level", b"service_level", "start_time", b"start_time", "total_talk", b"total_talk"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "end_time", b"end_time", "longest_wait", b"longest_wait", "mean_talk", b"mean_talk", "mean_wait", b"mean_wait", "service_level", b"service_level", "start_time", b"start_time", "total_talk", b"total_talk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "answered_within_service_level", b"answered_within_service_level", "end_time", b"end_time", "exited", b"exited", "longest_wait", b"longest_wait", "mean_wait", b"mean_wait", "offered", b"offered", "queue", b"queue", "refused", b"refused", "service_level", b"service_level", "start_time", b"start_time", "timed_out", b"timed_out", "total_talk", b"total_talk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "answered_within_service_level", b"answered_within_service_level", "end_time", b"end_time", "exited", b"exited", "longest_wait", b"longest_wait", "mean_talk", b"mean_talk", "mean_wait", b"mean_wait", "offered", b"offered", "queue", b"queue", "refused", b"refused", "service_level", b"service_level", "start_time", b"start_time", "timed_out", b"timed_out", "total_talk", b"total_talk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__service_level: _TypeAlias = _typing.Literal["service_level"]  # noqa: Y015
     _WhichOneofArgType__service_level: _TypeAlias = _typing.Literal["_service_level", b"_service_level"]  # noqa: Y015
