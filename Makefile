@@ -4,15 +4,19 @@ JOBS ?= 3
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test bench chaos mutants lint chart image-trial wheel generate release lock clean
+.PHONY: run test test-slow bench chaos mutants lint chart image-trial wheel generate release lock clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
 
 # The tests start hundreds of processes, and each would compile the source if it may not cache it.
-test: $(VENV)/.dev  ## Run the tests.
-	$(BIN)/python -m compileall -q services
-	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+PYTEST := $(BIN)/python -m compileall -q services && $(BIN)/pytest -n $(JOBS) --dist loadfile
+
+test: $(VENV)/.dev  ## Run the tests, but for the slow ones.
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.dev  ## Run the rest: load, faults, the browser, the bus, SIP and the chart.
+	$(PYTEST) -m slow $(ARGS)
 
 chaos: $(VENV)/.dev  ## Inject real faults under load. ARGS=--help lists the options.
 	$(BIN)/python -m tests.chaos $(ARGS)

@@ -35,6 +35,7 @@ def assert_within(figures, **exact):
 
 
 @pytest.mark.parametrize(("agents", "rate"), [(1, 10), (14, 200), (100, 1_800)])
+@pytest.mark.slow
 def test_it_agrees_with_erlang_c(agents, rate):
     figures = forecast(f"--agents {agents} --calls-per-hour {rate} --talk 180 --calls 30000")
     load = rate / 20

@@ -9,6 +9,8 @@ import pytest
 from tests.support.cluster import system_binary
 from tests.support.namespace import UNSHARE, can_isolate
 
+pytestmark = pytest.mark.slow
+
 FILES = sorted(Path(__file__).with_name("sip").glob("test_*.py"))
 NEEDS = {"test_softphones.py": "baresip", "test_load.py": "sipp"}
 

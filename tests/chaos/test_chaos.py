@@ -9,7 +9,7 @@ import pytest
 
 from tests.chaos.faults import FAULTS
 
-pytestmark = pytest.mark.timeout(400)
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(400)]
 
 
 def chaos(arguments):

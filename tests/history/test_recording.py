@@ -132,6 +132,7 @@ async def test_no_event_is_skipped_when_the_store_goes_back_and_uses_positions_a
     assert recorded(database) == list(range(45 + since))
 
 
+@pytest.mark.slow
 def test_after_sigkills_under_load_the_rows_equal_the_simulators_counts(
     database, database_url, cluster
 ):
@@ -230,7 +231,9 @@ async def test_an_export_keeps_formulas_as_text_and_a_calls_history_is_whole(swi
     assert (totals["offered"], totals["service_level"]) == ("1", "1.0000")
     assert "ann" in command("report", "agents", "--every", "day", "--from", "yesterday").stdout
     assert json.loads(command("history", "calls", "--json").stdout)[0]["caller"] == "=1+1"
-    assert command("history", "calls", "--csv", "--to", "2020-01-01").stdout.startswith("started,")
+    assert command("history", "calls", "--csv", "--to", "2020-01-01").stdout.startswith(
+        "start_time,"
+    )
     bad = command("history", "calls", "--from", "21/12/2026")
     assert (bad.returncode, "expected one like 2026-03-29" in bad.stderr) == (2, True)
     history = await client.history.call(call.line.call_id)

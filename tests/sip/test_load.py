@@ -8,16 +8,18 @@ from tests.support.sipp import CALLEE_PORT, CALLER_PORT, register, sipp
 from tests.support.waiting import collect, eventually
 from trunkline.client import Number
 
-AT_ONCE = 100
+PAIRS, AT_ONCE = 500, 100
 """On a machine too busy for the rate, SIPp slows down at this many calls."""
 PASSWORD = "load"
+ANSWERING = ("-sn", "uas", "-default_behaviors", "all,-abortunexp")
+"""Otherwise it drops a call whose INVITE is rightly repeated, after it has lost its own answers."""
 
 
 @pytest.mark.parametrize(
     ("first", "calls", "lost_percent", "needed"), [(10_000, 1_000, 0, 1_000), (20_000, 100, 10, 98)]
 )
 async def test_calls_at_fifty_a_second(office, tmp_path, first, calls, lost_percent, needed):
-    pairs = [(str(first + n), str(first + calls + n)) for n in range(calls)]
+    pairs = [(str(first + n), str(first + calls + n)) for n in range(min(PAIRS, calls))]
     callers, callees = zip(*pairs, strict=True)
     await office.provision_numbers(
         Number(number=n, sip_password=PASSWORD) for n in callers + callees
@@ -29,7 +31,7 @@ async def test_calls_at_fifty_a_second(office, tmp_path, first, calls, lost_perc
     scenario, loss = Path(__file__).with_name("caller.xml"), ("-lost", lost_percent)
     dialling = ("-sf", scenario, "-inf", "pairs", "-r", 50, "-l", AT_ONCE, "127.0.0.1:5060")
     with (
-        sipp(tmp_path, CALLEE_PORT, calls, "-sn", "uas", *loss) as answered,
+        sipp(tmp_path, CALLEE_PORT, calls, *ANSWERING, *loss) as answered,
         sipp(tmp_path, CALLER_PORT, calls, *dialling, *loss) as placed,
     ):
         successes = placed(), answered()

@@ -84,6 +84,7 @@ def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path
             until(lambda: all(map(is_gone, children)), "the children to die with their parent")
 
 
+@pytest.mark.slow
 def test_simulate_finds_no_violation_while_its_services_are_killed():
     with started(
         *f"simulate --phones 300 --agents 30 --duration 15 {QUICK} --json".split()

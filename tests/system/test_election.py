@@ -109,6 +109,7 @@ def test_a_slow_reply_does_not_lengthen_a_term(kubernetes, candidates, clock):
     )
 
 
+@pytest.mark.slow
 def test_two_never_lead_under_random_faults_and_one_does_after_them(
     kubernetes, candidates, clock, monkeypatch
 ):
@@ -130,6 +131,7 @@ def test_two_never_lead_under_random_faults_and_one_does_after_them(
     assert (seen, len(leaders(candidates))) == ({0, 1, 2}, 1)
 
 
+@pytest.mark.slow
 def test_real_beats_fail_over_release_on_sigterm_and_outlive_the_api_server(cluster, kubernetes):
     def leading():
         running = [name for name in beats if cluster.processes[name].poll() is None]

@@ -16,6 +16,8 @@ from trunkline.access import tokens
 from trunkline.client import Agent, Client, Line, Queue
 from trunkline.wallboard import session
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=\"document.title='owned'\">"
 GRANTS = {
     "admin": {"role": "admin", "account": "*"},

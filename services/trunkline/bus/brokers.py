@@ -180,7 +180,7 @@ class InStore(Broker):
                 for message in messages:
                     self._send(message)
         except Exception as error:
-            if "WRONGTYPE" in str(error):
+            if "WRONGTYPE" in str(error.__cause__):
                 raise BrokerError("the queue's name is that of another kind of key") from None
             raise
         for queue in {each.routing_key for each in messages if not each.exchange}:
