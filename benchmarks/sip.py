@@ -104,9 +104,10 @@ def audio(calls: int, process: psutil.Process) -> dict[str, float]:
                 sent += 1
             for key, _ in selector.select(0.001):
                 with suppress(OSError):
-                    delays.append(
-                        time.monotonic() - struct.unpack_from("d", key.fileobj.recv(200), 12)[0]
-                    )
+                    (sent_at,) = struct.unpack_from("d", key.fileobj.recv(200), 12)
+                    # Any other packet is a ringing tone, from before the answer.
+                    if began <= sent_at <= time.monotonic():
+                        delays.append(time.monotonic() - sent_at)
         share = (cpu_s([process]) - before) / AUDIO_S
         for caller, callee in zip(phones[::2], phones[1::2], strict=True):
             caller.hang_up()

@@ -3,7 +3,6 @@
 A command's module is imported only when it runs, so that each starts quickly.
 """
 
-import gc
 import io
 import os
 import sys
@@ -23,8 +22,6 @@ def main() -> NoReturn:
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
     # Otherwise each failed TLS handshake prints a line in gRPC's own format.
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
-    # Imports make no garbage, and looking for it would take a tenth of a start.
-    gc.set_threshold(50_000)
     arguments = make_parser().parse_args()
     module, function = arguments.run.split(":")
     try:
