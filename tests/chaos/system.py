@@ -134,12 +134,15 @@ class System:
             named = self._sentinel.execute_command("SENTINEL", "get-master-addr-by-name", "calls")
             return int(named[1]) == self.standby.proxy.port
 
-        def has_begun():
-            with suppress(redis.ResponseError):
-                return self._sentinel.execute_command("SENTINEL", "failover", "calls")
+        def is_done():
+            """It is asked again, since it gives up a failover that takes too long."""
+            if not (done := is_promoted()):
+                with suppress(redis.ResponseError):
+                    self._sentinel.execute_command("SENTINEL", "failover", "calls")
+            return done
 
-        until(has_begun, "Sentinel to find the replica")
-        until(is_promoted, "the failover")
+        # After a stall of the machine, Sentinel does nothing for 30 s.
+        until(is_done, "the failover", timeout=90)
         self.primary, self.standby = self.standby, self.primary
 
     @in_thread
