@@ -86,7 +86,8 @@ async def acme(guarded):
         yield client
 
 
-async def status_of(channel, method, secret, account="acme"):
+def status_of(channel, method, secret, account="acme"):
+    """On a blocking channel: the asyncio one says INTERNAL if the status overtakes its write."""
     request = GetMessageClass(method.input_type)()
     fields = method.input_type.fields_by_name
     for name, value in {"account": account, "number": "999", "supervisor": "999"}.items():
@@ -95,14 +96,15 @@ async def status_of(channel, method, secret, account="acme"):
     if method.client_streaming:
         request.actions.add(kind=Action.ATTACH, number="999")
     data = request.SerializeToString()
-    call = getattr(channel, kind_of(method))(path_of(method))(
+    invoke = getattr(channel, kind_of(method))(path_of(method))
+    call = (invoke if method.server_streaming else invoke.future)(
         iter([data]) if method.client_streaming else data,
         metadata=[("authorization", f"Bearer {secret}")] if secret else None,
         timeout=30,
     )
     try:
-        await (call.read() if method.server_streaming else call)
-    except grpc.aio.AioRpcError as error:
+        next(call, None) if method.server_streaming else call.result()
+    except grpc.RpcError as error:
         return error.code().name
     finally:
         call.cancel()
@@ -110,20 +112,20 @@ async def status_of(channel, method, secret, account="acme"):
 
 
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
-async def test_every_rpc_refuses_no_token_a_wrong_role_and_another_account(guarded, method):
+def test_every_rpc_refuses_no_token_a_wrong_role_and_another_account(guarded, method):
     owner = method.containing_service.name.removesuffix("Service").lower()
     served = ("OK", "INVALID_ARGUMENT", "NOT_FOUND")
     for address in {guarded.target, guarded.address(owner)}:
-        async with open_channel(address) as channel:
+        with grpc.insecure_channel(address) as channel:
             for secret in ("", "guess", tokens.digest_of(token("admin"))):
-                assert await status_of(channel, method, secret) == "UNAUTHENTICATED"
-            assert await status_of(channel, method, token("rival")) == "PERMISSION_DENIED"
-            assert await status_of(channel, method, ADMIN_TOKEN) in served
+                assert status_of(channel, method, secret) == "UNAUTHENTICATED"
+            assert status_of(channel, method, token("rival")) == "PERMISSION_DENIED"
+            assert status_of(channel, method, ADMIN_TOKEN) in served
             for role in ROLES:
                 wanted = served if role in roles_allowed(method) else ("PERMISSION_DENIED",)
-                assert await status_of(channel, method, token(role)) in wanted, role
+                assert status_of(channel, method, token(role)) in wanted, role
             wanted = served if "viewer" in roles_allowed(method) else ("PERMISSION_DENIED",)
-            assert await status_of(channel, method, token("auditor")) in wanted
+            assert status_of(channel, method, token("auditor")) in wanted
 
 
 def test_the_enumeration_has_found_every_service():
@@ -229,8 +231,8 @@ async def test_a_changed_file_takes_effect_on_open_streams_and_a_broken_one_does
         write_tokens(path, GRANTS)
         for request in (kept.wait_for(Line.CONNECTED), collect(watch)):
             assert "UNAUTHENTICATED" in await refusal(request)
-    async with open_channel(guarded.target) as channel:
-        assert await status_of(channel, METHODS[0], token("guest")) == "UNAUTHENTICATED"
+    with grpc.insecure_channel(guarded.target) as channel:
+        assert status_of(channel, METHODS[0], token("guest")) == "UNAUTHENTICATED"
 
 
 async def test_no_secret_reaches_a_log_a_trace_an_event_or_a_metric(guarded, acme):
