@@ -4,11 +4,13 @@ import asyncio
 import random
 from collections import defaultdict
 from contextlib import asynccontextmanager, suppress
+from time import time
 
 from tests.chaos import verdict
 from tests.chaos.crowd import ACCOUNT, Crowd, now
 from tests.chaos.faults import EVERYTHING, FAULTS, flush
 from trunkline.client import Agent, Client, TrunklineError
+from trunkline.runtime.redis_layout import COUNTDOWN_HORIZON_MS, ROOT
 
 PROBE_EVERY_S = 0.2
 
@@ -135,6 +137,7 @@ class Run:
         await self._until_none(lambda: verdict.stuck(crowd), "stuck")
         # With nothing else going on, no other countdown can fire this timer in passing.
         if not self.violations:
+            await self._countdowns_over()
             crowd.dial(crowd.having("probe")[0], queue="timer")
             await self.caught_up()
             flush(self.system.primary.redis)
@@ -148,6 +151,12 @@ class Run:
         for name in self.system.cluster.processes:
             if "Traceback" in self.system.cluster.log(name):
                 self.violations.append(f"crash: {name} logged a traceback")
+
+    async def _countdowns_over(self):
+        """Or until they must have been, but for the sweep, which goes on issuing more."""
+        store, deadline = self.system.primary.redis, now() + 3 * COUNTDOWN_HORIZON_MS / 1_000
+        while now() < deadline and store.zcount(f"{ROOT}countdowns", time() * 1_000 - 500, "inf"):
+            await asyncio.sleep(0.1)
 
     async def _until_none(self, problems, kind):
         deadline = now() + self._patience_s
