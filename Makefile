@@ -16,7 +16,8 @@ test: $(VENV)/.dev  ## Run the tests, but for the slow ones.
 	$(PYTEST) -m "not slow" $(ARGS)
 
 test-slow: $(VENV)/.dev  ## Run the rest: load, faults, the browser, the bus, SIP and the chart.
-	$(PYTEST) -m slow $(ARGS)
+	$(PYTEST) -m "slow and not alone" $(ARGS)
+	$(BIN)/pytest -m alone
 
 chaos: $(VENV)/.dev  ## Inject real faults under load. ARGS=--help lists the options.
 	$(BIN)/python -m tests.chaos $(ARGS)

@@ -16,7 +16,13 @@ NEEDS = {"test_softphones.py": "baresip", "test_load.py": "sipp"}
 
 
 @pytest.mark.timeout(400)
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(e, id=e.stem, marks=[pytest.mark.alone] * (e.stem == "test_load"))
+        for e in FILES
+    ],
+)
 def test_with_only_loopback(path, tmp_path):
     if path.name in NEEDS:
         system_binary(NEEDS[path.name])

@@ -143,13 +143,15 @@ def test_after_sigkills_under_load_the_rows_equal_the_simulators_counts(
         also=("queues", "agents", "reports"), DATABASE=database_url, LOG_LEVEL="warning"
     )
     flags = ("--target", cluster.target, "--account", "simulation")
-    arguments = f"simulate --phones 600 --agents 60 --duration 10 {QUICK} --json".split()
+    arguments = f"simulate --phones 600 --agents 60 --duration 20 {QUICK} --json".split()
     chance, kills = random.Random(2), 0
     with started(*arguments, *flags) as simulate:
+        goal = chance.randint(1, 200)
         while kills < 3:
-            goal = rows() + chance.randint(1, 200)
             until(lambda goal=goal: rows() >= goal, "more rows")
             cluster.kill("reports")
+            # Counted while it is down, or a slow restart could have caught up with the whole load.
+            goal = rows() + chance.randint(1, 200)
             cluster.restart("reports")
             kills += 1
         figures = json.loads(simulate.communicate(timeout=100)[0])
