@@ -16,6 +16,7 @@ from trunkline.names import InvalidInputError, quoted
 from trunkline.reasons import Reason
 from trunkline.runtime.redis_layout import Keys
 from trunkline.runtime.redis_url import connect
+from trunkline.timers import app as timers
 
 REMEMBERED_S, MAX_REMEMBERED = 86_400, 50_000
 """How long a command's id is known. The switch itself knows the last few, with their commit."""
@@ -104,7 +105,7 @@ def _reply_to(delivery: Delivery) -> str:
         raise InvalidInputError("its properties cannot be read: text must be UTF-8, times seconds")
     queue = delivery.properties.get("reply_to")
     queue = queue if isinstance(queue, str) else ""
-    if queue == "timers" or queue.startswith(_OUR_QUEUES):
+    if queue == timers.QUEUE or queue.startswith(_OUR_QUEUES):
         raise InvalidInputError(f"reply_to names a queue of the switch's own, {quoted(queue)}")
     return queue
 

@@ -2,12 +2,12 @@
 
 import glob
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from trunkline.importing.draft import Place
+from trunkline.importing.draft import Notify, Place
 from trunkline.names import InvalidInputError, quoted
 from trunkline.text_files import read_text
 
@@ -20,8 +20,6 @@ _MARKS = re.compile(r"\\;|;--(?!-)|;")
 _MARKS_IN_COMMENT = re.compile(r";--(?!-)|--;")
 _HEADING = re.compile(r"\[([^\]]*)\](?:\(([^)]*)\))?(.*)")
 _DIRECTIVE = re.compile(r"#(\w*)\s*(.*)")
-
-Notify = Callable[[Place, str], None]
 
 
 class Setting(NamedTuple):

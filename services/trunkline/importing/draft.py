@@ -2,19 +2,19 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from trunkline import names
+from trunkline import durations, names
 from trunkline.names import InvalidInputError, quoted
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue
 
 FIRST_QUEUE_NUMBER, FIRST_PHONE_NUMBER = 7_000, 8_000
-MAX_SECONDS = 365 * 86_400
+MAX_SECONDS = durations.MAX_MS // 1_000
 MAX_WHOLE = 999_999_999
 
 
@@ -27,6 +27,9 @@ class Place(NamedTuple):
 
     def error(self, text: str) -> InvalidInputError:
         return InvalidInputError(f"{self}: {text}")
+
+
+Notify = Callable[[Place, str], None]
 
 
 class Draft:

@@ -4,19 +4,18 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
 from trunkline import text_files
-from trunkline.importing.draft import Place
+from trunkline.importing.draft import Notify, Place
 from trunkline.names import InvalidInputError, quoted
 
 SEPARATORS = (",", ";", "\t", "|")
 MAX_TITLE_ROWS = 20
 
 Row = tuple[Place, dict[str, str]]
-Notify = Callable[[Place, str], None]
 
 
 def read(path: Path, columns: Mapping[str, str], needed: str, notify: Notify) -> Iterator[Row]:
