@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from tests.support.switch_world import GIVE_UP_MS, GRACE_MS, SwitchWorld
 from trunkline.machine import ClientLost
+from trunkline.machine.effects import RootSpan
 from trunkline.phones import attachment, calls
 from trunkline.phones.messages import Accepted, Cause, Dial, HangUp, State
 from trunkline.reasons import Reason
@@ -353,3 +354,19 @@ def test_a_fault_ends_only_the_call_that_it_was_about(world, one, two, talking, 
         two.hang_up()
     assert_agreed(world, one, two, True, Cause.SWITCH_FAULT)
     assert (one.state, two.state, type(world.faults[1].message)) == (IDLE, IDLE, HangUp)
+
+
+def test_a_dial_that_starts_no_call_leaves_no_trace_without_a_root(world, one, two):
+    def dial(handset, call_id, trace):
+        handset.act(Dial, call_id, "2", GIVE_UP_MS, trace)
+        world.settle()
+
+    dial(one, "1:c", "the call")
+    dial(one, "1:c", "resent during the call")
+    dial(two, "2:c", "crossed by the call")
+    one.hang_up()
+    world.settle()
+    dial(one, "1:c", "resent after the call")
+    dial(one.detach(), "1:next", "not attached")
+    assert {span.traceparent for span in world.spans} == {"the call"}
+    assert [type(span) for span in world.spans].count(RootSpan) == 1

@@ -5,7 +5,7 @@ from collections import defaultdict
 from msgspec import msgpack
 
 from trunkline.machine import Step
-from trunkline.machine.effects import Fault, Publish, Send, Tell, WakeAt
+from trunkline.machine.effects import Fault, Publish, RootSpan, Send, Tell, Traced, WakeAt
 from trunkline.machine.step import Rows
 
 
@@ -18,6 +18,7 @@ class World:
         self.in_flight = []
         self.told = defaultdict(list)
         self.events = []
+        self.spans = []
         self.faults = []
         self.allows_faults = False
         self._machines = {machine.kind: machine for machine in machines}
@@ -47,7 +48,7 @@ class World:
         return self._machines[address.split("/")[1]]
 
     def _run(self, address, act):
-        machine, step = self._machine(address), Step(self.now, address)
+        machine, step = self._machine(address), Step(self.now, address, tracing=True)
         step.rows = self._rows[address]
         record = act(self.records.pop(address, None) or machine.create(address), step)
         if step.rows or not (machine.vacant and machine.vacant(record)):
@@ -60,6 +61,8 @@ class World:
                     self.told[client].append(message)
                 case Publish(event):
                     self.events.append(event)
+                case Traced() | RootSpan():
+                    self.spans.append(effect)
                 case WakeAt(deadline):
                     self._wakes.append((deadline, address))
                 case Fault(error=error) if not self.allows_faults:

@@ -58,9 +58,7 @@ def test_a_simulated_call_is_traced_through_the_switch_and_the_subscribers(recei
     quick = "--next-call-max 4 --decide-max 0.2 --talk-max 0.3 --answer-share 1"
     arguments = f"simulate --phones 20 --duration 4 {quick} --json".split()
     result = run(*arguments, **receiver.variables("http/protobuf"))
-    # A dial that crosses an incoming call is refused, so it has spans and never becomes a call.
-    of_calls = {"call", "line Offer"}
-    traces = [t for t in receiver.traces().values() if of_calls & {span.name for _, span in t}]
+    traces = receiver.traces().values()
     assert 0 < len(traces) <= json.loads(result.stdout)["calls_audited"]
     assert all(root_of(trace).parent_span_id == b"" for trace in traces)
     wanted = {

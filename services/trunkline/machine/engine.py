@@ -35,7 +35,8 @@ class Machine(Generic[R]):
     vacant: whether a record can be forgotten, because `create` would serve as well.
     guards: checks for all the messages of a class, made before the table is consulted.
     recover: runs after a step has raised and been undone, to end whatever depended on it.
-    trace_of: the sampled trace that a message belongs to, or "".
+    trace_of: the sampled trace that a message belongs to, or "". It is given the record from
+        before the step and, if that yields none, the one from after.
     listings: the (listing, member) pairs under which a record can be found in the store.
     row: the type of the machine's rows, or a union of `Message` types, if it has any.
     """
@@ -156,13 +157,17 @@ class Machine(Generic[R]):
                     raise self._error(f"has {MAX_POSTPONED} messages postponed", record, message)
                 record.postponed += (msgpack.encode(message),)
                 step.postponing = False
-            if step.tracing and self._trace_of and (trace := self._trace_of(before, message)):
+            if step.tracing and (trace := self._trace(before, record, message)):
                 names = (type(message).__name__, before.state.name, record.state.name)
                 step.effects.append(Traced(trace, step.address, self.kind, *names, deadline))
         except Exception as error:
             _undo(step, mark, message, error)
             record = self._recovered(before, message, step)
         return record
+
+    def _trace(self, before: R, after: R, message: Message) -> str:
+        trace_of = self._trace_of
+        return (trace_of(before, message) or trace_of(after, message)) if trace_of else ""
 
     def _error(self, what: str, record: R, message: Message) -> MachineError:
         return MachineError(

@@ -276,7 +276,8 @@ def recover(line: Controller, message: Message, step: Step) -> State | None:
 
 
 def trace_of(line: Controller, message: Message) -> str:
-    if type(message) is Dial or type(message) is Offer:
+    # A dial's own trace is not used: if the dial starts no call, that trace gets no root span.
+    if type(message) is Offer:
         return message.traceparent
     call = line.call
     if call and call.traceparent and line.state in IN_CALL:
