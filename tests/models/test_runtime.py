@@ -183,11 +183,15 @@ async def run_replica(world, replica):
             last_told[noted.address] = noted.number
             world.acknowledged.append((noted.address, client, noted.number))
         assert not outcome.notifications, "told another replica's client"
-        if not outcome.behind:
+        replica.leaving |= replica.retiring and not (replica.has_successor and replica.partitions)
+        is_nudged = world.server.streams.get(("test", replica.token))
+        if not (outcome.behind or is_nudged):
             with suppress(TimeoutError):
                 for address in await ls.recv(timeout=HEARTBEAT_S, what="requests"):
                     if address == "leave":
                         replica.leaving = True
+                    elif address == "retire":
+                        replica.retiring = True
                     else:
                         replica.inputs.append((address, Request(client, next(world.serials), 2)))
 
@@ -206,20 +210,27 @@ async def replicas():
         pods = [ls.spawn(run_replicas, world, name="pod") for _ in range(ls.choose([1, 2, 2, 3]))]
         for _ in range(ls.randint(1, 8)):
             await ls.sleep(ls.choose([0, 0.2, 1]))
-            requests = [ls.choose([*ADDRESSES, "leave"]) for _ in range(ls.randint(1, 2))]
+            requests = [ls.choose([*ADDRESSES, "leave", "retire"]) for _ in range(ls.randint(1, 2))]
             ls.send(ls.choose(pods), requests)
         await ls.sleep(2)
         world.faults_left = 0
         await ls.sleep(12)
-        while any(world.server.streams.values()) or any(world.server.journals.values()):
-            assert ls.now() < 300, "the inboxes and journals never emptied"
+        while not is_at_rest(world.server):
+            assert ls.now() < 300, "messages, journals or partitions never came to rest"
             await ls.sleep(KEPT_MS / 4_000)
     check_at_rest(world)
 
 
+def is_at_rest(server):
+    owners, replicas = list(server.owners["test"].values()), set(server.leases["test"])
+    shares = [owners.count(each) for each in replicas]
+    is_shared_out = len(owners) == PARTITIONS and max(shares) - min(shares) <= 1
+    unfinished = [*server.streams.values(), *server.journals.values(), server.retiring & replicas]
+    return is_shared_out and not any(unfinished)
+
+
 def check_at_rest(world):
     diaries = {address: stored_diary(world.server, address) for address in ADDRESSES}
-    assert len(world.server.owners["test"]) == PARTITIONS, "a partition has no owner"
     for address, diary in diaries.items():
         for sender in dict.fromkeys([*ADDRESSES, *(sender for sender, _ in diary.got)]):
             numbers = [number for each, number in diary.got if each == sender]

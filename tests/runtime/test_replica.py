@@ -18,8 +18,12 @@ def server():
     return SimulatedServer(lambda: 1_000)
 
 
+def new_replica(server, token):
+    return Replica(SERVICE, SimulatedStore(server, "test", 3_000), token)
+
+
 async def started(server):
-    replica = Replica(SERVICE, SimulatedStore(server, "test", 3_000), "r")
+    replica = new_replica(server, "r")
     while len(replica.partitions) < PARTITIONS:
         await replica.turn()
     return replica
@@ -49,10 +53,23 @@ async def test_a_record_that_cannot_be_read_stops_the_replica_and_is_kept(server
 @pytest.mark.parametrize("count", [1, 2, 3, 5, 16, 20])
 def test_replicas_reach_an_even_share_from_one_that_has_everything(count):
     replicas, owners = [f"r{n}" for n in range(count)], dict.fromkeys(range(PARTITIONS), "r0")
-    for replica in replicas * 2:
+    for replica in replicas * 2 * PARTITIONS:
         claim, release = rebalance(replica, replicas, owners)
         owners = {k: v for k, v in owners.items() if k not in release} | dict.fromkeys(
             claim, replica
         )
     shares = [list(owners.values()).count(replica) for replica in replicas]
     assert (sum(shares), max(shares) - min(shares) <= 1) == (PARTITIONS, True)
+
+
+async def test_a_retiring_replica_hands_over_one_partition_at_a_time(server):
+    old, new = await started(server), new_replica(server, "s")
+    old.retiring = True
+    for _ in range(3):
+        await old.turn()
+    assert (old.has_successor, len(old.partitions)) == (False, PARTITIONS)
+    served = []
+    for replica in [new, old, old, new] * (PARTITIONS + 1):
+        await replica.turn()
+        served.append(len(old.partitions) + len(new.partitions))
+    assert (min(served), len(new.partitions), old.left) == (PARTITIONS - 1, PARTITIONS, False)

@@ -113,6 +113,16 @@ async def test_a_partition_has_one_owner_until_it_is_released(join):
     await assert_fenced(a, "a", 4)
 
 
+async def test_a_replica_shows_as_retiring_until_its_lease_ends(join):
+    a, b = await join("a"), await join("b")
+    assert (await b.poll("b", [])).retiring == set()
+    await a.commit("a", Commit(1, retire=True))
+    poll = await b.poll("b", [])
+    assert (poll.retiring, poll.replicas) == ({"a"}, {"a", "b"})
+    await a.commit("a", Commit(2, leave=True))
+    assert (await b.poll("b", [])).retiring == set()
+
+
 async def test_a_lapsed_lease_frees_its_partitions_and_fences_its_holder(join):
     a, b = await join("a", lease_ms=50), await join("b")
     await a.commit("a", Commit(1, claim=[0]))

@@ -24,6 +24,7 @@ class SimulatedServer:
             del self.streams[mailbox]
         self.leases = defaultdict(dict)
         self.sequences = {}
+        self.retiring = set()
         self.owners = defaultdict(dict)
 
     def append(self, stream, **content):
@@ -61,7 +62,8 @@ class SimulatedStore:
             unread = server.streams.get(self._stream(replica, source), [])
             complete &= len(unread) <= server.entries_per_poll
             entries += (Entry(source, at, **rest) for at, rest in unread[: server.entries_per_poll])
-        return Poll(now, frozenset(leases), dict(server.owners[self._service]), entries, complete)
+        owners, retiring = dict(server.owners[self._service]), server.retiring & set(leases)
+        return Poll(now, frozenset(leases), owners, entries, complete, False, frozenset(retiring))
 
     async def load(self, partition):
         key = self._service, partition
@@ -95,6 +97,8 @@ class SimulatedStore:
             server.owners[service].setdefault(partition, replica)
         for partition in commit.release:
             del server.owners[service][partition]
+        if commit.retire:
+            server.retiring.add(replica)
         if commit.leave:
             self._end_lease(replica)
         return []

@@ -6,6 +6,7 @@ import signal
 from tests.support.cluster import health
 from tests.support.waiting import until
 from trunkline.client import Client
+from trunkline.runtime.partitions import PARTITIONS
 from trunkline.timers.sweeps import RECENT_S, Moment, Pulse
 
 SERVICES = ("phones", "timers", "beat")
@@ -67,3 +68,30 @@ async def test_a_draining_replica_is_unready_but_serves_and_then_hands_over(clus
         assert await asyncio.to_thread(cluster.processes["phones"].wait, 30) == 0
     assert cluster.redis.hlen("trunkline:phones:leases") == 1
     cluster.wait_for_owners("phones", 1)
+
+
+async def test_a_stopping_replica_keeps_its_clients_until_its_partitions_have_moved(cluster):
+    cluster.start_switch()
+    (first,) = set(cluster.owners("phones").values())
+    cluster.start("phones-2")
+    cluster.wait_for_owners("phones", 2)
+    broke = asyncio.get_running_loop().create_future()
+    async with Client(
+        cluster.target, on_connection_change=lambda _: broke.set_result(cluster.owners("phones"))
+    ) as client:
+        await client.provision_numbers(["201"])
+        await client.phone("201")
+        stopping = asyncio.to_thread(cluster.kill, "phones", how=signal.SIGTERM)
+        status, owners = await asyncio.gather(stopping, broke)
+        await client.close(detach=False)
+    assert (status, first in owners.values()) == ([0], False)
+    assert len(owners) >= PARTITIONS - 1
+
+
+def test_a_replica_stops_though_its_successor_is_frozen(cluster):
+    cluster.start("hlr", "hlr-2")
+    cluster.wait_for_owners("hlr", 2)
+    cluster.processes["hlr-2"].send_signal(signal.SIGSTOP)
+    assert cluster.kill("hlr", how=signal.SIGTERM) == [0]
+    cluster.processes["hlr-2"].send_signal(signal.SIGCONT)
+    cluster.wait_for_owners("hlr", 1)

@@ -31,6 +31,9 @@ TURN_BURST = 10
 CELLS_AT_ONCE = 2_000
 BACKLOG_LIMIT = 10_000
 """With this much waiting, streams are no longer read."""
+RETIRE_LIMIT_S = 10
+"""A stopping replica then drops whatever it has not handed over."""
+CLIENT_GROUPS, CLIENT_GROUP_INTERVAL_S = 8, 0.5
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +83,7 @@ class Host:
         self._next_turn = 0.0
         self._caught_up = time.monotonic()
         self._is_behind = False
-        self._stopping = False
+        self._stopping = asyncio.Event()
 
     def connect(self, listener: Listener) -> str:
         """Return the name by which machines can tell this listener."""
@@ -156,21 +159,42 @@ class Host:
             self.disconnect(client)
 
     def stop(self) -> None:
-        """Disconnect every client, hand the partitions over, and make `run` return."""
-        self._stopping = self._replica.leaving = True
+        """Hand the partitions over, disconnect every client, and make `run` return."""
         self.trouble = _unavailable(self.service, "is shutting down")
-        self._work.set()
+        self._stopping.set()
 
     async def run(self) -> None:
-        pressure = asyncio.create_task(self._pressure.run())
+        jobs = [asyncio.create_task(each) for each in (self._pressure.run(), self._retire())]
         try:
             while not self._replica.left:
                 await self._turn()
         finally:
             self._disconnect_all(_unavailable(self.service, "is shutting down"))
             self._silence_doorbell()
-            pressure.cancel()
+            for job in jobs:
+                job.cancel()
             await self._store.close()
+
+    async def _retire(self) -> None:
+        """A successor that got every partition and every client at once would stall them all."""
+        await self._stopping.wait()
+        replica = self._replica
+        replica.retiring = True
+        self._work.set()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(RETIRE_LIMIT_S):
+                await self._turned.wait()
+                while replica.has_successor and replica.partitions:
+                    await self._turned.wait()
+                group = len(self._listeners) // CLIENT_GROUPS + 1
+                while replica.has_successor and self._listeners:
+                    for client in list(self._listeners)[:group]:
+                        cause = _unavailable(self.service, "is shutting down")
+                        self._listeners.pop(client).disconnect(cause)
+                    # The lease outlasts this wait, so a client that resumes in it is never lost.
+                    await asyncio.sleep(CLIENT_GROUP_INTERVAL_S)
+        replica.leaving = True
+        self._work.set()
 
     def _new_replica(self) -> Replica:
         return Replica(self.service, self._store, secrets.token_urlsafe(9), self.tracing.enabled)
@@ -183,7 +207,7 @@ class Host:
         except (FencedError, StoreUnavailableError) as error:
             await self._recover(error)
             return
-        if self.trouble and not self._stopping:
+        if self.trouble and not self._stopping.is_set():
             log.info("serving")
             self.trouble = None
         self._release(outcome, started_ns)
@@ -196,7 +220,7 @@ class Host:
     async def _recover(self, error: FencedError | StoreUnavailableError) -> None:
         # Time spent without the store is no sign of too much work.
         self._is_behind, self._caught_up = False, time.monotonic()
-        if self._stopping:
+        if self._stopping.is_set():
             self._replica.left = True
         elif isinstance(error, FencedError):
             log.warning("lost its lease, or the store has restarted: reloading")

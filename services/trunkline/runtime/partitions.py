@@ -12,11 +12,16 @@ def partition_of(address: str) -> int:
 
 
 def rebalance(
-    replica: str, replicas: Collection[str], owners: Mapping[int, str]
+    replica: str, staying: Collection[str], owners: Mapping[int, str]
 ) -> tuple[list[int], list[int]]:
-    """The partitions that `replica` should claim and release to reach its even share."""
-    share, remainder = divmod(PARTITIONS, len(replicas))
-    quota = share + (sorted(replicas).index(replica) < remainder)
+    """What `replica` should claim and release next, for even shares among those that are staying.
+
+    It releases one partition at a time, so that its taker never stops for long to load.
+    """
+    if not staying:
+        return [], []
+    share, remainder = divmod(PARTITIONS, len(staying))
+    quota = share + (sorted(staying).index(replica) < remainder) if replica in staying else 0
     owned = sorted(partition for partition, owner in owners.items() if owner == replica)
     free = [partition for partition in range(PARTITIONS) if partition not in owners]
-    return free[: max(0, quota - len(owned))], owned[quota:]
+    return free[: max(0, quota - len(owned))], [] if free else owned[quota:][-1:]

@@ -14,6 +14,7 @@ class Keys:
     def __init__(self, service: str) -> None:
         self.prefix = f"{ROOT}{service}:"
         self.owners = f"{self.prefix}owners"
+        self.retiring = f"{self.prefix}retiring"
         self.events = f"{self.prefix}events"
         self.event_bytes = f"{self.prefix}event-bytes"
         self.cursors = f"{self.prefix}cursors"

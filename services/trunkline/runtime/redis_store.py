@@ -80,7 +80,7 @@ class RedisStore:
         reply = await self._run("poll", [replica, self._lease_ms, int(check_memory), *sources])
         if reply is None:
             raise FencedError
-        now, replicas, owners, entries, complete, memory_low = reply
+        now, replicas, owners, entries, complete, memory_low, retiring = reply
         if check_memory:
             self._memory_low, self._memory_checked = bool(memory_low), time.monotonic()
         return Poll(
@@ -95,6 +95,7 @@ class RedisStore:
             ],
             complete=bool(complete),
             memory_low=self._memory_low,
+            retiring=frozenset(each.decode() for each in retiring),
         )
 
     async def load(self, partition: int) -> tuple[dict[str, bytes], list[bytes]]:
@@ -162,6 +163,8 @@ class RedisStore:
         for partition in commit.claim:
             yield "HSETNX", keys.owners, partition, replica
         yield from _split("HDEL", keys.owners, commit.release)
+        if commit.retire:
+            yield "SADD", keys.retiring, replica
         if commit.leave:
             yield ("LEAVE",)
 

@@ -31,8 +31,12 @@ class Replica:
         self.token = token
         self.inputs: deque[tuple[str, Message]] = deque()
         """Messages from the edge, by address. They are durable once their turn has returned."""
+        self.retiring = False
+        """Set it to hand the partitions over one by one, while it goes on serving."""
+        self.has_successor = False
+        """Whether the last poll showed another replica that is not retiring."""
         self.leaving = False
-        """Set it to hand every partition over in the next commit."""
+        """Set it to give up the lease, and any partitions that are left, in the next commit."""
         self.left = False
         self.memory_low = False
         self._service = service
@@ -100,7 +104,7 @@ class Replica:
         self._share_partitions(batch.commit, poll)
         self._replicas = poll.replicas
         left_over = is_flooded or self._memory.due
-        batch.outcome.behind = bool(left_over or batch.commit.claim or self._gained(poll))
+        batch.outcome.behind = bool(left_over or self._gained(poll))
         return batch
 
     def _gained(self, poll: Poll) -> list[int]:
@@ -145,13 +149,20 @@ class Replica:
                 batch.receive(entry.source, entry.data)
 
     def _share_partitions(self, commit: Commit, poll: Poll) -> None:
+        others = poll.replicas - {self.token}
+        successors = others - poll.retiring
+        self.has_successor = bool(successors)
         if self.leaving:
             commit.leave = True
         else:
-            commit.claim, commit.release = rebalance(self.token, poll.replicas, poll.owners)
-        if commit.leave or commit.release or not self._replicas:
+            commit.retire = self.retiring and self.token not in poll.retiring
+            staying = successors if self.retiring else successors | {self.token}
+            commit.claim, commit.release = rebalance(self.token, staying, poll.owners)
+        if commit.claim:
             self._nudge(commit, poll.replicas)
+        elif commit.leave or commit.retire or commit.release or not self._replicas:
+            self._nudge(commit, others)
 
     def _nudge(self, commit: Commit, replicas: Iterable[str]) -> None:
-        """Make the others poll now, so that partitions move without waiting for a heartbeat."""
-        commit.mail += ((each, _NUDGE) for each in sorted(replicas) if each != self.token)
+        """Make these poll now, so that partitions move without waiting for a heartbeat."""
+        commit.mail += ((each, _NUDGE) for each in sorted(replicas))

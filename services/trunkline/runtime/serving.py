@@ -17,7 +17,7 @@ from trunkline.runtime.certificates import Certificates
 from trunkline.runtime.forwarding import Forwarder
 from trunkline.runtime.gate import Gate
 from trunkline.runtime.health import Health
-from trunkline.runtime.host import Host
+from trunkline.runtime.host import RETIRE_LIMIT_S, Host
 from trunkline.runtime.host_metrics import HostMetrics
 from trunkline.runtime.metrics import Metrics
 from trunkline.runtime.settings import Settings
@@ -55,7 +55,7 @@ class Server:
     @asynccontextmanager
     async def serving(
         self, is_ready: Callable[[], bool], is_alive: Callable[[], bool] = lambda: True
-    ) -> AsyncIterator[None]:
+    ) -> AsyncIterator[grpc.aio.Server]:
         checks = Health(self._own, lambda: is_ready() and not self._is_draining, is_alive)
         await checks.update()
         files = (self._gate.grants, self._certificates.files)
@@ -67,7 +67,7 @@ class Server:
             exits.enter_context(self.metrics.serving())
             for forwarder in self._forwarded.values():
                 exits.push_async_callback(forwarder.close)
-            for server in self._bound_servers():
+            for server in (servers := self._bound_servers()):
                 checks.add_to(server)
                 await server.start()
                 exits.push_async_callback(server.stop, STOP_GRACE_S)
@@ -79,7 +79,7 @@ class Server:
             ):
                 exits.callback(asyncio.create_task(job).cancel)
             log.info("listening on %s", self._settings.listen)
-            yield
+            yield servers[-1]
 
     async def run(self, host: Host, beside: Job | None = None) -> None:
         """Serve until a signal. Then drain, hand the partitions over, and flush the spans last.
@@ -89,13 +89,16 @@ class Server:
         if self.metrics.enabled:
             HostMetrics(self.metrics, host)
         try:
-            async with self.serving(is_ready=lambda: host.trouble is None):
+            async with self.serving(is_ready=lambda: host.trouble is None) as api:
                 running = asyncio.create_task(host.run())
                 try:
                     await self._until_drained(lambda: asyncio.shield(running), beside)
                 finally:
+                    # Clients send new RPCs elsewhere from now on, and open ones are still served.
+                    closing = asyncio.create_task(api.stop(RETIRE_LIMIT_S + STOP_GRACE_S))
                     host.stop()
-                    await running
+                    await asyncio.wait([running])
+                    await asyncio.gather(running, closing, api.stop(STOP_GRACE_S))
         finally:
             await host.reader.close()
             host.tracing.close()
@@ -123,7 +126,7 @@ class Server:
         await asyncio.sleep(self._settings.drain_ms / 1_000)
 
     def _bound_servers(self) -> list[grpc.aio.Server]:
-        """Health alone is never behind TLS, because a kubelet's probes do not speak it."""
+        """The API's is last. Health alone is never behind TLS, which a kubelet does not speak."""
         listen, health_listen = self._settings.listen, self._settings.health_listen
         names = [*self._own, *self._forwarded, health.SERVICE_NAME, reflection.SERVICE_NAME]
         api = _new_server()

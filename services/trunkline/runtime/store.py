@@ -43,6 +43,7 @@ class Poll:
     complete: bool
     """Whether `entries` is everything unread, and not just the start of it."""
     memory_low: bool = False
+    retiring: frozenset[str] = frozenset()
 
 
 @dataclass(slots=True)
@@ -71,6 +72,8 @@ class Commit:
     claim: list[int] = field(default_factory=list)
     """Partitions to take, if still free. The next poll shows the result."""
     release: list[int] = field(default_factory=list)
+    retire: bool = False
+    """Show among the `retiring` of every poll, for as long as the lease lasts."""
     leave: bool = False
     """Give up the lease, and with it every partition."""
 

@@ -40,4 +40,6 @@ if check_memory then
   if limit and limit ~= '0' and tonumber(used) > limit * MEMORY_WATERMARK then memory_low = 1 end
 end
 
-return {now, replicas, redis.call('HGETALL', service .. 'owners'), entries, complete, memory_low}
+local owners = redis.call('HGETALL', service .. 'owners')
+local retiring = redis.call('SMEMBERS', service .. 'retiring')
+return {now, replicas, owners, entries, complete, memory_low, retiring}

@@ -21,6 +21,7 @@ end
 local function end_lease(replica)
   redis.call('HDEL', service .. 'leases', replica)
   redis.call('HDEL', service .. 'sequences', replica)
+  redis.call('SREM', service .. 'retiring', replica)
   redis.call('DEL', service .. 'mailbox:' .. replica)
   local owners = redis.call('HGETALL', service .. 'owners')
   for i = 1, #owners, 2 do
