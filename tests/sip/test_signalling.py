@@ -1,11 +1,13 @@
 """Outcomes, races and NAT, with scripted phones at both ends."""
 
+import signal
 from contextlib import ExitStack
 
 import pytest
 
 from tests.support.sip_phone import CARRIER, UNREACHABLE, SipPhone
 from tests.support.waiting import collect, eventually, until
+from tools.mutants import Mutant, planted
 from trunkline.client import EndCause, Line
 
 GATEWAY_SETTINGS = {"RTP_PORTS": "20000-20039", "SIP_PROBE": "4s"}
@@ -108,6 +110,48 @@ def test_a_cancel_ends_the_call_even_if_an_answer_crosses_it(phone, is_crossed):
     assert callee.expect("ACK", "BYE").kind == "ACK"
     if is_crossed:
         callee.hear_bye()
+
+
+def test_a_caller_who_cancels_before_being_verified_gets_one_487(gateway, phone):
+    """Its address may be forged, and repeats would flood whoever has it."""
+    unverified, caller, callee = phone("205", registers=False), phone("201"), phone("202")
+    gateway.processes["hlr"].send_signal(signal.SIGSTOP)
+    try:
+        unverified.dial("202")
+        unverified.request("CANCEL", like=unverified.invite)
+        refusal = unverified.final("INVITE")
+    finally:
+        gateway.processes["hlr"].send_signal(signal.SIGCONT)
+    caller.dial("202")
+    callee.reply(callee.ring(), 486)
+    repeated = caller.final("INVITE")
+    until(lambda: caller.receive() or caller.seen[repeated.data] > 1, "the time for a repeat")
+    unverified.receive()
+    assert (refusal.kind, unverified.seen[refusal.data]) == (487, 1)
+    caller.unread.append(repeated)
+    assert caller.hear_refusal() == 486
+
+
+@pytest.fixture
+def short_ring_limit(gateway):
+    def restart(**variables):
+        gateway.variables = variables
+        gateway.kill("sip", how=signal.SIGTERM)
+        gateway.restart("sip")
+
+    with planted(Mutant("", "", "sip/leg.py", "MAX_RING_S = 280", "MAX_RING_S = 1")) as environment:
+        restart(PYTHONPATH=environment["PYTHONPATH"])
+        yield
+        restart()
+
+
+def test_a_phone_that_rings_on_without_a_word_is_cancelled(short_ring_limit, phone):
+    caller, callee = phone("201"), phone("202")
+    caller.dial("202")
+    invite = callee.ring()
+    callee.reply(callee.expect("CANCEL"), 200)
+    callee.reply(invite, 487)
+    assert caller.hear_refusal() == 480
 
 
 def test_repeats_are_absorbed_and_what_is_unanswered_is_repeated(phone):
@@ -226,6 +270,29 @@ async def test_a_transfer_is_blind_or_refused_and_leaves_the_call_up(office, pho
     assert "sip:201@" in third.ring()["From"]
     caller.listen(lambda kind, payload: len(set(payload)) > 20)
     third.answer()
+    assert_is_heard(third, caller)
+    third.hang_up()
+    caller.hear_bye()
+
+
+async def test_a_phone_that_holds_while_it_is_transferred_holds_the_new_party(office, phone):
+    async def is_held(number):
+        return (await office.get_line(number)).held
+
+    caller, callee, third = phone("201"), phone("202"), phone("203")
+    connect(caller, callee)
+    caller.request("INVITE", body=caller.sdp("sendonly"))
+    caller.hear_answer()
+    await eventually(lambda: is_held("202"), "the hold")
+    callee.request("REFER", ["Refer-To: <sip:203@x>"])
+    for _ in range(2):
+        callee.reply(callee.expect("NOTIFY"), 200)
+    callee.hear_bye()
+    third.ring()
+    third.answer()
+    await eventually(lambda: is_held("203"), "the hold to pass on")
+    caller.request("INVITE", body=caller.sdp())
+    caller.hear_answer()
     assert_is_heard(third, caller)
     third.hang_up()
     caller.hear_bye()

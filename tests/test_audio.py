@@ -1,11 +1,16 @@
 import math
+import sys
 import wave
 from array import array
 
+import psutil
 import pytest
 
 from tests.support.baresip import LEVEL, RATE, level_of
+from tests.support.waiting import eventually
+from trunkline.sip.audio.control import running_audio
 from trunkline.sip.audio.sounds import read_wav
+from trunkline.sip.settings import SipSettings
 
 
 @pytest.mark.parametrize(
@@ -22,3 +27,18 @@ def test_a_wav_file_keeps_its_length_and_its_pitch(tmp_path, channels, width, ra
     samples = array("h", read_wav(tmp_path / "music.wav"))
     assert len(samples) == pytest.approx(2 * RATE, abs=2)
     assert level_of(samples, 400) == pytest.approx(LEVEL, rel=0.1)
+
+
+async def test_an_audio_process_that_cannot_be_started_is_tried_again(monkeypatch, caplog):
+    async def has_failed():
+        return "the audio process failed" in caplog.text
+
+    async def is_running():
+        return set(psutil.Process().children()) - others
+
+    others = set(psutil.Process().children())
+    monkeypatch.setattr(sys, "executable", "/no/such/python")
+    async with running_audio(SipSettings(("127.0.0.1", 0), "", range(0), (), None, "", 60, 60)):
+        await eventually(has_failed, "the first try")
+        monkeypatch.undo()
+        await eventually(is_running, "the next try")
