@@ -172,6 +172,9 @@ def test_after_sigkills_under_load_the_rows_equal_the_simulators_counts(
         lambda: select(database, sa.select(sa.func.sum(tables.visits.c.talk_ms))) == [(talk_ms,)],
         "talk",
     )
+    # The agents' events are a stream of their own, which may be recorded last.
+    answers = tables.agent_states.select().where(tables.agent_states.c.state == "answered")
+    until(lambda: len(select(database, answers)) >= wanted["answered"], "the agents' states")
     states = select(database, tables.agent_states.select().order_by("agent", "id"))
     assert sum(each.state == "answered" for each in states) == wanted["answered"]
     for one, following in pairwise(states):
