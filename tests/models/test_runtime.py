@@ -183,7 +183,7 @@ async def run_replica(world, replica):
             last_told[noted.address] = noted.number
             world.acknowledged.append((noted.address, client, noted.number))
         assert not outcome.notifications, "told another replica's client"
-        replica.leaving |= replica.retiring and not (replica.has_successor and replica.partitions)
+        replica.leaving |= replica.retiring and not replica.is_handing_over
         is_nudged = world.server.streams.get(("test", replica.token))
         if not (outcome.behind or is_nudged):
             with suppress(TimeoutError):

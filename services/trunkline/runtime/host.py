@@ -160,7 +160,7 @@ class Host:
 
     def stop(self) -> None:
         """Hand the partitions over, disconnect every client, and make `run` return."""
-        self.trouble = _unavailable(self.service, "is shutting down")
+        self.trouble = self._shutting_down
         self._stopping.set()
 
     async def run(self) -> None:
@@ -169,7 +169,7 @@ class Host:
             while not self._replica.left:
                 await self._turn()
         finally:
-            self._disconnect_all(_unavailable(self.service, "is shutting down"))
+            self._disconnect_all(self._shutting_down)
             self._silence_doorbell()
             for job in jobs:
                 job.cancel()
@@ -178,23 +178,31 @@ class Host:
     async def _retire(self) -> None:
         """A successor that got every partition and every client at once would stall them all."""
         await self._stopping.wait()
-        replica = self._replica
-        replica.retiring = True
-        self._work.set()
         with suppress(TimeoutError):
             async with asyncio.timeout(RETIRE_LIMIT_S):
-                await self._turned.wait()
-                while replica.has_successor and replica.partitions:
-                    await self._turned.wait()
-                group = len(self._listeners) // CLIENT_GROUPS + 1
-                while replica.has_successor and self._listeners:
-                    for client in list(self._listeners)[:group]:
-                        cause = _unavailable(self.service, "is shutting down")
-                        self._listeners.pop(client).disconnect(cause)
-                    # The lease outlasts this wait, so a client that resumes in it is never lost.
-                    await asyncio.sleep(CLIENT_GROUP_INTERVAL_S)
-        replica.leaving = True
+                await self._hand_over_partitions()
+                await self._send_clients_away()
+        self._replica.leaving = True
         self._work.set()
+
+    async def _hand_over_partitions(self) -> None:
+        self._replica.retiring = True
+        self._work.set()
+        await self._turned.wait()
+        while self._replica.is_handing_over:
+            await self._turned.wait()
+
+    async def _send_clients_away(self) -> None:
+        group = len(self._listeners) // CLIENT_GROUPS + 1
+        while self._replica.has_successor and self._listeners:
+            for client in list(self._listeners)[:group]:
+                self._listeners.pop(client).disconnect(self._shutting_down)
+            # The lease outlasts this wait, so a client that resumes in it is never lost.
+            await asyncio.sleep(CLIENT_GROUP_INTERVAL_S)
+
+    @property
+    def _shutting_down(self) -> RefusedError:
+        return _unavailable(self.service, "is shutting down")
 
     def _new_replica(self) -> Replica:
         return Replica(self.service, self._store, secrets.token_urlsafe(9), self.tracing.enabled)

@@ -54,6 +54,11 @@ class Replica:
     def partitions(self) -> frozenset[int]:
         return frozenset(self._memory.wheels)
 
+    @property
+    def is_handing_over(self) -> bool:
+        """Whether it is retiring, and still has partitions that another replica can take."""
+        return self.retiring and self.has_successor and bool(self._memory.wheels)
+
     def cells(self) -> list[Cell]:
         return list(self._memory.cells.values())
 

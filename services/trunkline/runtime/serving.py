@@ -67,7 +67,8 @@ class Server:
             exits.enter_context(self.metrics.serving())
             for forwarder in self._forwarded.values():
                 exits.push_async_callback(forwarder.close)
-            for server in (servers := self._bound_servers()):
+            api = self._api_server()
+            for server in (*self._probed_servers(), api):
                 checks.add_to(server)
                 await server.start()
                 exits.push_async_callback(server.stop, STOP_GRACE_S)
@@ -79,7 +80,7 @@ class Server:
             ):
                 exits.callback(asyncio.create_task(job).cancel)
             log.info("listening on %s", self._settings.listen)
-            yield servers[-1]
+            yield api
 
     async def run(self, host: Host, beside: Job | None = None) -> None:
         """Serve until a signal. Then drain, hand the partitions over, and flush the spans last.
@@ -125,19 +126,22 @@ class Server:
         log.info("stopping in %g s", self._settings.drain_ms / 1_000)
         await asyncio.sleep(self._settings.drain_ms / 1_000)
 
-    def _bound_servers(self) -> list[grpc.aio.Server]:
-        """The API's is last. Health alone is never behind TLS, which a kubelet does not speak."""
-        listen, health_listen = self._settings.listen, self._settings.health_listen
+    def _api_server(self) -> grpc.aio.Server:
+        listen = self._settings.listen
         names = [*self._own, *self._forwarded, health.SERVICE_NAME, reflection.SERVICE_NAME]
         api = _new_server()
         api.add_generic_rpc_handlers(self._handlers)
         reflection.enable_server_reflection(names, api)
         is_secured = self._own and self._settings.tls_for(listen)
         _bind(api, listen, self._certificates.for_server() if is_secured else None)
-        if not health_listen:
-            return [api]
-        _bind(probed := _new_server(), health_listen, None)
-        return [probed, api]
+        return api
+
+    def _probed_servers(self) -> list[grpc.aio.Server]:
+        """One for health alone, if asked for. It is never behind TLS, which a kubelet lacks."""
+        if not self._settings.health_listen:
+            return []
+        _bind(server := _new_server(), self._settings.health_listen, None)
+        return [server]
 
     def _reconnect(self) -> None:
         for forwarder in self._forwarded.values():
