@@ -3,7 +3,6 @@ import sys
 import wave
 from array import array
 
-import psutil
 import pytest
 
 from tests.support.baresip import LEVEL, RATE, level_of
@@ -29,16 +28,20 @@ def test_a_wav_file_keeps_its_length_and_its_pitch(tmp_path, channels, width, ra
     assert level_of(samples, 400) == pytest.approx(LEVEL, rel=0.1)
 
 
-async def test_an_audio_process_that_cannot_be_started_is_tried_again(monkeypatch, caplog):
+async def test_an_audio_process_is_tried_until_it_starts_and_is_gone_at_the_end(
+    monkeypatch, caplog
+):
     async def has_failed():
         return "the audio process failed" in caplog.text
 
     async def is_running():
-        return set(psutil.Process().children()) - others
+        return audio._process
 
-    others = set(psutil.Process().children())
     monkeypatch.setattr(sys, "executable", "/no/such/python")
-    async with running_audio(SipSettings(("127.0.0.1", 0), "", range(0), (), None, "", 60, 60)):
+    settings = SipSettings(("127.0.0.1", 0), "", range(0), (), None, "", 60, 60)
+    async with running_audio(settings) as audio:
         await eventually(has_failed, "the first try")
         monkeypatch.undo()
-        await eventually(is_running, "the next try")
+        process = await eventually(is_running, "the next try")
+    assert process.returncode is not None
+    assert process.stdout.at_eof()

@@ -124,6 +124,8 @@ class Audio:
                 self._take(_decode(line))
         finally:
             self._kill()
+            # Unread news would keep its pipe open, and it would never count as ended.
+            await process.communicate()
         return await process.wait()
 
     def _take(self, news: News) -> None:
