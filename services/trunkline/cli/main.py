@@ -6,11 +6,11 @@ A command's module is imported only when it runs, so that each starts quickly.
 import io
 import os
 import sys
-from importlib import import_module
 from typing import NoReturn
 
 from trunkline.cli.arguments import make_parser
 from trunkline.cli.exits import BAD_INPUT, INTERRUPTED, CommandError
+from trunkline.cli.loading import load
 from trunkline.names import InvalidInputError
 
 
@@ -25,7 +25,7 @@ def main() -> NoReturn:
     arguments = make_parser().parse_args()
     module, function = arguments.run.split(":")
     try:
-        status = getattr(import_module(f"trunkline.cli.{module}"), function)(arguments)
+        status = getattr(load(f"cli.{module}"), function)(arguments)
         sys.stdout.flush()
     except (CommandError, InvalidInputError) as error:
         print(f"trunkline {arguments.command}: {error}", file=sys.stderr)

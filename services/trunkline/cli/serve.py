@@ -2,7 +2,6 @@
 
 import gc
 from argparse import Namespace
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import uvloop
 
 from trunkline.cli.exits import OK
 from trunkline.cli.flags import DEFAULT_PORTS, NO_SIP_TEXT
+from trunkline.cli.loading import load
 from trunkline.cli.running import exit_statuses, tls_of
 from trunkline.names import InvalidInputError
 from trunkline.runtime import addresses, amqp_url, redis_url
@@ -41,15 +41,13 @@ def run(arguments: Namespace) -> int:
 
 def _serve(settings: Settings) -> None:
     if settings.name in _ON_CELERY:
-        from trunkline.timers.service import serve_beat, serve_worker
-
-        (serve_worker if settings.name == "timers" else serve_beat)(settings)
+        timers = load("timers.service")
+        (timers.serve_worker if settings.name == "timers" else timers.serve_beat)(settings)
     else:
         if settings.name == "sip" and not find_spec("sippy"):
             raise InvalidInputError(NO_SIP_TEXT)
-        serve = import_module(f"trunkline.{settings.name}.service").serve
+        serve = load(f"{settings.name}.service").serve
         # Batches make many short-lived objects and few cycles, so collect less often.
-        gc.freeze()
         gc.set_threshold(50_000, 20, 200)
         uvloop.run(serve(settings))
 
