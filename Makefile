@@ -10,7 +10,7 @@ run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figu
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
 
 # The tests start hundreds of processes, and each would compile the source if it may not cache it.
-PYTEST := $(BIN)/python -m compileall -q services && $(BIN)/pytest -n $(JOBS) --dist loadfile
+PYTEST := $(BIN)/python -m compileall -q services && $(BIN)/pytest -n $(JOBS) --dist loadgroup
 
 test: $(VENV)/.dev  ## Run the tests, but for the slow ones.
 	$(PYTEST) -m "not slow" $(ARGS)

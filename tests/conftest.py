@@ -20,6 +20,14 @@ def pytest_runtest_makereport(item, call):
     return report
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests run in one process, and so do all that share the switch: it starts once."""
+    for item in items:
+        group = "switch" if "switch" in item.fixturenames else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session")
 def switch(tmp_path_factory):
     """A switch that tests share, each in an account of its own. Nothing in it may be killed."""
