@@ -53,9 +53,10 @@ wheel: $(BIN)/python  ## Build the wheel, and run it with nothing but what it re
 generate: $(VENV)/.dev  ## Regenerate the gRPC code, state diagrams, dashboards and k8s/.
 	$(BIN)/python -m tools.generate
 
-release: $(VENV)/.dev  ## Record the public interface, which later versions must keep.
+release: $(VENV)/.dev  ## Record the interface and the stored layout, which later versions keep.
 	$(BIN)/buf build --exclude-source-info --output release/protos.binpb
 	$(BIN)/python -m tools.surface > release/surface.txt
+	$(BIN)/python -m tools.stored_layout > release/stored.txt
 
 lock: $(BIN)/python  ## Lock the versions of new dependencies. ARGS=--upgrade moves the others too.
 	$(BIN)/python -m pip install --quiet uv

@@ -1,13 +1,17 @@
 """Lists what programs may rely on beside the protos, one element to a line."""
 
 import argparse
+import ast
 import inspect
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from msgspec.inspect import type_info
+
 from trunkline import client, configuration, lockstep
+from trunkline.bus import commands as bus
 from trunkline.cli.arguments import make_parser
 from trunkline.reasons import Reason
 
@@ -55,18 +59,42 @@ def chart_values(schema: dict[str, Any], path: str = "") -> Iterator[str]:
         yield from chart_values(value if isinstance(value, dict) else {}, f"{path}{key}.")
 
 
+def metrics(module: ast.Module) -> Iterator[str]:
+    """Read from the source, since a service makes its metrics only as it starts."""
+    constants = {ast.unparse(n.targets[0]): n.value for n in module.body if type(n) is ast.Assign}
+    for call in ast.walk(module):
+        match call:
+            case ast.Call(
+                ast.Attribute(attr=kind) | ast.Name(kind), [ast.Constant(name), _, *labels]
+            ) if kind in ("counter", "gauge", "histogram"):
+                yield f"metric {name} is a {kind}"
+                for each in labels:
+                    given = constants[each.value.id].elts if type(each) is ast.Starred else [each]
+                    yield from (f"metric {name} label {label.value}" for label in given)
+
+
+def bus_commands() -> Iterator[str]:
+    for command in type_info(bus._decode.__self__.type).types:
+        required = sorted(field.name for field in command.fields if field.required)
+        yield f"bus command {command.tag} needs only {', '.join(required)}"
+        yield from (f"bus command {command.tag} takes {field.name}" for field in command.fields)
+
+
 def surface() -> set[str]:
     keys = {
         "numbers": configuration.NUMBER_KEYS,
         "queues": configuration.QUEUE_KEYS,
         "agents": configuration.AGENT_KEYS,
     }
+    modules = (ast.parse(each.read_text()) for each in (ROOT / "services").rglob("*.py"))
     return {
         *commands(make_parser()),
         *python_names(client),
         *python_names(lockstep),
         *(f"configuration key {section}.{key}" for section in keys for key in keys[section]),
         *chart_values(json.loads((ROOT / "helm/trunkline/values.schema.json").read_text())),
+        *(line for module in modules for line in metrics(module)),
+        *bus_commands(),
         *(f"reason {each.value} {each.status}" for each in Reason),
     }
 

@@ -1,0 +1,79 @@
+"""Lists what stored data relies on, one fact to a line. A compatible change only adds lines."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from msgspec import inspect
+
+from trunkline.agents.service import AGENTS
+from trunkline.hlr.service import HLR
+from trunkline.phones.service import PHONES
+from trunkline.queues.service import QUEUES
+from trunkline.simulator.service import SIMULATOR
+
+
+def stored_layout() -> set[str]:
+    decoders = {}
+    for service in (HLR, PHONES, QUEUES, AGENTS, SIMULATOR):
+        decoders[f"{service.name} notification"] = service._mail
+        decoders[f"{service.name} event"] = service._events
+        for kind, machine in service.machines.items():
+            for part in ("record", "message", "row"):
+                if decode := getattr(machine, f"decode_{part}"):
+                    decoders[f"{service.name}/{kind} {part}"] = decode.__self__
+    return layout_of({place: decoder.type for place, decoder in decoders.items()})
+
+
+def layout_of(types: dict[str, Any]) -> set[str]:
+    """`types` has, for each place in the store, what it is decoded as."""
+    seen: set[type] = set()
+    return {
+        fact
+        for place, each in types.items()
+        for fact in _facts(place, inspect.type_info(each), seen)
+    }
+
+
+def _facts(place: str, info: inspect.Type, seen: set[type]) -> Iterator[str]:
+    if isinstance(info, inspect.UnionType):
+        for each in info.types:
+            yield from _facts(place, each, seen)
+    elif isinstance(info, inspect.EnumType):
+        yield from (f"{place}: {each.name} = {each.value}" for each in info.cls)
+    elif isinstance(info, inspect.StructType):
+        yield f"{place}: {_name_of(info.cls)}"
+        if info.cls not in seen:
+            seen.add(info.cls)
+            yield from _fields(info, seen)
+    elif parts := _parts(info):
+        for label, each in parts:
+            yield from _facts(f"{place}[{label}]", each, seen)
+    else:
+        yield f"{place}: {type(info).__name__.removesuffix('Type').lower()}"
+
+
+def _fields(info: inspect.StructType, seen: set[type]) -> Iterator[str]:
+    name, required = _name_of(info.cls), sum(field.required for field in info.fields)
+    for count in range(required, len(info.fields) + 1):
+        yield f"{name} opens with {count} of its fields"
+    for position, field in enumerate(info.fields):
+        yield from _facts(f"{name}.{position}.{field.name}", field.type, seen)
+
+
+def _parts(info: inspect.Type) -> list[tuple[str, inspect.Type]]:
+    if isinstance(info, inspect.CollectionType):
+        return [("", info.item_type)]
+    if isinstance(info, inspect.TupleType):
+        return [(f"{i + 1} of {len(info.item_types)}", t) for i, t in enumerate(info.item_types)]
+    if isinstance(info, inspect.DictType):
+        return [("key", info.key_type), ("value", info.value_type)]
+    return []
+
+
+def _name_of(stored: type) -> str:
+    """It may move between the modules of its service."""
+    return f"{stored.__module__.split('.')[1]}.{stored.__name__}"
+
+
+if __name__ == "__main__":
+    print(*sorted(stored_layout()), sep="\n")
