@@ -15,7 +15,7 @@ PYTEST := $(BIN)/python -m compileall -q services && $(BIN)/pytest -n $(JOBS) --
 test: $(VENV)/.dev  ## Run the tests, but for the slow ones.
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: $(VENV)/.dev  ## Run the rest: load, faults, the browser, the bus, SIP and the chart.
+test-slow: $(VENV)/.dev  ## Run the rest: load, faults, fuzzing, the browser, the bus, SIP and the chart.
 	$(PYTEST) -m "slow and not alone" $(ARGS)
 	$(BIN)/pytest -m alone
 

@@ -12,6 +12,8 @@ from tests.support.cluster import Cluster, health
 from trunkline.runtime.rpc import encode_token
 from trunkline.v1.phones_pb2 import Action
 
+pytestmark = pytest.mark.slow
+
 SERVICES = ("hlr", "phones", "queues", "agents", "reports", "simulator")
 EXPECTED = {
     "OK",
