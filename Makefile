@@ -4,7 +4,7 @@ JOBS ?= 3
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test test-slow bench chaos mutants lint chart image-trial wheel generate release lock clean
+.PHONY: run test test-slow bench chaos mutants lint chart image-trial wheel generate release lock tools clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
@@ -62,6 +62,9 @@ lock: $(BIN)/python  ## Lock the versions of new dependencies. ARGS=--upgrade mo
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate --output-file requirements.lock pyproject.toml $(ARGS)
+
+tools: $(VENV)/.dev  ## Fetch Helm 3, Helm 4 and kubectl from conda-forge, with micromamba.
+	$(BIN)/python -m tools.helm
 
 clean:
 	rm -rf $(VENV) dist

@@ -129,7 +129,7 @@ def test_the_search_for_staff_draws_its_plot(tmp_path):
 
 
 def test_the_values_shown_reach_the_charts_manifests(tmp_path):
-    tool = helm.find("helm3") or pytest.skip("helm is not installed")
+    tool = helm.find("helm3") or pytest.skip(helm.absence("helm3"))
     settings = re.findall(r"--set (\S+)", "".join(blocks("kubernetes.md", "sh")))
     (tmp_path / "values.yaml").write_text(blocks("kubernetes.md", "yaml")[0])
     arguments = ["--values", str(tmp_path / "values.yaml"), "--set", ",".join(settings)]

@@ -22,7 +22,7 @@ def _validate(rendered: str) -> int:
 
 
 def _tool(name: str) -> str:
-    return helm.find(name) or sys.exit(f"{name} is not installed: put one on PATH")
+    return helm.find(name) or sys.exit(helm.absence(name))
 
 
 def main() -> None:

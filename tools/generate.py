@@ -49,7 +49,7 @@ def generated_docs() -> dict[Path, str]:
 
 
 def generated_deployment() -> dict[Path, str]:
-    binary = helm.find("helm4") or helm.find("helm3") or sys.exit("helm is not installed")
+    binary = helm.find("helm4") or helm.find("helm3") or sys.exit(helm.absence("helm"))
     boards = {helm.CHART / "files/dashboards" / k: v for k, v in dashboards.files().items()}
     return boards | {ROOT / "k8s" / k: v for k, v in manifests.files(binary).items()}
 

@@ -25,7 +25,7 @@ PREFIX = f"{RELEASE}-trunkline"
 
 
 def helm_binary(name="helm4"):
-    return helm.find(name) or pytest.skip(f"{name} is not installed")
+    return helm.find(name) or pytest.skip(helm.absence(name))
 
 
 def render(*arguments, binary="helm4"):
