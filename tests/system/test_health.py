@@ -3,8 +3,11 @@
 import asyncio
 import signal
 
+import grpc
+
 from tests.support.cluster import health
 from tests.support.waiting import until
+from trunkline.channels import open_channel
 from trunkline.client import Client
 from trunkline.runtime.partitions import PARTITIONS
 from trunkline.timers.sweeps import RECENT_S, Moment, Pulse
@@ -24,6 +27,18 @@ def test_services_wait_alive_but_unready_for_a_store_that_comes_late(cluster):
     until(lambda: all(probe(cluster, name) == [True, True] for name in SERVICES), "readiness")
     assert cluster.redis.get("trunkline:format") == b"1"
     assert "Traceback" not in "".join(map(cluster.log, SERVICES))
+
+
+async def test_a_stream_that_an_unready_replica_refuses_leaves_no_warning(cluster):
+    cluster.start("phones")
+    cluster.kill("store")
+    until(lambda: probe(cluster, "phones") == [True, False], "the outage")
+    async with open_channel(cluster.target) as channel:
+        call = channel.stream_stream("/trunkline.v1.PhonesService/Attach")()
+        assert await call.code() == grpc.StatusCode.UNAVAILABLE
+    cluster.restart("store")
+    assert cluster.kill("phones", how=signal.SIGTERM) == [0]
+    assert "RuntimeWarning" not in cluster.log("phones")
 
 
 def test_a_service_that_waited_still_refuses_data_of_a_newer_format(cluster):

@@ -1,7 +1,7 @@
 """Every RPC passes here: its token is checked, and its errors become precise statuses."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
 import grpc
@@ -54,8 +54,7 @@ class Gate:
                 # Otherwise an abort that interrupts the first write would send it again, and fail.
                 await context.send_initial_metadata(())
             if method.client_streaming:
-                requests = (_parsed(request_type, each) async for each in received)
-                return await serve(requests, context, grant)
+                return await serve(_each_parsed(request_type, received), context, grant)
             request = _parsed(request_type, received)
             rules.check_request(grant, name, request)
             return await serve(request, context)
@@ -125,6 +124,12 @@ def _parsed(kind: Any, data: bytes) -> Any:
         return kind.FromString(data)
     except DecodeError:
         raise InvalidInputError(f"the request is not a valid {kind.DESCRIPTOR.name}") from None
+
+
+async def _each_parsed(kind: Any, received: AsyncIterator[bytes]) -> AsyncIterator[Any]:
+    """Leaves `received` alone until it is read: gRPC warns of one that is opened and not read."""
+    async for data in received:
+        yield _parsed(kind, data)
 
 
 def _serialized(response: Any) -> bytes:
