@@ -9,6 +9,8 @@ from tests.support.waiting import collect, eventually
 from trunkline.client import Client, Number
 from trunkline.v1 import hlr_pb2 as pb
 from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
+from trunkline.v1.phones_pb2 import GetLineRequest
+from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
 
 
 @pytest.fixture
@@ -44,8 +46,11 @@ async def test_a_password_is_neither_returned_nor_stored(client, switch):
     assert b"battery-staple" not in stored
 
 
-async def test_a_burst_of_requests_is_served(client):
-    found = await asyncio.gather(*(client.get_line("201") for _ in range(4_000)))
+async def test_a_burst_of_requests_is_served(client, channel):
+    # Not through the client, whose deadline would make this a test of the machine's speed.
+    get_line = PhonesServiceStub(channel).GetLine
+    request = GetLineRequest(account=client.account, number="201")
+    found = await asyncio.gather(*(get_line(request) for _ in range(4_000)))
     assert {line.number for line in found} == {"201"}
 
 
