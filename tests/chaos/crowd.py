@@ -45,6 +45,8 @@ class Phone:
     planned: tuple | None = None
     waiting: dict = field(default_factory=dict)
     """When each unacknowledged action was sent, by sequence number."""
+    acted_on: str = ""
+    """The call of its latest action."""
 
 
 class Crowd:
@@ -111,9 +113,16 @@ class Crowd:
             phone.planned = None
             self._plan(phone)
 
+    def start_losing_writes(self):
+        """An action that is on its way may be committed now, and never heard of."""
+        self.is_losing_writes = True
+        for phone in self.phones.values():
+            if phone.waiting and (story := self.stories.get(phone.acted_on)):
+                story.is_excused = True
+
     def dial(self, phone, **where):
         request_id = str(next(self._ids))
-        call_id = f"{phone.number}:{request_id}"
+        phone.acted_on = call_id = f"{phone.number}:{request_id}"
         self.stories[call_id] = Story(where.get("queue", ""), is_excused=self.is_losing_writes)
         self._send(phone, Action.DIAL, request_id=request_id, **where)
 
@@ -221,7 +230,7 @@ class Crowd:
             else:
                 self.dial(phone, callee=chance.choice(self._subscribers))
             return
-        story = self.stories.get(call_id) or Story("")
+        phone.acted_on, story = call_id, self.stories.get(call_id) or Story("")
         story.is_excused |= self.is_losing_writes
         answers = {"witness": 1, "agent": 0.9}.get(phone.role, 0.5) > chance.random()
         if state == Line.CONNECTING and answers and not self.is_draining:

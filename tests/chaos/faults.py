@@ -5,7 +5,6 @@ import json
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +13,7 @@ import grpc
 from tests.chaos.crowd import now
 from tests.chaos.system import MACHINE_SERVICES, MAX_REPLICAS, SERVICES, replica
 from tests.support.raw_stream import RawStream
-from tests.support.waiting import eventually, until
+from tests.support.waiting import TIMEOUT_S, eventually
 from trunkline.channels import open_channel
 from trunkline.client import Action, TrunklineError
 from trunkline.runtime.redis_store import LEASE_MS
@@ -116,7 +115,8 @@ async def kill_the_store(run):
 async def fail_over_losing_writes(run):
     system, old = run.system, run.system.primary
     await system.wait_for_sentinel()
-    run.crowd.is_losing_writes = old.proxy.drops_replication = True
+    run.crowd.start_losing_writes()
+    old.proxy.drops_replication = True
     await asyncio.sleep(run.chance.uniform(0.3, 1))
     await system.kill(old.name)
     await system.fail_over()
@@ -215,8 +215,9 @@ async def stop_reading(run):
         return sum(each.count("does not read") for each in logs)
 
     async def keep_sending(stream, actions):
+        """It gives up by volume, since a busy machine takes long to fill the stream."""
         for _ in range(1_000):
-            await stream.send(*actions)
+            await asyncio.wait_for(stream.send(*actions), TIMEOUT_S)
 
     async with (
         run.bounded_memory(MAX_GROWTH_MB),
@@ -226,10 +227,8 @@ async def stop_reading(run):
         pointless = [Action(kind=Action.DETACH, number=str(n)) for n in range(2_000)]
         sending = asyncio.create_task(keep_sending(stream, pointless))
         before = cut_off()
-        with suppress(AssertionError):
-            await asyncio.to_thread(
-                until, lambda: cut_off() > before, "the switch to end the stream"
-            )
+        while cut_off() == before and not sending.done():
+            await asyncio.sleep(0.05)
         reason = "nothing"
         try:
             await stream.read(10**7 if cut_off() > before else 0)

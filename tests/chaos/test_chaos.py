@@ -1,13 +1,16 @@
 """The short form of `make chaos`. It judges what happened to the calls, and never how quickly."""
 
 import json
+import random
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from tests.chaos.crowd import Crowd, Phone
 from tests.chaos.faults import FAULTS
+from tests.support.cluster import free_port
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(400)]
 
@@ -24,6 +27,18 @@ def test_one_fault_of_each_kind_loses_no_call():
     assert (result["examples"], result["faults"]) == ([], len(FAULTS))
     assert result["lines_rolled_back"] > 0
     assert result["excused"] < result["calls"] / 10
+
+
+async def test_lost_writes_excuse_a_dial_on_its_way_and_not_one_acknowledged_before():
+    crowd = Crowd(f"127.0.0.1:{free_port()}", random.Random(0))
+    stream = crowd.client.attachment(print, print)
+    for number in ("1", "2"):
+        crowd.phones[number] = Phone(number, "subscriber", stream)
+        crowd.dial(crowd.phones[number], callee="3")
+    crowd.phones["1"].waiting.clear()
+    crowd.start_losing_writes()
+    await crowd.client.close(detach=False)
+    assert {k: v.is_excused for k, v in crowd.stories.items()} == {"1:0": False, "2:1": True}
 
 
 def test_the_check_fails_without_fencing():
