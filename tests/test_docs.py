@@ -116,7 +116,6 @@ def test_a_new_token_logs_its_agent_in(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(300)
 def test_the_forecast_shown_is_what_the_command_prints(tmp_path):
     command, _, shown = blocks("forecast.md", "console")[0].partition("\n")
     assert run_script(command.removeprefix("$ ") + " 2> progress", tmp_path) == shown

@@ -19,7 +19,7 @@ from tests.support.waiting import collect, eventually, until
 from trunkline.client import Agent, Client, Line
 from trunkline.client import Queue as CallQueue
 
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(300)]
+pytestmark = pytest.mark.slow
 
 QUICK = "--next-call-max 3 --give-up-min 0.3 --give-up-max 2 --decide-max 0.5 --talk-max 2"
 

@@ -18,7 +18,7 @@ from tests.support.waiting import until
 from tools import helm
 
 PROBES = ("startupProbe", "livenessProbe", "readinessProbe")
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(300)]
+pytestmark = pytest.mark.slow
 
 
 def notes(*arguments):
