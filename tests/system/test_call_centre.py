@@ -248,10 +248,6 @@ async def test_one_trace_runs_from_the_dial_to_the_end_of_wrapup_with_a_miss_in_
     (trace,) = receiver.traces().values()
     (root,) = [span for _, span in trace if span.name == "call"]
     assert {span.parent_span_id for _, span in trace if span is not root} == {root.span_id}
-    steps = [
-        (service, span.name)
-        for service, span in sorted(trace, key=lambda each: each[1].end_time_unix_nano)
-    ]
     story = [
         ("trunkline-phones", "line Dial"),
         ("trunkline-queues", "dispatcher MemberCall"),
@@ -260,7 +256,14 @@ async def test_one_trace_runs_from_the_dial_to_the_end_of_wrapup_with_a_miss_in_
         ("trunkline-queues", "visit ConnectAccepted"),
         ("trunkline-agents", "agent WrapupOver fired"),
     ]
-    assert [step for step in steps if step in story] == story
+    # Only starts, in the store's milliseconds, follow cause and effect. A span ends when its
+    # service hears of the commit, and by then the next service may have finished.
+    starts = [
+        (span.start_time_unix_nano // 1_000_000, story.index((service, span.name)))
+        for service, span in trace
+        if (service, span.name) in story
+    ]
+    assert [story[place] for _, place in sorted(starts)] == story
 
 
 async def test_queues_are_listed_in_pages_by_name(client, channel):
