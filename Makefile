@@ -63,8 +63,8 @@ lock: $(BIN)/python  ## Lock the versions of new dependencies. ARGS=--upgrade mo
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate --output-file requirements.lock pyproject.toml $(ARGS)
 
-tools: $(VENV)/.dev  ## Fetch Helm 3, Helm 4 and kubectl from conda-forge, with micromamba.
-	$(BIN)/python -m tools.helm
+tools: $(VENV)/.dev  ## Fetch Valkey, Helm 3, Helm 4 and kubectl from conda-forge, with micromamba.
+	$(BIN)/python -m tools.programs
 
 clean:
 	rm -rf $(VENV) dist
@@ -77,10 +77,11 @@ $(BIN)/python:
 $(VENV)/.run: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing Trunkline into $(VENV)"
 	$(INSTALL) --editable '.[sip]'
+	$(BIN)/python -m tools.programs valkey-server || echo "Going on without conda-forge's Valkey"
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml requirements.lock tools/helm.py | $(BIN)/python
+$(VENV)/.dev: pyproject.toml requirements.lock tools/programs.py | $(BIN)/python
 	@echo "Installing Trunkline and its development tools into $(VENV)"
 	$(INSTALL) --editable '.[dev]'
-	$(BIN)/python -m tools.helm
+	$(BIN)/python -m tools.programs
 	@touch $@ $(VENV)/.run

@@ -5,7 +5,7 @@ import sys
 
 import kubernetes_validate
 
-from tools import helm
+from tools import helm, programs
 
 KUBERNETES = ("1.27", "1.37")
 """The oldest that the chart allows, and the newest whose schemas the validator has."""
@@ -22,7 +22,7 @@ def _validate(rendered: str) -> int:
 
 
 def _tool(name: str) -> str:
-    return helm.find(name) or sys.exit(helm.absence(name))
+    return programs.find(name) or sys.exit(programs.absence(name))
 
 
 def main() -> None:

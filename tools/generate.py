@@ -9,7 +9,7 @@ from pathlib import Path
 
 from grpc_tools import protoc
 
-from tools import dashboards, helm, manifests
+from tools import dashboards, helm, manifests, programs
 
 ROOT = Path(__file__).resolve().parent.parent
 API = ROOT / "services/trunkline/v1"
@@ -49,7 +49,7 @@ def generated_docs() -> dict[Path, str]:
 
 
 def generated_deployment() -> dict[Path, str]:
-    binary = helm.find("helm4") or helm.find("helm3") or sys.exit(helm.absence("helm"))
+    binary = programs.find("helm4") or programs.find("helm3") or sys.exit(programs.absence("helm"))
     boards = {helm.CHART / "files/dashboards" / k: v for k, v in dashboards.files().items()}
     return boards | {ROOT / "k8s" / k: v for k, v in manifests.files(binary).items()}
 
