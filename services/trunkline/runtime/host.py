@@ -209,7 +209,8 @@ class Host:
 
     async def _turn(self) -> None:
         self._work.clear()
-        replica, partitions, started_ns = self._replica, self._replica.partitions, time.time_ns()
+        replica, partitions = self._replica, self._replica.partitions
+        started_ns = time.monotonic_ns()
         try:
             outcome = await replica.turn()
         except (FencedError, StoreUnavailableError) as error:
@@ -249,12 +250,12 @@ class Host:
             if listener := self.edge if client == EDGE else self._listeners.get(client):
                 listener.notify(notifications)
         if outcome.spans:
-            self.tracing.export(outcome.spans, outcome.now, started_ns)
+            self.tracing.export(outcome.spans, outcome.now, time.monotonic_ns() - started_ns)
         for fault in outcome.faults:
             extra = about(fault.call_id, fault.traceparent, address=fault.address)
             log.error("set aside %s", fault.message, exc_info=fault.error, extra=extra)
         self.now = outcome.now
-        outcome.committed_at = outcome.now + (time.time_ns() - started_ns) / 1e6
+        outcome.committed_at = outcome.now + (time.monotonic_ns() - started_ns) / 1e6
         for observer in self.observers:
             observer(outcome)
         self._turned.set()

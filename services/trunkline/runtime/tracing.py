@@ -59,9 +59,9 @@ class Tracing:
             return "", ""
         return f"00-{trace_id}-{secrets.token_hex(8)}-01", parent
 
-    def export(self, effects: list[Traced | RootSpan], now: int, started_ns: int) -> None:
+    def export(self, effects: list[Traced | RootSpan], now: int, duration_ns: int) -> None:
         if self._spans:
-            self._spans.export(effects, now, time.time_ns() - started_ns)
+            self._spans.export(effects, now, duration_ns)
 
     def close(self) -> None:
         if self._spans:
