@@ -15,7 +15,7 @@ from kombu import Connection, Exchange, Queue
 from tests.support.cluster import read_until, run, started
 from tests.support.otlp import Receiver
 from tests.support.rabbit import PASSWORD, Rabbit
-from tests.support.waiting import collect, eventually, until
+from tests.support.waiting import HUNG_S, collect, eventually, until
 from trunkline.client import Agent, Client, Line
 from trunkline.client import Queue as CallQueue
 
@@ -217,7 +217,7 @@ async def test_no_event_is_lost_and_no_command_applied_twice_when_either_side_di
             bus.send(*commands[max(0, part * 100 - 30) : part * 100 + 100], asks=False)
             until(lambda part=part: done() > part * 100 + 10, "commands to be under way")
             fault()
-        figures = json.loads(simulate.communicate(timeout=200)[0])
+        figures = json.loads(simulate.communicate(timeout=HUNG_S)[0])
     assert figures["violations"] == 0
 
     def first_copies(name):

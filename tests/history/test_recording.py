@@ -16,7 +16,7 @@ from msgspec import msgpack
 from tests.support.cluster import run, started
 from tests.support.postgres import PASSWORD
 from tests.support.refusals import refusal
-from tests.support.waiting import collect, eventually, until
+from tests.support.waiting import HUNG_S, collect, eventually, until
 from trunkline.client import Agent, Client, Line, Queue
 from trunkline.phones.messages import Call, CallEnded, Cause
 from trunkline.reports import tables
@@ -154,7 +154,7 @@ def test_after_sigkills_under_load_the_rows_equal_the_simulators_counts(
             goal = rows() + chance.randint(1, 200)
             cluster.restart("reports")
             kills += 1
-        figures = json.loads(simulate.communicate(timeout=100)[0])
+        figures = json.loads(simulate.communicate(timeout=HUNG_S)[0])
     assert figures["violations"] == 0
     until(lambda: rows() >= figures["calls_audited"], "the history to catch up")
     calls = select(database, tables.calls.select())

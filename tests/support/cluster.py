@@ -16,7 +16,7 @@ import pytest
 import redis
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from tests.support.waiting import until
+from tests.support.waiting import HUNG_S, until
 from trunkline.local import embedded_store
 from trunkline.runtime.partitions import PARTITIONS
 
@@ -41,7 +41,7 @@ def run(*arguments, stdin="", cwd=None, **variables):
         input=stdin,
         capture_output=True,
         text=True,
-        timeout=100,
+        timeout=HUNG_S,
         cwd=cwd,
         env=clean_environment(**variables),
     )

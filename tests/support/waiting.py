@@ -4,6 +4,11 @@ import asyncio
 import time
 
 TIMEOUT_S = 30
+HUNG_S = 280
+"""For a command that computes until it is done, however little of the CPU other tests leave it.
+
+It is just under pytest's own limit, so that the failure names the command.
+"""
 
 
 def until(condition, what, timeout=TIMEOUT_S):

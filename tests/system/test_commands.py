@@ -21,7 +21,7 @@ from tests.support.cluster import (
     run,
     started,
 )
-from tests.support.waiting import until
+from tests.support.waiting import HUNG_S, until
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SECTIONS = [("queues", 1), ("numbers", 4), ("agents", 1)]
@@ -96,7 +96,7 @@ def test_simulate_finds_no_violation_while_its_services_are_killed():
         for name in ("serve simulator", "serve agents"):
             child(simulate, name).kill()
         children = simulate.children(recursive=True)
-        output, errors = simulate.communicate(timeout=100)
+        output, errors = simulate.communicate(timeout=HUNG_S)
     figures = json.loads(output)
     assert (simulate.returncode, figures["violations"]) == (0, 0), errors
     assert errors.count("restarting it") >= 1
