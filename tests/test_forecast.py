@@ -114,6 +114,15 @@ def test_a_caller_who_hangs_up_while_a_free_agent_is_rung_did_not_have_to_wait()
     assert (figures["waited_share"], figures["intervals"]["waited_share"]) == (0, [0, 0.003])
 
 
+def test_one_agent_is_spoken_of_in_the_singular(tmp_path):
+    plot = tmp_path / "plot.svg"
+    result = run(
+        *f"forecast --agents 1 --calls-per-hour 5 --talk 3m --calls 500 --plot {plot}".split()
+    )
+    said = result.stdout + result.stderr + plot.read_text()
+    assert ("Waits with 1 agent" in said, "1 agents" in said) == (True, False)
+
+
 def test_a_seed_decides_everything():
     short = "--agents 3 --calls-per-hour 40 --talk 3m --calls 500"
     assert forecast(short) == forecast(short) != forecast(f"{short} --seed 1")

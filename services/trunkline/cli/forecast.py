@@ -56,7 +56,7 @@ def run(arguments: Namespace) -> int:
 
 def _forecast(plan: Plan) -> Forecast:
     with Progress() as progress:
-        stage = f"{len(plan.agents):,} agents, calls"
+        stage = f"{plan.staff()}, calls"
         return summarise(plan, play(plan, lambda done: progress.show(stage, done, plan.calls)))
 
 
@@ -122,7 +122,7 @@ def _mix(plan: Plan) -> dict[str, int]:
 
 def _show(chosen: Forecast, tried: dict[int, Forecast], goal: float | None) -> None:
     plan = chosen.plan
-    staff = f"{len(plan.agents):,} agent{'s' * (len(plan.agents) != 1)}"
+    staff = plan.staff()
     if goal:
         print(f"Fewest found to answer {goal * 100:g}% in time: {staff}.")
         if len(plan.kind_names) > 1:

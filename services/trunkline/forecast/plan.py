@@ -43,6 +43,9 @@ class Plan:
     def handling_ms(self, queue: str) -> int:
         return self.answer_ms + self.demand[queue].talk_ms + self.queues[queue].wrapup_ms
 
+    def staff(self) -> str:
+        return f"{len(self.agents):,} agent{'s' * (len(self.agents) != 1)}"
+
     def is_hopeless(self) -> bool:
         """Whether there is more work than agents, and no caller ever leaves."""
         if any(each.patience_ms for each in self.demand.values()):

@@ -41,7 +41,7 @@ def _waits(axes: Any, forecast: Forecast) -> None:
         axes.plot(seconds, [bisect_right(waits, t) / len(callers) for t in times], label=name)
     if erlang.applies(plan):
         axes.plot(seconds, [erlang.answered_within(plan, t) for t in times], **_ERLANG)
-    title = f"Waits with {len(plan.agents):,} agents"
+    title = f"Waits with {plan.staff()}"
     axes.set(title=title, xlabel="seconds", ylabel="calls answered by then", xlim=0)
 
 
