@@ -57,8 +57,10 @@ class Crowd:
         """By what was waited for: pairs of when it was due and when it came."""
         self.timers = {}
         """When each probe's timer is due."""
+        self._set_in_lost_writes = {}
+        """Such a timer must fire, but is not timed: it may be set anew after the failover."""
         self.refused, self.last_refusal = 0, ""
-        self.rolled_back = 0
+        self.rolled_back = self.with_lost_events = 0
         self.is_losing_writes = self.is_draining = self._is_dialling = False
         self._chance, self._ids = chance, count()
 
@@ -119,6 +121,12 @@ class Crowd:
         for phone in self.phones.values():
             if phone.waiting and (story := self.stories.get(phone.acted_on)):
                 story.is_excused = True
+
+    def excuse(self, call_ids):
+        """A queue or an agent may change a call after its phones have heard the last of it."""
+        for each in self.stories.keys() & call_ids:
+            self.stories[each].is_excused = True
+            self.with_lost_events += 1
 
     def dial(self, phone, **where):
         request_id = str(next(self._ids))
@@ -183,8 +191,11 @@ class Crowd:
             before.call_id != line.call_id or phone.number not in self.timers
         ):
             self.timers[phone.number] = now() + TIMER_S
+            self._set_in_lost_writes[phone.number] = self.is_losing_writes
         elif line.state != Line.CALLING and (due := self.timers.pop(phone.number, None)):
-            self._waited("timers", due)
+            may_be_set_anew = self._set_in_lost_writes.pop(phone.number)
+            if not may_be_set_anew:
+                self._waited("timers", due)
 
     def _waited(self, what, since):
         if now() - since > 0.02:

@@ -118,9 +118,13 @@ async def fail_over_losing_writes(run):
     run.crowd.start_losing_writes()
     old.proxy.drops_replication = True
     await asyncio.sleep(run.chance.uniform(0.3, 1))
+    # Cut off first, so that no service reads an event that is not counted as lost.
+    old.proxy.is_cut = True
+    old.proxy.cut()
+    run.crowd.excuse(await system.texts_in_unreplicated_events())
     await system.kill(old.name)
     await system.fail_over()
-    run.crowd.is_losing_writes = old.proxy.drops_replication = False
+    run.crowd.is_losing_writes = old.proxy.drops_replication = old.proxy.is_cut = False
     live_at = now()
     await system.start_store(old)
     return live_at

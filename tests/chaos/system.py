@@ -6,12 +6,15 @@ from contextlib import suppress
 
 import psutil
 import redis
+from msgspec import msgpack
 
 from tests.chaos.proxy import Proxy
 from tests.support.cluster import Cluster, free_port
 from tests.support.otlp import Receiver
 from tests.support.waiting import until
 from trunkline.local import embedded_store
+from trunkline.reports.rows import STREAMS
+from trunkline.runtime.redis_layout import Keys
 
 MACHINE_SERVICES = ("phones", "hlr", "queues", "agents")
 SERVICES = (*MACHINE_SERVICES, "timers", "beat")
@@ -29,6 +32,14 @@ def in_thread(function):
 
 def replica(service, index):
     return f"{service}-{index}"
+
+
+def _texts_in(value):
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _texts_in(each)
 
 
 class Store:
@@ -127,6 +138,16 @@ class System:
             ]
 
         until(knows_the_standby, "Sentinel to know the replica")
+
+    @in_thread
+    def texts_in_unreplicated_events(self):
+        """Among them is the id of each call that has an event on the primary alone."""
+        texts = set()
+        for key in (Keys(service).events for service in STREAMS):
+            [(last_kept, _)] = self.standby.redis.xrevrange(key, count=1) or [(b"0-0", None)]
+            for _, fields in self.primary.redis.xrange(key, b"(" + last_kept):
+                texts.update(_texts_in(msgpack.decode(fields[b"data"])))
+        return texts
 
     @in_thread
     def fail_over(self):

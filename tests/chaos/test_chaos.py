@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.chaos.crowd import Crowd, Phone
+from tests.chaos.crowd import Crowd, Phone, now
 from tests.chaos.faults import FAULTS
 from tests.support.cluster import free_port
+from trunkline.client import Line
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(400)]
 
@@ -26,7 +27,7 @@ def test_one_fault_of_each_kind_loses_no_call():
     result = chaos("--phones 1000 --agents 20")
     assert (result["examples"], result["faults"]) == ([], len(FAULTS))
     assert result["lines_rolled_back"] > 0
-    assert result["excused"] < result["calls"] / 10
+    assert 0 < result["calls_with_lost_events"] <= result["excused"] < result["calls"] / 10
 
 
 async def test_lost_writes_excuse_a_dial_on_its_way_and_not_one_acknowledged_before():
@@ -39,6 +40,23 @@ async def test_lost_writes_excuse_a_dial_on_its_way_and_not_one_acknowledged_bef
     crowd.start_losing_writes()
     await crowd.client.close(detach=False)
     assert {k: v.is_excused for k, v in crowd.stories.items()} == {"1:0": False, "2:1": True}
+
+
+async def test_a_timer_set_in_lost_writes_is_awaited_but_not_timed():
+    crowd = Crowd(f"127.0.0.1:{free_port()}", random.Random(0))
+    kept, lost = Phone("1", "probe", None), Phone("2", "probe", None)
+    calling, idle = Line(state=Line.CALLING, call_id="c"), Line(state=Line.IDLE)
+    crowd._follow_timer(kept, calling, idle)
+    crowd.start_losing_writes()
+    crowd._follow_timer(lost, calling, idle)
+    crowd.is_losing_writes = False
+    assert crowd.timers.keys() == {"1", "2"}
+    long_ago = now() - 60
+    crowd.timers = {"1": long_ago, "2": long_ago + 1}
+    for phone in (kept, lost):
+        crowd._follow_timer(phone, idle, calling)
+    await crowd.client.close(detach=False)
+    assert [due for due, _ in crowd.delays["timers"]] == [long_ago]
 
 
 def test_the_check_fails_without_fencing():
