@@ -61,6 +61,8 @@ class Crowd:
         """Such a timer must fire, but is not timed: it may be set anew after the failover."""
         self.refused, self.last_refusal = 0, ""
         self.rolled_back = self.with_lost_events = 0
+        self.losses = 0
+        """How many times the store has begun to lose writes."""
         self.is_losing_writes = self.is_draining = self._is_dialling = False
         self._chance, self._ids = chance, count()
 
@@ -117,7 +119,7 @@ class Crowd:
 
     def start_losing_writes(self):
         """An action that is on its way may be committed now, and never heard of."""
-        self.is_losing_writes = True
+        self.is_losing_writes, self.losses = True, self.losses + 1
         for phone in self.phones.values():
             if phone.waiting and (story := self.stories.get(phone.acted_on)):
                 story.is_excused = True

@@ -163,7 +163,7 @@ async def lose_replies_to_commits(run):
 @fault(2)
 async def flush_the_broker(run):
     for _ in range(300):
-        flush(run.system.primary.redis)
+        _flush(run.system.primary.redis)
         await asyncio.sleep(0.005)
 
 
@@ -257,7 +257,7 @@ async def flood(run):
         run.violations.append(f"false: a flood met no refusal: {run.floods[-1]}")
 
 
-def flush(store):
+def _flush(store):
     """The queue, and each of the priorities that kombu keeps beside it."""
     store.delete(
         *(f"trunkline:celery:timers{each}" for each in ("", "\6\x163", "\6\x166", "\6\x169"))

@@ -7,8 +7,9 @@ from contextlib import asynccontextmanager, suppress
 from time import time
 
 from tests.chaos import verdict
+from tests.chaos.breaks import Breaks
 from tests.chaos.crowd import ACCOUNT, Crowd, now
-from tests.chaos.faults import EVERYTHING, FAULTS, flush
+from tests.chaos.faults import EVERYTHING, FAULTS
 from trunkline.client import Agent, Client, TrunklineError
 from trunkline.runtime.redis_layout import COUNTDOWN_HORIZON_MS, ROOT
 
@@ -21,6 +22,7 @@ class Run:
         self._patience_s = patience_s
         self.system, self.chance, self._say = system, random.Random(seed), say
         self.crowd = Crowd(system.address("phones"), random.Random(seed))
+        self._breaks = Breaks(self.crowd)
         self.violations = self.crowd.violations
         self.slow = []
         """The limits of time that were missed. They depend on the machine, unlike violations."""
@@ -31,6 +33,7 @@ class Run:
     async def under_load(self, phones, agents):
         client = self.crowd.client
         await self.crowd.start(phones, agents)
+        await self._breaks.start()
         # Enough of each to have one in nearly every partition, so each asks every owner.
         numbers = [str(900 + each) for each in range(32)]
         staff = [Agent(name=f"probe{each}", phone=each) for each in numbers]
@@ -49,6 +52,7 @@ class Run:
         finally:
             for each in probes:
                 each.cancel()
+            self._breaks.stop()
             await client.close(detach=False)
 
     async def inject(self, name):
@@ -85,7 +89,8 @@ class Run:
         mark = now() + 0.5
 
         async def is_caught_up():
-            oldest = min([self.crowd.oldest_wait() or mark, *self._probing.values()])
+            probes = *self._probing.values(), *self._breaks.due.values()
+            oldest = min([self.crowd.oldest_wait() or mark, *probes])
             return [] if now() > mark and oldest >= mark else ["an action or a timer"]
 
         await self._until_none(is_caught_up, "stuck")
@@ -134,14 +139,13 @@ class Run:
     async def _drain_and_judge(self):
         crowd, history = self.crowd, self.system.history
         crowd.drain()
+        await self._until_none(self._breaks.unfinished, "stuck")
         await self._until_none(lambda: verdict.stuck(crowd), "stuck")
         # With nothing else going on, no other countdown can fire this timer in passing.
         if not self.violations:
             await self._countdowns_over()
-            crowd.dial(crowd.having("probe")[0], queue="timer")
-            await self.caught_up()
-            flush(self.system.primary.redis)
-            await self._until_none(lambda: verdict.stuck(crowd), "stuck")
+            self._breaks.take_one_more()
+            await self._until_none(self._breaks.unfinished, "stuck")
         await self._until_none(
             lambda: asyncio.to_thread(verdict.unrecorded, crowd.stories, history), None
         )

@@ -66,9 +66,6 @@ def test_the_check_fails_without_fencing():
 
 
 def test_the_check_fails_without_the_sweep():
-    assert (
-        "stuck"
-        in chaos("--phones 100 --agents 5 --without sweep --only flush_the_broker --patience 12")[
-            "violations"
-        ]
-    )
+    """With no agent to wrap up, only the check's own probes can show it."""
+    result = chaos("--phones 100 --agents 0 --without sweep --only flush_the_broker --patience 8")
+    assert "stuck: the break of resting0 goes on" in result["examples"]
