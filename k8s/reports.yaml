@@ -167,6 +167,7 @@ metadata:
     app.kubernetes.io/version: 0.1.0
   annotations:
     helm.sh/resource-policy: keep
+    trunkline/storage: '{"className":"","size":"10Gi"}'
 spec:
   accessModes:
   - ReadWriteOnce

@@ -120,7 +120,7 @@ reports:
   # SQLite file on a volume, and there can be only one replica.
   databaseSecret: ""
   replicas: 1
-  # The volume outlives `helm uninstall`.
+  # The volume outlives `helm uninstall`, and a move to PostgreSQL. Its class cannot change.
   storage:
     size: 10Gi
     className: ""
