@@ -63,7 +63,7 @@ lock: $(BIN)/python  ## Lock the versions of new dependencies. ARGS=--upgrade mo
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate --output-file requirements.lock pyproject.toml $(ARGS)
 
-tools: $(VENV)/.dev  ## Fetch Valkey, Helm 3, Helm 4 and kubectl from conda-forge, with micromamba.
+tools: $(VENV)/.dev  ## Fetch Valkey, Helm and Kubernetes from conda-forge, with micromamba.
 	$(BIN)/python -m tools.programs
 
 clean:
@@ -77,7 +77,7 @@ $(BIN)/python:
 $(VENV)/.run: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing Trunkline into $(VENV)"
 	$(INSTALL) --editable '.[sip]'
-	$(BIN)/python -m tools.programs valkey-server || echo "Going on without conda-forge's Valkey"
+	$(BIN)/python -m tools.programs valkey-server
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml requirements.lock tools/programs.py | $(BIN)/python

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.cluster import BIN, clean_environment, run
+from tests.support.cluster import BIN, clean_environment, fetched_program, run
 from tests.support.namespace import UNSHARE, can_isolate
-from tools import helm, programs
+from tools import helm
 from trunkline.bus import commands
 from trunkline.cli.arguments import make_parser
 from trunkline.local import embedded_store
@@ -128,7 +128,7 @@ def test_the_search_for_staff_draws_its_plot(tmp_path):
 
 
 def test_the_values_shown_reach_the_charts_manifests(tmp_path):
-    tool = programs.find("helm3") or pytest.skip(programs.absence("helm3"))
+    tool = fetched_program("helm3")
     settings = re.findall(r"--set (\S+)", "".join(blocks("kubernetes.md", "sh")))
     (tmp_path / "values.yaml").write_text(blocks("kubernetes.md", "yaml")[0])
     arguments = ["--values", str(tmp_path / "values.yaml"), "--set", ",".join(settings)]

@@ -1,4 +1,4 @@
-"""Finds Helm and kubectl. Run, it fetches the programs named, or all, from conda-forge."""
+"""Finds the programs that tests need. Run, it fetches those named, or all, from conda-forge."""
 
 import shutil
 import subprocess
@@ -12,6 +12,9 @@ _CONDA_FORGE = {
     "helm3": ("kubernetes-helm=3.19.0", "helm"),
     "helm4": ("kubernetes-helm=4.2.0", "helm"),
     "kubectl": ("kubernetes-client=1.34.3", "kubectl"),
+    "kube-apiserver": ("kubernetes-server=1.34.3", "kube-apiserver"),
+    "kube-controller-manager": ("kubernetes-server=1.34.3", "kube-controller-manager"),
+    "etcd": ("etcd=3.4.16", "etcd"),
     "valkey-server": ("valkey-server=9.1.0", "valkey-server"),
 }
 """Each program's package, and its name there."""
@@ -31,9 +34,13 @@ def absence(name: str) -> str:
     return f"{name} is not installed: put it on PATH, or install micromamba and run `make tools`"
 
 
+def _prefix(package: str) -> Path:
+    return FETCHED / package.replace("=", "-")
+
+
 def _fetched(name: str) -> Path:
-    _, program = _CONDA_FORGE[name]
-    return FETCHED / name / "bin" / program
+    package, program = _CONDA_FORGE[name]
+    return _prefix(package) / "bin" / program
 
 
 def main() -> None:
@@ -42,10 +49,11 @@ def main() -> None:
         print(f"micromamba is not installed, so PATH is searched for {', '.join(names)}")
         return
     create = [micromamba, "create", "--quiet", "--yes", "--override-channels", "-c", "conda-forge"]
-    for name in names:
-        package, _ = _CONDA_FORGE[name]
-        subprocess.run([*create, "--prefix", str(FETCHED / name), package], check=True)
-    if "valkey-server" in names:
+    for package in sorted({_CONDA_FORGE[name][0] for name in names}):
+        # Not every platform has every package. What needs one says that it is missing.
+        if subprocess.run([*create, "--prefix", str(_prefix(package)), package]).returncode:
+            print(f"Going on without conda-forge's {package}")
+    if _fetched("valkey-server").exists():
         # Beside the `trunkline` command, which looks there first.
         link = Path(sysconfig.get_path("scripts")) / "valkey-server"
         link.unlink(missing_ok=True)

@@ -7,11 +7,13 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.support.fake_kubernetes import NAMESPACE, TOKEN
-from tests.support.local_release import PREFIX, helm_binary, of_kind, pod_template, render, selects
+from tests.support.cluster import fetched_program
+from tests.support.fake_kubernetes import NAMESPACE
+from tests.support.local_release import PREFIX, of_kind, pod_template, render, selects
 from tools import helm
 from trunkline import __version__, configuration
 from trunkline.cli.flags import DEFAULT_PORTS
+from trunkline.timers.election import Election
 
 ROOT = Path(__file__).parents[2]
 DIGEST = "ab" * 32
@@ -145,32 +147,24 @@ def matching(all_pods, selector):
     return [name for name, pod in all_pods.items() if selects(selector, pod["metadata"]["labels"])]
 
 
-@both_helms
-def test_the_generated_secret_is_random_and_then_kept(kubernetes, tmp_path, binary):
-    def generated():
-        options = ["--dry-run=server", "--is-upgrade", "--disable-openapi-validation"]
-        options += ["--kubeconfig", str(tmp_path / "config")]
-        (secret,) = of_kind(render(*options, binary=binary), "Secret")
-        return secret
-
-    server = "https://127.0.0.1:" + kubernetes.variables["KUBERNETES_SERVICE_PORT"]
-    authority = str(kubernetes.service_account / "ca.crt")
-    config = {
-        "clusters": [
-            {"name": "c", "cluster": {"server": server, "certificate-authority": authority}}
-        ],
-        "users": [{"name": "u", "user": {"token": TOKEN}}],
-        "contexts": [{"name": "x", "context": {"cluster": "c", "user": "u"}}],
-        "current-context": "x",
+def test_beats_role_grants_what_an_election_asks_for_and_no_more(
+    everything, kubernetes, monkeypatch
+):
+    for name, value in kubernetes.variables.items():
+        monkeypatch.setenv(name, value)
+    election = Election(f"{PREFIX}-beat", kubernetes.service_account)
+    election.campaign()
+    election.campaign()
+    election.release()
+    (role,) = of_kind(everything, "Role")
+    granted = {
+        (verb, f"/apis/{rule['apiGroups'][0]}/v1/namespaces/{NAMESPACE}/{'/'.join(path)}")
+        for rule in role["rules"]
+        for path in [rule["resources"] + rule.get("resourceNames", [])]
+        for verb in rule["verbs"]
     }
-    (tmp_path / "config").write_text(json.dumps(config))
-    (tmp_path / "config").chmod(0o600)
-    path = f"/api/v1/namespaces/{NAMESPACE}/secrets/{PREFIX}"
-    kubernetes.objects.pop(path, None)
-    first, second = generated(), generated()
-    assert not set(first["data"].values()) & set(second["data"].values())
-    kubernetes.objects[path] = first
-    assert generated()["data"] == first["data"]
+    verbs = {"GET": "get", "POST": "create", "PUT": "update"}
+    assert {(verbs[method], path) for method, path in kubernetes.requests} == granted
 
 
 def test_no_secret_is_outside_a_secret(everything):
@@ -183,7 +177,7 @@ def test_no_secret_is_outside_a_secret(everything):
 
 
 def test_the_longest_release_name_makes_valid_names_that_differ():
-    rendered = helm.template(helm_binary(), *helm.VALUES["everything"], release="r" * 53)
+    rendered = helm.template(fetched_program("helm4"), *helm.VALUES["everything"], release="r" * 53)
     names = [(each["kind"], each["metadata"]["name"]) for each in helm.manifests(rendered)]
     assert len(set(names)) == len(names)
     assert all(len(name) <= (52 if kind == "StatefulSet" else 63) for kind, name in names)

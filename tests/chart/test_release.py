@@ -1,17 +1,19 @@
-"""Every workload of the chart, run as a local process."""
+"""The chart, installed on a real API server, with each workload run as a local process."""
 
 import json
 import re
 import shutil
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 import redis
 
 from tests.support.cluster import TRUNKLINE, fetch, run
+from tests.support.control_plane import output_of
 from tests.support.fake_kubernetes import NAMESPACE
-from tests.support.local_release import PREFIX, RELEASE, LocalRelease, helm_binary, of_kind, render
+from tests.support.local_release import PREFIX, RELEASE, LocalRelease, of_kind, render
 from tests.support.otlp import Receiver
 from tests.support.stores import AWKWARD, SecureStores
 from tests.support.waiting import until
@@ -21,18 +23,53 @@ PROBES = ("startupProbe", "livenessProbe", "readinessProbe")
 pytestmark = pytest.mark.slow
 
 
-def notes(*arguments):
-    command = [helm_binary(), "install", RELEASE, helm.CHART, "--dry-run=client", "-n", NAMESPACE]
-    return subprocess.check_output([*command, *arguments], text=True).rpartition("NOTES:")[2]
+@contextmanager
+def helm_running(control_plane, namespace, *arguments, binary="helm4"):
+    with control_plane.start_command(binary, "--namespace", namespace, *arguments) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def run_hook(control_plane, namespace, release):
+    """Stand in for the kubelet of the pod that Helm waits for. Return what the pod printed."""
+
+    def waiting():
+        pods = control_plane.objects(namespace, "pods")
+        hooks = (each for each in pods if each["spec"]["restartPolicy"] == "Never")
+        return [each for each in hooks if each["status"]["phase"] == "Pending"]
+
+    (pod,) = until(waiting, "a hook's pod")
+    name = pod["metadata"]["name"]
+    output = release.run_to_end(name, pod)
+    control_plane.set_phase(namespace, f"pod/{name}", "Succeeded")
+    return output
+
+
+def assert_passes_helm_test(control_plane, namespace, release, binary="helm4"):
+    with helm_running(control_plane, namespace, "test", RELEASE, binary=binary) as testing:
+        assert run_hook(control_plane, namespace, release).endswith("1 of 1 scenarios passed\n")
+        assert re.search(r"Phase: +Succeeded", output_of(testing))
 
 
 def test_the_defaults_start_in_any_order_pass_their_test_and_lead_to_a_traced_call(
-    tmp_path, kubernetes
+    tmp_path, control_plane
 ):
-    traced = ("--set", "jaeger.enabled=true")
+    def run_helm(*arguments):
+        return control_plane.run("helm4", "--namespace", NAMESPACE, *arguments)
+
+    def leader():
+        leases = control_plane.objects(NAMESPACE, "leases")
+        return leases and leases[0]["spec"].get("holderIdentity")
+
+    control_plane.add_namespace(NAMESPACE)
+    notes = run_helm("install", RELEASE, helm.CHART, "--set", "jaeger.enabled=true")
+    manifests = helm.manifests(run_helm("get", "manifest", RELEASE))
+    control_plane.project_token(NAMESPACE, f"{PREFIX}-beat")
     with Receiver() as receiver:
         jaeger = {f"{PREFIX}-jaeger:4317": receiver.address()}
-        with LocalRelease(render(*traced), tmp_path, kubernetes, elsewhere=jaeger) as release:
+        with LocalRelease(manifests, tmp_path, control_plane, elsewhere=jaeger) as release:
             services = [pod for pod in release.pods if pod.component not in ("valkey", "jaeger")]
             release.start(services)
             release.wait_for(services, "startupProbe", "livenessProbe")
@@ -42,18 +79,18 @@ def test_the_defaults_start_in_any_order_pass_their_test_and_lead_to_a_traced_ca
             release.start(store := release.named("valkey"))
             release.wait_for(services + store, *PROBES)
 
-            assert release.run_hooks("test").endswith("1 of 1 scenarios passed\n")
-            trace_id = follow_the_notes(release, notes(*traced)).split()[-1]
+            assert_passes_helm_test(control_plane, NAMESPACE, release)
+            trace_id = follow_the_notes(release, notes).split()[-1]
             until(lambda: trace_id in receiver.traces(), "the first call's trace")
             page = release.addresses[f"{PREFIX}-wallboard:8080"]
             assert "<title>Trunkline" in fetch(f"http://{page}/")
             assert_is_cleaned_up(release)
-            assert_rbac_allows_what_was_asked(release, kubernetes)
+            until(leader, "beat to lead, with no rights but its Role's")
 
             # As in a rolling update, which the Services have already turned from.
             leaving = [release.named(each)[0] for each in {pod.component for pod in services}]
             assert release.terminate(leaving) == [0] * 8
-            release.run_hooks("test")
+            assert_passes_helm_test(control_plane, NAMESPACE, release)
             for pod in services:
                 assert all(map(json.loads, release.log(pod).splitlines()))
 
@@ -82,20 +119,8 @@ def assert_is_cleaned_up(release):
     assert [row for row in rows if b" " in row or b"/visit/" in row] == []
 
 
-def assert_rbac_allows_what_was_asked(release, kubernetes):
-    (role,) = of_kind(release.manifests, "Role")
-    granted = {
-        (verb, f"/apis/{rule['apiGroups'][0]}/v1/namespaces/{NAMESPACE}/{'/'.join(path)}")
-        for rule in role["rules"]
-        for path in [rule["resources"] + rule.get("resourceNames", [])]
-        for verb in rule["verbs"]
-    }
-    verbs = {"GET": "get", "POST": "create", "PUT": "update"}
-    assert {(verbs[method], path) for method, path in kubernetes.requests} == granted
-
-
 def test_an_external_store_with_tls_and_the_operators_own_secrets(
-    tmp_path, kubernetes, cluster, postgres
+    tmp_path, control_plane, cluster, postgres
 ):
     stores = SecureStores(cluster)
     port, _ = stores.start("external", "")
@@ -109,7 +134,9 @@ def test_an_external_store_with_tls_and_the_operators_own_secrets(
         },
         "store-tls": {path.name: path.read_text() for path in folder.iterdir()},
     }
-    manifests = render(*helm.VALUES["external-store"], binary="helm3")
+    namespace, values = "external", helm.VALUES["external-store"]
+    control_plane.add_namespace(namespace)
+    manifests = render(*values, binary="helm3")
     assert not of_kind(manifests, "StatefulSet")
     with Receiver() as receiver:
         elsewhere = {
@@ -117,12 +144,19 @@ def test_an_external_store_with_tls_and_the_operators_own_secrets(
             "db.example:5432": postgres.address,
             "collector:4318": receiver.address("http/protobuf"),
         }
-        with LocalRelease(manifests, tmp_path, kubernetes, secrets, elsewhere) as release:
+        install = "install", RELEASE, helm.CHART, *values
+        with (
+            helm_running(control_plane, namespace, *install, binary="helm3") as installing,
+            LocalRelease(manifests, tmp_path, control_plane, secrets, elsewhere) as release,
+        ):
+            until(lambda: control_plane.objects(namespace, "jobs"), "the Job")
+            control_plane.project_token(namespace, f"{PREFIX}-beat")
             release.start(release.pods)
             # Helm runs the hook without waiting for the pods.
-            assert release.run_hooks("post-install").startswith("numbers: 1 created")
+            assert run_hook(control_plane, namespace, release).startswith("numbers: 1 created")
+            assert "STATUS: deployed" in output_of(installing)
             release.wait_for(release.pods, *PROBES)
-            release.run_hooks("test")
+            assert_passes_helm_test(control_plane, namespace, release, "helm3")
             until(receiver.traces, "a trace")
             target = ("--target", release.addresses[f"{PREFIX}:50051"])
             assert "needs a bearer token" in run("numbers", *target).stderr

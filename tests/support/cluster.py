@@ -17,6 +17,7 @@ import redis
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from tests.support.waiting import HUNG_S, until
+from tools import programs
 from trunkline.local import embedded_store
 from trunkline.runtime.partitions import PARTITIONS
 
@@ -87,6 +88,10 @@ def fetch(url, accept="application/openmetrics-text"):
 
 def system_binary(name):
     return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def fetched_program(name):
+    return programs.find(name) or pytest.skip(programs.absence(name))
 
 
 def health(address, service=""):

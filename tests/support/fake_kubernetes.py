@@ -1,4 +1,4 @@
-"""As much of a Kubernetes API server as Leases and Helm's `lookup` need, with faults to order."""
+"""As much of a Kubernetes API server as Leases need, with faults to order."""
 
 import json
 import re
@@ -13,32 +13,13 @@ NAMESPACE = "calls"
 TOKEN = "service-account-token"
 
 _MICRO_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}(Z|[+-]\d\d:\d\d)").fullmatch
-_KINDS = {
-    "v1": ["Secret", "ConfigMap", "Service", "ServiceAccount", "Pod", "PersistentVolumeClaim"],
-    "apps/v1": ["Deployment", "StatefulSet"],
-    "policy/v1": ["PodDisruptionBudget"],
-    "rbac.authorization.k8s.io/v1": ["Role", "RoleBinding"],
-}
-
-
-def _discovery():
-    yield "/version", {"major": "1", "minor": "33", "gitVersion": "v1.33.0"}
-    yield "/api", {"kind": "APIVersions", "versions": ["v1"]}
-    groups = []
-    for version, kinds in _KINDS.items():
-        resources = [{"name": f"{k.lower()}s", "kind": k, "namespaced": True} for k in kinds]
-        listing = {"kind": "APIResourceList", "groupVersion": version, "resources": resources}
-        yield f"/apis/{version}" if "/" in version else "/api/v1", listing
-        if group := version.rpartition("/")[0]:
-            groups.append({"name": group, "versions": [{"groupVersion": version, "version": "v1"}]})
-    yield "/apis", {"kind": "APIGroupList", "apiVersion": "v1", "groups": groups}
 
 
 class FakeKubernetes:
     """`fault(method)` may return a status, "hang", "drop", or "drop after" the write is done."""
 
     def __init__(self, folder):
-        self.objects = dict(_discovery())
+        self._objects = {}
         self.requests = []
         self.fault = lambda method: None
         self.service_account = folder
@@ -78,7 +59,7 @@ class FakeKubernetes:
 
     def lease(self, name):
         path = f"/apis/coordination.k8s.io/v1/namespaces/{NAMESPACE}/leases/{name}"
-        return self.objects.get(path, {}).get("spec", {})
+        return self._objects.get(path, {}).get("spec", {})
 
     def _serve(self, request):
         method, path = request.command, request.path.partition("?")[0]
@@ -107,17 +88,17 @@ class FakeKubernetes:
 
     def _apply(self, method, path, body):
         if method == "GET":
-            return (200, self.objects[path]) if path in self.objects else (404, None)
+            return (200, self._objects[path]) if path in self._objects else (404, None)
         given = json.loads(body)
         if method == "POST":
             path = f"{path}/{given['metadata']['name']}"
-        elif path not in self.objects:
+        elif path not in self._objects:
             return 404, None
-        current = self.objects.get(path, {}).get("metadata", {}).get("resourceVersion")
+        current = self._objects.get(path, {}).get("metadata", {}).get("resourceVersion")
         if given["metadata"].get("resourceVersion") != current:
             return 409, None
         if not all(_MICRO_TIME(v) for k, v in given["spec"].items() if k.endswith("Time")):
             return 400, None
         given["metadata"]["resourceVersion"] = str(next(self._versions))
-        self.objects[path] = given
+        self._objects[path] = given
         return 201 if method == "POST" else 200, given

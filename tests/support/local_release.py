@@ -12,25 +12,19 @@ import socket
 import subprocess
 from contextlib import suppress
 
-import pytest
-
-from tests.support.cluster import TRUNKLINE, clean_environment, free_port, health
+from tests.support.cluster import TRUNKLINE, clean_environment, fetched_program, free_port, health
 from tests.support.fake_kubernetes import NAMESPACE
 from tests.support.waiting import until
-from tools import helm, programs
+from tools import helm
 from trunkline.local import embedded_store
 
 RELEASE = "phone"
 PREFIX = f"{RELEASE}-trunkline"
 
 
-def helm_binary(name="helm4"):
-    return programs.find(name) or pytest.skip(programs.absence(name))
-
-
 def render(*arguments, binary="helm4"):
     arguments = ("--namespace", NAMESPACE, *arguments)
-    return helm.manifests(helm.template(helm_binary(binary), *arguments, release=RELEASE))
+    return helm.manifests(helm.template(fetched_program(binary), *arguments, release=RELEASE))
 
 
 def of_kind(manifests, *kinds):
@@ -126,15 +120,18 @@ class LocalRelease:
         return [pod.process.wait(pod.spec.get("terminationGracePeriodSeconds", 30)) for pod in pods]
 
     def run_hooks(self, event):
-        """Run the hooks of this event to their end, and return what they printed."""
-        output = ""
-        for each in of_kind(self.manifests, "Job", "Pod"):
-            if event in each["metadata"]["annotations"]["helm.sh/hook"].split(","):
-                command, environment = self.prepare(Pod(event, pod_template(each)))
-                done = subprocess.run(command, env=environment, capture_output=True, text=True)
-                assert done.returncode == 0, done.stdout + done.stderr
-                output += done.stdout
-        return output
+        return "".join(
+            self.run_to_end(event, pod_template(each))
+            for each in of_kind(self.manifests, "Job", "Pod")
+            if event in each["metadata"]["annotations"]["helm.sh/hook"].split(",")
+        )
+
+    def run_to_end(self, name, template):
+        """Run a hook's pod, and return what it printed."""
+        command, environment = self.prepare(Pod(name, template))
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
 
     def log(self, pod):
         return (self._folder / f"{pod.name}.log").read_text()
