@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.cluster import BIN, clean_environment, fetched_program, run
+from tests.support.control_plane import ControlPlane
 from tests.support.namespace import UNSHARE, can_isolate
 from tools import helm
 from trunkline.bus import commands
@@ -125,6 +126,27 @@ def test_the_forecast_shown_is_what_the_command_prints(tmp_path):
 def test_the_search_for_staff_draws_its_plot(tmp_path):
     run_script(blocks("forecast.md", "sh")[0].rstrip() + " --calls 1000", tmp_path)
     assert (tmp_path / "staffing.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_commands_for_kubernetes_run_against_a_control_plane(tmp_path):
+    *with_helm, without_helm = blocks("kubernetes.md", "sh")
+    with_helm = re.sub(r"^docker .*\n", "", "".join(with_helm), flags=re.MULTILINE)
+    scripts = with_helm.replace("namespace trunkline", "namespace helm"), without_helm
+    (programs := tmp_path / "bin").mkdir()
+    for name, program in {"helm": "helm4", "kubectl": "kubectl"}.items():
+        (programs / name).symlink_to(fetched_program(program))
+    (tmp_path / "helm").symlink_to(ROOT / "helm")
+    (overlay := tmp_path / "my-overlay").mkdir()
+    (overlay / "kustomization.yaml").write_text(
+        f"resources: [{os.path.relpath(ROOT / 'k8s', overlay)}]"
+    )
+    with ControlPlane(tmp_path / "control-plane") as control_plane:
+        script = "".join([f'PATH="{programs}:$PATH"\n', *scripts])
+        output = run_script(script, tmp_path, **control_plane.client_variables)
+        assert re.search(r"trunkline_\w{43}", output)
+        assert "rediss://store.example:6380" in str(control_plane.objects("helm", "deployments"))
+        assert control_plane.objects("trunkline", "statefulsets")
 
 
 def test_the_values_shown_reach_the_charts_manifests(tmp_path):

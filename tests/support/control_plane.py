@@ -16,7 +16,7 @@ class ControlPlane:
         self._folder, self._processes = folder, {}
         self._tls, self._port = issue(folder, "127.0.0.1"), free_port()
         self._config = folder / "kubeconfig"
-        self._environment = {"HOME": str(folder), "KUBECONFIG": str(self._config)}
+        self.client_variables = {"HOME": str(folder), "KUBECONFIG": str(self._config)}
         self.service_account = folder / "service-account"
         self.variables = {
             "KUBERNETES_SERVICE_HOST": "127.0.0.1",
@@ -40,7 +40,7 @@ class ControlPlane:
         """Helm or kubectl, which know of no other cluster."""
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         command = [fetched_program(name), *map(str, arguments)]
-        return subprocess.Popen(command, env=self._environment, text=True, **pipes)
+        return subprocess.Popen(command, env=self.client_variables, text=True, **pipes)
 
     def run(self, name, *arguments):
         """Return its output. A warning from the API server counts as a failure."""
@@ -127,7 +127,7 @@ class ControlPlane:
         flags = (f"--{key.replace('_', '-')}={value}" for key, value in options.items())
         with (self._folder / f"{name}.log").open("a") as log:
             self._processes[name] = subprocess.Popen(
-                [fetched_program(name), *flags], env=self._environment, stdout=log, stderr=log
+                [fetched_program(name), *flags], env=self.client_variables, stdout=log, stderr=log
             )
 
     def _is_ready(self):
