@@ -1,11 +1,17 @@
 """The gRPC settings that our clients and servers must agree on."""
 
+from typing import Any
+
 import grpc
 
 from trunkline.tls import Tls
 
 MAX_CONCURRENT_RPCS = 20_000
 MAX_MESSAGE_BYTES = 8 * 1024 * 1024
+STATUS_TRAILER = "grpc-status-details-bin"
+
+# A stopping server cancels what no handler has taken, and a stream that is reset is INTERNAL.
+_BREAKS = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL)
 
 # Both ends ping, so that a peer which vanished without closing is noticed within 8 seconds.
 _SHARED = [
@@ -43,3 +49,14 @@ def open_channel(target: str, tls: Tls | None = None) -> grpc.aio.Channel:
     if tls.server_name:
         options.append(("grpc.ssl_target_name_override", tls.server_name))
     return grpc.aio.secure_channel(target, tls.credentials(), options)
+
+
+def sent_status(error: grpc.aio.AioRpcError) -> bytes:
+    """The `google.rpc.Status` that a service gives with each of its own errors, or nothing."""
+    trailers: Any = error.trailing_metadata() or ()
+    return next((value for key, value in trailers if key == STATUS_TRAILER), b"")
+
+
+def is_unreached(error: grpc.aio.AioRpcError) -> bool:
+    """Whether the RPC broke off with no word from the service. It may have taken effect."""
+    return error.code() in _BREAKS and not sent_status(error)

@@ -3,7 +3,7 @@
 import asyncio
 import random
 from collections import defaultdict
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from time import time
 
 from tests.chaos import verdict
@@ -125,8 +125,12 @@ class Run:
     async def _probe(self, what, request):
         while True:
             self._probing[what] = now()
-            with suppress(TrunklineError):
+            try:
                 await request()
+            except TrunklineError as error:
+                # A refusal is an answer, and a time-out counts as a pause.
+                if not error.reason and error.code.name != "DEADLINE_EXCEEDED":
+                    self.violations.append(f"lost: a request to {what} met {error!r}")
             self.crowd.delays[what].append((self._probing.pop(what), now()))
             await asyncio.sleep(PROBE_EVERY_S)
 

@@ -8,14 +8,12 @@ from typing import Any
 
 import grpc
 
-from trunkline.channels import open_channel
+from trunkline.channels import is_unreached, open_channel
 from trunkline.client.errors import TrunklineError, closed
 from trunkline.names import InvalidInputError
 from trunkline.tls import Tls
 
 REQUEST_TIMEOUT_S = 15.0
-
-_PASSING = {grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL}
 
 
 def backoff() -> Iterator[float]:
@@ -24,6 +22,10 @@ def backoff() -> Iterator[float]:
     while True:
         yield pause * random.uniform(0.5, 1.0)
         pause = min(pause * 2, 0.5)
+
+
+def _may_pass(error: grpc.aio.AioRpcError) -> bool:
+    return error.code() == grpc.StatusCode.UNAVAILABLE or is_unreached(error)
 
 
 class Connection:
@@ -61,7 +63,7 @@ class Connection:
             try:
                 return await method(request, metadata=(*self.metadata, *metadata), timeout=timeout)
             except grpc.aio.AioRpcError as error:
-                if error.code() != grpc.StatusCode.UNAVAILABLE or time.monotonic() >= deadline:
+                if not _may_pass(error) or time.monotonic() >= deadline:
                     raise TrunklineError.from_rpc(error, self.target) from None
             await asyncio.sleep(next(pauses))
 
@@ -86,7 +88,7 @@ class Connection:
                     request.resume_token, pauses = response.resume_token, backoff()
                     yield response
             except grpc.aio.AioRpcError as error:
-                if error.code() not in _PASSING:
+                if not _may_pass(error):
                     raise TrunklineError.from_rpc(error, self.target) from None
             finally:
                 call.cancel()

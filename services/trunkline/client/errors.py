@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Self
 
 import grpc
 from google.rpc import error_details_pb2, status_pb2
 
+from trunkline.channels import is_unreached, sent_status
 from trunkline.names import InvalidInputError
 from trunkline.reasons import Reason
 from trunkline.v1.phones_pb2 import Refusal
@@ -32,20 +33,21 @@ class TrunklineError(Exception):
 
     @classmethod
     def from_rpc(cls, error: grpc.aio.AioRpcError, target: str) -> Self:
-        info = error_details_pb2.ErrorInfo()
-        trailers: Any = error.trailing_metadata() or ()
-        for key, value in trailers:
-            if key == "grpc-status-details-bin":
-                for detail in status_pb2.Status.FromString(value).details:
-                    detail.Unpack(info)
         message = error.details() or error.code().name
-        if error.code() == grpc.StatusCode.UNAVAILABLE and not info.reason:
-            message = f"cannot reach Trunkline at {target}: {message.rpartition('last error: ')[2]}"
-            if "Socket closed" in message:
-                message += " (if it uses TLS, so must this client)"
-            elif "Connection refused" in message:
-                message = f"cannot reach Trunkline at {target}: Connection refused. Is it running?"
+        if is_unreached(error):
+            text = f"cannot reach Trunkline at {target}: {_why_unreached(message)}"
+            return cls(grpc.StatusCode.UNAVAILABLE, "", text)
+        info = error_details_pb2.ErrorInfo()
+        for detail in status_pb2.Status.FromString(sent_status(error)).details:
+            detail.Unpack(info)
         return cls(error.code(), info.reason, message)
+
+
+def _why_unreached(details: str) -> str:
+    cause = details.rpartition("last error: ")[2]
+    if "Socket closed" in cause:
+        return f"{cause} (if it uses TLS, so must this client)"
+    return "Connection refused. Is it running?" if "Connection refused" in cause else cause
 
 
 def closed() -> TrunklineError:

@@ -8,13 +8,12 @@ from typing import Any
 import grpc
 from google.protobuf.descriptor import MethodDescriptor, ServiceDescriptor
 
-from trunkline.channels import open_channel
+from trunkline.channels import is_unreached, open_channel
 from trunkline.reasons import Reason, RefusedError
 from trunkline.runtime.gate import Method
 from trunkline.runtime.rpc import Context
 from trunkline.tls import Tls
 
-_UNREACHABLE = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 _CLOSE_GRACE_S = 30
 
 
@@ -61,7 +60,7 @@ class Forwarder:
         try:
             yield
         except grpc.aio.AioRpcError as error:
-            if tuple[Any](error.trailing_metadata() or ()) or error.code() not in _UNREACHABLE:
+            if not is_unreached(error):
                 raise
             raise self._unreachable(error.details()) from None
         except asyncio.CancelledError:

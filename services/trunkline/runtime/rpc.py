@@ -10,6 +10,7 @@ from google.protobuf.duration_pb2 import Duration
 from google.protobuf.timestamp_pb2 import Timestamp
 from google.rpc import error_details_pb2, status_pb2
 
+from trunkline.channels import STATUS_TRAILER
 from trunkline.durations import MAX_MS
 from trunkline.names import InvalidInputError, quoted
 from trunkline.reasons import Reason
@@ -30,7 +31,7 @@ def status_code(reason: Reason) -> int:
 async def abort(context: Context, reason: Reason, message: str) -> NoReturn:
     status = status_pb2.Status(code=status_code(reason), message=message)
     status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain="trunkline"))
-    trailers = (("grpc-status-details-bin", status.SerializeToString()),)
+    trailers = ((STATUS_TRAILER, status.SerializeToString()),)
     await context.abort(grpc.StatusCode[reason.status], message, trailers)
 
 
