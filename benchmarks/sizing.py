@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager, suppress
 
 from benchmarks import usage
 from tests.support.otlp import Receiver
-from trunkline.cli.simulation import figures, follow_simulation
+from trunkline.cli.operate.simulation import figures, follow_simulation
 from trunkline.client import Client, Line, TrunklineError
 from trunkline.client.connection import Connection
 from trunkline.local.stack import Stack, running_stack

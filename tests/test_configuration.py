@@ -1,7 +1,8 @@
 import pytest
 
-from trunkline import configuration, durations
-from trunkline.names import InvalidInputError
+from trunkline import configuration
+from trunkline.base import durations
+from trunkline.base.names import InvalidInputError
 
 SAMPLE = """\
 numbers:

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from trunkline.names import InvalidInputError
+from trunkline.base.names import InvalidInputError
 from trunkline.scenario import script, virtual
 
 SCENARIOS = sorted((Path(__file__).parent / "scenarios").glob("*.yaml"))

@@ -1,8 +1,8 @@
 import pytest
 
-from trunkline.access import tokens
-from trunkline.access.grants import Grant, Role
-from trunkline.names import InvalidInputError
+from trunkline.base.names import InvalidInputError
+from trunkline.rpc.access import tokens
+from trunkline.rpc.access.grants import Grant, Role
 
 DIGEST = tokens.digest_of("secret")
 

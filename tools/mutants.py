@@ -82,13 +82,13 @@ MUTANTS = [
            "self._memory.drop(commit.release)", "pass"),
     Mutant("shortcut overtakes the inbox", REPLICAS, "runtime/batch.py",
            "MAX_LOCAL_MESSAGES if poll.complete else 0", "MAX_LOCAL_MESSAGES"),
-    Mutant("journal retired unsaved", REPLICAS, "runtime/saving.py",
+    Mutant("journal trimmed unsaved", REPLICAS, "runtime/saving.py",
            "for cell in orphans:", "for cell in ():"),
-    Mutant("no fence on a commit", CONTRACT, "runtime/lua/commit.lua",
+    Mutant("no fence on a commit", CONTRACT, "store/lua/commit.lua",
            "if last ~= sequence - 1 then return false end", ""),
-    Mutant("no incarnation in the fence", CONTRACT, "runtime/lua/prelude.lua",
+    Mutant("no incarnation in the fence", CONTRACT, "store/lua/prelude.lua",
            "~= incarnation() then return false end", "== nil then return false end"),
-    Mutant("repeated commit applied", CONTRACT, "runtime/lua/commit.lua",
+    Mutant("repeated commit applied", CONTRACT, "store/lua/commit.lua",
            "then return {} end", "then last = last - 1 end"),
 ]  # fmt: skip
 

@@ -11,6 +11,18 @@ from trunkline.phones.service import PHONES
 from trunkline.queues.service import QUEUES
 from trunkline.simulator.service import SIMULATOR
 
+_OWNERS = {
+    "hlr": "hlr",
+    "calls": "phones",
+    "lines": "phones",
+    "refusal": "phones",
+    "queues": "queues",
+    "settings.queue": "queues",
+    "agents": "agents",
+    "settings.agent": "agents",
+}
+"""By module of `protocol`."""
+
 
 def stored_layout() -> set[str]:
     decoders = {}
@@ -71,8 +83,10 @@ def _parts(info: inspect.Type) -> list[tuple[str, inspect.Type]]:
 
 
 def _name_of(stored: type) -> str:
-    """It may move between the modules of its service."""
-    return f"{stored.__module__.split('.')[1]}.{stored.__name__}"
+    """Its service and its name in the data, wherever its module is and whatever it is called."""
+    _, package, *rest = stored.__module__.split(".")
+    owner = _OWNERS[".".join(rest)] if package == "protocol" else package
+    return f"{owner}.{stored.__struct_config__.tag or stored.__name__}"
 
 
 if __name__ == "__main__":

@@ -11,9 +11,9 @@ from typing import Any
 from msgspec.inspect import type_info
 
 from trunkline import client, configuration, lockstep
+from trunkline.base.reasons import Reason
 from trunkline.bus import commands as bus
 from trunkline.cli.arguments import make_parser
-from trunkline.reasons import Reason
 
 ROOT = Path(__file__).resolve().parent.parent
 

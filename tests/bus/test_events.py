@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from trunkline.agents import messages as agents
 from trunkline.bus.events import to_message
-from trunkline.phones.messages import Call, CallEnded, Cause, Routing
-from trunkline.queues.messages import EndedBy, Kind, QueueEvent
+from trunkline.protocol import agents
+from trunkline.protocol.calls import Call, CallEnded, Cause, Routing
+from trunkline.protocol.queues import EndedBy, Kind, QueueEvent
 
 NINE = 1_797_843_600_000
 TRACE = f"00-{'a' * 32}-{'b' * 16}-01"

@@ -14,9 +14,9 @@ from tests.chaos.crowd import now
 from tests.chaos.system import MACHINE_SERVICES, MAX_REPLICAS, SERVICES, replica
 from tests.support.raw_stream import RawStream
 from tests.support.waiting import TIMEOUT_S, eventually
-from trunkline.channels import open_channel
 from trunkline.client import Action, TrunklineError
-from trunkline.runtime.redis_store import LEASE_MS
+from trunkline.rpc.channels import open_channel
+from trunkline.store.redis_store import LEASE_MS
 
 EVERYTHING = ("calls", "timers", "hlr", "agents")
 FLOOD_PER_S, FLOOD_S = 30_000, 5

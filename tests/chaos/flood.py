@@ -6,7 +6,7 @@ import sys
 import time
 from collections import Counter
 
-from trunkline.channels import open_channel
+from trunkline.rpc.channels import open_channel
 from trunkline.v1.phones_pb2 import Action, AttachRequest, Line
 from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
 

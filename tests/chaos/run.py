@@ -11,7 +11,7 @@ from tests.chaos.breaks import Breaks
 from tests.chaos.crowd import ACCOUNT, Crowd, now
 from tests.chaos.faults import EVERYTHING, FAULTS
 from trunkline.client import Agent, Client, TrunklineError
-from trunkline.runtime.redis_layout import COUNTDOWN_HORIZON_MS, ROOT
+from trunkline.store.redis_layout import COUNTDOWN_HORIZON_MS, ROOT
 
 PROBE_EVERY_S = 0.2
 

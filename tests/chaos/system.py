@@ -14,7 +14,7 @@ from tests.support.otlp import Receiver
 from tests.support.waiting import until
 from trunkline.local import embedded_store
 from trunkline.reports.rows import STREAMS
-from trunkline.runtime.redis_layout import Keys
+from trunkline.store.redis_layout import Keys
 
 MACHINE_SERVICES = ("phones", "hlr", "queues", "agents")
 SERVICES = (*MACHINE_SERVICES, "timers", "beat")

@@ -10,10 +10,10 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from trunkline.agents.messages import State, StateChanged
-from trunkline.names import InvalidInputError
-from trunkline.phones.messages import Call, CallEnded, Cause
-from trunkline.queues.messages import Kind, QueueEvent
+from trunkline.base.names import InvalidInputError
+from trunkline.protocol.agents import State, StateChanged
+from trunkline.protocol.calls import Call, CallEnded, Cause
+from trunkline.protocol.queues import Kind, QueueEvent
 from trunkline.reports import intervals, retention, rows, servicer, tables
 from trunkline.reports.database import Database
 from trunkline.v1 import reports_pb2 as pb

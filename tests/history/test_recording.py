@@ -18,11 +18,11 @@ from tests.support.postgres import PASSWORD
 from tests.support.refusals import refusal
 from tests.support.waiting import HUNG_S, collect, eventually, until
 from trunkline.client import Agent, Client, Line, Queue
-from trunkline.phones.messages import Call, CallEnded, Cause
+from trunkline.protocol.calls import Call, CallEnded, Cause
 from trunkline.reports import tables
 from trunkline.reports.recorder import Recorder
-from trunkline.runtime import redis_store
-from trunkline.runtime.store import Commit
+from trunkline.store import redis_store
+from trunkline.store.interface import Commit
 
 QUICK = "--next-call-max 3 --give-up-min 0.3 --give-up-max 2 --decide-max 0.5 --talk-max 2"
 STREAM = "trunkline:phones:events"

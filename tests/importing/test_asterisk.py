@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.importing.conftest import Imported
+from trunkline.base.names import InvalidInputError
 from trunkline.importing import asterisk, asterisk_syntax
-from trunkline.names import InvalidInputError
 
 
 def test_the_sample(imported, sample):

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from trunkline.base.names import InvalidInputError
 from trunkline.importing import kazoo
-from trunkline.names import InvalidInputError
 
 QUEUE = {"_id": "q", "pvt_type": "queue", "name": "no"}
 USER = {"_id": "u", "pvt_type": "user", "username": "ann", "queues": ["q"], "password": "hunter2"}

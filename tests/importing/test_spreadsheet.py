@@ -3,8 +3,8 @@ import io
 
 import pytest
 
+from trunkline.base.names import InvalidInputError
 from trunkline.importing import spreadsheet
-from trunkline.names import InvalidInputError
 
 
 def test_the_sample(imported, sample):

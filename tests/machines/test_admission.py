@@ -1,6 +1,8 @@
+from trunkline.base.reasons import Reason
 from trunkline.phones.admission import DIALS_PER_SECOND, FORGET_AFTER_S, MAX_UNANSWERED, Admission
-from trunkline.phones.messages import Call, Refusal, Report, State
-from trunkline.reasons import Reason
+from trunkline.protocol.calls import Call
+from trunkline.protocol.lines import Report, State
+from trunkline.protocol.refusal import Refusal
 
 
 def report(number="", trunk="", call_id="", sequence=0, **fields):

@@ -3,7 +3,8 @@
 import pytest
 
 from tests.support.world import World
-from trunkline.phones.messages import Cause
+from trunkline.protocol.addresses import subscriber_address
+from trunkline.protocol.calls import Cause
 from trunkline.simulator import messages as m
 from trunkline.simulator.audit import CALLEE, CALLER, RECORD, Audit
 from trunkline.simulator.histogram import bucket_of, percentile_ms
@@ -41,7 +42,7 @@ def test_accounts_of_a_call_are_compared(accounts, last_gap, violation):
     assert not audit.open_cases
 
 
-PERSON = m.subscriber_address("100001")
+PERSON = subscriber_address("100001")
 PLAN = m.Plan("r-", "a", 2, 0, m.Behaviour())
 
 

@@ -3,23 +3,15 @@
 import pytest
 
 from tests.support.switch_world import SwitchWorld
-from trunkline.agents import messages as agents
 from trunkline.agents import offers
-from trunkline.phones.messages import (
-    REJECTIONS,
-    CallEnded,
-    Cause,
-    Press,
-    Reject,
-    Release,
-    Released,
-    State,
-)
+from trunkline.protocol import agents, queues
+from trunkline.protocol.addresses import agent_address, dispatcher_address
+from trunkline.protocol.calls import REJECTIONS, CallEnded, Cause, Release, Released
+from trunkline.protocol.lines import Press, Reject, State
+from trunkline.protocol.queues import Kind, Settings, SkillStep
 from trunkline.queues import announcing, dispatcher, visit
-from trunkline.queues import messages as queues
-from trunkline.queues.messages import Kind, Settings, SkillStep
 
-DISPATCHER = queues.dispatcher_address("a")
+DISPATCHER = dispatcher_address("a")
 
 
 class Centre(SwitchWorld):
@@ -35,11 +27,11 @@ class Centre(SwitchWorld):
             self.tell(name, agents.LogIn)
 
     def tell(self, name, request, *fields):
-        self.deliver(agents.agent_address("a", name), request("user", *fields))
+        self.deliver(agent_address("a", name), request("user", *fields))
         self.settle()
 
     def agent(self, name):
-        return self.records[agents.agent_address("a", name)]
+        return self.records[agent_address("a", name)]
 
     def ask(self, request, *fields):
         self.deliver(DISPATCHER, request("user", *fields))
@@ -215,9 +207,7 @@ def test_a_late_hang_up_from_an_earlier_ring_of_the_same_call_ends_nothing():
     centre = Centre()
     centre.one.dial("2")
     centre.settle()
-    centre.deliver(
-        centre.two.address, Release("1:c", agents.agent_address("a", "x"), Cause.WITHDRAWN)
-    )
+    centre.deliver(centre.two.address, Release("1:c", agent_address("a", "x"), Cause.WITHDRAWN))
     centre.deliver(centre.two.address, Released("1:c"))
     assert centre.two.state == State.CONNECTING
 

@@ -4,11 +4,12 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.switch_world import GIVE_UP_MS, GRACE_MS, SwitchWorld
+from trunkline.base.reasons import Reason
 from trunkline.machine import ClientLost
 from trunkline.machine.effects import RootSpan
 from trunkline.phones import attachment, calls
-from trunkline.phones.messages import Accepted, Cause, Dial, HangUp, State
-from trunkline.reasons import Reason
+from trunkline.protocol.calls import Accepted, Cause
+from trunkline.protocol.lines import Dial, HangUp, State
 
 DISCONNECTED, IDLE, CALLING, CALL_FAILED, CONNECTING, CONNECTED = State
 

@@ -2,9 +2,10 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.switch_world import GRACE_MS, SwitchWorld
+from trunkline.base.reasons import Reason
 from trunkline.phones import attachment, calls, trunk
-from trunkline.phones.messages import Cause, State
-from trunkline.reasons import Reason
+from trunkline.protocol.calls import Cause
+from trunkline.protocol.lines import State
 
 DISCONNECTED, IDLE, CALLING, CALL_FAILED, CONNECTING, CONNECTED = State
 

@@ -5,20 +5,25 @@ from functools import reduce
 from itertools import count
 
 from trunkline import lockstep as ls
-from trunkline.agents import messages as agents
 from trunkline.agents.record import Agent
-from trunkline.hlr import messages as hlr
-from trunkline.phones.messages import State as LineState
+from trunkline.machine.addresses import kind_of
 from trunkline.phones.record import IN_CALL, Controller
-from trunkline.queues import messages as queues
+from trunkline.protocol import agents, hlr, queues
+from trunkline.protocol.addresses import (
+    agent_address,
+    dispatcher_address,
+    entry_address,
+    supervisor_address,
+)
+from trunkline.protocol.lines import State as LineState
+from trunkline.protocol.queues import Kind, QueueEvent, Settings, SkillStep, Strategy
 from trunkline.queues.board import Caller, Member, Queue
-from trunkline.queues.messages import Kind, QueueEvent, Settings, SkillStep, Strategy
 from trunkline.scenario.script import SERVICES, Command
 from trunkline.scenario.virtual import ACCOUNT, VirtualSystem
 from trunkline.v1.phones_pb2 import Action
 
 State = agents.State
-DISPATCHER = queues.dispatcher_address(ACCOUNT)
+DISPATCHER = dispatcher_address(ACCOUNT)
 STAFF = {"ann": "21", "bob": "22", "cat": "23"}
 CALLERS, BOSS, QUEUE_NUMBERS = ["51", "52", "53"], "60", {"q": "70", "r": "71"}
 PHONES = [*CALLERS, *STAFF.values(), BOSS]
@@ -59,7 +64,7 @@ class CallCentre(VirtualSystem):
         self.phones_are_eager = True
 
     def tell_agent(self, name, request, *fields):
-        self.host.send(agents.agent_address(ACCOUNT, name), request("user", *fields))
+        self.host.send(agent_address(ACCOUNT, name), request("user", *fields))
 
     def of_type(self, kind):
         return [each for each in self.host.records.values() if isinstance(each, kind)]
@@ -129,7 +134,7 @@ class CallCentre(VirtualSystem):
                     request = agents.Supervise(
                         "user", ls.choose(talking or [name]), mode, f"s{next(self.ids)}"
                     )
-                    self.host.send(agents.supervisor_address(ACCOUNT, BOSS), request)
+                    self.host.send(supervisor_address(ACCOUNT, BOSS), request)
             case "rare":
                 self.do_something_rare()
 
@@ -205,7 +210,7 @@ class CallCentre(VirtualSystem):
             if agent.state == State.ANSWERED:
                 assert ends[agent.offer.caller, agent.offer.call_id].state == LineState.CONNECTED
         for member in self.rows(Member):
-            agent = self.host.records.get(agents.agent_address(ACCOUNT, member.presence.agent))
+            agent = self.host.records.get(agent_address(ACCOUNT, member.presence.agent))
             assert not member.reserved or (agent and agent.offer), (
                 f"{member.presence.agent} stays reserved"
             )
@@ -244,7 +249,7 @@ def may_take_it(agent, settings, waited_ms):
 async def call_centre():
     centre = CallCentre()
     for number in PHONES:
-        centre.host.send(hlr.entry_address(ACCOUNT, number), hlr.Put("", hlr.Profile()))
+        centre.host.send(entry_address(ACCOUNT, number), hlr.Put("", hlr.Profile()))
     centre.host.send(DISPATCHER, queues.Configure("user", tuple(map(any_settings, QUEUE_NUMBERS))))
     await ls.settle()
     centre.act(kind=Action.ATTACH, trunk="t", outbound=True)
@@ -272,7 +277,7 @@ async def call_centre():
         for end in centre.busy_ends():
             centre.act_on(end, "HANG_UP")
     await centre.check_settled()
-    kinds = {address.split("/")[1] for address in centre.host.records}
+    kinds = {kind_of(address) for address in centre.host.records}
     assert not kinds & {"visit", "supervisor"}, f"something is left over: {kinds}"
     assert not centre.busy_ends() and not centre.rows(Caller)
     assert {each.state for each in centre.of_type(Agent)} <= {State.LOGGED_OUT}, "an agent is stuck"

@@ -4,8 +4,10 @@ from functools import partial
 
 from tests.support.switch_model import ACCOUNT, GRACE_S, TERMS, Gateway, Switch
 from trunkline import lockstep as ls
-from trunkline.hlr import messages as hlr
-from trunkline.phones import messages as phones
+from trunkline.machine.addresses import kind_of
+from trunkline.protocol import hlr
+from trunkline.protocol.addresses import entry_address, line_address
+from trunkline.protocol.lines import Attach, Detach, Dial, Inspect, SetQueue, State, Watch
 from trunkline.simulator import messages as sim
 from trunkline.simulator import wire
 from trunkline.simulator.audit import CALLEE, CALLER, RECORD, Audit
@@ -38,7 +40,7 @@ async def subscribers():
     await ls.settle()
     for run in ls.choose([["r"], ["r"], ["old", "r"]]):
         if ls.choose([False, True]):
-            await tell_all(sim.Retire())
+            await tell_all(sim.Dismiss())
         await tell_all(sim.Enrol(sim.Plan(run, ACCOUNT, len(numbers), ls.randint(0, 9_999), HASTY)))
         await ls.sleep(RECONNECTED_S)
         await ls.settle()
@@ -63,9 +65,9 @@ async def subscribers():
     drained = [event for event in host.events if isinstance(event, sim.Drained)]
     assert len(drained) == len(numbers), "a subscriber never finished its last call"
     assert not (found := violations(switch)), found
-    await tell_all(sim.Retire())
+    await tell_all(sim.Dismiss())
     await ls.settle()
-    assert all(line.state == phones.State.DISCONNECTED for line in switch.controllers.values())
+    assert all(line.state == State.DISCONNECTED for line in switch.controllers.values())
 
 
 def violations(switch):
@@ -140,13 +142,13 @@ async def administer(switch):
     for turn in range(ls.randint(0, 6)):
         await ls.sleep(ls.choose([0, 0.1, 0.3]))
         number, unary = ls.choose(NUMBERS), ("script", 0, True)
-        entry, line = hlr.entry_address(ACCOUNT, number), phones.line_address(ACCOUNT, number)
+        entry, line = entry_address(ACCOUNT, number), line_address(ACCOUNT, number)
         requests = [
-            (line, phones.Inspect(*unary)),
-            (line, phones.Attach(*unary, "unary", 0, False, 300)),
-            (line, phones.Detach(*unary)),
-            (line, phones.Dial(*unary, f"{number}:u{turn}", ls.choose(NUMBERS), TERMS.give_up_ms)),
-            (line, ls.choose([phones.SetQueue(""), phones.Watch("nobody", False)])),
+            (line, Inspect(*unary)),
+            (line, Attach(*unary, "unary", 0, False, 300)),
+            (line, Detach(*unary)),
+            (line, Dial(*unary, f"{number}:u{turn}", ls.choose(NUMBERS), TERMS.give_up_ms)),
+            (line, ls.choose([SetQueue(""), Watch("nobody", False)])),
             (entry, hlr.Create("script", hlr.Profile())),
             (entry, hlr.Put("script", hlr.Profile("renamed"))),
             (entry, hlr.Delete("script")),
@@ -177,9 +179,7 @@ async def monkeys(is_stalled=False):
         if "trunk" not in client.where:
             await ls.settle()
             legs = [leg for leg in switch.controllers.values() if leg.trunk]
-            assert all(leg.state == phones.State.IDLE for leg in legs), (
-                "a detached trunk has a call"
-            )
+            assert all(leg.state == State.IDLE for leg in legs), "a detached trunk has a call"
         client.act(Action.DETACH)
     await ls.sleep(LONG_ENOUGH_S)
     await ls.settle()
@@ -187,7 +187,7 @@ async def monkeys(is_stalled=False):
     waiting = {c.name: c.gateway.ledger.unacknowledged for c in clients}
     assert not any(waiting.values()), f"actions were never acknowledged: {waiting}"
     for address, record in switch.host.records.items():
-        assert address.split("/")[1] in ("line", "entry"), f"{address} was never forgotten"
+        assert kind_of(address) in ("line", "entry"), f"{address} was never forgotten"
         assert record.state.name in ("DISCONNECTED", "DETACHED"), f"{address} is still attached"
 
 

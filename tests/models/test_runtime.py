@@ -13,7 +13,7 @@ from trunkline.runtime.journal import KEPT_MS, replay
 from trunkline.runtime.partitions import PARTITIONS, partition_of
 from trunkline.runtime.replica import Replica
 from trunkline.runtime.service import Service
-from trunkline.runtime.store import FencedError, StoreUnavailableError
+from trunkline.store.interface import FencedError, StoreUnavailableError
 
 LEASE_MS, HEARTBEAT_S, TIMEOUT_MS = 3_000, 0.5, 700
 ADDRESSES = [f"test/diary/{name}" for name in "abcd"]

@@ -8,7 +8,7 @@ from tests.support.simulated_store import SimulatedServer, SimulatedStore
 from trunkline.machine import Timeout
 from trunkline.runtime.partitions import PARTITIONS, partition_of, rebalance
 from trunkline.runtime.replica import Replica
-from trunkline.runtime.store import StoreUnusableError
+from trunkline.store.interface import StoreUnusableError
 
 FIRST = ADDRESSES[0]
 

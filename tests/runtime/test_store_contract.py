@@ -7,9 +7,9 @@ import pytest
 from tests.support.cluster import Cluster, system_binary
 from tests.support.simulated_store import SimulatedServer, SimulatedStore
 from tests.support.waiting import eventually
-from trunkline.runtime import redis_layout
-from trunkline.runtime.redis_store import RedisStore
-from trunkline.runtime.store import MAILBOX, Commit, Entry, FencedError
+from trunkline.store import redis_layout
+from trunkline.store.interface import MAILBOX, Commit, Entry, FencedError
+from trunkline.store.redis_store import RedisStore
 
 LONG_MS = 600_000
 
@@ -62,12 +62,12 @@ async def assert_fenced(store, replica, sequence):
     assert "stale" not in (await store.load(0))[0]
 
 
-async def test_records_and_journals_are_written_deleted_and_retired(join):
+async def test_records_and_journals_are_written_deleted_and_trimmed(join):
     store = await join("a")
     many = {f"k{n}": b"\xff\x00" for n in range(9_000)}
     await store.commit("a", Commit(1, records={0: many, 1: {"x": b"1"}}, journal={0: b"one"}))
     await store.commit("a", Commit(2, records={1: {"x": None, "y": b"2"}}, journal={0: b"two"}))
-    await store.commit("a", Commit(3, journal={0: b"three"}, retired={0: 1}))
+    await store.commit("a", Commit(3, journal={0: b"three"}, trimmed={0: 1}))
     assert await store.load(0) == (many, [b"two", b"three"])
     assert await store.load(1) == ({"y": b"2"}, [])
 

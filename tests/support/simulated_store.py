@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from trunkline.runtime.store import MAILBOX, Entry, FencedError, Poll
+from trunkline.store.interface import MAILBOX, Entry, FencedError, Poll
 
 
 class SimulatedServer:
@@ -82,7 +82,7 @@ class SimulatedStore:
             server.records[service, partition] = {k: v for k, v in merged.items() if v is not None}
         for partition, entry in commit.journal.items():
             server.journals[service, partition].append(entry)
-        for partition, count in commit.retired.items():
+        for partition, count in commit.trimmed.items():
             del server.journals[service, partition][:count]
         for source, position in commit.consumed.items():
             stream = server.streams[self._stream(replica, source)]

@@ -8,21 +8,22 @@ from collections import Counter, defaultdict
 from itertools import count
 
 from trunkline import lockstep as ls
-from trunkline.access.grants import OPERATOR
 from trunkline.client.ledger import Ledger
-from trunkline.hlr import messages as hlr
 from trunkline.hlr.machine import ENTRY
 from trunkline.machine import EDGE, ClientLost
 from trunkline.phones import wire
-from trunkline.phones.actions import StreamActions, Terms
+from trunkline.phones.actions import Policy, StreamActions
 from trunkline.phones.calls import IN_CALL, Controller
-from trunkline.phones.messages import CallEnded
 from trunkline.phones.service import PHONES
+from trunkline.protocol import hlr
+from trunkline.protocol.addresses import entry_address
+from trunkline.protocol.calls import CallEnded
+from trunkline.rpc.access.grants import OPERATOR
 from trunkline.v1.phones_pb2 import Action, AttachRequest
 
 ACCOUNT = "a"
 GRACE_S, DEAF_S = 0.6, 0.5
-TERMS = Terms(250, round(GRACE_S * 1_000), lambda parent: ("", ""))
+POLICY = Policy(250, round(GRACE_S * 1_000), lambda parent: ("", ""))
 
 
 class Switch:
@@ -39,7 +40,7 @@ class Switch:
 
     def provision(self, *numbers):
         for number in numbers:
-            self.host.send(hlr.entry_address(ACCOUNT, number), hlr.Put("", hlr.Profile()))
+            self.host.send(entry_address(ACCOUNT, number), hlr.Put("", hlr.Profile()))
 
     @property
     def records(self):
@@ -145,7 +146,7 @@ class Gateway:
         greeting = AttachRequest(
             account=ACCOUNT, attachment_id=self._id, generation=self._generation
         )
-        actions = StreamActions(self._client, greeting, TERMS, OPERATOR)
+        actions = StreamActions(self._client, greeting, POLICY, OPERATOR)
         self._stream = ls.spawn(self._serve, self._client, actions, name=f"stream {self._client}")
         for fields in self.ledger.to_resend():
             self._write(fields)

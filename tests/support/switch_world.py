@@ -3,9 +3,11 @@
 from itertools import count
 
 from tests.support.world import World
-from trunkline.hlr import messages as hlr
 from trunkline.machine import ClientLost
-from trunkline.phones import messages as m
+from trunkline.protocol import hlr
+from trunkline.protocol.addresses import entry_address, line_address, trunk_address
+from trunkline.protocol.calls import CallEnded
+from trunkline.protocol.lines import Answer, Attach, Detach, Dial, HangUp, Reject
 from trunkline.scenario.virtual import MACHINES
 
 GRACE_MS = 15_000
@@ -19,28 +21,28 @@ class SwitchWorld(World):
 
     def provision(self, *numbers):
         for number in numbers:
-            self.deliver(hlr.entry_address("a", number), hlr.Put("", hlr.Profile()))
+            self.deliver(entry_address("a", number), hlr.Put("", hlr.Profile()))
         self.settle()
 
     def phone(self, number, client_id=None):
-        return Handset(self, m.line_address("a", number), number, client_id or number).attach()
+        return Handset(self, line_address("a", number), number, client_id or number).attach()
 
     def trunk(self, name, outbound=False, client_id=None):
-        trunk = Handset(self, m.trunk_address("a", name), name, client_id or name, outbound)
+        trunk = Handset(self, trunk_address("a", name), name, client_id or name, outbound)
         return trunk.attach()
 
     def delete(self, number):
-        self.deliver(hlr.entry_address("a", number), hlr.Delete(""))
+        self.deliver(entry_address("a", number), hlr.Delete(""))
         self.settle()
 
     def attachment_in_hlr(self, number):
-        attachment = self.records[hlr.entry_address("a", number)].number.attachment
+        attachment = self.records[entry_address("a", number)].number.attachment
         return attachment and attachment.id
 
     @property
     def calls(self):
         """Each record as (id, whether answered, cause)."""
-        ended = (event.call for event in self.events if isinstance(event, m.CallEnded))
+        ended = (event.call for event in self.events if isinstance(event, CallEnded))
         return [(call.id, call.answer_time is not None, call.cause) for call in ended]
 
 
@@ -82,7 +84,7 @@ class Handset:
         return call.id, call.answer_time is not None, call.cause
 
     def act(self, kind, *fields, **named):
-        is_resume = kind is m.Attach and fields[2]
+        is_resume = kind is Attach and fields[2]
         sequence = 0 if is_resume else next(self._sequence)
         self.sent.append(kind(self.client, sequence, False, *fields, **named))
         self.world.deliver(self.address, self.sent[-1])
@@ -90,7 +92,7 @@ class Handset:
 
     def attach(self, resume=False):
         self.generation += 1
-        return self.act(m.Attach, self.id, self.generation, resume, GRACE_MS, self.outbound)
+        return self.act(Attach, self.id, self.generation, resume, GRACE_MS, self.outbound)
 
     def resume(self):
         return self.attach(resume=True)
@@ -100,17 +102,17 @@ class Handset:
 
     def dial(self, callee, request_id="c", caller_id=""):
         call_id = f"{self.name}:{request_id}"
-        self.act(m.Dial, call_id, callee, GIVE_UP_MS, caller_id=caller_id)
+        self.act(Dial, call_id, callee, GIVE_UP_MS, caller_id=caller_id)
         return call_id
 
     def answer(self, call_id=None):
-        return self.act(m.Answer, call_id or self.last.call.id)
+        return self.act(Answer, call_id or self.last.call.id)
 
     def reject(self, call_id=None):
-        return self.act(m.Reject, call_id or self.last.call.id)
+        return self.act(Reject, call_id or self.last.call.id)
 
     def hang_up(self, call_id=None):
-        return self.act(m.HangUp, call_id or self.last.call.id)
+        return self.act(HangUp, call_id or self.last.call.id)
 
     def detach(self):
-        return self.act(m.Detach)
+        return self.act(Detach)

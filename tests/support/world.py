@@ -5,30 +5,25 @@ from collections import defaultdict
 from msgspec import msgpack
 
 from trunkline.machine import Step
-from trunkline.machine.effects import Fault, Publish, RootSpan, Send, Tell, Traced, WakeAt
-from trunkline.machine.step import Rows
+from trunkline.machine.interpreter import Interpreter
 
 
-class World:
+class World(Interpreter):
     """Messages stay in flight until `settle`, which delivers them in the order they were sent."""
 
     def __init__(self, *machines):
+        super().__init__(machines, as_stored=True)
         self.now = 1_000_000
-        self.records = {}
         self.in_flight = []
         self.told = defaultdict(list)
         self.events = []
         self.spans = []
         self.faults = []
         self.allows_faults = False
-        self._machines = {machine.kind: machine for machine in machines}
-        self._rows = defaultdict(Rows)
         self._wakes = []
 
     def deliver(self, address, message):
-        machine = self._machine(address)
-        message = machine.decode_message(msgpack.encode(message))
-        self._run(address, lambda record, step: machine.deliver(record, message, step))
+        self._step(address, self._machine_at(address).decode_message(msgpack.encode(message)))
 
     def settle(self):
         while self.in_flight:
@@ -39,33 +34,32 @@ class World:
         while self._wakes and min(self._wakes)[0] <= end:
             self._wakes.sort()
             self.now, address = self._wakes.pop(0)
-            self._run(address, self._machine(address).wake)
+            self._step(address, None)
             if settle:
                 self.settle()
         self.now = end
 
-    def _machine(self, address):
-        return self._machines[address.split("/")[1]]
+    def _step(self, address, message):
+        step = Step(self.now, address, tracing=True)
+        self._run(step, message)
+        self._carry_out(address, step.effects)
 
-    def _run(self, address, act):
-        machine, step = self._machine(address), Step(self.now, address, tracing=True)
-        step.rows = self._rows[address]
-        record = act(self.records.pop(address, None) or machine.create(address), step)
-        if step.rows or not (machine.vacant and machine.vacant(record)):
-            self.records[address] = machine.decode_record(msgpack.encode(record))
-        for effect in step.effects:
-            match effect:
-                case Send(receiver, message):
-                    self.in_flight.append((receiver, message))
-                case Tell(client, message):
-                    self.told[client].append(message)
-                case Publish(event):
-                    self.events.append(event)
-                case Traced() | RootSpan():
-                    self.spans.append(effect)
-                case WakeAt(deadline):
-                    self._wakes.append((deadline, address))
-                case Fault(error=error) if not self.allows_faults:
-                    raise error
-                case Fault():
-                    self.faults.append(effect)
+    def _send(self, address, message):
+        self.in_flight.append((address, message))
+
+    def _tell(self, address, client, message):
+        self.told[client].append(message)
+
+    def _publish(self, event):
+        self.events.append(event)
+
+    def _wake_at(self, address, deadline):
+        self._wakes.append((deadline, address))
+
+    def _trace(self, span):
+        self.spans.append(span)
+
+    def _fault(self, fault):
+        if not self.allows_faults:
+            raise fault.error
+        self.faults.append(fault)

@@ -1,6 +1,6 @@
 import pytest
 
-from trunkline.channels import open_channel
+from trunkline.rpc.channels import open_channel
 
 
 @pytest.fixture

@@ -14,10 +14,10 @@ from tests.support.otlp import Receiver
 from tests.support.raw_stream import RawStream
 from tests.support.refusals import refusal
 from tests.support.waiting import collect, eventually, until
-from trunkline.access import tokens
-from trunkline.channels import open_channel
 from trunkline.client import Action, Agent, Client, Line, Queue
-from trunkline.timers.app import FIRE, make_app
+from trunkline.rpc.access import tokens
+from trunkline.rpc.channels import open_channel
+from trunkline.runtime.celery_app import FIRE, make_app
 
 ADMIN_TOKEN = "the-operator-s-own-token"
 ROLES = ("admin", "supervisor", "agent", "phone", "viewer")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from tests.support.api import METHODS, kind_of, path_of
 from tests.support.cluster import Cluster, health
-from trunkline.runtime.rpc import encode_token
+from trunkline.rpc.servicing import encode_token
 from trunkline.v1.phones_pb2 import Action
 
 pytestmark = pytest.mark.slow

@@ -15,7 +15,7 @@ import pytest
 from tests.support.cluster import PASSWORD, Cluster, read_until, started, system_binary
 from tests.support.waiting import collect, eventually
 from trunkline.client import Agent, Client, EndCause, Line, Queue
-from trunkline.runtime.store import FORMAT_VERSION
+from trunkline.store.interface import FORMAT_VERSION
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests/fixtures"

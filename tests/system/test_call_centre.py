@@ -12,7 +12,6 @@ from tests.support.otlp import Receiver
 from tests.support.refusals import refusal
 from tests.support.waiting import collect, eventually, until
 from tests.test_scenarios import SCENARIOS
-from trunkline.agents import messages as agents
 from trunkline.client import (
     Agent,
     AgentEvent,
@@ -24,7 +23,7 @@ from trunkline.client import (
     SkillStep,
     Supervision,
 )
-from trunkline.queues import messages as queues
+from trunkline.protocol import agents, queues
 from trunkline.v1.queues_pb2 import ListQueuesRequest
 from trunkline.v1.queues_pb2_grpc import QueuesServiceStub
 

@@ -7,8 +7,8 @@ import grpc
 
 from tests.support.cluster import health
 from tests.support.waiting import until
-from trunkline.channels import open_channel
 from trunkline.client import Client
+from trunkline.rpc.channels import open_channel
 from trunkline.runtime.partitions import PARTITIONS
 from trunkline.timers.sweeps import RECENT_S, Moment, Pulse
 

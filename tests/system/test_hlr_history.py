@@ -6,8 +6,8 @@ from random import Random
 import grpc
 
 from trunkline import lockstep as ls
-from trunkline.channels import open_channel
 from trunkline.lockstep import generators
+from trunkline.rpc.channels import open_channel
 from trunkline.v1 import hlr_pb2 as pb
 from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
 

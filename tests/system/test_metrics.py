@@ -11,7 +11,7 @@ from tests.support.cluster import Cluster, fetch, system_binary
 from tests.support.otlp import Receiver
 from tests.support.waiting import eventually, until
 from trunkline.client import Agent, Client, Line, Queue
-from trunkline.runtime import metrics
+from trunkline.telemetry import metrics
 
 SERVICES = ("hlr", "phones", "queues", "agents", "timers", "beat")
 

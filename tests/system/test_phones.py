@@ -10,7 +10,9 @@ from tests.support.raw_stream import RawStream
 from tests.support.refusals import refusal
 from tests.support.waiting import collect
 from trunkline.client import Action, Call, Client, EndCause, Line, Queue
-from trunkline.phones import messages
+from trunkline.protocol.addresses import line_address
+from trunkline.protocol.calls import Cause
+from trunkline.protocol.lines import State
 from trunkline.runtime.partitions import partition_of
 from trunkline.simulator import messages as simulator
 from trunkline.simulator import run
@@ -25,8 +27,8 @@ def phones(channel):
 
 
 def test_the_machines_and_the_api_number_things_alike():
-    assert all(Line.State.Value(each.name) == each for each in messages.State)
-    assert all(EndCause.Value(f"END_CAUSE_{each.name}") == each for each in messages.Cause)
+    assert all(Line.State.Value(each.name) == each for each in State)
+    assert all(EndCause.Value(f"END_CAUSE_{each.name}") == each for each in Cause)
     assert all(simulator_pb2.Simulation.State.Value(e.name) == e for e in run.State if e)
     kinds = ("ATTACH", "DETACH", "DIAL", "ANSWER", "REJECT", "HANG_UP")
     assert all(Action.Kind.Value(kind) == getattr(simulator, kind) for kind in kinds)
@@ -42,7 +44,7 @@ def test_every_service_reports_its_health(switch, name):
 async def test_two_phones_on_different_replicas_complete_a_call(switch, account, swap):
     owners = switch.owners("phones")
     by_owner = {
-        owners[partition_of(messages.line_address(account, str(number)))]: str(number)
+        owners[partition_of(line_address(account, str(number)))]: str(number)
         for number in range(100)
     }
     first, second = by_owner.values()
@@ -232,7 +234,7 @@ async def test_lines_and_calls_are_listed_once_whatever_the_page_size(client, ph
 
 async def test_deleting_listed_lines_between_pages_hides_no_other(client, phones, account):
     candidates = (str(number) for number in range(10_000, 30_000))
-    numbers = [n for n in candidates if partition_of(messages.line_address(account, n)) == 0]
+    numbers = [n for n in candidates if partition_of(line_address(account, n)) == 0]
     await client.provision_numbers(numbers)
     await client.get_line(numbers[-1])
     request, seen = pb.ListLinesRequest(account=account, page_size=200), []

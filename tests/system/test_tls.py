@@ -11,8 +11,8 @@ from tests.support.cluster import free_port, health, run
 from tests.support.stores import AWKWARD, SecureStores
 from tests.support.waiting import eventually, until
 from trunkline.client import Client, EndCause, Line, Tls, TrunklineError
-from trunkline.runtime import redis_url
-from trunkline.runtime.store import StoreUnusableError
+from trunkline.store import redis_url
+from trunkline.store.interface import StoreUnusableError
 
 
 def serving(tls, mutual):

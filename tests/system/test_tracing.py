@@ -6,9 +6,9 @@ import pytest
 from tests.support.cluster import run
 from tests.support.otlp import Receiver
 from tests.support.waiting import collect, until
+from trunkline.base.rates import RateLimit
 from trunkline.client import Client, Line
-from trunkline.rates import RateLimit
-from trunkline.runtime.tracing import Tracing
+from trunkline.telemetry.tracing import Tracing
 
 TRACE_ID, PARENT_ID = "0af7651916cd43dd8448eb211c80319c", "b7ad6b7169203331"
 PARENT = f"00-{TRACE_ID}-{PARENT_ID}-01"

@@ -12,8 +12,8 @@ from tests.support.browser import chromium, expect
 from tests.support.certificates import issue
 from tests.support.cluster import Cluster, free_port
 from tests.support.otlp import Receiver
-from trunkline.access import tokens
 from trunkline.client import Agent, Client, Line, Queue
+from trunkline.rpc.access import tokens
 from trunkline.wallboard import session
 
 pytestmark = pytest.mark.slow

@@ -6,7 +6,25 @@ from typing import Any
 from msgspec.structs import replace
 
 from trunkline.agents import offers
-from trunkline.agents.messages import (
+from trunkline.agents.record import (
+    ANSWERED,
+    BUSY,
+    LOGGED_OUT,
+    PAUSED,
+    READY,
+    RINGING,
+    SYNC,
+    UNREACHABLE,
+    WRAPUP,
+    Agent,
+    settle,
+)
+from trunkline.base.reasons import Reason
+from trunkline.machine import Address, Loaded, Machine, Message, Step, Timeout, on
+from trunkline.machine.table import Handler
+from trunkline.protocol import hlr
+from trunkline.protocol.addresses import agent_address, entry_address, line_address
+from trunkline.protocol.agents import (
     MAX_MEMBERSHIPS,
     Configure,
     ConnectCancel,
@@ -33,38 +51,19 @@ from trunkline.agents.messages import (
     Updated,
     WrapupOver,
 )
-from trunkline.agents.record import (
-    ANSWERED,
-    BUSY,
-    LOGGED_OUT,
-    PAUSED,
-    READY,
-    RINGING,
-    SYNC,
-    UNREACHABLE,
-    WRAPUP,
-    Agent,
-    settle,
-)
-from trunkline.hlr import messages as hlr
-from trunkline.machine import Loaded, Machine, Message, Step, Timeout, on
-from trunkline.machine.table import Handler
-from trunkline.phones.messages import (
+from trunkline.protocol.calls import (
     Accepted,
     Held,
-    LineChanged,
     Pressed,
     Redirect,
-    Refusal,
     Refused,
     Release,
     Released,
     Ringing,
     Signal,
-    Watch,
-    line_address,
 )
-from trunkline.reasons import Reason
+from trunkline.protocol.lines import LineChanged, Watch
+from trunkline.protocol.refusal import Refusal
 
 REQUEST_IDS_KEPT = 8
 
@@ -92,7 +91,7 @@ def admit(agent: Agent, request: Request, step: Step) -> bool:
 def configure(agent: Agent, request: Configure, step: Step) -> None:
     before, agent.profile = agent.profile, request.profile
     if before is None or before.phone != request.profile.phone:
-        entry = hlr.entry_address(agent.account, request.profile.phone)
+        entry = entry_address(agent.account, request.profile.phone)
         step.send(entry, hlr.Create("", hlr.Profile()))
     if before is None:
         agent.state_since, agent.stats = step.now, Stats()
@@ -188,6 +187,11 @@ def _trace_of(agent: Agent, message: Message) -> str:
     )
 
 
+def _new_agent(address: Address) -> Agent:
+    account, name = agent_address.parse(address)
+    return Agent(LOGGED_OUT, account=account, name=name)
+
+
 _ON_A_CALL = (RINGING, ANSWERED)
 _RESTING = (LOGGED_OUT, SYNC, READY, WRAPUP, PAUSED, BUSY, UNREACHABLE)
 _FACTS: dict[type[Message], Callable[[Agent, Any, Step], None]] = {
@@ -233,9 +237,7 @@ AGENT = Machine(
         on(State, Observe, offers.observe),
         on(State, Observing, offers.observing),
     ],
-    create=lambda address: Agent(
-        LOGGED_OUT, account=address.split("/")[2], name=address.split("/")[3]
-    ),
+    create=_new_agent,
     vacant=lambda agent: agent.profile is None and agent.state == LOGGED_OUT,
     guards={
         Request: admit,

@@ -1,6 +1,10 @@
 """An agent's part in a queue's call: between the visit on one side, and the phone on the other."""
 
-from trunkline.agents.messages import (
+from trunkline.agents.record import ANSWERED, READY, Agent, publish, settle, state_of
+from trunkline.base.reasons import Reason
+from trunkline.machine import Address, Message, Step, Timeout
+from trunkline.protocol.addresses import line_address, supervisor_address
+from trunkline.protocol.agents import (
     ConnectCancel,
     ConnectConfirm,
     ConnectReq,
@@ -16,31 +20,26 @@ from trunkline.agents.messages import (
     State,
     Unobservable,
     WrapupOver,
-    supervisor_address,
 )
-from trunkline.agents.record import ANSWERED, READY, Agent, publish, settle, state_of
-from trunkline.machine import Message, Step, Timeout
-from trunkline.phones.messages import (
+from trunkline.protocol.calls import (
     REJECTIONS,
     Accepted,
     AlsoHear,
-    Availability,
     Cause,
     Held,
     Offer,
     Party,
     Pressed,
     Redirect,
-    Refusal,
     Refused,
     Release,
     Released,
     Ringing,
     Signal,
-    line_address,
 )
-from trunkline.queues.messages import ConnectAccepted, ConnectResp, ConnectRetry, FromPhone
-from trunkline.reasons import Reason
+from trunkline.protocol.lines import Availability
+from trunkline.protocol.queues import ConnectAccepted, ConnectResp, ConnectRetry, FromPhone
+from trunkline.protocol.refusal import Refusal
 
 RELEASE_WAIT_MS = 30_000
 UNREACHED_DELAY_MS = 1_000
@@ -281,7 +280,7 @@ def _note_if_gone(agent: Agent, cause: Cause) -> None:
         agent.phone = Availability.UNREACHABLE
 
 
-def _line(agent: Agent) -> str:
+def _line(agent: Agent) -> Address:
     return line_address(agent.account, agent.offer_phone)
 
 

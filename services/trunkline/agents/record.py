@@ -4,7 +4,9 @@ What the agent wants (to be logged in, to pause) is kept apart from what they ar
 change those facts, and `settle` alone decides the state.
 """
 
-from trunkline.agents.messages import (
+from trunkline.machine import Record, Step
+from trunkline.protocol.addresses import dispatcher_address, line_address
+from trunkline.protocol.agents import (
     ConnectWin,
     Missed,
     Mode,
@@ -17,9 +19,7 @@ from trunkline.agents.messages import (
     Stats,
     counted,
 )
-from trunkline.machine import Record, Step
-from trunkline.phones.messages import Availability, Watch, line_address
-from trunkline.queues.messages import dispatcher_address
+from trunkline.protocol.lines import Availability, Watch
 
 LOGGED_OUT, SYNC, READY, RINGING, ANSWERED, WRAPUP, PAUSED, BUSY, UNREACHABLE = State
 

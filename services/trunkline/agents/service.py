@@ -1,23 +1,23 @@
 """Puts the agents service together."""
 
 from trunkline.agents.machine import AGENT
-from trunkline.agents.messages import EVENTS, Reply
 from trunkline.agents.servicer import AgentsServicer
 from trunkline.agents.supervisor import SUPERVISOR
 from trunkline.agents.telemetry import AgentMetrics
+from trunkline.protocol.agents import EVENTS, Reply
+from trunkline.rpc.serving import Server
+from trunkline.runtime.countdowns import Countdowns
 from trunkline.runtime.host import Host
+from trunkline.runtime.hosting import serve_machines
 from trunkline.runtime.service import Service
-from trunkline.runtime.serving import Server
-from trunkline.runtime.settings import Settings
-from trunkline.timers.countdowns import Countdowns
+from trunkline.store.settings import StoreSettings
 from trunkline.v1 import agents_pb2
 
 AGENTS = Service("agents", [AGENT, SUPERVISOR], notifications=[Reply], events=EVENTS)
 
 
-async def serve(settings: Settings) -> None:
-    server = Server(settings)
-    host = Host(AGENTS, settings.store_url, Countdowns(settings).issue)
+async def serve(server: Server, store: StoreSettings) -> None:
+    host = Host(AGENTS, store.url, Countdowns(store).issue)
     AgentMetrics(server.metrics, host)
     server.add(agents_pb2.DESCRIPTOR, AgentsServicer(host))
-    await server.run(host)
+    await serve_machines(server, host)

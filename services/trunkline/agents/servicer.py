@@ -8,12 +8,16 @@ from typing import Any
 
 from google.protobuf.empty_pb2 import Empty
 
-from trunkline import names
-from trunkline.agents import messages, wire
-from trunkline.agents.messages import Mode, Reply, Request, agent_address, supervisor_address
-from trunkline.reasons import Reason, RefusedError
+from trunkline.agents import wire
+from trunkline.base import names
+from trunkline.base.proto_times import milliseconds
+from trunkline.base.reasons import Reason, RefusedError
+from trunkline.machine import Address
+from trunkline.protocol import agents as messages
+from trunkline.protocol.addresses import agent_address, supervisor_address
+from trunkline.protocol.agents import Mode, Reply, Request
+from trunkline.rpc.servicing import Context, decode_token, encode_token, page_size
 from trunkline.runtime.host import Host
-from trunkline.runtime.rpc import Context, decode_token, encode_token, milliseconds, page_size
 from trunkline.runtime.watching import watch_events
 from trunkline.v1 import agents_pb2 as pb
 
@@ -123,7 +127,7 @@ class AgentsServicer:
         return [wire.to_agent(record, now) for record in records if record.profile]
 
 
-def _address(request: Any) -> str:
+def _address(request: Any) -> Address:
     return agent_address(names.account(request.account), names.name(request.agent, "agent"))
 
 

@@ -2,7 +2,11 @@
 
 from enum import IntEnum
 
-from trunkline.agents.messages import (
+from trunkline.base.names import call_id_of
+from trunkline.base.reasons import Reason
+from trunkline.machine import Address, Machine, Message, Record, Step, Timeout, ignore, on, postpone
+from trunkline.protocol.addresses import agent_address, line_address, supervisor_address
+from trunkline.protocol.agents import (
     Mode,
     Observable,
     Observe,
@@ -11,11 +15,8 @@ from trunkline.agents.messages import (
     Supervise,
     Supervised,
     Unobservable,
-    agent_address,
 )
-from trunkline.machine import Machine, Message, Record, Step, Timeout, ignore, on, postpone
-from trunkline.names import call_id_of
-from trunkline.phones.messages import (
+from trunkline.protocol.calls import (
     Accepted,
     AlsoHear,
     Cause,
@@ -24,15 +25,13 @@ from trunkline.phones.messages import (
     Party,
     Pressed,
     Redirect,
-    Refusal,
     Refused,
     Release,
     Released,
     Ringing,
     Signal,
-    line_address,
 )
-from trunkline.reasons import Reason
+from trunkline.protocol.refusal import Refusal
 
 WAIT_MS = 30_000
 """For each thing that it waits for: the agent's reply, the answer, or the phone's hang-up."""
@@ -175,12 +174,12 @@ def _reply(record: Supervisor, refusal: Refusal | None, step: Step) -> None:
     record.asker = ""
 
 
-def _line(record: Supervisor) -> str:
+def _line(record: Supervisor) -> Address:
     return line_address(record.account, record.number)
 
 
-def _new_supervisor(address: str) -> Supervisor:
-    account, number = address.split("/")[2:]
+def _new_supervisor(address: Address) -> Supervisor:
+    account, number = supervisor_address.parse(address)
     return Supervisor(IDLE, account=account, number=number)
 
 

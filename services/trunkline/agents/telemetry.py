@@ -3,10 +3,10 @@
 import time
 from collections import Counter, defaultdict
 
-from trunkline.agents.messages import State
 from trunkline.agents.record import Agent
+from trunkline.protocol.agents import State
 from trunkline.runtime.host import Host
-from trunkline.runtime.metrics import BoundedLabels, Metrics
+from trunkline.telemetry.metrics import BoundedLabels, Metrics
 
 
 class AgentMetrics:

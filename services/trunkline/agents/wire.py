@@ -1,7 +1,9 @@
 """Translates between the agents API and the machines' messages."""
 
-from trunkline import names
-from trunkline.agents.messages import (
+from trunkline.agents.record import Agent, until
+from trunkline.base import names
+from trunkline.base.proto_times import duration, timestamp
+from trunkline.protocol.agents import (
     MAX_MEMBERSHIPS,
     Missed,
     Profile,
@@ -10,8 +12,6 @@ from trunkline.agents.messages import (
     Supervised,
     Updated,
 )
-from trunkline.agents.record import Agent, until
-from trunkline.runtime.rpc import duration, timestamp
 from trunkline.v1 import agents_pb2 as pb
 
 MAX_SETTINGS_BYTES = 6_144

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from amqp import Message as AmqpMessage
 from kombu import Connection, Exchange, Producer, Queue
 
-from trunkline.runtime import redis_url
-from trunkline.runtime.amqp_url import TIMEOUT_S, AmqpUrl
-from trunkline.timers.app import store_transport
+from trunkline.base.amqp_url import TIMEOUT_S, AmqpUrl
+from trunkline.runtime.celery_app import store_transport
+from trunkline.store import redis_url
 
 EVENTS, COMMANDS, DEAD = "trunkline.events", "trunkline.commands", "trunkline.dead"
 MAX_DEAD = 10_000

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
-from trunkline import durations, names
+from trunkline.base import durations, names
+from trunkline.base.names import InvalidInputError
+from trunkline.base.plain_json import to_plain
 from trunkline.client import Client
-from trunkline.names import InvalidInputError
-from trunkline.plain_json import to_plain
 
 MAX_BYTES = 65_536
 

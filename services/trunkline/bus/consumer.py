@@ -8,15 +8,15 @@ from typing import Any
 import grpc
 from msgspec import json
 
+from trunkline.base.names import InvalidInputError, quoted
+from trunkline.base.reasons import Reason
 from trunkline.bus import commands
 from trunkline.bus.brokers import DEAD, UNREADABLE, Broker, BrokerError, Delivery, Outgoing
 from trunkline.bus.commands import Command, Query
 from trunkline.client import TrunklineError
-from trunkline.names import InvalidInputError, quoted
-from trunkline.reasons import Reason
-from trunkline.runtime.redis_layout import Keys
-from trunkline.runtime.redis_url import connect
-from trunkline.timers import app as timers
+from trunkline.runtime import celery_app as timers
+from trunkline.store.redis_layout import Keys
+from trunkline.store.redis_url import connect
 
 REMEMBERED_S, MAX_REMEMBERED = 86_400, 50_000
 """How long a command's id is known. The switch itself knows the last few, with their commit."""

@@ -5,10 +5,10 @@ from typing import Any
 
 from msgspec import json
 
-from trunkline.agents import messages as agents
 from trunkline.bus.brokers import EVENTS, Outgoing
-from trunkline.phones.messages import CallEnded
-from trunkline.queues.messages import QueueEvent
+from trunkline.protocol import agents
+from trunkline.protocol.calls import CallEnded
+from trunkline.protocol.queues import QueueEvent
 
 STREAMS: dict[str, Any] = {"phones": [CallEnded], "queues": [QueueEvent], "agents": agents.EVENTS}
 """By service: the types of its events."""

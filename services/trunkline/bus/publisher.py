@@ -7,9 +7,9 @@ from typing import Any
 
 from trunkline.bus import events
 from trunkline.bus.brokers import Broker
-from trunkline.runtime.cursor import ENTRIES_PER_READ, Cursor, Place, Reading
-from trunkline.runtime.redis_layout import EVENT_SEQUENCE, Keys
-from trunkline.runtime.redis_url import connect
+from trunkline.store.cursor import ENTRIES_PER_READ, Cursor, Place, Reading
+from trunkline.store.redis_layout import EVENT_SEQUENCE, Keys
+from trunkline.store.redis_url import connect
 
 IDLE_S = 0.05
 _PLACES = f"{Keys('bus').prefix}places"

@@ -11,18 +11,19 @@ from typing import Any
 
 from redis import RedisError
 
+from trunkline.base import amqp_url
+from trunkline.base.names import InvalidInputError
 from trunkline.bus.brokers import Broker, InStore, Rabbit
 from trunkline.bus.commands import Command
 from trunkline.bus.consumer import Consumer
 from trunkline.bus.publisher import Publisher
 from trunkline.client import Client
-from trunkline.names import InvalidInputError
-from trunkline.runtime import amqp_url
-from trunkline.runtime.redis_layout import Keys
-from trunkline.runtime.redis_url import connect
-from trunkline.runtime.serving import Server
-from trunkline.runtime.settings import Settings
-from trunkline.runtime.store import StoreUnavailableError
+from trunkline.rpc.serving import Server
+from trunkline.rpc.settings import SwitchSettings
+from trunkline.store.interface import StoreUnavailableError
+from trunkline.store.redis_layout import Keys
+from trunkline.store.redis_url import connect
+from trunkline.store.settings import StoreSettings
 
 LEASE_S = 3
 RETRY_S = 0.5
@@ -31,20 +32,22 @@ MAX_CLIENTS = 100
 log = logging.getLogger(__name__)
 
 
-async def serve(settings: Settings) -> None:
-    if not settings.bus:
+async def serve(
+    server: Server, store: StoreSettings, switch: SwitchSettings, bus: str, backlog_bytes: int
+) -> None:
+    if not bus:
         raise InvalidInputError("give --bus an amqp:// URL, or the word `store`")
-    url = None if settings.bus == "store" else amqp_url.parse(settings.bus, "--bus")
-    server, clients, lease = Server(settings), _Clients(settings), _Lease(settings.store_url)
+    url = None if bus == "store" else amqp_url.parse(bus, "--bus")
+    clients, lease = _Clients(switch), _Lease(store.url)
     metrics = server.metrics
     published = metrics.counter("bus_events", "Events that the broker has confirmed.")
     lost = metrics.counter("bus_lost_entries", "Entries of events trimmed unpublished.")
     taken = metrics.counter("bus_commands", "Commands that were acknowledged.", "outcome")
-    publisher = Publisher(settings.store_url, settings.backlog_bytes, published.inc, lost.inc)
-    consumer = Consumer(settings.store_url, clients.start, lambda how: taken.labels(how).inc())
+    publisher = Publisher(store.url, backlog_bytes, published.inc, lost.inc)
+    consumer = Consumer(store.url, clients.start, lambda how: taken.labels(how).inc())
 
     def open_broker() -> Broker:
-        return Rabbit(url) if url else InStore(settings.store_url)
+        return Rabbit(url) if url else InStore(store.url)
 
     workers = [
         _Worker("publishing", open_broker, publisher.work, lease),
@@ -134,8 +137,8 @@ class _Worker:
 class _Clients:
     """One for each of the accounts that commands have lately named."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._loop = settings, asyncio.get_running_loop()
+    def __init__(self, switch: SwitchSettings) -> None:
+        self._switch, self._loop = switch, asyncio.get_running_loop()
         self._clients: dict[str, Client] = {}
 
     def start(self, command: Command) -> "Future[Any]":
@@ -146,10 +149,11 @@ class _Clients:
             await self._clients.popitem()[1].close()
 
     async def _run(self, command: Command) -> Any:
-        account, target = command.account, self._settings.target
+        account, switch = command.account, self._switch
         if account not in self._clients:
             if len(self._clients) == MAX_CLIENTS:
                 await self.close()
-            how: Any = {"token": self._settings.token, "tls": self._settings.tls_for(target)}
-            self._clients[account] = Client(target, account=account, retry_for=5, **how)
+            self._clients[account] = Client(
+                switch.target, account=account, token=switch.token, tls=switch.tls, retry_for=5
+            )
         return await command.run(self._clients[account])

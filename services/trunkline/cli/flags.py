@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from trunkline import durations
-from trunkline.names import InvalidInputError
+from trunkline.base import durations
+from trunkline.base.names import InvalidInputError
 
 DEFAULT_HTTP_PORT = 8080
 DEFAULT_SIP_PORT = 5060
@@ -26,6 +26,10 @@ DEFAULT_PORTS = {
     "sip": 50060,
     "bus": 50061,
 }
+
+
+AddCommand = Callable[[str, str, str], ArgumentParser]
+"""Takes a command's name, its `module:function` under `cli`, and its summary."""
 
 
 def add_command(commands: Any, name: str, run: str, summary: str) -> ArgumentParser:

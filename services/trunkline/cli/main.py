@@ -8,10 +8,10 @@ import os
 import sys
 from typing import NoReturn
 
+from trunkline.base.names import InvalidInputError
 from trunkline.cli.arguments import make_parser
 from trunkline.cli.exits import BAD_INPUT, INTERRUPTED, CommandError
 from trunkline.cli.loading import load
-from trunkline.names import InvalidInputError
 
 
 def main() -> NoReturn:

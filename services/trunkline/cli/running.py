@@ -12,7 +12,7 @@ import uvloop
 
 from trunkline.cli.exits import BAD_INPUT, INTERRUPTED, UNREACHABLE, CommandError
 from trunkline.client import Client, Tls, TrunklineError
-from trunkline.runtime.store import StoreUnavailableError, StoreUnusableError
+from trunkline.store.interface import StoreUnavailableError, StoreUnusableError
 
 _OUR_FAULT = {
     grpc.StatusCode.INVALID_ARGUMENT,

@@ -6,7 +6,7 @@ from trunkline.client.client import Client
 from trunkline.client.errors import TrunklineError
 from trunkline.client.handsets import DialOptions, Phone, Trunk, TrunkCall
 from trunkline.client.history import History, HistoryFilter
-from trunkline.tls import Tls
+from trunkline.rpc.tls import Tls
 from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
 from trunkline.v1.hlr_pb2 import Number, SipDigest
 from trunkline.v1.phones_pb2 import Action, Call, EndCause, Line, Notification

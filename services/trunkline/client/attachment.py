@@ -10,10 +10,10 @@ from typing import Any
 
 import grpc
 
+from trunkline.base.reasons import Reason
 from trunkline.client.connection import Connection, backoff
 from trunkline.client.errors import TrunklineError
 from trunkline.client.ledger import Ledger
-from trunkline.reasons import Reason
 from trunkline.v1.phones_pb2 import Action, AttachRequest, Notification
 from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from google.protobuf.duration_pb2 import Duration
 
-from trunkline import names
+from trunkline.base import names
 from trunkline.client.connection import Connection
 from trunkline.v1 import agents_pb2 as agents
 from trunkline.v1 import hlr_pb2 as hlr

@@ -6,14 +6,14 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, S
 from contextlib import aclosing, suppress
 from typing import Any, Self, TypeVar, Unpack
 
-from trunkline import names
+from trunkline.base import names
 from trunkline.client.attachment import Attachment
 from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
 from trunkline.client.errors import TrunklineError, checking_input, closed
 from trunkline.client.handsets import DialOptions, Handle, Phone, Trunk
 from trunkline.client.history import History
-from trunkline.tls import Tls
+from trunkline.rpc.tls import Tls
 from trunkline.v1 import hlr_pb2 as hlr
 from trunkline.v1 import phones_pb2 as phones
 from trunkline.v1.hlr_pb2_grpc import HlrServiceStub

@@ -8,10 +8,10 @@ from typing import Any
 
 import grpc
 
-from trunkline.channels import is_unreached, open_channel
+from trunkline.base.names import InvalidInputError
 from trunkline.client.errors import TrunklineError, closed
-from trunkline.names import InvalidInputError
-from trunkline.tls import Tls
+from trunkline.rpc.channels import is_unreached, open_channel
+from trunkline.rpc.tls import Tls
 
 REQUEST_TIMEOUT_S = 15.0
 

@@ -7,9 +7,9 @@ from typing import Self
 import grpc
 from google.rpc import error_details_pb2, status_pb2
 
-from trunkline.channels import is_unreached, sent_status
-from trunkline.names import InvalidInputError
-from trunkline.reasons import Reason
+from trunkline.base.names import InvalidInputError
+from trunkline.base.reasons import Reason
+from trunkline.rpc.channels import is_unreached, sent_status
 from trunkline.v1.phones_pb2 import Refusal
 
 _CODES = {code.value[0]: code for code in grpc.StatusCode}

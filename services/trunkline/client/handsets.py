@@ -8,10 +8,10 @@ from typing import Any, TypedDict, Unpack
 
 import grpc
 
-from trunkline import names
+from trunkline.base import names
+from trunkline.base.reasons import Reason
 from trunkline.client.attachment import Attachment
 from trunkline.client.errors import TrunklineError, checking_input
-from trunkline.reasons import Reason
 from trunkline.v1.phones_pb2 import Action, EndCause, Line, Notification
 
 MAX_UNREAD_CHANGES = 1_000

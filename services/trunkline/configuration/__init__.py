@@ -7,11 +7,11 @@ from typing import Any
 
 import yaml
 
-from trunkline import durations, names
-from trunkline.configuration import nodes
-from trunkline.configuration.nodes import at, fields, items, pairs, text, whole
-from trunkline.names import InvalidInputError
-from trunkline.text_files import read_text
+from trunkline.base import durations, names
+from trunkline.base import yaml_nodes as nodes
+from trunkline.base.names import InvalidInputError
+from trunkline.base.text_files import read_text
+from trunkline.base.yaml_nodes import at, fields, items, pairs, text, whole
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue, SkillStep

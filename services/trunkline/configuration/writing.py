@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from trunkline import durations
+from trunkline.base import durations
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue

@@ -9,17 +9,18 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from trunkline.agents import messages as agents
 from trunkline.agents.machine import AGENT
 from trunkline.forecast.host import InstantHost
 from trunkline.forecast.plan import Plan
 from trunkline.hlr.machine import ENTRY
-from trunkline.phones import messages as phones
 from trunkline.phones.controller import LINE
-from trunkline.phones.messages import Cause, Report, Routing, State, line_address
 from trunkline.phones.outbound import OUTBOUND
+from trunkline.protocol import agents
+from trunkline.protocol.addresses import agent_address, dispatcher_address, line_address
+from trunkline.protocol.calls import Call, Cause, Routing
+from trunkline.protocol.lines import Answer, Attach, Dial, HangUp, Provision, Report, State
+from trunkline.protocol.queues import Configure
 from trunkline.queues.dispatcher import DISPATCHER
-from trunkline.queues.messages import Configure, dispatcher_address
 from trunkline.queues.visit import VISIT
 
 WARM_UP_HANDLINGS = 20
@@ -85,7 +86,7 @@ class _Play:
         host = self._host
         host.send(dispatcher_address(_ACCOUNT), Configure("", tuple(self._plan.queues.values())))
         for order, profile in enumerate(self._plan.agents):
-            address, phone = agents.agent_address(_ACCOUNT, f"a{order}"), f"+{'8' * 20}{order}"
+            address, phone = agent_address(_ACCOUNT, f"a{order}"), f"+{'8' * 20}{order}"
             host.send(address, agents.Configure("", replace(profile, phone=phone, order=order)))
             host.settle()
             self._attach(phone)
@@ -118,7 +119,7 @@ class _Play:
             if len(self._measured) % 1_000 == 0:
                 self._on_progress(len(self._measured))
         routing = Routing(queue=queue)
-        self._act(number, phones.Dial, caller.call_id, "", _GIVE_UP_MS, routing=routing)
+        self._act(number, Dial, caller.call_id, "", _GIVE_UP_MS, routing=routing)
         if demand.patience_ms:
             host.at(host.now + round(patience * demand.patience_ms), self._lose_patience, caller)
         self._expect_arrival()
@@ -142,21 +143,21 @@ class _Play:
                 self._decide(caller, Fate.ABANDONED if gave_up else Fate.TURNED_AWAY, call)
             self._free_lines.append(self._callers.pop(caller.number).number)
 
-    def _decide(self, caller: Caller, fate: Fate, call: phones.Call) -> None:
+    def _decide(self, caller: Caller, fate: Fate, call: Call) -> None:
         caller.fate, caller.wait_ms = fate, self._host.now - caller.arrival
         caller.overflowed = bool(call.routing and call.routing.hops)
         self._undecided -= caller.is_measured
 
     def _answer(self, ringing: Report) -> None:
         assert ringing.call
-        self._act(ringing.number, phones.Answer, ringing.call.id)
+        self._act(ringing.number, Answer, ringing.call.id)
 
     def _lose_patience(self, caller: Caller) -> None:
         if not caller.fate:
             self._hang_up(caller)
 
     def _hang_up(self, caller: Caller) -> None:
-        self._act(caller.number, phones.HangUp, caller.call_id)
+        self._act(caller.number, HangUp, caller.call_id)
 
     def _count_work(self, event: Any) -> None:
         if type(event) is agents.StateChanged:
@@ -171,12 +172,12 @@ class _Play:
     def _free_line(self) -> str:
         if not self._free_lines:
             self._free_lines.append(number := f"+{'9' * 20}{len(self._callers)}")
-            self._host.send(line_address(_ACCOUNT, number), phones.Provision())
+            self._host.send(line_address(_ACCOUNT, number), Provision())
             self._attach(number)
         return self._free_lines.pop()
 
     def _attach(self, number: str) -> None:
-        self._act(number, phones.Attach, _CLIENT, 0, False, 0)
+        self._act(number, Attach, _CLIENT, 0, False, 0)
 
     def _act(self, number: str, kind: Any, *fields: Any, **named: Any) -> None:
         self._host.send(line_address(_ACCOUNT, number), kind(_CLIENT, 0, False, *fields, **named))

@@ -6,8 +6,8 @@ from heapq import heappop, heappush
 
 from msgspec import structs
 
-from trunkline.agents.messages import Profile
-from trunkline.queues.messages import Settings
+from trunkline.protocol.agents import Profile
+from trunkline.protocol.queues import Settings
 
 MAX_AGENTS = 10_000
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from math import ceil, sqrt
 
-from trunkline.agents.messages import Profile
 from trunkline.forecast.callers import UndecidedError
 from trunkline.forecast.estimates import Forecast
 from trunkline.forecast.plan import MAX_AGENTS, Plan
+from trunkline.protocol.agents import Profile
 
 
 class Search:

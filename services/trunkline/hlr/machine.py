@@ -5,7 +5,9 @@ from enum import IntEnum
 
 from msgspec.structs import replace
 
-from trunkline.hlr.messages import (
+from trunkline.machine import Machine, Record, Step, on
+from trunkline.protocol.addresses import entry_address, line_address
+from trunkline.protocol.hlr import (
     Attach,
     Attachment,
     Create,
@@ -18,8 +20,7 @@ from trunkline.hlr.messages import (
     Request,
     Result,
 )
-from trunkline.machine import Machine, Record, Step, on
-from trunkline.phones.messages import Provision, Withdraw, line_address
+from trunkline.protocol.lines import Provision, Withdraw
 
 
 class State(IntEnum):
@@ -36,7 +37,7 @@ class Entry(Record):
 
 
 def create(entry: Entry, request: Create | Put, step: Step) -> State:
-    account, number = step.address.split("/")[2:]
+    account, number = entry_address.parse(step.address)
     entry.request_id = request.request_id if isinstance(request, Create) else ""
     step.send(line_address(account, number), Provision())
     _change(entry, Number(account, number, request.profile, step.now), step)

@@ -6,9 +6,12 @@ from contextlib import aclosing
 
 from google.protobuf.empty_pb2 import Empty
 
-from trunkline import names, sip_digests
+from trunkline.base import names, sip_digests
+from trunkline.base.proto_times import timestamp
+from trunkline.base.reasons import Reason, RefusedError
 from trunkline.hlr.machine import listing_name
-from trunkline.hlr.messages import (
+from trunkline.protocol.addresses import entry_address
+from trunkline.protocol.hlr import (
     Attach,
     Create,
     Delete,
@@ -18,19 +21,11 @@ from trunkline.hlr.messages import (
     Put,
     Reply,
     Result,
-    entry_address,
 )
-from trunkline.reasons import Reason, RefusedError
+from trunkline.rpc.servicing import MAX_PAGE_SIZE, Context, decode_token, encode_token, page_size
 from trunkline.runtime.host import Host
-from trunkline.runtime.reader import EventEntry, WatchPoint
-from trunkline.runtime.rpc import (
-    MAX_PAGE_SIZE,
-    Context,
-    decode_token,
-    encode_token,
-    page_size,
-    timestamp,
-)
+from trunkline.runtime.reader import WatchPoint
+from trunkline.store.interface import EventEntry
 from trunkline.v1 import hlr_pb2 as pb
 
 MAX_DIGEST_FIELD = 1_024

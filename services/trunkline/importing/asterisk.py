@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
+from trunkline.base.names import InvalidInputError, quoted
 from trunkline.importing import asterisk_syntax
 from trunkline.importing.asterisk_syntax import Section, Setting
 from trunkline.importing.draft import MAX_SECONDS, MAX_WHOLE, Draft, Place, as_number
-from trunkline.names import InvalidInputError, quoted
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.queues_pb2 import Queue
 

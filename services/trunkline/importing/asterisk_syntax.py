@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from trunkline.base.names import InvalidInputError, quoted
+from trunkline.base.text_files import read_text
 from trunkline.importing.draft import Notify, Place
-from trunkline.names import InvalidInputError, quoted
-from trunkline.text_files import read_text
 
 MAX_DEPTH = 10
 MAX_FILES = 2_000

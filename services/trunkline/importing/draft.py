@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from trunkline import durations, names
-from trunkline.names import InvalidInputError, quoted
+from trunkline.base import durations, names
+from trunkline.base.names import InvalidInputError, quoted
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue

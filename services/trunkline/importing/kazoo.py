@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from trunkline.base.names import KEYS, InvalidInputError, quoted
 from trunkline.importing import located_json
 from trunkline.importing.draft import MAX_SECONDS, Draft, Place, as_number
 from trunkline.importing.located_json import Document
-from trunkline.names import KEYS, InvalidInputError, quoted
 from trunkline.v1.queues_pb2 import Queue
 
 _STRATEGIES = {

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from trunkline.base.text_files import read_text
 from trunkline.importing.draft import Place
-from trunkline.text_files import read_text
 
 _SPACE = re.compile(r"\s*")
 

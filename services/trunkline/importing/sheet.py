@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
-from trunkline import text_files
+from trunkline.base import text_files
+from trunkline.base.names import InvalidInputError, quoted
 from trunkline.importing.draft import Notify, Place
-from trunkline.names import InvalidInputError, quoted
 
 SEPARATORS = (",", ";", "\t", "|")
 MAX_TITLE_ROWS = 20

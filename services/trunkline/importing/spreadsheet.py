@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from trunkline import names
+from trunkline.base import names
+from trunkline.base.names import InvalidInputError, quoted
 from trunkline.importing import sheet
 from trunkline.importing.draft import Draft, Place, as_name
-from trunkline.names import InvalidInputError, quoted
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.queues_pb2 import Queue
 

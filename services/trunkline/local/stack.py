@@ -13,12 +13,12 @@ from typing import Any
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from trunkline.channels import open_channel
+from trunkline.base.names import InvalidInputError
 from trunkline.local import embedded_store
 from trunkline.local.supervisor import Child
-from trunkline.names import InvalidInputError
-from trunkline.runtime.redis_store import check_store
-from trunkline.runtime.store import StoreUnavailableError
+from trunkline.rpc.channels import open_channel
+from trunkline.store.interface import StoreUnavailableError
+from trunkline.store.redis_store import check_store
 
 START_TIMEOUT_S = 120
 _POLL_S = 0.05

@@ -24,7 +24,7 @@ from trunkline.lockstep.cluster import (
     start_node,
     stop_node,
 )
-from trunkline.lockstep.errors import BugFound, NotDeterministicError, ProcessExit, UsageError
+from trunkline.lockstep.errors import NotDeterministicError, ProcessExit, UsageError
 from trunkline.lockstep.explorer import Report, explore, replay
 from trunkline.lockstep.genserver import (
     NO_REPLY,
@@ -74,7 +74,7 @@ from trunkline.lockstep.processes import (
 from trunkline.lockstep.supervisor import Child, Supervisor
 from trunkline.lockstep.task import Task
 from trunkline.lockstep.testing import test
-from trunkline.lockstep.trace import Trace
+from trunkline.lockstep.trace import BugFound, Trace
 
 __all__ = [
     "ILLEGAL",

@@ -1,10 +1,5 @@
 """What can go wrong with a test, and in one."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from trunkline.lockstep.trace import Trace
-
 
 class UsageError(Exception):
     """The tester was used in a way that it cannot control."""
@@ -18,14 +13,6 @@ class NotDeterministicError(Exception):
             f"the test is not deterministic: {difference}. Look for state kept between runs, "
             "a real clock, `random` instead of `lockstep.choose`, or iteration over a set."
         )
-
-
-class BugFound(AssertionError):
-    """A schedule fails. `trace` replays it."""
-
-    def __init__(self, trace: "Trace") -> None:
-        super().__init__(trace.describe())
-        self.trace = trace
 
 
 class Abandoned(BaseException):

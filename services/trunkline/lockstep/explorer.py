@@ -8,13 +8,13 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
-from trunkline.lockstep.errors import Abandoned, BugFound, NotDeterministicError, UsageError
+from trunkline.lockstep.errors import Abandoned, NotDeterministicError, UsageError
 from trunkline.lockstep.kernel import Body, Kernel
 from trunkline.lockstep.outcome import Limits, Outcome
 from trunkline.lockstep.replaying import Exact
 from trunkline.lockstep.shrinking import shrink as shrink_outcome
 from trunkline.lockstep.strategies import Strategy, strategy_named
-from trunkline.lockstep.trace import VERSION, Trace
+from trunkline.lockstep.trace import VERSION, BugFound, Trace
 
 DEFAULT_ITERATIONS = 1_000
 RECHECK_EVERY = 250

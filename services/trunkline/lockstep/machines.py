@@ -1,8 +1,6 @@
 """Hosts the production machines, each as a process of its own."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 from msgspec import msgpack
@@ -12,13 +10,15 @@ from trunkline.lockstep.errors import UsageError
 from trunkline.lockstep.kernel import current_kernel
 from trunkline.lockstep.process import MAIN_NODE, Pid
 from trunkline.lockstep.processes import recv, send, show_state
-from trunkline.machine import Loaded, Machine, Message, Record, Step
-from trunkline.machine.effects import Fault, Publish, Send, Tell, WakeAt
+from trunkline.machine import Address, Loaded, Machine, Message, Step
+from trunkline.machine.addresses import kind_of, service_of
+from trunkline.machine.effects import RootSpan, Traced
 from trunkline.machine.engine import MachineError
+from trunkline.machine.interpreter import Interpreter
 from trunkline.machine.step import Rows
 
 
-class MachineHost:
+class MachineHost(Interpreter):
     """Runs machines as the runtime does, but with every delivery and timer left to the tester.
 
     Each record and message passes through its stored form at every step, as if the service had
@@ -36,13 +36,10 @@ class MachineHost:
         on_step: Callable[[str, Any, Any], None] | None = None,
         late_by: Sequence[float] = (0,),
     ) -> None:
-        self.records: dict[str, Any] = {}
-        """By address. A vacant machine has none."""
-        self.rows: dict[str, Rows] = defaultdict(Rows)
+        super().__init__(machines, as_stored=True)
         self.events: list[Message] = []
         self.clients: dict[str, Pid] = {}
         self._kernel = current_kernel()
-        self._machines = {machine.kind: machine for machine in machines}
         self._on_tell = on_tell or self._tell_client
         self._on_step = on_step
         self._late_by = late_by
@@ -50,14 +47,14 @@ class MachineHost:
         for machine in machines:
             self._kernel.coverage.setdefault(machine, set())
 
-    def send(self, address: str, message: Message) -> None:
+    def send(self, address: Address, message: Message) -> None:
         """Send to a machine from the current process."""
         machine = self._machine_at(address)
         if type(message) not in machine.messages:
             raise MachineError(f"{machine.kind} has no transition on {type(message).__name__}")
         send(self._pid(address), machine.decode_message(msgpack.encode(message)))
 
-    def reload(self, address: str, is_told: bool = True) -> None:
+    def reload(self, address: Address, is_told: bool = True) -> None:
         """Do what a runtime does on loading a record: set its timers again, and tell it first."""
         if record := self.records.get(address):
             if decode := self._machine_at(address).decode_row:
@@ -69,75 +66,59 @@ class MachineHost:
                 self._kernel.log(self._pids[address], "is loaded")
                 self._kernel.run_now(self._kernel.processes[self._pids[address]], Loaded())
 
-    def _machine_at(self, address: str) -> Machine[Any]:
-        kind = [*address.split("/"), ""][1]
-        if kind not in self._machines:
+    def _machine_at(self, address: Address) -> Machine[Any]:
+        if (kind := kind_of(address)) not in self._machines:
             raise UsageError(f"no hosted machine is of the kind that {address!r} names")
         return self._machines[kind]
 
-    def _pid(self, address: str) -> Pid:
+    def _pid(self, address: Address) -> Pid:
         if address not in self._pids:
             # Its id is its address, so that it does not depend on who happens to write first.
-            name = address.partition("/")[2]
+            name = address.removeprefix(f"{service_of(address)}/")
             process = self._kernel.spawn(self._serve(address), name, MAIN_NODE, None, id=address)
             self._pids[address] = process.pid
             self._kernel.run_now(process)
         return self._pids[address]
 
-    async def _serve(self, address: str) -> None:
-        machine = self._machine_at(address)
-        show_state(lambda: self._record(address).state.name.lower())
+    async def _serve(self, address: Address) -> None:
+        show_state(lambda: self._record_at(address).state.name.lower())
         while True:
             message = await recv()
-            if message is _WAKE:
-                self._step(address, machine.wake)
-            else:
-                self._step(address, partial(_deliver, machine, message))
+            self._step(address, None if message is _WAKE else message)
 
-    def _record(self, address: str) -> Any:
-        return self.records.get(address) or self._machine_at(address).create(address)
-
-    def _step(self, address: str, act: Callable[[Any, Step], Record]) -> None:
-        machine, before = self._machine_at(address), self._record(address)
+    def _step(self, address: Address, message: Message | None) -> None:
         step = Step(self._kernel.clock.now, address)
-        step.rows, step.taken = self.rows[address], self._kernel.coverage[machine]
-        after = act(before, step)
+        step.taken = self._kernel.coverage[self._machine_at(address)]
+        before, after = self._run(step, message)
         if after is before and not step.effects:
             return
         if step.fired:
             self._kernel.log(self._pids[address], "a timer fires")
-        if step.rows or not (machine.vacant and machine.vacant(after)):
-            self.records[address] = machine.decode_record(msgpack.encode(after))
-        else:
-            self.records.pop(address, None)
-        for effect in step.effects:
-            match effect:
-                case Send(receiver, message):
-                    self.send(receiver, message)
-                case Tell(client, message):
-                    self._on_tell(address, client, message)
-                case Publish(event):
-                    self.events.append(event)
-                case WakeAt(deadline):
-                    self._wake_at(address, deadline)
-                case Fault(error=error):
-                    raise error
+        self._carry_out(address, step.effects)
         if self._on_step:
             self._on_step(address, before, after)
 
-    def _wake_at(self, address: str, deadline: int) -> None:
+    def _send(self, address: Address, message: Message) -> None:
+        self.send(address, message)
+
+    def _tell(self, address: Address, client: str, message: Message) -> None:
+        self._on_tell(address, client, message)
+
+    def _publish(self, event: Message) -> None:
+        self.events.append(event)
+
+    def _trace(self, span: Traced | RootSpan) -> None:
+        """The tester has a trace of its own."""
+
+    def _wake_at(self, address: Address, deadline: int) -> None:
         """As in production, a wake-up is never cancelled: the machine must see that it is stale."""
         kernel, pid = self._kernel, self._pid(address)
         delay_ms = max(0, deadline - kernel.clock.now) + round(choose(self._late_by) * 1_000)
         kernel.clock.start(pid, delay_ms, lambda: kernel.resume(kernel.processes[pid], _WAKE))
 
-    def _tell_client(self, address: str, client: str, message: Message) -> None:
+    def _tell_client(self, address: Address, client: str, message: Message) -> None:
         if pid := self.clients.get(client):
             send(pid, message)
 
 
 _WAKE = object()
-
-
-def _deliver(machine: Machine[Any], message: Message, record: Any, step: Step) -> Any:
-    return machine.deliver(record, message, step)

@@ -8,9 +8,8 @@ from typing import Any
 
 import pytest
 
-from trunkline.lockstep.errors import BugFound
 from trunkline.lockstep.testing import Overrides, overrides
-from trunkline.lockstep.trace import default_path
+from trunkline.lockstep.trace import BugFound, default_path
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, overload
 
-from trunkline.lockstep.errors import BugFound, UsageError
+from trunkline.lockstep.errors import UsageError
 from trunkline.lockstep.explorer import explore, replay
 from trunkline.lockstep.processes import Function
-from trunkline.lockstep.trace import Trace
+from trunkline.lockstep.trace import BugFound, Trace
 
 
 @dataclass(frozen=True)

@@ -95,3 +95,11 @@ def _short(text: str) -> str:
 def _escaped(text: str) -> str:
     """Mermaid gives these characters meanings of its own."""
     return re.sub(r"[#;<>&%`$]", lambda match: f"#{ord(match[0])};", _short(text))
+
+
+class BugFound(AssertionError):
+    """A schedule fails. `trace` replays it."""
+
+    def __init__(self, trace: Trace) -> None:
+        super().__init__(trace.describe())
+        self.trace = trace

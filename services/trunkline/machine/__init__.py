@@ -3,6 +3,7 @@
 A machine touches no clock, socket, store or global random source, so every host runs it alike.
 """
 
+from trunkline.machine.addresses import NOWHERE, Address, AddressForm
 from trunkline.machine.data import (
     EDGE,
     ClientLost,
@@ -12,7 +13,6 @@ from trunkline.machine.data import (
     Timeout,
     Timer,
     Value,
-    address_of,
 )
 from trunkline.machine.engine import Machine
 from trunkline.machine.step import Step
@@ -20,6 +20,9 @@ from trunkline.machine.table import ignore, on, postpone
 
 __all__ = [
     "EDGE",
+    "NOWHERE",
+    "Address",
+    "AddressForm",
     "ClientLost",
     "Loaded",
     "Machine",
@@ -29,7 +32,6 @@ __all__ = [
     "Timeout",
     "Timer",
     "Value",
-    "address_of",
     "ignore",
     "on",
     "postpone",

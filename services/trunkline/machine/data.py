@@ -69,11 +69,6 @@ class Record(Struct, array_like=True, gc=False):
         return named if self.timeout_at is None else [*named, self.timeout_at]
 
 
-def address_of(service: str, kind: str, *key: str) -> str:
-    """Name a machine. No part may hold a slash or a space."""
-    return "/".join((service, kind, *key))
-
-
 def union_of(types: Iterable[type[Message]]) -> Any:
     """The type that decodes any of these messages."""
     return reduce(or_, sorted(set(types), key=lambda each: each.__name__))

@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from trunkline.machine.addresses import Address
 from trunkline.machine.data import Message, Value
 
 
@@ -12,7 +13,7 @@ class Effect(Struct, frozen=True, gc=False):
 class Send(Effect, frozen=True):
     """Deliver a message to a machine: once, and in order per sender and receiver."""
 
-    address: str
+    address: Address
     message: Message
 
 
@@ -47,7 +48,7 @@ class Traced(Effect, frozen=True):
     """A step belonged to a sampled trace. `deadline` is set if a timer caused it."""
 
     traceparent: str
-    address: str
+    address: Address
     machine: str
     message: str
     before: str
@@ -69,6 +70,13 @@ class RootSpan(Effect, frozen=True):
 class Fault(Effect, frozen=True):
     """A step raised and was undone. Its message is to be set aside and reported."""
 
-    address: str
+    address: Address
     message: Message
     error: Exception
+
+
+class UnknownEffectError(TypeError):
+    """A host was asked for something that it cannot do, and must not pass over."""
+
+    def __init__(self, effect: Effect) -> None:
+        super().__init__(f"this host does not know the effect {type(effect).__name__}")

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from msgspec import msgpack
 
+from trunkline.machine.addresses import Address
 from trunkline.machine.data import Message, Record, Timeout, Timer, union_of
 from trunkline.machine.effects import Fault, PutRow, Traced
 from trunkline.machine.step import Step
@@ -47,7 +48,7 @@ class Machine(Generic[R]):
         record: type[R],
         table: Iterable[list[Transition]],
         *,
-        create: Callable[[str], R],
+        create: Callable[[Address], R],
         vacant: Callable[[R], bool] | None = None,
         guards: Mapping[type[Message], Guard] | None = None,
         recover: Handler | None = None,

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from trunkline.machine.addresses import NOWHERE, Address
 from trunkline.machine.data import Message, Record, Timer, Value
 from trunkline.machine.effects import Effect, Publish, PutRow, Send, Tell, WakeAt
 
@@ -22,7 +23,7 @@ class Rows(dict[str, Any]):
 class Step:
     """A host sets `now`, `address` and `rows`, runs a machine, and then takes `effects`."""
 
-    def __init__(self, now: int, address: str = "", tracing: bool = False) -> None:
+    def __init__(self, now: int, address: Address = NOWHERE, tracing: bool = False) -> None:
         self.now = now
         self.address = address
         self.rows = Rows()
@@ -36,7 +37,7 @@ class Step:
         self.postponing = False
         self.expiring = False
 
-    def send(self, address: str, message: Message) -> None:
+    def send(self, address: Address, message: Message) -> None:
         self.effects.append(Send(address, message))
 
     def tell(self, client: str, message: Message) -> None:

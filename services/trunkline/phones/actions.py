@@ -5,28 +5,25 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from trunkline import names
-from trunkline.access.grants import Grant
-from trunkline.phones.messages import (
-    REJECTIONS,
+from trunkline.base import names
+from trunkline.base.reasons import Reason, RefusedError
+from trunkline.machine import Address
+from trunkline.protocol.addresses import line_address, trunk_address
+from trunkline.protocol.calls import REJECTIONS, Cause, Routing, Target
+from trunkline.protocol.lines import (
     Action,
     Answer,
     Attach,
     CallAction,
-    Cause,
     Detach,
     Dial,
     HangUp,
     Hold,
     Press,
     Reject,
-    Routing,
-    Target,
     Transfer,
-    line_address,
-    trunk_address,
 )
-from trunkline.reasons import Reason, RefusedError
+from trunkline.rpc.access.grants import Grant
 from trunkline.v1 import phones_pb2 as pb
 
 MAX_ATTRIBUTES = 20
@@ -45,7 +42,7 @@ _PLAIN_ACTIONS: dict[int, type[CallAction]] = {
 
 
 @dataclass(frozen=True)
-class Terms:
+class Policy:
     """What the switch adds to an action."""
 
     give_up_ms: int
@@ -114,17 +111,19 @@ def _attributes(given: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
 class StreamActions:
     """The actions of one stream, which `greeting` opened."""
 
-    def __init__(self, client: str, greeting: pb.AttachRequest, terms: Terms, grant: Grant) -> None:
-        self.addresses: dict[str, str] = {}
+    def __init__(
+        self, client: str, greeting: pb.AttachRequest, policy: Policy, grant: Grant
+    ) -> None:
+        self.addresses: dict[str, Address] = {}
         """Of what the stream has asked to attach, by number or trunk name."""
         self._client = client
-        self._terms = terms
+        self._policy = policy
         self._grant = grant
         self._account = grant.account_for(greeting.account)
         attachment_id = greeting.attachment_id or secrets.token_hex(8)
         self._identity = names.identifier(attachment_id, "attachment_id"), greeting.generation
 
-    def translate(self, action: pb.Action, overload: str = "") -> tuple[str, Action]:
+    def translate(self, action: pb.Action, overload: str = "") -> tuple[Address, Action]:
         """Return the address of a machine, and what to send it."""
         kind, trunk, sequence = action.kind, action.trunk, action.sequence
         name = trunk or action.number
@@ -136,10 +135,10 @@ class StreamActions:
             raise names.InvalidInputError(f"sequence is {sequence}: it may not be negative")
         origin = (self._client, sequence, False)
         if kind in _CALL_KINDS:
-            return address, self._terms.call_action(kind, origin, action)
+            return address, self._policy.call_action(kind, origin, action)
         if kind == _DIAL:
             caller_id = trunk and names.text(action.number, "number", names.MAX_CALLER_ID_LENGTH)
-            return address, self._terms.dial(
+            return address, self._policy.dial(
                 origin, name, action, action.traceparent, overload, caller_id
             )
         if kind == _DETACH:
@@ -152,10 +151,10 @@ class StreamActions:
         self.addresses[name] = address
         is_resume = kind == pb.Action.RESUME
         return address, Attach(
-            *origin, *self._identity, is_resume, self._terms.grace_ms, action.outbound
+            *origin, *self._identity, is_resume, self._policy.grace_ms, action.outbound
         )
 
-    def _checked(self, trunk: str, number: str) -> tuple[str, str]:
+    def _checked(self, trunk: str, number: str) -> tuple[str, Address]:
         if trunk:
             self._grant.check_trunk(names.trunk(trunk))
             return trunk, trunk_address(self._account, trunk)

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from trunkline.phones.messages import Report
-from trunkline.rates import RateLimit
+from trunkline.base.rates import RateLimit
+from trunkline.protocol.lines import Report
 
 DIALS_PER_SECOND = 200
 """Under overload each stream keeps this many, so that one's flood does not shut the others out."""

@@ -2,19 +2,12 @@
 
 from msgspec.structs import replace
 
+from trunkline.base.reasons import Reason
 from trunkline.machine import ClientLost, Record, Step
-from trunkline.phones.messages import (
-    Action,
-    Attach,
-    Call,
-    CallAction,
-    Detach,
-    GraceOver,
-    Refusal,
-    Report,
-    State,
-)
-from trunkline.reasons import Reason
+from trunkline.phones.messages import GraceOver
+from trunkline.protocol.calls import Call
+from trunkline.protocol.lines import Action, Attach, CallAction, Detach, Report, State
+from trunkline.protocol.refusal import Refusal
 
 DISPLACED_KEPT = 2
 LINGER_MS = 3_600_000

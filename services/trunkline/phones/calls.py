@@ -6,34 +6,10 @@ a refusal beats a hang-up, and the caller's hang-up beats the callee's.
 
 from msgspec.structs import replace
 
-from trunkline.machine import Message, Step, Timeout
+from trunkline.base.reasons import Reason
+from trunkline.machine import Address, Message, Step, Timeout
 from trunkline.machine.effects import RootSpan
 from trunkline.phones.attachment import refuse
-from trunkline.phones.messages import (
-    Accepted,
-    Action,
-    Answer,
-    Call,
-    CallAction,
-    CallEnded,
-    Cause,
-    Dial,
-    HangUp,
-    Offer,
-    Redirect,
-    Refused,
-    Reject,
-    Release,
-    Released,
-    Ringing,
-    Routing,
-    Signal,
-    State,
-    Target,
-    Transfer,
-    line_address,
-    outbound_address,
-)
 from trunkline.phones.record import (
     CALL_FAILED,
     CALLING,
@@ -49,8 +25,32 @@ from trunkline.phones.record import (
     take_action,
     tell_watchers,
 )
-from trunkline.queues.messages import visit_address
-from trunkline.reasons import Reason
+from trunkline.protocol.addresses import line_address, next_visit, outbound_address
+from trunkline.protocol.calls import (
+    Accepted,
+    Call,
+    CallEnded,
+    Cause,
+    Offer,
+    Redirect,
+    Refused,
+    Release,
+    Released,
+    Ringing,
+    Routing,
+    Signal,
+    Target,
+)
+from trunkline.protocol.lines import (
+    Action,
+    Answer,
+    CallAction,
+    Dial,
+    HangUp,
+    Reject,
+    State,
+    Transfer,
+)
 
 RELEASE_WAIT_MS = 30_000
 """How long a hang-up waits for its acknowledgement."""
@@ -105,7 +105,7 @@ def dial(line: Controller, action: Dial, step: Step) -> State:
     line.last_dial, line.give_up_ms, routing = action.call_id, action.give_up_ms, action.routing
     peer = line_address(line.account, action.callee)
     if routing and routing.queue:
-        peer = visit_address(line.account, routing.queue, action.call_id, routing)
+        peer = next_visit(line.account, routing.queue, action.call_id, routing)
     trace = (action.traceparent, action.trace_parent_span)
     line.call = Call(action.call_id, peer, action.callee, True, step.now, *trace, routing=routing)
     # The client is told when the callee has replied, so that `calling` means ringing.
@@ -175,7 +175,7 @@ def ring(line: Controller, offer: Offer, step: Step) -> State:
 def is_for_the_phone(line: Controller, offer: Offer, step: Step) -> bool:
     """Whether an offer is one for the table. A queue's number passes its calls on."""
     if line.queue:
-        visit = visit_address(line.account, line.queue, offer.call_id, offer.routing)
+        visit = next_visit(line.account, line.queue, offer.call_id, offer.routing)
         routing = replace(offer.routing or Routing(), queue=line.queue)
         step.send(offer.sender, Redirect(offer.call_id, visit, "", routing))
     return not line.queue
@@ -320,7 +320,7 @@ def _offer(line: Controller, step: Step) -> State:
     return CALLING
 
 
-def _sent_on(call: Call, peer: str, number: str, routing: Routing | None) -> Call:
+def _sent_on(call: Call, peer: Address, number: str, routing: Routing | None) -> Call:
     dialled = call.dialled or (number and (call.peer_number or number))
     number = number or call.peer_number
     return replace(

@@ -2,46 +2,11 @@
 
 from msgspec.structs import replace
 
-from trunkline.hlr import messages as hlr
-from trunkline.machine import ClientLost, Machine, Step, Timeout, ignore, on
+from trunkline.base.reasons import Reason
+from trunkline.machine import Address, ClientLost, Machine, Step, Timeout, ignore, on
 from trunkline.machine.table import Transition
 from trunkline.phones import attachment, calls, features
-from trunkline.phones.messages import (
-    Accepted,
-    Action,
-    AlsoHear,
-    Answer,
-    Attach,
-    CallAction,
-    Cause,
-    Detach,
-    Dial,
-    Forget,
-    GraceOver,
-    HangUp,
-    Held,
-    Hold,
-    Inspect,
-    Offer,
-    Press,
-    Pressed,
-    Provision,
-    Queued,
-    Redirect,
-    Refusal,
-    Refused,
-    Reject,
-    Release,
-    Released,
-    Ringing,
-    SetQueue,
-    Signal,
-    State,
-    Transfer,
-    Unplug,
-    Watch,
-    Withdraw,
-)
+from trunkline.phones.messages import Forget, GraceOver, Unplug
 from trunkline.phones.record import (
     CALL_FAILED,
     CALLING,
@@ -56,7 +21,43 @@ from trunkline.phones.record import (
     move,
     tell_watchers,
 )
-from trunkline.reasons import Reason
+from trunkline.protocol import hlr
+from trunkline.protocol.addresses import entry_address, leg_address, line_address
+from trunkline.protocol.calls import (
+    Accepted,
+    AlsoHear,
+    Cause,
+    Held,
+    Offer,
+    Pressed,
+    Queued,
+    Redirect,
+    Refused,
+    Release,
+    Released,
+    Ringing,
+    Signal,
+)
+from trunkline.protocol.lines import (
+    Action,
+    Answer,
+    Attach,
+    CallAction,
+    Detach,
+    Dial,
+    HangUp,
+    Hold,
+    Inspect,
+    Press,
+    Provision,
+    Reject,
+    SetQueue,
+    State,
+    Transfer,
+    Watch,
+    Withdraw,
+)
+from trunkline.protocol.refusal import Refusal
 
 
 def admit(line: Controller, action: Action, step: Step) -> bool:
@@ -83,7 +84,7 @@ def attach(line: Controller, action: Attach, step: Step) -> State | None:
         # A detach that still waits for its call to end would now never show.
         answer_waiters(line, as_detached, step)
     if not known_to_hlr:
-        step.send(hlr.entry_address(line.account, line.number), hlr.Attach("", line.attachment_id))
+        step.send(entry_address(line.account, line.number), hlr.Attach("", line.attachment_id))
     state = line.state
     if state == DISCONNECTED:
         state, line.version = IDLE, line.version + 1
@@ -159,7 +160,7 @@ def _evict(line: Controller, cause: Cause, why: Refusal, step: Step) -> State | 
 
 def _unplug(line: Controller, cause: Cause, step: Step) -> State | None:
     if line.attached:
-        step.send(hlr.entry_address(line.account, line.number), hlr.Detach("", line.attachment_id))
+        step.send(entry_address(line.account, line.number), hlr.Detach("", line.attachment_id))
     attachment.let_go(line, step)
     if line.state in IN_CALL:
         return calls.end_call(line, cause, step)
@@ -211,13 +212,13 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
     ]
 
 
-def _new_line(address: str) -> Controller:
-    account, number = address.split("/")[2:]
+def _new_line(address: Address) -> Controller:
+    account, number = line_address.parse(address)
     return Controller(DISCONNECTED, account=account, number=number)
 
 
-def _new_leg(address: str) -> Controller:
-    account, trunk, _ = address.split("/")[2:]
+def _new_leg(address: Address) -> Controller:
+    account, trunk, _ = leg_address.parse(address)
     return Controller(IDLE, account=account, trunk=trunk)
 
 

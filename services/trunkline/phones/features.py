@@ -4,23 +4,14 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from trunkline.base.reasons import Reason
 from trunkline.machine import Step
 from trunkline.phones import calls
 from trunkline.phones.attachment import refuse
-from trunkline.phones.messages import (
-    AlsoHear,
-    Cause,
-    Features,
-    Held,
-    Hold,
-    Press,
-    Pressed,
-    Queued,
-    Routing,
-    Transfer,
-)
 from trunkline.phones.record import Controller, acknowledge, current_call, move, take_action
-from trunkline.reasons import Reason
+from trunkline.protocol.addresses import supervisor_address, visit_address
+from trunkline.protocol.calls import AlsoHear, Cause, Features, Held, Pressed, Queued, Routing
+from trunkline.protocol.lines import Hold, Press, Transfer
 
 
 def queued(line: Controller, signal: Queued, step: Step) -> None:
@@ -55,9 +46,9 @@ def also_hear(line: Controller, signal: AlsoHear, step: Step) -> None:
 
 
 def transfer(line: Controller, action: Transfer, step: Step) -> None:
-    peer_kind = current_call(line).peer.split("/")[1]
-    if peer_kind in ("visit", "supervisor"):
-        who = "a queue's caller" if peer_kind == "visit" else "a supervisor"
+    peer = current_call(line).peer
+    if visit_address.matches(peer) or supervisor_address.matches(peer):
+        who = "a queue's caller" if visit_address.matches(peer) else "a supervisor"
         refuse(line, action, Reason.WRONG_STATE, f"{line.name} cannot transfer: it is {who}", step)
         return
     take_action(line, action, step)

@@ -3,17 +3,9 @@
 from enum import IntEnum
 
 from trunkline.machine import Machine, Record, Step, Value, ignore, on
-from trunkline.phones.messages import (
-    Cause,
-    Offer,
-    Pressed,
-    Redirect,
-    Refused,
-    Release,
-    Released,
-    SetOutbound,
-    leg_address,
-)
+from trunkline.phones.messages import SetOutbound
+from trunkline.protocol.addresses import leg_address, outbound_address
+from trunkline.protocol.calls import Cause, Offer, Pressed, Redirect, Refused, Release, Released
 
 
 class State(IntEnum):
@@ -33,7 +25,7 @@ def set_trunk(route: Outbound, message: SetOutbound, step: Step) -> None:
 
 
 def route_call(route: Outbound, offer: Offer, step: Step) -> None:
-    account = step.address.split("/")[2]
+    account = outbound_address.parse(step.address).account
     # A leg is named by its trunk and its call, so a call can be on each trunk only once.
     legs = (leg_address(account, trunk, offer.call_id) for trunk in sorted(step.rows))
     if leg := next((each for each in legs if each != offer.sender), None):

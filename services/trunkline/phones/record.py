@@ -2,20 +2,12 @@
 
 from msgspec.structs import replace
 
-from trunkline.machine import Step
+from trunkline.machine import NOWHERE, Address, Step
 from trunkline.phones.attachment import Endpoint
-from trunkline.phones.messages import (
-    Action,
-    Availability,
-    Call,
-    CallAction,
-    Cause,
-    LineChanged,
-    Relay,
-    Report,
-    State,
-    trunk_address,
-)
+from trunkline.phones.messages import Relay
+from trunkline.protocol.addresses import trunk_address
+from trunkline.protocol.calls import Call, Cause
+from trunkline.protocol.lines import Action, Availability, CallAction, LineChanged, Report, State
 
 MAX_WAITERS = 8
 
@@ -35,7 +27,7 @@ class Controller(Endpoint):
     give_up_ms: int = 0
     queue: str = ""
     """The queue whose number this is."""
-    watchers: tuple[str, ...] = ()
+    watchers: tuple[Address, ...] = ()
     """The agents whose phone this is."""
     unary_dials: tuple[str, ...] = ()
     """The last few, which a script may repeat after the phone itself has dialled."""
@@ -99,7 +91,7 @@ def take_action(line: Controller, action: Action, step: Step) -> None:
         line.last_sequence = action.sequence
 
 
-def tell_watchers(line: Controller, state: State, step: Step, only: str = "") -> None:
+def tell_watchers(line: Controller, state: State, step: Step, only: Address = NOWHERE) -> None:
     is_reachable = line.attached and not (line.away and line.client) and not line.queue
     for watcher in (only,) if only else line.watchers:
         is_busy = state in IN_CALL and current_call(line).peer != watcher

@@ -1,17 +1,22 @@
 """Puts the phones service together. Its address is the one that clients are given."""
 
+from dataclasses import dataclass
+
+from trunkline.phones.actions import Policy
 from trunkline.phones.controller import LEG, LINE
-from trunkline.phones.messages import CallEnded, Report
 from trunkline.phones.outbound import OUTBOUND
 from trunkline.phones.servicer import PhonesServicer
 from trunkline.phones.telemetry import CallMetrics, log_calls
 from trunkline.phones.trunk import TRUNK
+from trunkline.protocol.calls import CallEnded
+from trunkline.protocol.lines import Report
+from trunkline.rpc.serving import Server
+from trunkline.runtime.countdowns import Countdowns
 from trunkline.runtime.host import Host
+from trunkline.runtime.hosting import serve_machines
 from trunkline.runtime.service import Service
-from trunkline.runtime.serving import Server
-from trunkline.runtime.settings import Settings
 from trunkline.runtime.store_metrics import StoreMetrics
-from trunkline.timers.countdowns import Countdowns
+from trunkline.store.settings import StoreSettings
 from trunkline.v1 import agents_pb2, hlr_pb2, phones_pb2, queues_pb2, reports_pb2, simulator_pb2
 
 PHONES = Service(
@@ -23,19 +28,31 @@ PHONES = Service(
 )
 
 
-async def serve(settings: Settings) -> None:
-    server = Server(settings)
+@dataclass(frozen=True)
+class PhonesSettings:
+    give_up_ms: int
+    grace_ms: int
+    hlr: str
+    queues: str
+    agents: str
+    reports: str
+    simulator: str
+    """These five are where their RPCs are forwarded, if anywhere."""
+
+
+async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) -> None:
     host = Host(
         PHONES,
-        settings.store_url,
-        Countdowns(settings).issue,
+        store.url,
+        Countdowns(store).issue,
         heeds=("phones", "queues", "agents"),
     )
     host.observers.append(log_calls)
     if server.metrics.enabled:
-        StoreMetrics(server.metrics, settings.store_url)
+        StoreMetrics(server.metrics, store.url)
+    policy = Policy(settings.give_up_ms, settings.grace_ms, host.tracing.start_trace)
     server.add(
-        phones_pb2.DESCRIPTOR, PhonesServicer(host, settings, CallMetrics(server.metrics, host))
+        phones_pb2.DESCRIPTOR, PhonesServicer(host, policy, CallMetrics(server.metrics, host))
     )
     others = {
         hlr_pb2: settings.hlr,
@@ -47,4 +64,4 @@ async def serve(settings: Settings) -> None:
     for api, target in others.items():
         if target:
             server.forward(api.DESCRIPTOR, target)
-    await server.run(host)
+    await serve_machines(server, host)

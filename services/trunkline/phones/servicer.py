@@ -5,34 +5,21 @@ import time
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
-from trunkline import names
-from trunkline.access.grants import Grant
+from trunkline.base import names
+from trunkline.base.proto_times import milliseconds
+from trunkline.base.reasons import RefusedError
 from trunkline.phones import wire
-from trunkline.phones.actions import Terms
-from trunkline.phones.messages import (
-    Action,
-    Attach,
-    CallEnded,
-    Detach,
-    Inspect,
-    Report,
-    leg_address,
-    line_address,
-)
+from trunkline.phones.actions import Policy
 from trunkline.phones.record import Controller
 from trunkline.phones.stream import Streams
 from trunkline.phones.telemetry import CallMetrics
-from trunkline.reasons import RefusedError
+from trunkline.protocol.addresses import leg_address, line_address
+from trunkline.protocol.calls import CallEnded
+from trunkline.protocol.lines import Action, Attach, Detach, Inspect, Report
+from trunkline.rpc.access.grants import Grant
+from trunkline.rpc.servicing import Context, decode_token, encode_token, page_size
 from trunkline.runtime.host import Host
 from trunkline.runtime.reader import EventPoint, ScanPoint
-from trunkline.runtime.rpc import (
-    Context,
-    decode_token,
-    encode_token,
-    milliseconds,
-    page_size,
-)
-from trunkline.runtime.settings import Settings
 from trunkline.runtime.watching import watch_events
 from trunkline.v1 import phones_pb2 as pb
 
@@ -42,12 +29,12 @@ UNARY_ATTACHMENT_ID = "unary"
 
 
 class PhonesServicer:
-    def __init__(self, host: Host, settings: Settings, metrics: CallMetrics) -> None:
+    def __init__(self, host: Host, policy: Policy, metrics: CallMetrics) -> None:
         self._host = host
         self._metrics = metrics
         self._reader = host.reader
-        self._terms = Terms(settings.give_up_ms, settings.grace_ms, host.tracing.start_trace)
-        self._streams = Streams(host, self._terms, metrics)
+        self._policy = policy
+        self._streams = Streams(host, self._policy, metrics)
 
     async def Attach(
         self, requests: AsyncIterator[pb.AttachRequest], context: Context, grant: Grant
@@ -143,7 +130,7 @@ class PhonesServicer:
         caller, dialled_at = names.number(request.number), time.monotonic()
         report = await self._ask(
             request,
-            lambda client: self._terms.dial(
+            lambda client: self._policy.dial(
                 (client, 0, True), caller, request, traceparent, self._host.overload()
             ),
         )
@@ -152,7 +139,7 @@ class PhonesServicer:
 
     async def _act_on_call(self, request: Any, kind: int) -> pb.Line:
         return await self._act(
-            request, lambda client: self._terms.call_action(kind, (client, 0, True), request)
+            request, lambda client: self._policy.call_action(kind, (client, 0, True), request)
         )
 
     async def _scan(

@@ -6,17 +6,17 @@ import time
 from collections.abc import AsyncIterator, Collection, Sequence
 from typing import Any
 
-from trunkline import names
-from trunkline.access.grants import Grant
-from trunkline.machine import ClientLost
+from trunkline.base import names
+from trunkline.base.reasons import Reason, RefusedError
+from trunkline.machine import Address, ClientLost
 from trunkline.phones import wire
-from trunkline.phones.actions import StreamActions, Terms
+from trunkline.phones.actions import Policy, StreamActions
 from trunkline.phones.admission import Admission
-from trunkline.phones.messages import Action, Attach, Dial, Report
 from trunkline.phones.telemetry import CallMetrics
-from trunkline.reasons import Reason, RefusedError
+from trunkline.protocol.lines import Action, Attach, Dial, Report
+from trunkline.rpc.access.grants import Grant
+from trunkline.rpc.servicing import Context, status_code
 from trunkline.runtime.host import Host
-from trunkline.runtime.rpc import Context, status_code
 from trunkline.v1 import phones_pb2 as pb
 
 MAX_UNSENT = 100_000
@@ -35,10 +35,10 @@ log = logging.getLogger(__name__)
 class Streams:
     """All of a replica's streams."""
 
-    def __init__(self, host: Host, terms: Terms, metrics: CallMetrics) -> None:
+    def __init__(self, host: Host, policy: Policy, metrics: CallMetrics) -> None:
         self.host = host
         self.on_set_up = metrics.set_up if metrics.enabled else None
-        self.terms = terms
+        self.policy = policy
         self.lagging: set[Stream] = set()
 
     async def serve(
@@ -119,7 +119,7 @@ class Stream:
                 lost = ClientLost(self._client)
                 self._host.submit_all((address, lost) for address in self._addresses())
 
-    def _addresses(self) -> Collection[str]:
+    def _addresses(self) -> Collection[Address]:
         return self._actions.addresses.values() if self._actions else ()
 
     def _end_on_failure(self, task: asyncio.Task[None]) -> None:
@@ -132,9 +132,9 @@ class Stream:
             # Actions may have been lost with the lease. Later ones must not get ahead of them.
             if self._ended.done():
                 return
-            terms = self._streams.terms
+            policy = self._streams.policy
             self._actions = self._actions or StreamActions(
-                self._client, request, terms, self._grant
+                self._client, request, policy, self._grant
             )
             accepted, refusals = self._sort(request.actions, self._actions)
             self._host.submit_all(accepted)
@@ -155,7 +155,7 @@ class Stream:
 
     def _sort(
         self, given: Sequence[pb.Action], actions: StreamActions
-    ) -> tuple[list[tuple[str, Action]], list[pb.Notification]]:
+    ) -> tuple[list[tuple[Address, Action]], list[pb.Notification]]:
         """Return what goes to the machines, and the refusals of the rest."""
         try:
             names.check_batch(len(given), "actions")

@@ -4,12 +4,13 @@ import logging
 import time
 from collections import Counter
 
-from trunkline.phones.messages import CallEnded, Cause, Report
 from trunkline.phones.record import CALLING, CONNECTED, Controller
+from trunkline.protocol.calls import CallEnded, Cause
+from trunkline.protocol.lines import Report
 from trunkline.runtime.batch import Outcome
 from trunkline.runtime.host import Host
-from trunkline.runtime.logs import about
-from trunkline.runtime.metrics import Metrics, exemplar
+from trunkline.telemetry.logs import about
+from trunkline.telemetry.metrics import Metrics, exemplar
 
 log = logging.getLogger(__name__)
 

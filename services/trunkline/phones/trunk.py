@@ -5,34 +5,29 @@ Its rows are the last reports of the legs that have a call, by call id.
 
 from msgspec.structs import replace
 
-from trunkline.machine import ClientLost, Machine, Step, Timeout, ignore, on
+from trunkline.base.reasons import Reason
+from trunkline.machine import NOWHERE, Address, ClientLost, Machine, Step, Timeout, ignore, on
 from trunkline.phones import attachment
 from trunkline.phones.attachment import Endpoint
-from trunkline.phones.messages import (
+from trunkline.phones.messages import GraceOver, Relay, SetOutbound, Unplug
+from trunkline.phones.record import CALLING, DISCONNECTED, IDLE
+from trunkline.protocol.addresses import leg_address, outbound_address, trunk_address
+from trunkline.protocol.calls import Call, Cause
+from trunkline.protocol.lines import (
     Action,
     Answer,
     Attach,
-    Call,
     CallAction,
-    Cause,
     Detach,
     Dial,
-    GraceOver,
     HangUp,
     Hold,
     Press,
     Reject,
-    Relay,
     Report,
-    SetOutbound,
     State,
     Transfer,
-    Unplug,
-    leg_address,
-    outbound_address,
 )
-from trunkline.phones.record import CALLING, DISCONNECTED, IDLE
-from trunkline.reasons import Reason
 
 MAX_CALLS = 20_000
 
@@ -117,7 +112,9 @@ def relay(trunk: Trunk, message: Relay, step: Step) -> None:
 def _sketch(trunk: Trunk, action: CallAction, state: State, step: Step) -> Report:
     """What can be said of a call whose leg has not reported yet, or is gone."""
     caller, callee = (action.caller_id, action.callee) if isinstance(action, Dial) else ("", "")
-    call = Call(action.call_id, "", callee, action.call_id.startswith(f"{trunk.trunk}:"), step.now)
+    call = Call(
+        action.call_id, NOWHERE, callee, action.call_id.startswith(f"{trunk.trunk}:"), step.now
+    )
     return Report(caller, trunk.trunk, state, 0, call, 0)
 
 
@@ -127,12 +124,12 @@ def _set_outbound(trunk: Trunk, outbound: bool, step: Step) -> None:
         step.send(outbound_address(trunk.account), SetOutbound(trunk.trunk, outbound))
 
 
-def _leg(trunk: Trunk, call_id: str) -> str:
+def _leg(trunk: Trunk, call_id: str) -> Address:
     return leg_address(trunk.account, trunk.trunk, call_id)
 
 
-def _new_trunk(address: str) -> Trunk:
-    account, name = address.split("/")[2:]
+def _new_trunk(address: Address) -> Trunk:
+    account, name = trunk_address.parse(address)
     return Trunk(DISCONNECTED, account=account, trunk=name)
 
 

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from trunkline.phones.messages import Call, Report
-from trunkline.reasons import Reason
-from trunkline.runtime.rpc import status_code
-from trunkline.runtime.tracing import trace_id_of
+from trunkline.base.reasons import Reason
+from trunkline.protocol.calls import Call
+from trunkline.protocol.lines import Report
+from trunkline.rpc.servicing import status_code
+from trunkline.telemetry.tracing import trace_id_of
 from trunkline.v1 import phones_pb2 as pb
 
 

@@ -2,21 +2,17 @@
 
 from msgspec.structs import replace
 
+from trunkline.base.names import MAX_QUEUES
+from trunkline.base.reasons import Reason
 from trunkline.machine import Step
-from trunkline.names import MAX_QUEUES
-from trunkline.phones.messages import Refusal, SetQueue, line_address
+from trunkline.protocol.addresses import line_address
+from trunkline.protocol.lines import SetQueue
+from trunkline.protocol.queues import Configure, Delete, Kind, Reply, Settings
+from trunkline.protocol.refusal import Refusal
 from trunkline.queues import views
 from trunkline.queues.announcing import tell_place
 from trunkline.queues.board import Board, Dispatcher, Queue
-from trunkline.queues.messages import (
-    Configure,
-    Delete,
-    Kind,
-    Reply,
-    Settings,
-)
 from trunkline.queues.overflow import send_away
-from trunkline.reasons import Reason
 
 
 def configure(record: Dispatcher, request: Configure, board: Board) -> None:

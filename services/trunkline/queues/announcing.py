@@ -1,11 +1,8 @@
 """Tells waiting callers their places."""
 
-from trunkline.names import is_number
+from trunkline.base.names import is_number
+from trunkline.protocol.queues import Announce, Placed
 from trunkline.queues.board import Board, Caller, Dispatcher
-from trunkline.queues.messages import (
-    Announce,
-    Placed,
-)
 
 ANNOUNCE_EVERY_MS = 2_000
 ANNOUNCED_FIRST, ANNOUNCED_IN_TURN = 20, 100

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
-from trunkline.agents.messages import Presence, State
-from trunkline.machine import Message, Record, Step
-from trunkline.queues.messages import Kind, Rank, Settings, Stats, Strategy
+from trunkline.machine import Address, Message, Record, Step
+from trunkline.protocol.agents import Presence, State
+from trunkline.protocol.queues import Kind, Rank, Settings, Stats, Strategy
 
 DEFAULT_HANDLING_MS = 180_000
 """Assumed until a queue has finished a conversation."""
@@ -48,7 +48,7 @@ class Member(Message, frozen=True):
 
 
 class Caller(Message, frozen=True):
-    visit: str
+    visit: Address
     queue: str
     call_id: str
     number: str
@@ -75,7 +75,7 @@ class Pool:
     queue: str
     skills: tuple[tuple[str, int], ...]
     ends_after_ms: int | None
-    callers: list[tuple[Rank, str]] = field(default_factory=list)
+    callers: list[tuple[Rank, Address]] = field(default_factory=list)
     agents: list[Seat] = field(default_factory=list)
 
     def lacks(self, presence: Presence) -> list[tuple[str, int]]:
@@ -98,7 +98,7 @@ class Board:
         self.members: dict[str, Member] = {}
         self.callers: dict[str, Caller] = {}
         self.pools: dict[str, list[Pool]] = {}
-        self.waiting: dict[str, list[tuple[Rank, str]]] = {}
+        self.waiting: dict[str, list[tuple[Rank, Address]]] = {}
         """Every caller of each queue, in order."""
         self.logged_in: Counter[str] = Counter()
         self.matchable: dict[Pool, None] = {}
@@ -137,7 +137,7 @@ class Board:
     def put_member(self, name: str, member: Member | None) -> None:
         self._put(f"agent {name}", member)
 
-    def put_caller(self, visit: str, caller: Caller | None) -> None:
+    def put_caller(self, visit: Address, caller: Caller | None) -> None:
         self._put(f"caller {visit}", caller)
         if caller is None:
             self.told.pop(visit, None)

@@ -5,17 +5,14 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from trunkline.agents.messages import Presence, Terms
+from trunkline.base.names import is_number
+from trunkline.base.reasons import Reason
 from trunkline.machine import Machine, Message, Step, on
 from trunkline.machine.dice import roll
 from trunkline.machine.table import Handler
-from trunkline.names import is_number
-from trunkline.phones.messages import Refusal
-from trunkline.queues import views
-from trunkline.queues.administering import configure, delete
-from trunkline.queues.announcing import ANNOUNCE_EVERY_MS, announce, reordered, tell_place
-from trunkline.queues.board import Board, Caller, Dispatcher, DispatcherState, Member, Row
-from trunkline.queues.messages import (
+from trunkline.protocol.addresses import dispatcher_address, visit_address
+from trunkline.protocol.agents import Presence, Terms
+from trunkline.protocol.queues import (
     Announce,
     CallBack,
     CallerBack,
@@ -39,9 +36,13 @@ from trunkline.queues.messages import (
     Talked,
     counted,
 )
+from trunkline.protocol.refusal import Refusal
+from trunkline.queues import views
+from trunkline.queues.administering import configure, delete
+from trunkline.queues.announcing import ANNOUNCE_EVERY_MS, announce, reordered, tell_place
+from trunkline.queues.board import Board, Caller, Dispatcher, DispatcherState, Member, Row
 from trunkline.queues.overflow import overflow_for, send_away
 from trunkline.queues.strategies import choose_agents
-from trunkline.reasons import Reason
 
 RETRY_AFTER_FAULT_MS = 1_000
 
@@ -125,7 +126,7 @@ def offer_ended(record: Dispatcher, message: OfferEnded, board: Board) -> None:
     agent, caller = message.presence.agent, board.callers.get(message.visit)
     _update_member(board, message.presence, message.offer)
     if message.missed:
-        queue, call_id = message.visit.split("/")[3:5]
+        _, queue, call_id, _ = visit_address.parse(message.visit)
         who = (queue, call_id, caller.number if caller else "", agent)
         _count(
             board, QueueEvent(record.account, Kind.MISSED, *who, traceparent=message.traceparent)
@@ -260,7 +261,9 @@ DISPATCHER = Machine(
         on(DispatcherState.OPEN, message, dispatching(handler))
         for message, handler in _HANDLERS.items()
     ],
-    create=lambda address: Dispatcher(DispatcherState.OPEN, account=address.split("/")[2]),
+    create=lambda address: Dispatcher(
+        DispatcherState.OPEN, account=dispatcher_address.parse(address).account
+    ),
     vacant=lambda record: not record.serial,
     trace_of=lambda record, message: getattr(message, "traceparent", ""),
     recover=recover,

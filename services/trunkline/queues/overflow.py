@@ -2,11 +2,8 @@
 
 from msgspec.structs import replace
 
+from trunkline.protocol.queues import Kind, Leave
 from trunkline.queues.board import Board, Caller
-from trunkline.queues.messages import (
-    Kind,
-    Leave,
-)
 
 
 def send_away(board: Board, caller: Caller, outcome: Kind) -> None:

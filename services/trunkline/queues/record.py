@@ -4,21 +4,16 @@ from enum import IntEnum
 
 from msgspec.structs import replace
 
-from trunkline.agents.messages import (
-    ConnectCancel,
-    ConnectConfirm,
-    Terms,
+from trunkline.machine import NOWHERE, Address, Message, Record, Step
+from trunkline.protocol.addresses import (
     agent_address,
-)
-from trunkline.machine import Message, Record, Step
-from trunkline.phones.messages import (
-    Cause,
-    Redirect,
-    Refused,
-    Routing,
+    dispatcher_address,
     line_address,
+    visit_address,
 )
-from trunkline.queues.messages import (
+from trunkline.protocol.agents import ConnectCancel, ConnectConfirm, Terms
+from trunkline.protocol.calls import Cause, Redirect, Refused, Routing
+from trunkline.protocol.queues import (
     CallerBack,
     ConnectRetry,
     EndedBy,
@@ -27,7 +22,6 @@ from trunkline.queues.messages import (
     Left,
     OfferEnded,
     Talked,
-    dispatcher_address,
 )
 
 _CAUSES = {
@@ -59,8 +53,8 @@ class Visit(Record):
     queue: str = ""
     call_id: str = ""
     caller: str = ""
-    peer: str = ""
-    """The address of the caller's controller; "" while they wait to be called back."""
+    peer: Address = NOWHERE
+    """The address of the caller's controller; none while they wait to be called back."""
     routing: Routing = Routing()
     traceparent: str = ""
     offer: int = 0
@@ -156,6 +150,6 @@ def without(agents: tuple[str, ...], agent: str) -> tuple[str, ...]:
     return tuple(each for each in agents if each != agent)
 
 
-def new_visit(address: str, state: State = ABSENT) -> Visit:
-    account, queue = address.split("/")[2:4]
+def new_visit(address: Address, state: State = ABSENT) -> Visit:
+    account, queue, _, _ = visit_address.parse(address)
     return Visit(state, account=account, queue=queue)

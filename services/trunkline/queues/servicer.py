@@ -7,9 +7,10 @@ from typing import Any
 
 from google.protobuf.empty_pb2 import Empty
 
-from trunkline import names
-from trunkline.queues import wire
-from trunkline.queues.messages import (
+from trunkline.base import names
+from trunkline.base.reasons import RefusedError
+from trunkline.protocol.addresses import dispatcher_address
+from trunkline.protocol.queues import (
     Configure,
     Delete,
     Describe,
@@ -17,11 +18,10 @@ from trunkline.queues.messages import (
     ListWaiting,
     Reply,
     Request,
-    dispatcher_address,
 )
-from trunkline.reasons import RefusedError
+from trunkline.queues import wire
+from trunkline.rpc.servicing import Context, Int64, decode_token, encode_token, page_size
 from trunkline.runtime.host import Host
-from trunkline.runtime.rpc import Context, Int64, decode_token, encode_token, page_size
 from trunkline.runtime.watching import watch_events
 from trunkline.v1 import queues_pb2 as pb
 

@@ -3,8 +3,8 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
+from trunkline.protocol.queues import Strategy
 from trunkline.queues.board import Caller, Queue, Seat
-from trunkline.queues.messages import Strategy
 
 
 def choose_agents(seats: list[Seat], caller: Caller, queue: Queue, dice: int) -> list[Seat]:

@@ -5,13 +5,13 @@ import time
 from collections import defaultdict
 
 from trunkline.machine import Step
+from trunkline.protocol.queues import OUTCOMES, Kind, QueueEvent, QueueView
 from trunkline.queues.board import Board, Dispatcher
-from trunkline.queues.messages import OUTCOMES, Kind, QueueEvent, QueueView
 from trunkline.queues.views import queue_view
 from trunkline.runtime.batch import Outcome
 from trunkline.runtime.host import Host
-from trunkline.runtime.logs import about
-from trunkline.runtime.metrics import BoundedLabels, Metrics, exemplar
+from trunkline.telemetry.logs import about
+from trunkline.telemetry.metrics import BoundedLabels, Metrics, exemplar
 
 WAIT_BUCKETS_S = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1_800, 3_600)
 

@@ -3,13 +3,13 @@
 from bisect import bisect_left
 from math import ceil
 
-from trunkline.agents.messages import State
+from trunkline.base.names import quoted
+from trunkline.base.reasons import Reason
 from trunkline.machine import Record
-from trunkline.names import quoted
-from trunkline.phones.messages import Refusal
+from trunkline.protocol.agents import State
+from trunkline.protocol.queues import Describe, Explain, ListWaiting, QueueView, Reply, VisitView
+from trunkline.protocol.refusal import Refusal
 from trunkline.queues.board import Board, Caller, Member, tiers_of
-from trunkline.queues.messages import Describe, Explain, ListWaiting, QueueView, Reply, VisitView
-from trunkline.reasons import Reason
 
 MAX_REASON_LENGTH = 300
 """So that the reasons of thousands of agents fit in one gRPC message."""

@@ -5,15 +5,10 @@ Answers, hang-ups and timeouts race across three services. Whatever reaches the 
 
 from msgspec.structs import replace
 
-from trunkline.agents.messages import (
-    ConnectCancel,
-    ConnectReq,
-    ConnectWin,
-    FromCaller,
-    agent_address,
-)
-from trunkline.machine import Machine, Message, Step, Timeout, ignore, on, postpone
-from trunkline.phones.messages import (
+from trunkline.machine import NOWHERE, Machine, Message, Step, Timeout, ignore, on, postpone
+from trunkline.protocol.addresses import agent_address, line_address, visit_address
+from trunkline.protocol.agents import ConnectCancel, ConnectReq, ConnectWin, FromCaller
+from trunkline.protocol.calls import (
     Accepted,
     Cause,
     Held,
@@ -26,9 +21,8 @@ from trunkline.phones.messages import (
     Released,
     Ringing,
     Routing,
-    line_address,
 )
-from trunkline.queues.messages import (
+from trunkline.protocol.queues import (
     CallBack,
     Candidates,
     ConnectAccepted,
@@ -88,7 +82,7 @@ def enter(visit: Visit, offer: Offer, step: Step) -> State:
 def hung_up(visit: Visit, signal: Release, step: Step) -> State | None:
     step.send(signal.sender, Released(signal.call_id))
     if visit.has_pressed_callback and not visit.is_callback:
-        visit.peer, visit.is_callback = "", True
+        visit.peer, visit.is_callback = NOWHERE, True
     if visit.state == ABSENT or visit.is_callback:
         return None
     return end(visit, Kind.ABANDONED, step)
@@ -124,7 +118,7 @@ def leave_during_offer(visit: Visit, message: Leave, step: Step) -> State | None
 def call_back_later(visit: Visit, message: CallBack, step: Step) -> None:
     if visit.peer:
         step.send(visit.peer, Refused(visit.call_id, Cause.CALLBACK))
-    visit.peer, visit.is_callback = "", True
+    visit.peer, visit.is_callback = NOWHERE, True
 
 
 def ask_agents(visit: Visit, message: Candidates, step: Step) -> State:
@@ -189,7 +183,7 @@ def agent_answered(visit: Visit, message: ConnectAccepted, step: Step) -> State:
 
 
 def callback_redirected(visit: Visit, signal: Redirect, step: Step) -> State | None:
-    if signal.address.split("/")[1] == "visit":
+    if visit_address.matches(signal.address):
         return callback_failed(visit, signal, step)
     visit.peer = signal.address
     _offer_callback(visit, step)
@@ -213,7 +207,7 @@ def withdraw_callback(visit: Visit, message: Timeout | FromPhone, step: Step) ->
 
 def callback_failed(visit: Visit, message: Message, step: Step) -> State | None:
     cancel(visit, visit.agents, step)
-    visit.peer, visit.tries = "", visit.tries + 1
+    visit.peer, visit.tries = NOWHERE, visit.tries + 1
     if visit.tries == MAX_CALLBACK_TRIES:
         return end(visit, Kind.ABANDONED, step)
     return wait_again(visit, step)

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from trunkline import names
-from trunkline.names import InvalidInputError
-from trunkline.queues.messages import (
+from trunkline.base import names
+from trunkline.base.names import InvalidInputError
+from trunkline.base.proto_times import duration, milliseconds, timestamp
+from trunkline.protocol.queues import (
     OUTCOMES,
     Kind,
     QueueEvent,
@@ -14,7 +15,6 @@ from trunkline.queues.messages import (
     Strategy,
     VisitView,
 )
-from trunkline.runtime.rpc import duration, milliseconds, timestamp
 from trunkline.v1 import queues_pb2 as pb
 
 MAX_STEPS = 20

@@ -11,8 +11,8 @@ import alembic.config
 import sqlalchemy as sa
 from alembic.util import CommandError
 
-from trunkline.names import InvalidInputError
-from trunkline.reasons import Reason, RefusedError
+from trunkline.base.names import InvalidInputError
+from trunkline.base.reasons import Reason, RefusedError
 
 MAX_QUERIES = 4
 """At once. Others wait their turn."""

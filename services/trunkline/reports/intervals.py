@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 from itertools import islice
 from zoneinfo import ZoneInfo
 
-from trunkline.names import InvalidInputError
+from trunkline.base.names import InvalidInputError
 from trunkline.v1 import reports_pb2 as pb
 
 MAX_INTERVALS = 10_000

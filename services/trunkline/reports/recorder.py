@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from trunkline.reports import rows
 from trunkline.reports.database import Database
 from trunkline.reports.tables import gaps, places
-from trunkline.runtime.cursor import ENTRIES_PER_READ, Cursor, Place, Reading
+from trunkline.store.cursor import ENTRIES_PER_READ, Cursor, Place, Reading
 
 log = logging.getLogger(__name__)
 

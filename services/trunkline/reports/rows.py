@@ -5,11 +5,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from trunkline.agents import messages as agents
-from trunkline.phones.messages import CallEnded, Cause
-from trunkline.queues.messages import OUTCOMES, Kind, QueueEvent
+from trunkline.protocol import agents
+from trunkline.protocol.calls import CallEnded, Cause
+from trunkline.protocol.queues import OUTCOMES, Kind, QueueEvent
 from trunkline.reports.tables import agent_states, calls, queue_events, supervisions, visits
-from trunkline.runtime.tracing import trace_id_of
+from trunkline.telemetry.tracing import trace_id_of
 
 Events = list[tuple[int, Any]]
 """Each with the time of its commit."""

@@ -5,17 +5,18 @@ import logging
 import os
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
-from trunkline.reasons import RefusedError
+from trunkline.base.reasons import RefusedError
 from trunkline.reports.database import Database
 from trunkline.reports.recorder import Recorder
 from trunkline.reports.retention import prune
 from trunkline.reports.servicer import ReportsServicer
-from trunkline.runtime.metrics import Metrics
-from trunkline.runtime.redis_store import check_store
-from trunkline.runtime.serving import Server
-from trunkline.runtime.settings import Settings
-from trunkline.runtime.store import StoreUnavailableError
+from trunkline.rpc.serving import Server
+from trunkline.store.interface import StoreUnavailableError
+from trunkline.store.redis_store import check_store
+from trunkline.store.settings import StoreSettings
+from trunkline.telemetry.metrics import Metrics
 from trunkline.v1 import reports_pb2
 
 INTERVAL_S = 0.5
@@ -24,13 +25,20 @@ PRUNE_EVERY_S = 600
 log = logging.getLogger(__name__)
 
 
-async def serve(settings: Settings) -> None:
+@dataclass(frozen=True)
+class ReportsSettings:
+    database: str = field(repr=False)
+    retention_ms: int
+    backlog_bytes: int
+
+
+async def serve(server: Server, store: StoreSettings, settings: ReportsSettings) -> None:
     # Where cores are shared, calls come first.
     os.nice(10)
     logging.getLogger("alembic").setLevel("WARNING")
-    server, database = Server(settings), Database(settings.database)
+    database = Database(settings.database)
     server.add(reports_pb2.DESCRIPTOR, ReportsServicer(database))
-    keeper = _Keeper(database, settings, server.metrics)
+    keeper = _Keeper(database, store.url, settings, server.metrics)
     # It stays ready through an outage of the database, so that clients are told the cause.
     await server.run_job(keeper.run, is_ready=lambda: database.is_migrated)
     database.close()
@@ -39,11 +47,14 @@ async def serve(settings: Settings) -> None:
 class _Keeper:
     """Records and prunes in turn, and rides out outages of either side."""
 
-    def __init__(self, database: Database, settings: Settings, metrics: Metrics) -> None:
+    def __init__(
+        self, database: Database, store_url: str, settings: ReportsSettings, metrics: Metrics
+    ) -> None:
         self._database = database
+        self._store_url = store_url
         self._settings = settings
         lost = metrics.counter("history_lost_entries", "Entries of events trimmed unread.")
-        self._recorder = Recorder(database, settings.store_url, settings.backlog_bytes, lost.inc)
+        self._recorder = Recorder(database, store_url, settings.backlog_bytes, lost.inc)
         self._trouble: Exception | None = None
         self._pruning: Iterator[None] = iter(())
         self._next_pruning = 0.0
@@ -65,7 +76,7 @@ class _Keeper:
 
     def _work(self) -> bool:
         if not self._database.is_migrated:
-            check_store(self._settings.store_url)
+            check_store(self._store_url)
             self._recorder.hold()
             self._database.migrate()
         is_behind = self._recorder.record()

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from trunkline import names, time_zones
-from trunkline.reasons import Reason, RefusedError
+from trunkline.base import names, time_zones
+from trunkline.base.reasons import Reason, RefusedError
 from trunkline.reports import intervals, records, totals, wire
 from trunkline.reports.database import MAX_QUERIES, Database
-from trunkline.runtime.rpc import Context, Int64, decode_token, encode_token, page_size
+from trunkline.rpc.servicing import Context, Int64, decode_token, encode_token, page_size
 from trunkline.v1 import reports_pb2 as pb
 
 INTERVALS_PER_PAGE = 500

@@ -6,10 +6,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from trunkline.queues.messages import OUTCOMES
+from trunkline.base.proto_times import duration, timestamp
+from trunkline.protocol.queues import OUTCOMES
 from trunkline.reports.records import Filter, starting, visits_of
 from trunkline.reports.tables import agent_states, queue_events, visits
-from trunkline.runtime.rpc import duration, timestamp
 from trunkline.v1 import reports_pb2 as pb
 from trunkline.v1.agents_pb2 import AgentStats
 

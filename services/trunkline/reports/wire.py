@@ -3,10 +3,10 @@
 from contextlib import suppress
 from typing import Any
 
-from trunkline import names
-from trunkline.names import InvalidInputError
+from trunkline.base import names
+from trunkline.base.names import InvalidInputError
+from trunkline.base.proto_times import duration, timestamp
 from trunkline.reports.records import Filter
-from trunkline.runtime.rpc import duration, timestamp
 from trunkline.v1 import reports_pb2 as pb
 from trunkline.v1.agents_pb2 import AgentEvent, Supervision
 from trunkline.v1.phones_pb2 import Call, EndCause

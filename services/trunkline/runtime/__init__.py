@@ -1,1 +1,1 @@
-"""The production host: partitions, fenced commits, the store, serving and telemetry."""
+"""The production host of machines: partitions, batches and fenced commits."""

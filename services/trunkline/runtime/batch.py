@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from msgspec import DecodeError, Raw, msgpack
 
-from trunkline.machine import EDGE, ClientLost, Message, Step
+from trunkline.machine import EDGE, Address, ClientLost, Message, Step
+from trunkline.machine.addresses import service_of
 from trunkline.machine.effects import (
     Effect,
     Fault,
@@ -17,13 +18,15 @@ from trunkline.machine.effects import (
     Send,
     Tell,
     Traced,
+    UnknownEffectError,
     WakeAt,
 )
-from trunkline.runtime.memory import Cell, Memory, row_key
+from trunkline.runtime.cell import Cell
+from trunkline.runtime.memory import Memory, row_key
 from trunkline.runtime.partitions import partition_of
 from trunkline.runtime.saving import put, save
-from trunkline.runtime.store import Commit, Poll
 from trunkline.runtime.wheel import slot_of
+from trunkline.store.interface import Commit, Poll
 
 MAX_LOCAL_MESSAGES = 30_000
 """Past this many in one batch, messages go through the store, so that the batch ends."""
@@ -31,7 +34,7 @@ MAX_PER_ENTRY = 250
 
 T = TypeVar("T")
 _encode = msgpack.Encoder().encode
-_decode_entry = msgpack.Decoder(list[tuple[str, Raw]]).decode
+_decode_entry = msgpack.Decoder(list[tuple[Address, Raw]]).decode
 
 
 class SetAside(NamedTuple):
@@ -83,7 +86,7 @@ class Batch:
         """The outcome's lists for the clients that have been told directly."""
         self._queue: deque[tuple[Cell, Message]] = deque()
         self._touched: dict[str, Cell] = {}
-        self._outgoing: dict[tuple[str, int], list[tuple[str, Message]]] = defaultdict(list)
+        self._outgoing: dict[tuple[str, int], list[tuple[Address, Message]]] = defaultdict(list)
         self._mail: dict[str, list[tuple[str, Message]]] = defaultdict(list)
         self._events = self.outcome.events
 
@@ -106,10 +109,10 @@ class Batch:
             cell = self._memory.cells.get(address) or self._memory.add(address, partition)
             self._queue.append((cell, message))
 
-    def send(self, address: str, message: Message) -> None:
+    def send(self, address: Address, message: Message) -> None:
         cell = self._memory.cells.get(address)
         if cell is None or not self._shortcuts:
-            service, partition = address.partition("/")[0], partition_of(address)
+            service, partition = service_of(address), partition_of(address)
             owned = service == self._memory.service.name and partition in self._memory.wheels
             if not (owned and self._shortcuts):
                 self._outgoing[service, partition].append((address, message))
@@ -200,6 +203,8 @@ class Batch:
             ids = (getattr(message, each, "") for each in ("call_id", "traceparent"))
             fault = SetAside(effect.address, type(message).__name__, effect.error, *ids)
             self._set_aside(fault, _encode(message))
+        else:
+            raise UnknownEffectError(effect)
 
     def _set_aside(self, fault: SetAside, data: bytes) -> None:
         self.outcome.faults.append(fault)

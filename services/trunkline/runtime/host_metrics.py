@@ -2,7 +2,7 @@
 
 from trunkline.runtime.batch import Outcome
 from trunkline.runtime.host import Host
-from trunkline.runtime.metrics import Metrics
+from trunkline.telemetry.metrics import Metrics
 
 
 class HostMetrics:

@@ -2,20 +2,18 @@
 
 A hash field costs several times what the same bytes cost inside a larger value. So a changed record
 goes to its partition's journal, and to the hash only if it is still the latest version when that
-entry is retired. Creations and deletions go to both, so the hash always has the right keys.
+entry is trimmed. Creations and deletions go to both, so the hash always has the right keys.
 """
 
 from collections import deque
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from msgspec import Raw, msgpack
 
-if TYPE_CHECKING:
-    from trunkline.runtime.memory import Cell
+from trunkline.runtime.cell import Cell
 
 KEPT_MS = 10_000
-RETIRE_EVERY_MS = 200
+TRIM_EVERY_MS = 200
 
 _decode = msgpack.Decoder(dict[str, Raw]).decode
 _DELETED = Raw(msgpack.encode(None))
@@ -35,16 +33,16 @@ class Journal:
     def __init__(self) -> None:
         self._groups: deque[tuple[int, int, list[Cell]]] = deque()
 
-    def append(self, now: int, cells: list["Cell"], entries: int = 1) -> None:
+    def append(self, now: int, cells: list[Cell], entries: int = 1) -> None:
         for cell in cells:
             cell.journal_entries += 1
         self._groups.append((now, entries, cells))
 
-    def retire(self, now: int) -> tuple[int, list["Cell"]]:
+    def trim(self, now: int) -> tuple[int, list[Cell]]:
         """Return how many entries to drop, and the cells that must then be in the hash."""
         groups = self._groups
         dropped, orphans = 0, []
-        if groups and groups[0][0] <= now - KEPT_MS - RETIRE_EVERY_MS:
+        if groups and groups[0][0] <= now - KEPT_MS - TRIM_EVERY_MS:
             while groups and groups[0][0] <= now - KEPT_MS:
                 _, entries, cells = groups.popleft()
                 dropped += entries

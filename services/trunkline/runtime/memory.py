@@ -2,47 +2,33 @@
 
 from collections import deque
 from collections.abc import Collection
-from typing import Any
 
-from msgspec import DecodeError, Raw, Struct
+from msgspec import DecodeError, Raw
 
-from trunkline.machine import Machine, Record
+from trunkline.machine import Address
 from trunkline.machine.step import Rows
+from trunkline.runtime.cell import Cell
 from trunkline.runtime.journal import Journal, replay
 from trunkline.runtime.service import Service
-from trunkline.runtime.store import StoreUnusableError
 from trunkline.runtime.wheel import Wheel
+from trunkline.store.interface import StoreUnusableError
 
 
-class Cell(Struct, gc=False, eq=False):
-    """One machine in memory."""
-
-    address: str
-    partition: int
-    machine: Machine[Any]
-    record: Record
-    stored: Record | None
-    """The record as the store has it."""
-    rows: Rows | None
-    journal_entries: int = 0
-    """How many entries of its partition's journal hold a version of it."""
-
-
-def row_key(address: str, key: str) -> str:
+def row_key(address: Address, key: str) -> str:
     return f"{address} {key}"
 
 
 class Memory:
     def __init__(self, service: Service) -> None:
         self.service = service
-        self.cells: dict[str, Cell] = {}
+        self.cells: dict[Address, Cell] = {}
         self.wheels: dict[int, Wheel] = {}
         """One for each loaded partition."""
         self.journals: dict[int, Journal] = {}
-        self.due: deque[str] = deque()
+        self.due: deque[Address] = deque()
         """Machines whose slot has fired, and that have not been woken yet."""
 
-    def add(self, address: str, partition: int, data: bytes | Raw | None = None) -> Cell:
+    def add(self, address: Address, partition: int, data: bytes | Raw | None = None) -> Cell:
         machine = self.service.machine_at(address)
         stored = None if data is None else machine.decode_record(data)
         record = machine.create(address) if stored is None else stored
@@ -56,7 +42,8 @@ class Memory:
         loaded, newer = [], replay(entries)
         # Sorted, so that a record comes before its rows.
         for key in sorted(stored):
-            address, is_row, row = key.partition(" ")
+            owner, is_row, row = key.partition(" ")
+            address = Address(owner)
             try:
                 if is_row:
                     cell = self.cells[address]

@@ -3,11 +3,13 @@
 from collections.abc import Collection, Mapping
 from zlib import crc32
 
+from trunkline.machine import Address
+
 PARTITIONS = 16
 """Part of the stored format, and the most replicas of one service that can have work."""
 
 
-def partition_of(address: str) -> int:
+def partition_of(address: Address) -> int:
     return crc32(address.encode()) % PARTITIONS
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from trunkline.runtime.redis_layout import Keys
-from trunkline.runtime.redis_url import async_client, reaching
-from trunkline.runtime.store import StoreUnavailableError
+from trunkline.store.interface import StoreUnavailableError
+from trunkline.store.redis_layout import Keys
+from trunkline.store.redis_url import async_client, reaching
 
 OVERLOAD_AFTER_S = 0.5
 """A replica is overloaded once work has been left over from every turn for this long."""

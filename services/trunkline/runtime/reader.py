@@ -7,12 +7,14 @@ from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta, Raw
 
-from trunkline.reasons import Reason, RefusedError
+from trunkline.base.reasons import Reason, RefusedError
+from trunkline.machine import Address
 from trunkline.runtime.journal import replay
 from trunkline.runtime.partitions import PARTITIONS, partition_of
-from trunkline.runtime.redis_layout import Keys, position_of, stream_id
-from trunkline.runtime.redis_url import async_client, reaching
 from trunkline.runtime.service import Service
+from trunkline.store.interface import EventEntry
+from trunkline.store.redis_layout import Keys, position_of, stream_id
+from trunkline.store.redis_url import async_client, reaching
 
 MAX_WATCHERS = 100
 """Each holds a connection to the store."""
@@ -25,14 +27,6 @@ _WATCH_PAUSE_S = 0.05
 
 Position = Annotated[int, Meta(ge=0, lt=2**62)]
 """A place in the store, as checked when it comes back in a client's token."""
-
-
-class EventEntry(NamedTuple):
-    """Events that were committed together."""
-
-    position: int
-    time: int
-    events: list[Any]
 
 
 class WatchPoint(NamedTuple):
@@ -68,7 +62,7 @@ class Reader:
     async def close(self) -> None:
         await self._client.aclose()
 
-    async def get(self, addresses: Sequence[str]) -> list[Any]:
+    async def get(self, addresses: Sequence[Address]) -> list[Any]:
         """The records of those addresses that have one, at one instant."""
         pipeline = self._client.pipeline()
         for address in addresses:
@@ -198,7 +192,7 @@ class Reader:
             if not entries or entries[0][:2] != point:
                 raise _expired()
 
-    def _decode(self, address: str, data: bytes | Raw) -> Any:
+    def _decode(self, address: Address, data: bytes | Raw) -> Any:
         return self._service.machine_at(address).decode_record(data)
 
     def _event_entry(self, entry_id: bytes, fields: dict[bytes, bytes]) -> EventEntry:

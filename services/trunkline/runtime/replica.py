@@ -8,12 +8,13 @@ from collections.abc import Iterable
 
 from msgspec import msgpack
 
-from trunkline.machine import ClientLost, Loaded, Message
+from trunkline.machine import Address, ClientLost, Loaded, Message
 from trunkline.runtime.batch import Batch, Outcome, replica_of
-from trunkline.runtime.memory import Cell, Memory
+from trunkline.runtime.cell import Cell
+from trunkline.runtime.memory import Memory
 from trunkline.runtime.partitions import partition_of, rebalance
 from trunkline.runtime.service import Service
-from trunkline.runtime.store import MAILBOX, Commit, Poll, Store
+from trunkline.store.interface import MAILBOX, Commit, Poll, Store
 
 MAX_INPUTS = 5_000
 """The most inputs from the edge in one batch."""
@@ -29,7 +30,7 @@ _NUDGE = msgpack.encode([])
 class Replica:
     def __init__(self, service: Service, store: Store, token: str, tracing: bool = False) -> None:
         self.token = token
-        self.inputs: deque[tuple[str, Message]] = deque()
+        self.inputs: deque[tuple[Address, Message]] = deque()
         """Messages from the edge, by address. They are durable once their turn has returned."""
         self.retiring = False
         """Set it to hand the partitions over one by one, while it goes on serving."""
@@ -62,7 +63,7 @@ class Replica:
     def cells(self) -> list[Cell]:
         return list(self._memory.cells.values())
 
-    def owns(self, address: str) -> bool:
+    def owns(self, address: Address) -> bool:
         return partition_of(address) in self._memory.wheels
 
     async def turn(self) -> Outcome:

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from msgspec import Struct, msgpack
 
 from trunkline.machine import Record
-from trunkline.runtime.memory import Cell, Memory
-from trunkline.runtime.store import Commit
+from trunkline.runtime.cell import Cell
+from trunkline.runtime.memory import Memory
+from trunkline.store.interface import Commit
 
 _encode = msgpack.Encoder().encode
 
@@ -17,7 +18,7 @@ def put(commit: Commit, partition: int, key: str, value: Struct | None) -> None:
 
 
 def save(touched: Iterable[Cell], memory: Memory, commit: Commit, now: int) -> None:
-    """Forget the vacant records, store the changed ones, and retire old journal entries."""
+    """Forget the vacant records, store the changed ones, and trim old journal entries."""
     journaled = memory.service.journaled
     changed: dict[int, list[Cell]] = defaultdict(list)
     for cell in touched:
@@ -42,8 +43,8 @@ def save(touched: Iterable[Cell], memory: Memory, commit: Commit, now: int) -> N
         commit.journal[partition] = _encode({cell.address: cell.stored for cell in cells})
         memory.journals[partition].append(now, cells)
     for partition, journal in memory.journals.items():
-        dropped, orphans = journal.retire(now)
+        dropped, orphans = journal.trim(now)
         if dropped:
-            commit.retired[partition] = dropped
+            commit.trimmed[partition] = dropped
             for cell in orphans:
                 put(commit, partition, cell.address, cell.stored)

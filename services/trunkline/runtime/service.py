@@ -6,6 +6,7 @@ from typing import Any
 from msgspec import msgpack
 
 from trunkline.machine import Machine, Message
+from trunkline.machine.addresses import kind_of
 from trunkline.machine.data import union_of
 
 
@@ -30,7 +31,7 @@ class Service:
         self._events = msgpack.Decoder(entry)
 
     def machine_at(self, address: str) -> Machine[Any]:
-        return self.machines[address.split("/", 2)[1]]
+        return self.machines[kind_of(address)]
 
     def decode_mail(self, data: bytes) -> list[tuple[str, Message]]:
         """Notifications, each with its client."""

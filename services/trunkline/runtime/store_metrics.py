@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from trunkline.runtime.metrics import Metrics
 from trunkline.runtime.partitions import PARTITIONS
-from trunkline.runtime.redis_layout import ROOT, Keys
-from trunkline.runtime.redis_url import async_client, reaching
-from trunkline.runtime.store import StoreUnavailableError
+from trunkline.store.interface import StoreUnavailableError
+from trunkline.store.redis_layout import ROOT, Keys
+from trunkline.store.redis_url import async_client, reaching
+from trunkline.telemetry.metrics import Metrics
 
 _INBOXES = ("hlr", "phones", "queues", "agents")
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import aclosing
 from typing import Any
 
-from trunkline import names
+from trunkline.base import names
+from trunkline.rpc.servicing import Context, decode_token, encode_token
 from trunkline.runtime.reader import Reader, WatchPoint
-from trunkline.runtime.rpc import Context, decode_token, encode_token
 
 
 async def watch_events(

@@ -6,6 +6,8 @@ slot. This index joins the two. It is rebuilt with the records, and never looks 
 
 from heapq import heappop, heappush
 
+from trunkline.machine import Address
+
 SLOT_MS = 50
 
 
@@ -16,10 +18,10 @@ def slot_of(deadline: int) -> int:
 
 class Wheel:
     def __init__(self) -> None:
-        self._addresses: dict[int, list[str]] = {}
+        self._addresses: dict[int, list[Address]] = {}
         self._slots: list[int] = []
 
-    def add(self, slot: int, address: str) -> bool:
+    def add(self, slot: int, address: Address) -> bool:
         """Return whether the slot is new, and so must be made known to the store."""
         addresses = self._addresses.get(slot)
         if addresses is not None:
@@ -29,7 +31,7 @@ class Wheel:
         heappush(self._slots, slot)
         return True
 
-    def take(self, fired: int) -> list[str]:
+    def take(self, fired: int) -> list[Address]:
         """Remove the addresses of every slot up to `fired`, and return them in order."""
         addresses = []
         while self._slots and self._slots[0] <= fired:

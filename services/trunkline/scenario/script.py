@@ -9,9 +9,11 @@ from typing import Any
 
 import yaml
 
-from trunkline import configuration, durations, names
-from trunkline.configuration import AGENT_KEYS, QUEUE_KEYS, Configuration, nodes
-from trunkline.names import InvalidInputError, quoted
+from trunkline import configuration
+from trunkline.base import durations, names
+from trunkline.base import yaml_nodes as nodes
+from trunkline.base.names import InvalidInputError, quoted
+from trunkline.configuration import AGENT_KEYS, QUEUE_KEYS, Configuration
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.phones_pb2 import Line
 

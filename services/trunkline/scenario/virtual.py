@@ -5,24 +5,24 @@ from itertools import count
 from typing import Any
 
 from trunkline import lockstep
-from trunkline.access.grants import OPERATOR
-from trunkline.agents import messages as agents
 from trunkline.agents import wire as agents_wire
 from trunkline.agents.machine import AGENT
 from trunkline.agents.supervisor import SUPERVISOR
-from trunkline.hlr import messages as hlr
 from trunkline.hlr.machine import ENTRY
 from trunkline.machine import ClientLost, Message
+from trunkline.machine.addresses import service_of
 from trunkline.phones import wire as phones_wire
-from trunkline.phones.actions import StreamActions, Terms
+from trunkline.phones.actions import Policy, StreamActions
 from trunkline.phones.controller import LEG, LINE
-from trunkline.phones.messages import Report
 from trunkline.phones.outbound import OUTBOUND
 from trunkline.phones.trunk import TRUNK
-from trunkline.queues import messages as queues
+from trunkline.protocol import agents, hlr, queues
+from trunkline.protocol.addresses import agent_address, dispatcher_address, entry_address
+from trunkline.protocol.lines import Report
 from trunkline.queues import wire as queues_wire
 from trunkline.queues.dispatcher import DISPATCHER
 from trunkline.queues.visit import VISIT
+from trunkline.rpc.access.grants import OPERATOR
 from trunkline.scenario.actions import PHONE_VERBS, action_fields, lacks_a_call
 from trunkline.scenario.expectations import ScenarioError, mismatch
 from trunkline.scenario.script import Command, Scenario, ScriptLine
@@ -34,8 +34,8 @@ ACCOUNT = "scenario"
 MACHINES = (ENTRY, LINE, LEG, TRUNK, OUTBOUND, DISPATCHER, VISIT, AGENT, SUPERVISOR)
 MAX_STEPS = 1_000_000
 
-_TERMS = Terms(60_000, 15_000, lambda parent: ("", ""))
-_DISPATCHER = queues.dispatcher_address(ACCOUNT)
+_POLICY = Policy(60_000, 15_000, lambda parent: ("", ""))
+_DISPATCHER = dispatcher_address(ACCOUNT)
 _AGENT_VERBS: dict[str, Callable[..., Message]] = {
     "login": agents.LogIn,
     "logout": agents.LogOut,
@@ -73,7 +73,7 @@ class VirtualSystem:
         """What each phone was last told."""
         self.refusals: list[str] = []
         self._stream = StreamActions(
-            "phones", AttachRequest(account=ACCOUNT, attachment_id="s"), _TERMS, OPERATOR
+            "phones", AttachRequest(account=ACCOUNT, attachment_id="s"), _POLICY, OPERATOR
         )
         self._request_ids = count(1)
         self._reply: Any = None
@@ -81,7 +81,7 @@ class VirtualSystem:
     async def start(self, scenario: Scenario) -> None:
         config = scenario.config
         for number in {**scenario.phones, **dict.fromkeys(each.number for each in config.numbers)}:
-            self.host.send(hlr.entry_address(ACCOUNT, number), hlr.Put("", hlr.Profile()))
+            self.host.send(entry_address(ACCOUNT, number), hlr.Put("", hlr.Profile()))
         for queue in config.queues.values():
             self.perform(Command("set queue", (queue,)))
         for agent in config.agents.values():
@@ -116,16 +116,14 @@ class VirtualSystem:
             else:
                 self.act(**action_fields(command, line, str(next(self._request_ids))))
         elif verb in _AGENT_VERBS:
-            self.host.send(
-                agents.agent_address(ACCOUNT, subject), _AGENT_VERBS[verb]("script", *rest)
-            )
+            self.host.send(agent_address(ACCOUNT, subject), _AGENT_VERBS[verb]("script", *rest))
         elif verb == "set queue":
             self.host.send(
                 _DISPATCHER, queues.Configure("script", (queues_wire.to_settings(subject),))
             )
         elif verb == "set agent":
             configure = agents.Configure("script", agents_wire.to_profile(subject))
-            self.host.send(agents.agent_address(ACCOUNT, subject.name), configure)
+            self.host.send(agent_address(ACCOUNT, subject.name), configure)
         else:
             self._crash(subject)
 
@@ -138,7 +136,7 @@ class VirtualSystem:
         return self.lines[number]
 
     async def agents(self) -> dict[str, Agent]:
-        found = (each for key, each in self.host.records.items() if key.startswith("agents/agent/"))
+        found = (each for key, each in self.host.records.items() if agent_address.matches(key))
         now = round(lockstep.now() * 1_000)
         return {each.name: agents_wire.to_agent(each, now) for each in found if each.profile}
 
@@ -162,7 +160,7 @@ class VirtualSystem:
     def _crash(self, service: str) -> None:
         """Machines come back from their stored form. Timers are set again, and so may repeat."""
         for address in list(self.host.records):
-            if service in (address.partition("/")[0], "timers"):
+            if service in (service_of(address), "timers"):
                 self.host.reload(address, is_told=service != "timers")
         if service == "phones":
             for name, address in list(self._stream.addresses.items()):

@@ -4,7 +4,7 @@ A call is forgotten once its accounts agree. A second record of it then arrives 
 reported when its time is up.
 """
 
-from trunkline.phones.messages import Cause
+from trunkline.protocol.calls import Cause
 from trunkline.simulator.messages import QUEUE_MARK
 
 PATIENCE_MS = 120_000

@@ -6,11 +6,10 @@ from collections.abc import Callable
 from contextlib import aclosing
 from typing import Any
 
+from trunkline.base.reasons import Reason, RefusedError
 from trunkline.client import Client, Line, TrunklineError
-from trunkline.phones.messages import Cause
-from trunkline.reasons import Reason, RefusedError
+from trunkline.protocol.calls import Cause
 from trunkline.runtime.host import Host
-from trunkline.runtime.store import StoreUnavailableError
 from trunkline.simulator.handsets import Handsets
 from trunkline.simulator.messages import (
     RUN_ADDRESS,
@@ -23,6 +22,7 @@ from trunkline.simulator.messages import (
 )
 from trunkline.simulator.run import Run, State
 from trunkline.simulator.wire import CAUSES
+from trunkline.store.interface import StoreUnavailableError
 
 INTERVAL_S = 0.2
 INSPECTIONS = 10

@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from trunkline.base.reasons import RefusedError
 from trunkline.client import Attachment, Client, Notification, TrunklineError
-from trunkline.reasons import RefusedError
 from trunkline.runtime.batch import Outcome
 from trunkline.runtime.host import Host
 from trunkline.simulator.histogram import bucket_of
@@ -38,7 +38,7 @@ class Handsets:
         self._dialled_at: dict[str, float] = {}
         self._setup: Counter[int] = Counter()
         self._timer_late: Counter[int] = Counter()
-        host.edge = self
+        host.clients.edge = self
         host.observers.append(self._note_lateness)
 
     def take_samples(self) -> Sampled | None:

@@ -1,8 +1,10 @@
 """What subscribers hear, do and publish, and what steers a run."""
 
-from trunkline.machine import Message, Timer, Value, address_of
-from trunkline.phones.messages import Cause
-from trunkline.phones.messages import State as LineState
+from typing import NamedTuple
+
+from trunkline.machine import Address, AddressForm, Message, Timer, Value
+from trunkline.protocol.calls import Cause
+from trunkline.protocol.lines import State as LineState
 
 FIRST_NUMBER = 100_001
 AGENTS_ONE_IN = 8
@@ -10,12 +12,14 @@ AGENTS_ONE_IN = 8
 QUEUE, QUEUE_NUMBER = "simulation", "100000"
 QUEUE_MARK = "q"
 """Ends the id of a call to the queue."""
-RUN_ADDRESS = address_of("simulator", "run")
-_SUBSCRIBERS = address_of("simulator", "subscriber")
+RUN_ADDRESS = Address("simulator/run")
 
 
-def subscriber_address(number: str) -> str:
-    return f"{_SUBSCRIBERS}/{number}"
+class OfSubscriber(NamedTuple):
+    number: str
+
+
+subscriber_address = AddressForm("simulator", "subscriber", OfSubscriber)
 
 
 def numbers(phones: int, start: int = 0) -> list[str]:
@@ -63,8 +67,8 @@ class Drain(Message, frozen=True):
     pass
 
 
-class Retire(Message, frozen=True):
-    pass
+class Dismiss(Message, frozen=True, tag="Retire"):
+    """The tag is its name in stored data."""
 
 
 class NextCall(Timer, frozen=True):

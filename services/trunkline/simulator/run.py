@@ -9,6 +9,7 @@ from trunkline.simulator.messages import (
     Attached,
     Attempted,
     Behaviour,
+    Dismiss,
     Done,
     Drain,
     Drained,
@@ -22,7 +23,6 @@ from trunkline.simulator.messages import (
     Place,
     Plan,
     Request,
-    Retire,
     Sampled,
     Saw,
     Start,
@@ -100,7 +100,7 @@ def start(run: Run, request: Start, step: Step) -> State | None:
     if request.request_id and request.request_id == run.request_id:
         return None
     for number in numbers(run.plan.phones, start=request.plan.phones):
-        step.send(subscriber_address(number), Retire())
+        step.send(subscriber_address(number), Dismiss())
     run.reset(Run(run.state))
     run.plan, run.request_id, run.place = request.plan, request.request_id, request.place
     run.warmup_ms, run.duration_ms = request.warmup_ms, request.duration_ms
@@ -227,7 +227,7 @@ def _violated(run: Run, texts: list[str]) -> None:
 
 
 def _finish(run: Run, step: Step) -> State:
-    _tell_all(run, Retire(), step)
+    _tell_all(run, Dismiss(), step)
     return State.FINISHED
 
 

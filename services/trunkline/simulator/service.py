@@ -4,17 +4,19 @@ import asyncio
 from typing import get_args
 
 from trunkline.client import Client
+from trunkline.rpc.serving import Server
+from trunkline.rpc.settings import SwitchSettings
+from trunkline.runtime.countdowns import Countdowns
 from trunkline.runtime.host import Host
+from trunkline.runtime.hosting import serve_machines
 from trunkline.runtime.service import Service
-from trunkline.runtime.serving import Server
-from trunkline.runtime.settings import Settings
 from trunkline.simulator.feeder import Feeder
 from trunkline.simulator.handsets import Handsets
 from trunkline.simulator.messages import Done, Event
 from trunkline.simulator.run import RUN
 from trunkline.simulator.servicer import SimulatorServicer
 from trunkline.simulator.subscriber import SUBSCRIBER
-from trunkline.timers.countdowns import Countdowns
+from trunkline.store.settings import StoreSettings
 from trunkline.v1 import simulator_pb2
 
 SIMULATOR = Service(
@@ -26,20 +28,20 @@ SIMULATOR = Service(
 )
 
 
-async def serve(settings: Settings) -> None:
-    def connect(account: str) -> Client:
-        tls = settings.tls_for(settings.target)
-        return Client(settings.target, account=account, token=settings.token, tls=tls)
+async def serve(server: Server, store: StoreSettings, switch: SwitchSettings, phones: int) -> None:
+    """It keeps `phones` subscribers calling by itself."""
 
-    server = Server(settings)
-    host = Host(SIMULATOR, settings.store_url, Countdowns(settings).issue)
+    def connect(account: str) -> Client:
+        return Client(switch.target, account=account, token=switch.token, tls=switch.tls)
+
+    host = Host(SIMULATOR, store.url, Countdowns(store).issue)
     servicer = SimulatorServicer(host, connect)
     server.add(simulator_pb2.DESCRIPTOR, servicer)
     handsets = Handsets(host, connect)
 
     async def simulate() -> None:
-        started = [servicer.demonstrate(settings.simulate)] if settings.simulate else []
+        started = [servicer.demonstrate(phones)] if phones else []
         await asyncio.gather(Feeder(host, handsets, connect).run(), *started)
 
-    await server.run(host, beside=simulate)
+    await serve_machines(server, host, beside=simulate)
     await handsets.wait_closed()

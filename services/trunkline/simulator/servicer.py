@@ -6,12 +6,12 @@ import secrets
 from collections.abc import Callable
 from typing import Any
 
-from trunkline import names
+from trunkline.base import names
+from trunkline.base.proto_times import duration, milliseconds
+from trunkline.base.reasons import Reason, RefusedError
 from trunkline.client import Agent, Client, Queue, TrunklineError
-from trunkline.reasons import Reason, RefusedError
+from trunkline.rpc.servicing import Context
 from trunkline.runtime.host import ASK_TIMEOUT_S, Host
-from trunkline.runtime.rpc import Context, duration, milliseconds
-from trunkline.runtime.store import StoreUnavailableError
 from trunkline.simulator.feeder import current_resume_token, current_run
 from trunkline.simulator.histogram import percentile_ms
 from trunkline.simulator.messages import (
@@ -26,6 +26,7 @@ from trunkline.simulator.messages import (
     numbers,
 )
 from trunkline.simulator.wire import to_behaviour
+from trunkline.store.interface import StoreUnavailableError
 from trunkline.v1 import simulator_pb2 as pb
 
 MAX_PHONES = 1_000_000

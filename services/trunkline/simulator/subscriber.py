@@ -3,11 +3,11 @@
 from enum import IntEnum
 from hashlib import blake2b
 
+from trunkline.base.names import call_id_of
+from trunkline.base.reasons import Reason
 from trunkline.machine import EDGE, Loaded, Machine, Message, Record, Step, Timeout, on, postpone
 from trunkline.machine.dice import roll
-from trunkline.names import call_id_of
-from trunkline.phones.messages import Cause
-from trunkline.reasons import Reason
+from trunkline.protocol.calls import Cause
 from trunkline.simulator.messages import (
     ANSWER,
     ATTACH,
@@ -24,6 +24,7 @@ from trunkline.simulator.messages import (
     Behaviour,
     Connected,
     Denied,
+    Dismiss,
     Drain,
     Drained,
     Ended,
@@ -36,11 +37,11 @@ from trunkline.simulator.messages import (
     NextCall,
     Plan,
     Resumed,
-    Retire,
     RingBack,
     Rung,
     Saw,
     Violation,
+    subscriber_address,
 )
 
 
@@ -93,7 +94,7 @@ def enrol(person: Subscriber, message: Enrol, step: Step) -> State:
     return IDLE
 
 
-def retire(person: Subscriber, message: Retire, step: Step) -> State:
+def dismiss(person: Subscriber, message: Dismiss, step: Step) -> State:
     if person.plan.run:
         _act(person, DETACH, "", step)
     person.reset(Subscriber(person.state, number=person.number))
@@ -407,9 +408,9 @@ SUBSCRIBER = Machine(
         on(State, Loaded, plug_in),
         on((IDLE, RECEIVING, IN_CALL), Go, go),
         on(State, Enrol, enrol, to=IDLE),
-        on(State, Retire, retire, to=IDLE),
+        on(State, Dismiss, dismiss, to=IDLE),
     ],
-    create=lambda address: Subscriber(IDLE, number=address.rpartition("/")[2]),
+    create=lambda address: Subscriber(IDLE, number=subscriber_address.parse(address).number),
     vacant=lambda person: not person.plan.run,
     guards={Heard: is_news},
     trace_of=_trace_of,

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+from trunkline.base.names import InvalidInputError
+from trunkline.base.proto_times import milliseconds
 from trunkline.client import Line, Notification
-from trunkline.names import InvalidInputError
-from trunkline.phones.messages import Cause
-from trunkline.runtime.rpc import milliseconds
+from trunkline.protocol.calls import Cause
 from trunkline.simulator.messages import DIAL, HEARD, Act, Behaviour, Denied, Heard, Resumed
 
 CAUSES: dict[int, Any] = {0: None, **{cause.value: cause for cause in Cause}}

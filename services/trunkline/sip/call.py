@@ -1,15 +1,15 @@
-"""Keeps one SIP leg and its line in step. Each notification is a whole state, so none is needed."""
+"""Keeps a SIP session and its line in step. A notification is a whole state, so none is needed."""
 
 import asyncio
 import time
 from collections.abc import Callable
 from typing import Any
 
-from trunkline import names
+from trunkline.base import names
+from trunkline.base.rates import RateLimit
+from trunkline.base.reasons import Reason
 from trunkline.client import Action, EndCause, Line, Notification
-from trunkline.rates import RateLimit
-from trunkline.reasons import Reason
-from trunkline.sip.leg import Leg, Phase
+from trunkline.sip.session import Phase, Session
 
 SWITCH_WAIT_S = 10
 """How long a caller waits for the switch to take their dial, as when it is restarting."""
@@ -39,9 +39,9 @@ IN_CALL = (Line.CALLING, Line.CALL_FAILED, Line.CONNECTING, Line.CONNECTED)
 
 
 class Call:
-    """It lasts until both the leg and the switch are done with it."""
+    """It lasts until both the session and the switch are done with it."""
 
-    leg: Leg
+    session: Session
 
     def __init__(
         self,
@@ -67,7 +67,7 @@ class Call:
     @property
     def is_clearing(self) -> bool:
         """Whether it only waits for the switch to free its line."""
-        return self.leg.phase == Phase.OVER
+        return self.session.phase == Phase.OVER
 
     def will_dial(self, callee: str) -> None:
         self.callee = callee
@@ -83,13 +83,13 @@ class Call:
     def follow(self, notification: Notification) -> None:
         self._stop_waiting()
         self.line = line = notification.line
-        leg, is_resumed = self.leg, notification.attached
+        session, is_resumed = self.session, notification.attached
         if is_resumed:
             self._asked_to_hold = line.holding
         if line.state not in IN_CALL:
             is_transferred = line.end_cause == EndCause.END_CAUSE_TRANSFERRED
             if self._transfer_sequence:
-                leg.transferred(200 if is_transferred else 487)
+                session.transferred(200 if is_transferred else 487)
             self._transfer_sequence = 0
             self.finish(_STATUS_OF_CAUSE.get(line.end_cause, 480))
             return
@@ -98,19 +98,19 @@ class Call:
             if is_resumed:
                 self._release()
         elif line.state == Line.CALL_FAILED:
-            leg.end(_STATUS_OF_CAUSE.get(line.end_cause, 480))
+            session.end(_STATUS_OF_CAUSE.get(line.end_cause, 480))
             self._release()
         elif line.state == Line.CONNECTED or line.position:
             # A caller who waits in a queue is answered, so as to hear music and press keys.
-            leg.answer()
+            session.answer()
             self.hold_changed()
         elif line.state == Line.CALLING:
-            leg.ring()
+            session.ring()
             self.hold_changed()
-        elif is_resumed and leg.phase == Phase.UP:
+        elif is_resumed and session.phase == Phase.UP:
             self.answered()
         if notification.key:
-            leg.send_key(notification.key)
+            session.send_key(notification.key)
         self._on_change(self)
 
     def refused(self, sequence: int, reason: str) -> None:
@@ -118,18 +118,18 @@ class Call:
             self.finish(_STATUS_OF_REFUSAL.get(reason, 503))
         elif sequence == self._transfer_sequence:
             self._transfer_sequence = 0
-            self.leg.transferred(403)
+            self.session.transferred(403)
 
     def finish(self, status: int = 480) -> None:
         """The switch has no such call."""
         self._stop_waiting()
         if self._transfer_sequence:
-            self.leg.transferred(487)
-        self.leg.end(status)
+            self.session.transferred(487)
+        self.session.end(status)
         self.is_over = True
         self._on_change(self)
 
-    # From the leg.
+    # From the session.
 
     def answered(self) -> None:
         self._act(Action.ANSWER)
@@ -147,8 +147,8 @@ class Call:
     def hold_changed(self) -> None:
         if self.line.state != Line.CONNECTED:
             self._asked_to_hold = False
-        elif self.leg.is_holding != self._asked_to_hold:
-            self._asked_to_hold = self.leg.is_holding
+        elif self.session.is_holding != self._asked_to_hold:
+            self._asked_to_hold = self.session.is_holding
             self._act(Action.HOLD if self._asked_to_hold else Action.RETRIEVE)
 
     def pressed(self, key: str) -> None:
@@ -176,7 +176,7 @@ class Call:
         return self._send(kind, call_id=self.line.call_id, **fields)
 
     def _time_out(self) -> None:
-        self.leg.end(503)
+        self.session.end(503)
         self.gone(0)
 
     def _stop_waiting(self) -> None:

@@ -5,9 +5,9 @@ import math
 import time
 from collections.abc import Callable
 
-from trunkline import names
+from trunkline.base import names
+from trunkline.base.reasons import Reason
 from trunkline.client import Client, SipDigest, TrunklineError
-from trunkline.reasons import Reason
 from trunkline.sip import digest
 from trunkline.sip.stack import Incoming
 

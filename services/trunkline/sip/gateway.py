@@ -1,4 +1,4 @@
-"""Takes each SIP request to the registrar, to a call's leg, or to the switch as a new call."""
+"""Takes each SIP request to the registrar, to a call's session, or to the switch as a new call."""
 
 import asyncio
 import ipaddress
@@ -9,17 +9,17 @@ import time
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from trunkline import names
+from trunkline.base import names
+from trunkline.base.rates import RateLimit
 from trunkline.client import Client, Line
-from trunkline.rates import RateLimit
 from trunkline.sip import sdp
 from trunkline.sip.audio.control import Audio
 from trunkline.sip.call import Call
 from trunkline.sip.dialog import Dialog, Home
 from trunkline.sip.doorman import CannotCheckError, Doorman
-from trunkline.sip.leg import Leg
 from trunkline.sip.messages import ALLOWED, Address, warning
 from trunkline.sip.registrar import Registrar
+from trunkline.sip.session import Session
 from trunkline.sip.settings import SipSettings
 from trunkline.sip.stack import Incoming, Stack
 from trunkline.sip.switchboard import INBOUND_TRUNK, OUTBOUND_TRUNK, Switchboard
@@ -50,7 +50,7 @@ class Gateway:
         self._doorman = Doorman(client, self.registrar.is_resident, on_failed_login)
         self._stack = Stack(udp, self._serve, self._admits)
         self._home = Home(self._stack, settings.public_host, udp.getsockname()[1])
-        self._legs: dict[str, Leg] = {}
+        self._sessions: dict[str, Session] = {}
         """By our tag."""
         self._tasks: set[asyncio.Task[None]] = set()
         self._strangers = RateLimit(STRANGERS_PER_SECOND)
@@ -99,11 +99,11 @@ class Gateway:
             self._start(incoming, self._dial_from_phone(incoming))
 
     def _serve_in_dialog(self, incoming: Incoming) -> None:
-        leg, (host, _) = self._legs.get(incoming.message.receiver.tag), incoming.source
-        if leg and leg.dialog.call_id == incoming.message.call_id:
-            peer = leg.dialog.peer[0]
+        session, (host, _) = self._sessions.get(incoming.message.receiver.tag), incoming.source
+        if session and session.dialog.call_id == incoming.message.call_id:
+            peer = session.dialog.peer[0]
             if host == peer or (self._is_carrier(host) and self._is_carrier(peer)):
-                leg.serve(incoming)
+                session.serve(incoming)
         incoming.reply(481)
 
     def _start(self, incoming: Incoming, work: Coroutine[Any, Any, None]) -> None:
@@ -146,8 +146,8 @@ class Gateway:
             return
         line.call_id = names.call_id_of(line.trunk or line.number, secrets.token_hex(8))
         call = self._switchboard.new_call(line)
-        if self._give_leg(call, Dialog.answering(self._home, invite)):
-            call.leg.take(invite, offer)
+        if self._give_session(call, Dialog.answering(self._home, invite)):
+            call.session.take(invite, offer)
             self._switchboard.dial(call, callee)
         else:
             invite.reply(503, [("Retry-After", "5"), warning("no port is free for the audio")])
@@ -162,20 +162,20 @@ class Gateway:
             return False
         # An agent sees which queue the call has come through.
         name = f"{line.queue}: {line.peer}" if line.queue and not line.trunk else ""
-        if not self._give_leg(call, Dialog.calling(self._home, peer, target, line.peer, name)):
+        if not self._give_session(call, Dialog.calling(self._home, peer, target, line.peer, name)):
             return False
-        call.leg.invite()
+        call.session.invite()
         return True
 
-    def _give_leg(self, call: Call, dialog: Dialog) -> bool:
+    def _give_session(self, call: Call, dialog: Dialog) -> bool:
         channel = self._audio.open()
         if channel:
             is_trusted = self._is_carrier if call.line.trunk else lambda host: False
-            call.leg = Leg(dialog, channel, call, is_trusted, self._settings.probe_s)
-            self._legs[dialog.tag] = call.leg
+            call.session = Session(dialog, channel, call, is_trusted, self._settings.probe_s)
+            self._sessions[dialog.tag] = call.session
         else:
             log.warning("refused a call: every port of --rtp-ports is in use")
         return bool(channel)
 
     def _forget_later(self, call: Call) -> None:
-        asyncio.get_running_loop().call_later(LINGER_S, self._legs.pop, call.leg.dialog.tag)
+        asyncio.get_running_loop().call_later(LINGER_S, self._sessions.pop, call.session.dialog.tag)

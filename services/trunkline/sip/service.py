@@ -5,12 +5,11 @@ import logging
 import socket
 from contextlib import closing
 
-from trunkline import names
+from trunkline.base import listening, names
+from trunkline.base.names import InvalidInputError
 from trunkline.client import Client, TrunklineError
-from trunkline.names import InvalidInputError
-from trunkline.runtime import addresses
-from trunkline.runtime.serving import Server
-from trunkline.runtime.settings import Settings
+from trunkline.rpc.serving import Server
+from trunkline.rpc.settings import SwitchSettings
 from trunkline.sip.audio.control import running_audio
 from trunkline.sip.gateway import Gateway
 from trunkline.sip.settings import SipSettings
@@ -24,8 +23,7 @@ RECEIVE_BUFFER = 4 * 2**20
 log = logging.getLogger(__name__)
 
 
-async def serve(settings: Settings) -> None:
-    server, sip = Server(settings), SipSettings.of(settings)
+async def serve(server: Server, switch: SwitchSettings, account: str, sip: SipSettings) -> None:
     metrics, udp = server.metrics, _bound(sip.listen)
     failures = metrics.counter("sip_failed_logins", "Requests with a wrong number or password.")
 
@@ -36,11 +34,11 @@ async def serve(settings: Settings) -> None:
         log.log(level, "reached the switch" if is_up else "no switch; calls keep their audio")
 
     client = Client(
-        settings.target,
+        switch.target,
         # It is the realm of every password, so it cannot be left to the token.
-        account=names.account(settings.account),
-        token=settings.token,
-        tls=settings.tls_for(settings.target),
+        account=names.account(account),
+        token=switch.token,
+        tls=switch.tls,
         retry_for=HLR_RETRY_S,
         on_connection_change=connection_changed,
     )
@@ -83,5 +81,5 @@ def _bound(address: tuple[str, int]) -> socket.socket:
     try:
         udp.bind(address)
     except OSError:
-        raise addresses.cannot_listen(f"{address[0]}:{address[1]}") from None
+        raise listening.cannot_listen(f"{address[0]}:{address[1]}") from None
     return udp

@@ -5,12 +5,25 @@ import re
 import socket
 from dataclasses import dataclass
 
-from trunkline.names import InvalidInputError, quoted
-from trunkline.runtime import addresses
-from trunkline.runtime.settings import Settings
+from trunkline.base import listening
+from trunkline.base.names import InvalidInputError, quoted
 from trunkline.sip.messages import Address
 
 EVERY_INTERFACE = "0.0.0.0"
+
+
+@dataclass(frozen=True)
+class SipFlags:
+    """As they were typed."""
+
+    listen: str
+    public_host: str
+    rtp_ports: str
+    trunks: str
+    outbound: str
+    hold_music: str
+    max_expiry_ms: int
+    probe_ms: int
 
 
 @dataclass(frozen=True)
@@ -25,9 +38,8 @@ class SipSettings:
     probe_s: float
 
     @classmethod
-    def of(cls, settings: Settings) -> "SipSettings":
-        given = settings.sip
-        host, port = addresses.split(given.listen)
+    def of(cls, given: SipFlags) -> "SipSettings":
+        host, port = listening.split(given.listen)
         host = _resolved(EVERY_INTERFACE if given.listen.startswith(":") else host, "--sip-listen")
         public = _resolved(given.public_host, "--sip-public-host") if given.public_host else host
         return cls(
@@ -51,7 +63,7 @@ def _resolved(host: str, flag: str) -> str:
 
 
 def _carrier(text: str) -> Address:
-    host, port = addresses.split(text if ":" in text else f"{text}:5060")
+    host, port = listening.split(text if ":" in text else f"{text}:5060")
     return _resolved(host, "--sip-outbound"), port
 
 

@@ -25,7 +25,7 @@ class Switchboard:
         self.is_up = True
         self.failure: asyncio.Future[TrunklineError] = asyncio.get_running_loop().create_future()
         self.ring: Callable[[Call], bool] = lambda call: False
-        """Gives a call that the switch offers its leg, and says whether it could."""
+        """Gives a call that the switch offers its session, and says whether it could."""
         self.on_call_end: Callable[[Call], None] = lambda call: None
         self.on_line_lost: Callable[[str], None] = lambda endpoint: None
         self._attachment = client.attachment(self._hear, self.failure.set_result)
@@ -214,8 +214,8 @@ class Switchboard:
         others = (
             end for each in call_ids for end in self._ends.get(each, ()) if end is not listener
         )
-        speakers = [end.leg.channel for end in others if hearing.hears(line, end.line)]
-        listener.leg.channel.hear(speakers, hearing.tone_of(line))
+        speakers = [end.session.channel for end in others if hearing.hears(line, end.line)]
+        listener.session.channel.hear(speakers, hearing.tone_of(line))
 
 
 def _settle(attached: "asyncio.Future[bool]", result: bool) -> None:

@@ -20,7 +20,7 @@ from kubernetes.client.exceptions import ApiException
 from kubernetes.config import ConfigException
 from kubernetes.config.incluster_config import InClusterConfigLoader
 
-from trunkline.names import InvalidInputError
+from trunkline.base.names import InvalidInputError
 
 LEASE_S = 4
 """Short, so that a failover takes about as long as the countdowns already issued last."""

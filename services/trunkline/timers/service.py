@@ -9,16 +9,17 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from celery import beat
 from celery.exceptions import SecurityWarning
 from kombu.transport.redis import Channel
 
-from trunkline.names import InvalidInputError
-from trunkline.runtime.serving import Server
-from trunkline.runtime.settings import Settings
-from trunkline.timers.app import SWEEP, make_app
+from trunkline.base.names import InvalidInputError
+from trunkline.rpc.serving import Server
+from trunkline.runtime.celery_app import SWEEP, make_app
+from trunkline.store.settings import StoreSettings
 from trunkline.timers.sweeps import SWEEP_INTERVAL_S, Moment, Pulse, Sweeps
 from trunkline.timers.tasks import Tasks
 
@@ -28,10 +29,10 @@ if TYPE_CHECKING:
 PULSE_INTERVAL_S = 0.25
 
 
-def serve_worker(settings: Settings) -> None:
-    app, server = make_app(settings.store_url, settings.broker_url), Server(settings)
+def serve_worker(server: Server, store: StoreSettings) -> None:
+    app = make_app(store.url, store.broker_url)
     sweeps = server.metrics.counter("sweeps", "Sweeps that this worker has finished.")
-    tasks = Tasks(app, settings.store_url, on_sweep=sweeps.inc)
+    tasks = Tasks(app, store.url, on_sweep=sweeps.inc)
     pulse = Pulse(tasks.swept, Sweeps(app).send, Moment())
 
     def keep_checking() -> None:
@@ -60,9 +61,10 @@ def serve_worker(settings: Settings) -> None:
     worker.start()
 
 
-def serve_beat(settings: Settings) -> None:
-    app, server = make_app(settings.store_url, settings.broker_url), Server(settings)
-    election = _election(settings) if settings.lease else None
+def serve_beat(server: Server, store: StoreSettings, lease: str, service_account: Path) -> None:
+    """Its replicas elect a leader on the Kubernetes Lease, if one is named."""
+    app = make_app(store.url, store.broker_url)
+    election = _election(lease, service_account) if lease else None
     sweeps, ticked, sent = Sweeps(app), Moment(), Moment()
 
     def is_leader() -> bool:
@@ -90,12 +92,12 @@ def serve_beat(settings: Settings) -> None:
         app.Beat(scheduler=Scheduler, max_interval=SWEEP_INTERVAL_S, quiet=True).run()
 
 
-def _election(settings: Settings) -> "Election":
+def _election(lease: str, service_account: Path) -> "Election":
     try:
         from trunkline.timers.election import Election
     except ModuleNotFoundError:
         raise InvalidInputError("--lease needs Trunkline's `kubernetes` extra") from None
-    return Election(settings.lease, settings.service_account)
+    return Election(lease, service_account)
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from celery import Celery
 
-from trunkline.timers.app import QUEUE, SWEEP
+from trunkline.runtime.celery_app import QUEUE, SWEEP
 
 SWEEP_INTERVAL_S = 1.0
 RECENT_S = 10

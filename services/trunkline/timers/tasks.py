@@ -6,11 +6,11 @@ from typing import Any
 
 from celery import Celery
 
-from trunkline.runtime import redis_layout as layout
-from trunkline.runtime.redis_store import check_store
-from trunkline.runtime.redis_url import connect, reaching
-from trunkline.runtime.store import StoreUnavailableError
-from trunkline.timers.app import FIRE, SWEEP, issue_countdown
+from trunkline.runtime.celery_app import FIRE, SWEEP, issue_countdown
+from trunkline.store import redis_layout as layout
+from trunkline.store.interface import StoreUnavailableError
+from trunkline.store.redis_store import check_store
+from trunkline.store.redis_url import connect, reaching
 from trunkline.timers.sweeps import Moment
 
 

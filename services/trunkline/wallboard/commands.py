@@ -8,9 +8,9 @@ from typing import Any
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import Message
 
-from trunkline import names
+from trunkline.base import names
+from trunkline.base.names import InvalidInputError
 from trunkline.client import Client, Phone, Supervision, TrunklineError
-from trunkline.names import InvalidInputError
 
 MAX_HANDSETS = 4
 CALLS_SHOWN = 12

@@ -4,27 +4,27 @@ import ssl
 
 from aiohttp import web
 
-from trunkline.runtime import addresses
-from trunkline.runtime.reloading import Reloading
-from trunkline.runtime.serving import Server
-from trunkline.runtime.settings import Settings
-from trunkline.tls import Tls, read_pair
+from trunkline.base import listening
+from trunkline.base.pem_files import read_pair
+from trunkline.rpc.reloading import Reloading
+from trunkline.rpc.serving import Server
+from trunkline.rpc.tls import Tls
+from trunkline.wallboard.settings import WallboardSettings
 from trunkline.wallboard.site import make_site
 
 STOP_GRACE_S = 0.5
 
 
-async def serve(settings: Settings) -> None:
-    server = Server(settings)
+async def serve(server: Server, settings: WallboardSettings) -> None:
     runner = web.AppRunner(make_site(settings), access_log=None, shutdown_timeout=STOP_GRACE_S)
     await runner.setup()
-    tls = settings.tls if settings.tls and settings.tls.cert else Tls()
-    context = _context(settings.tls_client_ca) if tls.cert else None
+    tls = settings.server.tls if settings.server.tls and settings.server.tls.cert else Tls()
+    context = _context(settings.server.tls_client_ca) if tls.cert else None
     files = Reloading([tls.cert, tls.key], lambda: _load(context, tls))
     try:
         await web.TCPSite(runner, *_bound(settings.http_listen), ssl_context=context).start()
     except OSError:
-        raise addresses.cannot_listen(settings.http_listen) from None
+        raise listening.cannot_listen(settings.http_listen) from None
     try:
         await server.run_job(lambda: files.follow(lambda: None), is_ready=lambda: True)
     finally:
@@ -33,7 +33,7 @@ async def serve(settings: Settings) -> None:
 
 def _bound(address: str) -> tuple[str | None, int]:
     """asyncio would take `::` for IPv6 alone."""
-    host, port = addresses.split(address)
+    host, port = listening.split(address)
     return None if host == "::" else host, port
 
 

@@ -13,13 +13,12 @@ import grpc
 import msgspec
 from aiohttp import WSMsgType, web
 
-from trunkline import names
+from trunkline.base import listening, names
+from trunkline.base.reasons import Reason
 from trunkline.client import Client, TrunklineError
-from trunkline.reasons import Reason
-from trunkline.runtime import addresses
-from trunkline.runtime.settings import Settings
 from trunkline.wallboard.commands import Commands
 from trunkline.wallboard.feed import Feed
+from trunkline.wallboard.settings import WallboardSettings
 
 HELLO_TIMEOUT_S = 10
 TICK_S = 1
@@ -33,7 +32,7 @@ class _Request(msgspec.Struct):
 
 
 class Session:
-    def __init__(self, socket: web.WebSocketResponse, settings: Settings) -> None:
+    def __init__(self, socket: web.WebSocketResponse, settings: WallboardSettings) -> None:
         self._socket = socket
         self._settings = settings
 
@@ -74,12 +73,15 @@ class Session:
 
     def _connect(self, token: str, account: str) -> Client:
         target = self._settings.target
-        tls = self._settings.tls_for(target)
+        tls = self._settings.server.tls_for(target)
         return Client(target, account=account, token=token, tls=tls, retry_for=0)
 
     async def _admit(self, client: Client) -> None:
         """A wallboard on the network must not open a switch that relies on being on loopback."""
-        if not (self._settings.allow_anonymous or addresses.is_private(self._settings.http_listen)):
+        if not (
+            self._settings.server.allow_anonymous
+            or listening.is_private(self._settings.http_listen)
+        ):
             async with self._connect("", "") as anonymous:
                 if await _refusal_of(anonymous) is None:
                     text = "the switch has no tokens, and this wallboard is not on loopback"

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from trunkline.runtime.settings import Settings
 from trunkline.wallboard.session import Session
+from trunkline.wallboard.settings import WallboardSettings
 
 MAX_SESSIONS = 100
 MAX_MESSAGE_BYTES = 4_096
@@ -30,7 +30,7 @@ _HEADERS = {
 }
 
 
-def make_site(settings: Settings) -> web.Application:
+def make_site(settings: WallboardSettings) -> web.Application:
     hosts = {*LOCAL_HOSTS, *settings.allowed_hosts}
     static = {each.name: each.read_bytes() for each in (files(__package__) / "static").iterdir()}
     sockets: set[web.WebSocketResponse] = set()

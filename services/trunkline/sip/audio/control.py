@@ -12,7 +12,16 @@ from pathlib import Path
 from msgspec import json
 
 from trunkline.sip.audio import sounds
-from trunkline.sip.audio.messages import Close, Hear, Key, News, Order, SetTerms, Terms, Tone
+from trunkline.sip.audio.messages import (
+    Agreement,
+    Close,
+    Hear,
+    Key,
+    News,
+    Order,
+    SetAgreement,
+    Tone,
+)
 from trunkline.sip.settings import SipSettings
 
 MAX_UNREAD_BYTES = 2**20
@@ -25,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 class Channel:
-    """One leg's port."""
+    """One session's port."""
 
     def __init__(self, audio: "Audio", port: int) -> None:
         self.port = port
@@ -34,13 +43,13 @@ class Channel:
         self.on_failure: Callable[[], None] = lambda: None
         self._audio = audio
         self._is_open = True
-        self._terms: Terms | None = None
+        self._agreement: Agreement | None = None
         self._hearing: tuple[Sequence[Channel], Tone] = ((), Tone.NONE)
 
-    def set_terms(self, terms: Terms) -> None:
+    def set_agreement(self, agreement: Agreement) -> None:
         if self._is_open:
-            self._terms = terms
-            self._audio.order(SetTerms(self.port, terms))
+            self._agreement = agreement
+            self._audio.order(SetAgreement(self.port, agreement))
             self._audio.order(self._hear_order())
 
     def hear(self, speakers: Sequence["Channel"], tone: Tone) -> None:
@@ -59,8 +68,8 @@ class Channel:
 
     def orders(self) -> Iterator[Order]:
         """What a new process must be told."""
-        if self._terms:
-            yield SetTerms(self.port, self._terms)
+        if self._agreement:
+            yield SetAgreement(self.port, self._agreement)
             yield self._hear_order()
 
     def _hear_order(self) -> Hear:

@@ -13,7 +13,7 @@ class Tone(StrEnum):
     RINGING = "ringing"
 
 
-class Terms(Struct, frozen=True):
+class Agreement(Struct, frozen=True):
     codec: int
     event_type: int | None
     send_to: tuple[str, int] | None
@@ -27,10 +27,10 @@ class Note(Struct, frozen=True, tag=True):
     port: int
 
 
-class SetTerms(Note, frozen=True):
+class SetAgreement(Note, frozen=True):
     """The first opens the port."""
 
-    terms: Terms
+    agreement: Agreement
 
 
 class Hear(Note, frozen=True):
@@ -52,5 +52,5 @@ class Silence(Note, frozen=True):
     """Nothing has come for the probing time. It is repeated as often."""
 
 
-Order = SetTerms | Hear | Key | Close
+Order = SetAgreement | Hear | Key | Close
 News = Key | Close | Silence

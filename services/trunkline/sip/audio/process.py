@@ -13,7 +13,7 @@ from pathlib import Path
 from msgspec import json
 
 from trunkline.sip.audio import sounds
-from trunkline.sip.audio.messages import Close, Hear, Key, News, Order, SetTerms, Silence, Tone
+from trunkline.sip.audio.messages import Close, Hear, Key, News, Order, SetAgreement, Silence, Tone
 from trunkline.sip.audio.stream import Backlog, Stream
 
 TICK_S = sounds.FRAME_SAMPLES / sounds.RATE
@@ -70,9 +70,9 @@ class Exchange:
         *lines, self._unread = (self._unread + data).split(b"\n")
         for order in map(_decode, lines):
             port, stream = order.port, self._streams.get(order.port)
-            if isinstance(order, SetTerms) and stream:
-                stream.set_terms(order.terms)
-            elif isinstance(order, SetTerms):
+            if isinstance(order, SetAgreement) and stream:
+                stream.set_agreement(order.agreement)
+            elif isinstance(order, SetAgreement):
                 self._open(order, now)
             elif isinstance(order, Close):
                 self._close(port)
@@ -83,7 +83,7 @@ class Exchange:
                 self._clocked.add(stream)
         return bool(data)
 
-    def _open(self, order: SetTerms, now: float) -> None:
+    def _open(self, order: SetAgreement, now: float) -> None:
         port = order.port
         try:
             udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -93,7 +93,7 @@ class Exchange:
         except OSError:
             _tell(Close(port))
             return
-        self._streams[port] = Stream(udp, order.terms, now, lambda key: _tell(Key(port, key)))
+        self._streams[port] = Stream(udp, order.agreement, now, lambda key: _tell(Key(port, key)))
         self._selector.register(udp, selectors.EVENT_READ, self._streams[port])
         self._wire(port)
 

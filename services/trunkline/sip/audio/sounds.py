@@ -7,7 +7,7 @@ from array import array
 from collections.abc import Callable
 from pathlib import Path
 
-from trunkline.names import InvalidInputError
+from trunkline.base.names import InvalidInputError
 from trunkline.sip.audio.messages import PCMA, PCMU
 
 with warnings.catch_warnings(action="ignore", category=DeprecationWarning):

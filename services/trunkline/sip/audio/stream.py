@@ -1,4 +1,4 @@
-"""One leg's RTP: what it takes in, and the one continuous stream that it is sent."""
+"""One session's RTP: what it takes in, and the one continuous stream that it is sent."""
 
 import secrets
 import socket
@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
-from trunkline.names import KEYS
+from trunkline.base.names import KEYS
 from trunkline.sip.audio import sounds
-from trunkline.sip.audio.messages import PCMA, PCMU, Terms
+from trunkline.sip.audio.messages import PCMA, PCMU, Agreement
 from trunkline.sip.audio.sounds import FRAME_BYTES, FRAME_SAMPLES, RATE
 
 MAX_PACKET = 1_500
@@ -46,7 +46,7 @@ class Stream:
     """A listener with one speaker gets each packet at once. Any other is mixed on a clock."""
 
     def __init__(
-        self, udp: socket.socket, terms: Terms, now: float, on_key: Callable[[str], None]
+        self, udp: socket.socket, agreement: Agreement, now: float, on_key: Callable[[str], None]
     ) -> None:
         self.socket = udp
         self.heard_at = now
@@ -56,8 +56,8 @@ class Stream:
         self.backlogs: list[Backlog] = []
         self.tone = b""
         """These two are what is mixed for it."""
-        self._terms, self._on_key = terms, on_key
-        self._peer = terms.send_to
+        self._agreement, self._on_key = agreement, on_key
+        self._peer = agreement.send_to
         self._is_latched = False
         self._peer_ssrc = self._peer_sequence = 0
         self._events: deque[int] = deque(maxlen=4)
@@ -74,11 +74,11 @@ class Stream:
     def needs_clock(self) -> bool:
         return bool(self.tone or self.backlogs or self._keys)
 
-    def set_terms(self, terms: Terms) -> None:
+    def set_agreement(self, agreement: Agreement) -> None:
         """The peer may have moved. A hold that names no address leaves it where it was."""
-        is_moved = terms.send_to not in (None, self._terms.send_to)
-        self._terms, self._is_latched = terms, False
-        self._peer = terms.send_to if is_moved else self._peer
+        is_moved = agreement.send_to not in (None, self._agreement.send_to)
+        self._agreement, self._is_latched = agreement, False
+        self._peer = agreement.send_to if is_moved else self._peer
 
     def play(self, tone: bytes) -> None:
         """It follows each change of what is heard, after which the numbering goes straight on."""
@@ -87,7 +87,7 @@ class Stream:
             self.tone, self._tone_position = tone, 0
 
     def send_key(self, key: str) -> None:
-        if len(self._keys) < MAX_KEYS_WAITING and self._terms.event_type is not None:
+        if len(self._keys) < MAX_KEYS_WAITING and self._agreement.event_type is not None:
             self._keys.append(key)
 
     def receive(self, now: float) -> None:
@@ -98,11 +98,13 @@ class Stream:
             return
         kind &= 0x7F
         is_audio = kind in (PCMU, PCMA)
-        if flags >> 6 != 2 or not (is_audio or kind == self._terms.event_type):
+        if flags >> 6 != 2 or not (is_audio or kind == self._agreement.event_type):
             return
         if source != self._peer or not self._is_latched:
             # The first to speak is the peer. It is followed to a new port only if it is the same.
-            if source[0] not in self._terms.hosts or (self._is_latched and ssrc != self._peer_ssrc):
+            if source[0] not in self._agreement.hosts or (
+                self._is_latched and ssrc != self._peer_ssrc
+            ):
                 return
             self._peer, self._is_latched = source, True
         is_late = ssrc == self._peer_ssrc and (self._peer_sequence - sequence) & 0xFFFF < 100
@@ -136,7 +138,7 @@ class Stream:
             is_continued = self._following is self and now - self._sent_at < 0.1
             self._timestamp += FRAME_SAMPLES if is_continued else self._gap(now)
             self._following, self._sent_at = self, now
-            codec = self._terms.codec
+            codec = self._agreement.codec
             self._send_next(codec if is_continued else codec | _MARKER, sounds.encode(sound, codec))
 
     def _take_event(self, payload: bytes, timestamp: int) -> None:
@@ -150,7 +152,7 @@ class Stream:
         """The speaker's numbering is shifted and not replaced, so loss and order still show."""
         if self._keys:
             return
-        kind = self._terms.codec
+        kind = self._agreement.codec
         if codec != kind:
             payload = sounds.encode(sounds.decode(payload, codec), kind)
         if self._following != ssrc:
@@ -165,7 +167,7 @@ class Stream:
 
     def _send_key_frame(self, now: float) -> None:
         """RFC 4733: every packet of a press has the timestamp of its start."""
-        frame, kind = self._key_frame, self._terms.event_type or 0
+        frame, kind = self._key_frame, self._agreement.event_type or 0
         if frame == 0:
             self._timestamp += self._gap(now)
             self._following, self._sent_at, kind = None, now, kind | _MARKER
@@ -186,7 +188,7 @@ class Stream:
         self._send(kind, payload)
 
     def _send(self, kind: int, payload: bytes) -> None:
-        if self._peer and self._terms.is_listening:
+        if self._peer and self._agreement.is_listening:
             numbers = (self._sequence & 0xFFFF, self._timestamp & 0xFFFFFFFF, self._ssrc)
             with suppress(OSError):
                 self.socket.sendto(_HEADER.pack(_PLAIN, kind, *numbers) + payload, self._peer)

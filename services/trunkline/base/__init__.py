@@ -1,0 +1,1 @@
+"""Names, durations, files and other small things that every layer may use."""

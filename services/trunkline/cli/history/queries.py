@@ -1,0 +1,92 @@
+"""`trunkline history` and `trunkline report`."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from trunkline.base.names import InvalidInputError
+from trunkline.base.plain_json import to_plain
+from trunkline.cli.exits import OK
+from trunkline.cli.history.rows import Rows
+from trunkline.cli.history.times import time_range, zone_of
+from trunkline.cli.running import client_for, run_command
+from trunkline.cli.tables import CsvPrinter, print_table
+from trunkline.client import Client, Interval
+
+SHOWN = 50
+"""Of the newest records, when neither a start nor a limit is given."""
+
+_INTERVALS = {
+    "1m": "minute",
+    "5m": "five_minutes",
+    "15m": "quarter_hour",
+    "30m": "half_hour",
+    "1h": "hour",
+    "1d": "day",
+}
+
+
+def records(arguments: Namespace) -> int:
+    zone, what = zone_of(arguments), arguments.what
+    wanted, rows = _wanted(arguments, zone), Rows(zone, exact=arguments.csv)
+    method = {"states": "agent_states"}.get(what, what)
+    is_glance = not (arguments.start or arguments.csv)
+    limit = arguments.limit or (SHOWN if is_glance else None)
+
+    def fetch(client: Client) -> Any:
+        return getattr(client.history, method)(oldest_first=not is_glance, **wanted)
+
+    return run_command(_show(arguments, fetch, getattr(rows, what), limit))
+
+
+def report(arguments: Namespace) -> int:
+    zone, what = zone_of(arguments), arguments.what
+    if arguments.end and not arguments.start:
+        raise InvalidInputError("give --from as well as --to")
+    arguments.start = arguments.start or "today"
+    wanted, rows = _wanted(arguments, zone), Rows(zone, exact=arguments.csv)
+    every = _INTERVALS.get(arguments.every, arguments.every) or "unspecified"
+    interval = Interval.Value(f"INTERVAL_{every.upper()}")
+
+    def fetch(client: Client) -> Any:
+        method = getattr(client.history, f"{what.removesuffix('s')}_intervals")
+        return method(interval, time_zone=zone.key, **wanted)
+
+    return run_command(_show(arguments, fetch, getattr(rows, what), None))
+
+
+async def _show(
+    arguments: Namespace,
+    fetch: Callable[[Client], AsyncIterator[Any]],
+    row: Callable[[Any], dict[str, str]],
+    limit: int | None,
+) -> int:
+    """CSV is written as it comes, so an export may be of any size."""
+    items, count = [], 0
+    csv = CsvPrinter(list(row(None))) if arguments.csv else None
+    async with client_for(arguments) as client:
+        async for item in fetch(client):
+            if count == limit:
+                print(f"showing {limit:,}; --limit shows more", file=sys.stderr)
+                break
+            count += 1
+            csv.print(row(item)) if csv else items.append(item)
+    if csv:
+        csv.print_header()
+    elif arguments.json:
+        print(json.dumps([to_plain(item) for item in items]))
+    elif items:
+        print_table([{name.upper(): cell for name, cell in row(each).items()} for each in items])
+    if not (count or arguments.json):
+        print("nothing is recorded that matches", file=sys.stderr)
+    return OK
+
+
+def _wanted(arguments: Namespace, zone: ZoneInfo) -> dict[str, Any]:
+    if arguments.csv and arguments.json:
+        raise InvalidInputError("give either --csv or --json")
+    wanted = {name: getattr(arguments, name) for name in ("queue", "agent", "number")}
+    return wanted | time_range(arguments, zone)

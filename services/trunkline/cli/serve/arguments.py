@@ -1,0 +1,171 @@
+"""The flags of the commands that run and guard the services."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from trunkline.cli.flags import (
+    DEFAULT_HTTP_PORT,
+    DEFAULT_PORTS,
+    DEFAULT_SIP_PORT,
+    DEFAULT_TARGET,
+    AddCommand,
+    choice,
+    duration,
+    history_flags,
+    json_flag,
+    log_level,
+    setting,
+    span,
+    switch_flags,
+    tls_flags,
+    toggle,
+    token_flags,
+    trace_url_flag,
+    whole,
+)
+
+SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount"
+STORE_PASSWORD_TEXT = "the store's password, if the URL does not have it"
+
+
+def add_commands(command: AddCommand) -> None:
+    _up(command("up", "serve.up:run", "run the whole system on this machine"))
+    _serve(command("serve", "serve.service:run", "run one service, as a pod does"))
+    _token(command("token", "serve.token:run", "make a bearer token"))
+
+
+def _up(parser: ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help="apply this file on starting")
+    parser.add_argument(
+        "--data-dir",
+        type=Path,
+        default=Path(".trunkline"),
+        metavar="DIR",
+        help="where the store and the history are kept (.trunkline)",
+    )
+    parser.add_argument(
+        "--port",
+        type=whole(0, 65_535),
+        default=DEFAULT_PORTS["phones"],
+        help="the loopback port for clients; 0 picks a free one (%(default)s)",
+    )
+    parser.add_argument(
+        "--http-port",
+        type=whole(0, 65_535),
+        metavar="PORT",
+        help=f"the wallboard's loopback port; {DEFAULT_HTTP_PORT} beside the usual --port, or any",
+    )
+    parser.add_argument(
+        "--sip-port",
+        type=whole(0, 65_535),
+        metavar="PORT",
+        help=f"the SIP gateway's UDP port; {DEFAULT_SIP_PORT} beside the usual --port, else none",
+    )
+    parser.add_argument(
+        "--simulate",
+        type=whole(2, 1_000_000),
+        metavar="N",
+        help="add N simulated phones, some of them agents, and show live figures",
+    )
+    setting(parser, "store", "URL", "use this Redis or Valkey instead of the embedded store")
+    setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
+    _broker_flags(parser)
+    history_flags(parser, "", "; by default, in the data folder")
+    trace_url_flag(parser)
+    token_flags(parser)
+    switch_flags(parser)
+    setting(parser, "log-level", "LEVEL", "what the services log", "warning", log_level)
+    sip = parser.add_argument_group("sip")
+    setting(sip, "sip-host", "ADDRESS", "where it listens; 0.0.0.0 is everywhere", "127.0.0.1")
+    _sip_flags(sip)
+
+
+def _broker_flags(group: Any) -> None:
+    setting(group, "broker", "URL", "an amqp:// broker for the timers, instead of the store")
+    setting(group, "bus", "URL", "the bus's amqp:// broker, or the word `store`")
+
+
+def _sip_flags(group: Any) -> None:
+    setting(group, "sip-public-host", "ADDRESS", "what phones reach it by, if it is behind NAT")
+    setting(group, "rtp-ports", "FIRST-LAST", "for audio: four for each call", "20000-21999")
+    setting(
+        group, "sip-carriers", "NETWORK,...", "take calls from these carriers without a password"
+    )
+    setting(group, "sip-outbound", "HOST[:PORT]", "send calls to outside numbers to this carrier")
+    setting(group, "hold-music", "FILE", "a WAV file for waiting callers")
+    setting(group, "sip-max-expiry", "DUR", "how often a phone must register", "60s", span)
+    setting(group, "sip-probe", "DUR", "the silence after which a phone is checked on", "15s", span)
+
+
+def _serve(parser: ArgumentParser) -> None:
+    parser.add_argument("name", choices=DEFAULT_PORTS, help="the service; `timers` is the worker")
+    setting(parser, "store", "URL", "Redis 7+ or Valkey: redis://, rediss://, unix://, or Sentinel")
+    setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
+    _broker_flags(parser)
+    toggle(parser, "wait-for-store", "start even if the store is unreachable")
+    ports = ", ".join(f"{name} {port}" for name, port in DEFAULT_PORTS.items())
+    setting(parser, "listen", "[HOST]:PORT", f"where to serve; by default on loopback: {ports}")
+    setting(parser, "drain", "DUR", "how long to go on serving after SIGTERM", "0s", duration)
+
+    access = parser.add_argument_group("access")
+    token_flags(access)
+    toggle(access, "allow-anonymous", "listen beyond loopback without tokens")
+    tls_flags(access, "serve TLS with this certificate, and present it to other services")
+    setting(access, "tls-client-ca", "FILE", "require a client certificate from this authority")
+
+    watching = parser.add_argument_group("monitoring")
+    setting(watching, "health-listen", "[HOST]:PORT", "also serve health here, without TLS")
+    setting(watching, "metrics-listen", "[HOST]:PORT", "serve Prometheus metrics here")
+    setting(watching, "log-level", "LEVEL", "what the service logs", "info", log_level)
+    setting(watching, "log-format", "FORMAT", "text or json", "text", choice("text", "json"))
+
+    phones = parser.add_argument_group("phones")
+    for name in ("hlr", "queues", "agents", "reports"):
+        setting(phones, name, "HOST:PORT", "that service", f"127.0.0.1:{DEFAULT_PORTS[name]}")
+    setting(phones, "simulator", "HOST:PORT", "the simulator, if there is one")
+    switch_flags(phones)
+
+    reports = parser.add_argument_group("reports")
+    history_flags(reports, "history.db", "")
+    text = "how many MiB of each service's events the store keeps for it, or for the bus"
+    setting(reports, "backlog-mib", "N", text, "64", whole(1, 100_000))
+
+    wallboard = parser.add_argument_group("wallboard")
+    setting(wallboard, "http-listen", "[HOST]:PORT", "its page", f"127.0.0.1:{DEFAULT_HTTP_PORT}")
+    setting(wallboard, "allowed-hosts", "NAME,...", "what browsers call it, besides localhost")
+    trace_url_flag(wallboard)
+
+    beat = parser.add_argument_group("beat")
+    setting(beat, "lease", "NAME", "elect a leader on this Kubernetes Lease")
+    setting(beat, "service-account", "DIR", "the pod's credentials", SERVICE_ACCOUNT, Path)
+
+    clients = parser.add_argument_group("wallboard, sip, bus and simulator")
+    setting(clients, "target", "HOST:PORT", "the switch", DEFAULT_TARGET)
+    setting(clients, "token", "TOKEN", "the bearer token for it; the wallboard needs none")
+
+    sip = parser.add_argument_group("sip")
+    setting(sip, "account", "NAME", "whose phones it serves", "default")
+    setting(sip, "sip-listen", "[HOST]:PORT", "its UDP port", f"127.0.0.1:{DEFAULT_SIP_PORT}")
+    _sip_flags(sip)
+
+    simulator = parser.add_argument_group("simulator")
+    text = "keep N phones calling in the account `simulation`, some of them agents"
+    setting(simulator, "simulate", "N", text, "0", whole(0, 1_000_000))
+
+
+def _token(parser: ArgumentParser) -> None:
+    parser.add_argument("name", metavar="NAME", help="who or what it is for; shown in errors")
+    parser.add_argument("--role", required=True, help="admin, supervisor, agent, phone or viewer")
+    setting(parser, "account", "NAME", "its account, or * for every one", "default")
+    parser.add_argument("--agent", metavar="AGENT", help="limit it to this agent")
+    for name, metavar in (("number", "NUMBER"), ("trunk", "NAME")):
+        parser.add_argument(
+            f"--{name}",
+            action="append",
+            dest=f"{name}s",
+            metavar=metavar,
+            help=f"limit it to this {name}; repeat for more",
+        )
+    setting(parser, "tokens", "FILE", "add it to this file")
+    json_flag(parser)

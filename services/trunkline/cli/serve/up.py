@@ -1,0 +1,146 @@
+"""`trunkline up`: the store and every service, on loopback, until a signal."""
+
+import asyncio
+from argparse import Namespace
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+from trunkline import configuration
+from trunkline.base.names import InvalidInputError
+from trunkline.cli.exits import OK, UNREACHABLE, CommandError
+from trunkline.cli.flags import DEFAULT_HTTP_PORT, DEFAULT_PORTS, DEFAULT_SIP_PORT, NO_SIP_TEXT
+from trunkline.cli.operate.apply import apply
+from trunkline.cli.operate.simulation import follow_simulation
+from trunkline.cli.running import run_command
+from trunkline.client import Client
+from trunkline.local import embedded_store
+from trunkline.local.stack import Stack, StartError, claim_port, running_stack
+from trunkline.rpc.access import tokens
+from trunkline.simulator.messages import AGENTS_ONE_IN
+from trunkline.store import redis_url
+from trunkline.telemetry.logs import log_to_stderr
+from trunkline.v1.simulator_pb2 import StartSimulationRequest
+
+
+def run(arguments: Namespace) -> int:
+    log_to_stderr("up", arguments.log_level)
+    try:
+        return run_command(_up(arguments), on_signal=OK)
+    except StartError as error:
+        raise CommandError(UNREACHABLE, str(error)) from None
+
+
+async def _up(arguments: Namespace) -> int:
+    config = configuration.read(arguments.config) if arguments.config else None
+    own_token = arguments.admin_token
+    if arguments.tokens:
+        tokens.read(Path(arguments.tokens))
+        own_token = own_token or tokens.new_token()
+    target = f"127.0.0.1:{claim_port(arguments.port)}"
+    page = f"127.0.0.1:{_http_port(arguments)}"
+    sip = _sip_address(arguments)
+    async with running_stack() as stack:
+        if arguments.store:
+            await stack.use_store(
+                redis_url.with_password(arguments.store, arguments.store_password)
+            )
+            if not arguments.database:
+                embedded_store.make_folder(arguments.data_dir)
+        else:
+            await stack.start_store(arguments.data_dir)
+        await stack.start_services(_services(stack, target, page, sip, own_token, arguments))
+        async with Client(target, token=own_token) as client:
+            if config:
+                await apply(config, client)
+            # Any answer shows that the phones service has reached the others.
+            await anext(client.list_numbers(), None)
+            await anext(client.queues.list(), None)
+            await anext(client.agents.list(), None)
+        data = redis_url.parse(arguments.store).public if arguments.store else arguments.data_dir
+        print(f"wallboard on http://{page}/")
+        if sip:
+            print(f"SIP on {sip} (UDP)")
+        print(f"ready on {target} with data in {data} (Ctrl-C stops it)", flush=True)
+        if arguments.simulate:
+            await follow_simulation(
+                target,
+                StartSimulationRequest(
+                    phones=arguments.simulate, agents=arguments.simulate // AGENTS_ONE_IN
+                ),
+                own_token,
+            )
+        await asyncio.Event().wait()
+    return OK
+
+
+def _http_port(arguments: Namespace) -> int:
+    if arguments.http_port is not None:
+        return claim_port(arguments.http_port, "--http-port")
+    # Otherwise two that start together, on ports of their own, would both find it free.
+    if arguments.port == DEFAULT_PORTS["phones"]:
+        with suppress(InvalidInputError):
+            return claim_port(DEFAULT_HTTP_PORT)
+    return claim_port(0)
+
+
+def _sip_address(arguments: Namespace) -> str:
+    """Empty for no gateway."""
+    host, port = arguments.sip_host, arguments.sip_port
+    is_asked_for = port is not None or host != "127.0.0.1" or arguments.sip_carriers
+    if not find_spec("sippy"):
+        if is_asked_for:
+            raise InvalidInputError(NO_SIP_TEXT)
+        return ""
+    if port is None and (is_asked_for or arguments.port == DEFAULT_PORTS["phones"]):
+        # A softphone on this machine may have taken the usual one.
+        with suppress(InvalidInputError):
+            return f"{host}:{claim_port(DEFAULT_SIP_PORT, udp_host=host)}"
+        port = 0
+    return "" if port is None else f"{host}:{claim_port(port, '--sip-port or --sip-host', host)}"
+
+
+def _services(
+    stack: Stack, target: str, page: str, sip: str, own_token: str, arguments: Namespace
+) -> dict[str, dict[str, str]]:
+    phones = {
+        "LISTEN": target,
+        "HLR": stack.address("hlr"),
+        "QUEUES": stack.address("queues"),
+        "AGENTS": stack.address("agents"),
+        "REPORTS": stack.address("reports"),
+        "NO_ANSWER_LIMIT": f"{arguments.no_answer_limit / 1_000}s",
+        "GRACE": f"{arguments.grace / 1_000}s",
+    }
+    services = {"hlr": {}, "phones": phones, "queues": {}, "agents": {}, "timers": {}, "beat": {}}
+    services["reports"] = {
+        "DATABASE": arguments.database or str(arguments.data_dir.absolute() / "history.db"),
+        "RETENTION": f"{arguments.retention / 1_000}s",
+    }
+    services["wallboard"] = {
+        "TARGET": target,
+        "HTTP_LISTEN": page,
+        "TRACE_URL": arguments.trace_url,
+    }
+    if arguments.bus:
+        services["bus"] = {"BUS": arguments.bus, "TARGET": target, "TOKEN": own_token}
+    if sip:
+        passed = ("sip_public_host", "rtp_ports", "sip_carriers", "sip_outbound", "hold_music")
+        services["sip"] = {
+            "TARGET": target,
+            "TOKEN": own_token,
+            "SIP_LISTEN": sip,
+            "SIP_MAX_EXPIRY": f"{arguments.sip_max_expiry}ms",
+            "SIP_PROBE": f"{arguments.sip_probe}ms",
+            **{name.upper(): getattr(arguments, name) for name in passed},
+        }
+    if arguments.simulate:
+        phones["SIMULATOR"] = stack.address("simulator")
+        services["simulator"] = {"TARGET": target, "TOKEN": own_token}
+    shared = {
+        "LOG_LEVEL": arguments.log_level,
+        "BROKER": arguments.broker,
+        "TOKENS": arguments.tokens,
+        "ADMIN_TOKEN": own_token,
+    }
+    return {name: shared | each for name, each in services.items()}

@@ -1,0 +1,1 @@
+"""What services say to each other: messages, addresses, and the tables of settings and verbs."""

@@ -1,0 +1,142 @@
+"""What a line hears from its client and from other services, and what it tells them."""
+
+from enum import IntEnum
+
+from trunkline.machine import Address, Message
+from trunkline.protocol.calls import Call, Cause, Routing, Target
+from trunkline.protocol.refusal import Refusal
+
+
+class State(IntEnum):
+    """The values are those of `Line.State` in the API."""
+
+    DISCONNECTED = 1
+    IDLE = 2
+    CALLING = 3
+    CALL_FAILED = 4
+    CONNECTING = 5
+    CONNECTED = 6
+
+
+# From the HLR.
+
+
+class Provision(Message, frozen=True):
+    """The number exists."""
+
+
+class Withdraw(Message, frozen=True):
+    """The number was deleted."""
+
+
+# From a client.
+
+
+class Action(Message, frozen=True):
+    client: str
+    sequence: int
+    unary: bool
+    """A unary call acts on a line whoever holds it, and is told one `Report`."""
+
+
+class Attach(Action, frozen=True):
+    attachment_id: str
+    generation: int
+    resume: bool
+    grace_ms: int
+    outbound: bool = False
+
+
+class Detach(Action, frozen=True):
+    pass
+
+
+class Inspect(Action, frozen=True):
+    pass
+
+
+class CallAction(Action, frozen=True):
+    call_id: str
+
+
+class Dial(CallAction, frozen=True):
+    callee: str
+    give_up_ms: int
+    traceparent: str = ""
+    trace_parent_span: str = ""
+    caller_id: str = ""
+    """Used on a trunk. A line always shows its own number."""
+    overload: str = ""
+    """If set, why the call must be refused. Only the line knows whether it is a new one."""
+    routing: Routing | None = None
+    """If it names a queue, that is dialled instead of `callee`."""
+
+
+class Answer(CallAction, frozen=True):
+    pass
+
+
+class Reject(CallAction, frozen=True):
+    cause: Cause = Cause.REJECTED
+
+
+class HangUp(CallAction, frozen=True):
+    pass
+
+
+class Hold(CallAction, frozen=True):
+    holding: bool
+
+
+class Press(CallAction, frozen=True):
+    key: str
+
+
+class Transfer(CallAction, frozen=True):
+    target: Target
+
+
+# To a client.
+
+
+class Report(Message, frozen=True):
+    """The whole state of a line, a leg or a trunk, so that missing an earlier one is harmless."""
+
+    number: str
+    trunk: str
+    state: State
+    version: int
+    call: Call | None
+    sequence: int
+    refusal: Refusal | None = None
+    attached: bool = False
+    key: str = ""
+
+
+# With queues and agents.
+
+
+class SetQueue(Message, frozen=True):
+    """Calls to this number enter this queue or, if it is "", no longer do."""
+
+    queue: str
+
+
+class Watch(Message, frozen=True):
+    """Start or stop sending `LineChanged` to an agent. Starting sends one at once."""
+
+    watcher: Address
+    watching: bool
+
+
+class Availability(IntEnum):
+    FREE = 1
+    BUSY = 2
+    UNREACHABLE = 3
+
+
+class LineChanged(Message, frozen=True):
+    """A call with the watcher itself does not make a line busy."""
+
+    number: str
+    availability: Availability

@@ -1,0 +1,1 @@
+"""Serving gRPC: access, TLS, health and forwarding."""

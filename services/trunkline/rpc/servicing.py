@@ -1,0 +1,49 @@
+"""What all servicers share: statuses, pages and tokens."""
+
+import base64
+import functools
+from typing import Annotated, Any, NoReturn, TypeVar
+
+import grpc
+import msgspec
+from google.rpc import error_details_pb2, status_pb2
+
+from trunkline.base.names import InvalidInputError, quoted
+from trunkline.base.reasons import Reason
+from trunkline.rpc.channels import STATUS_TRAILER
+
+DEFAULT_PAGE_SIZE = 100
+MAX_PAGE_SIZE = 1_000
+
+Context = grpc.aio.ServicerContext[Any, Any]
+Int64 = Annotated[int, msgspec.Meta(gt=-(2**62), lt=2**62)]
+T = TypeVar("T")
+
+
+@functools.cache
+def status_code(reason: Reason) -> int:
+    return int(grpc.StatusCode[reason.status].value[0])
+
+
+async def abort(context: Context, reason: Reason, message: str) -> NoReturn:
+    status = status_pb2.Status(code=status_code(reason), message=message)
+    status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain="trunkline"))
+    trailers = ((STATUS_TRAILER, status.SerializeToString()),)
+    await context.abort(grpc.StatusCode[reason.status], message, trailers)
+
+
+def page_size(requested: int) -> int:
+    if requested < 0:
+        raise InvalidInputError(f"page_size is {requested}: it may not be negative")
+    return min(requested or DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE)
+
+
+def encode_token(point: object) -> str:
+    return "" if point is None else base64.urlsafe_b64encode(msgspec.json.encode(point)).decode()
+
+
+def decode_token(token: str, kind: type[T], field: str) -> T:
+    try:
+        return msgspec.json.decode(base64.urlsafe_b64decode(token), type=kind)
+    except (ValueError, msgspec.DecodeError):
+        raise InvalidInputError(f"{field} {quoted(token)} is not one that we gave out") from None

@@ -1,0 +1,183 @@
+"""The store interface on Valkey or Redis."""
+
+import asyncio
+import time
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+from trunkline.store import redis_layout as layout
+from trunkline.store import redis_url
+from trunkline.store.interface import (
+    FORMAT_VERSION,
+    MAILBOX,
+    Commit,
+    Entry,
+    FencedError,
+    Poll,
+    StoreUnusableError,
+)
+from trunkline.store.redis_layout import ROOT, Keys, position_of, stream_id
+from trunkline.store.redis_url import async_client, reaching
+
+LEASE_MS = 3_000
+EVENT_ENTRIES_KEPT = 10_000
+FAULTS_KEPT = 1_000
+_MAX_ARGUMENTS = 4_000
+"""Lua unpacks at most 8,000. Even, so that pairs stay together."""
+
+Command = Sequence[str | bytes | int]
+
+
+def check_store(url: str) -> None:
+    """Mark an empty store with our format, and refuse one that this version cannot use."""
+    redis_url.check_files(redis_url.parse(url))
+    with redis_url.connect(url) as client, reaching(url):
+        server: Any = client.info("server")
+        if int(str(server["redis_version"]).split(".")[0]) < 7:
+            raise StoreUnusableError(
+                f"the store is Redis {server['redis_version']}; Trunkline needs 7 or later"
+            )
+        mode = server.get("redis_mode", server.get("server_mode"))
+        if mode == "cluster":
+            raise StoreUnusableError("the store is a Redis Cluster; Trunkline needs one primary")
+        if mode == "sentinel":
+            raise StoreUnusableError("the store is a Sentinel: give a redis+sentinel:// URL")
+        stored: Any = client.get(f"{ROOT}format")
+        if stored is None:
+            client.set(f"{ROOT}format", FORMAT_VERSION, nx=True)
+        elif stored != str(FORMAT_VERSION).encode():
+            raise StoreUnusableError(
+                f"the store holds data of format {stored.decode(errors='replace')}, and this "
+                f"version of Trunkline reads format {FORMAT_VERSION}: upgrade Trunkline"
+            )
+
+
+class RedisStore:
+    def __init__(self, url: str, service: str, lease_ms: int = LEASE_MS) -> None:
+        self._url = url
+        self._keys = Keys(service)
+        self._lease_ms = lease_ms
+        self._client: Any = async_client(url, connections=3)
+        self._scripts = {
+            name: self._client.register_script(layout.script(name))
+            for name in ("join", "poll", "commit")
+        }
+        self._memory_low = False
+        self._memory_checked = 0.0
+
+    async def close(self) -> None:
+        await self._client.aclose()
+
+    async def join(self, replica: str) -> None:
+        # After an outage, the store may be another one.
+        await asyncio.to_thread(check_store, self._url)
+        await self._run("join", [replica, self._lease_ms])
+
+    async def poll(self, replica: str, partitions: Collection[int]) -> Poll:
+        sources = self._sources(replica, partitions)
+        check_memory = time.monotonic() - self._memory_checked > 0.5
+        reply = await self._run("poll", [replica, self._lease_ms, int(check_memory), *sources])
+        if reply is None:
+            raise FencedError
+        now, replicas, owners, entries, complete, memory_low, retiring = reply
+        if check_memory:
+            self._memory_low, self._memory_checked = bool(memory_low), time.monotonic()
+        return Poll(
+            now=now,
+            replicas=frozenset(each.decode() for each in replicas),
+            owners={int(owners[i]): owners[i + 1].decode() for i in range(0, len(owners), 2)},
+            entries=[
+                Entry(sources[key], position_of(entry_id), slot=int(value))
+                if name == b"slot"
+                else Entry(sources[key], position_of(entry_id), data=value)
+                for key, entry_id, name, value in entries
+            ],
+            complete=bool(complete),
+            memory_low=self._memory_low,
+            retiring=frozenset(each.decode() for each in retiring),
+        )
+
+    async def load(self, partition: int) -> tuple[dict[str, bytes], list[bytes]]:
+        # Scanned in pieces, so that a large partition does not hold up the store.
+        with reaching(self._url):
+            pieces = self._client.hscan_iter(self._keys.records(partition), count=5_000)
+            records = {key.decode(): data async for key, data in pieces}
+            return records, await self._client.lrange(self._keys.journal(partition), 0, -1)
+
+    async def commit(self, replica: str, commit: Commit) -> list[int]:
+        arguments: list[Any] = [replica, commit.sequence, layout.COUNTDOWN_HORIZON_MS]
+        for command in self._commands(replica, commit):
+            arguments.append(len(command))
+            arguments += command
+        countdowns: list[int] | None = await self._run("commit", arguments)
+        if countdowns is None:
+            raise FencedError
+        return countdowns
+
+    async def wait_for_entries(
+        self, replica: str, partitions: Collection[int], timeout_ms: int
+    ) -> bool:
+        """Whether any of these inboxes, or the mailbox, holds an entry within the time."""
+        streams: Any = dict.fromkeys(self._sources(replica, partitions), "0")
+        with reaching(self._url):
+            return bool(await self._client.xread(streams, count=1, block=timeout_ms))
+
+    def _sources(self, replica: str, partitions: Collection[int]) -> dict[bytes, int]:
+        sources = {self._keys.inbox(each).encode(): each for each in sorted(partitions)}
+        return {self._keys.mailbox(replica).encode(): MAILBOX, **sources}
+
+    async def _run(self, script: str, arguments: list[Any]) -> Any:
+        with reaching(self._url):
+            return await self._scripts[script]([self._keys.prefix, ROOT], arguments)
+
+    def _commands(self, replica: str, commit: Commit) -> Iterator[Command]:
+        keys = self._keys
+        for partition, records in commit.records.items():
+            written = [each for pair in records.items() if pair[1] is not None for each in pair]
+            yield from _split("HSET", keys.records(partition), written)
+            if len(written) < 2 * len(records):
+                deleted = [key for key, data in records.items() if data is None]
+                yield from _split("HDEL", keys.records(partition), deleted)
+        for partition, data in commit.journal.items():
+            yield "RPUSH", keys.journal(partition), data
+        for partition, count in commit.trimmed.items():
+            yield "LTRIM", keys.journal(partition), count, -1
+        for listing, members in commit.listings.items():
+            added = chain.from_iterable((0, member) for member, new in members.items() if new)
+            yield from _split("ZADD", keys.listing(listing), list(added))
+            removed = [member for member, new in members.items() if not new]
+            yield from _split("ZREM", keys.listing(listing), removed)
+        for source, position in commit.consumed.items():
+            key = keys.mailbox(replica) if source == MAILBOX else keys.inbox(source)
+            yield "XTRIM", key, "MINID", stream_id(position + 1)
+        for service, partition, data in commit.messages:
+            yield "XADD", Keys(service).inbox(partition), "1-*", "data", data
+        for receiver, data in commit.mail:
+            yield "MAIL", receiver, data
+        yield from self._slot_commands(commit.slots)
+        for data in commit.events:
+            yield "EVENT", data, EVENT_ENTRIES_KEPT
+        for data in commit.faults:
+            yield "XADD", keys.faults, "MAXLEN", FAULTS_KEPT, "1-*", "data", data
+        for partition in commit.claim:
+            yield "HSETNX", keys.owners, partition, replica
+        yield from _split("HDEL", keys.owners, commit.release)
+        if commit.retire:
+            yield "SADD", keys.retiring, replica
+        if commit.leave:
+            yield ("LEAVE",)
+
+    def _slot_commands(self, slots: list[tuple[int, int]]) -> Iterator[Command]:
+        members = chain.from_iterable(
+            (slot, f"{self._keys.inbox(partition).removeprefix(ROOT)}@{slot}")
+            for partition, slot in slots
+        )
+        yield from _split("ZADD", f"{ROOT}slots", list(members))
+        for slot in {slot for _, slot in slots}:
+            yield "COUNTDOWN", slot
+
+
+def _split(command: str, key: str, arguments: list[Any]) -> Iterator[Command]:
+    for start in range(0, len(arguments), _MAX_ARGUMENTS):
+        yield [command, key, *arguments[start : start + _MAX_ARGUMENTS]]

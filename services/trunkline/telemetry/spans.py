@@ -1,0 +1,122 @@
+"""Turns the committed steps of traced calls into OpenTelemetry spans."""
+
+import os
+import sys
+
+from opentelemetry.context import Context
+from opentelemetry.sdk.resources import OTELResourceDetector, Resource
+from opentelemetry.sdk.trace import TracerProvider
+from opentelemetry.sdk.trace.export import BatchSpanProcessor, ConsoleSpanExporter, SpanExporter
+from opentelemetry.sdk.trace.id_generator import RandomIdGenerator
+from opentelemetry.sdk.trace.sampling import ALWAYS_ON, Decision
+from opentelemetry.trace import SpanKind, StatusCode
+from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapPropagator
+
+from trunkline import __version__
+from trunkline.base.names import InvalidInputError
+from trunkline.machine.effects import RootSpan, Traced
+
+_NS_PER_MS = 1_000_000
+
+
+class _PresetIds(RandomIdGenerator):
+    """A root span is made when its call ends, with the ids that its children already carry."""
+
+    preset: tuple[int, int] | None = None
+
+    def generate_trace_id(self) -> int:
+        return self.preset[0] if self.preset else super().generate_trace_id()
+
+    def generate_span_id(self) -> int:
+        return self.preset[1] if self.preset else super().generate_span_id()
+
+
+class Spans:
+    def __init__(self, service: str, exporter: str) -> None:
+        ours = {"service.name": f"trunkline-{service}", "service.version": __version__}
+        resource = Resource.create(ours).merge(OTELResourceDetector().detect())
+        self._ids = _PresetIds()
+        self._sampler = TracerProvider(shutdown_on_exit=False).sampler
+        self._provider = TracerProvider(
+            ALWAYS_ON, resource, shutdown_on_exit=False, id_generator=self._ids
+        )
+        self._provider.add_span_processor(BatchSpanProcessor(_exporter(exporter)))
+        self._tracer = self._provider.get_tracer("trunkline")
+
+    def samples(self, trace_id: str, parent: str) -> bool:
+        """The decision of the sampler that OTEL_TRACES_SAMPLER names."""
+        result = self._sampler.should_sample(_context(parent), int(trace_id, 16), "call")
+        return result.decision is Decision.RECORD_AND_SAMPLE
+
+    def export(self, effects: list[Traced | RootSpan], now: int, duration_ns: int) -> None:
+        """All times are the store's, so spans line up whatever the clocks of the hosts say."""
+        start_ns = now * _NS_PER_MS
+        end_ns = start_ns + duration_ns
+        for order, effect in enumerate(effects):
+            if isinstance(effect, RootSpan):
+                self._export_root(effect, end_ns)
+            else:
+                # The steps of a batch share one time. A microsecond each keeps them in order.
+                self._export_step(effect, min(start_ns + order * 1_000, end_ns), end_ns)
+
+    def close(self) -> None:
+        self._provider.shutdown()
+
+    def _export_root(self, root: RootSpan, end_ns: int) -> None:
+        _, trace_id, span_id, _ = root.traceparent.split("-")
+        self._ids.preset = int(trace_id, 16), int(span_id, 16)
+        span = self._tracer.start_span(
+            root.name,
+            _context(root.parent),
+            SpanKind.SERVER,
+            root.attributes,
+            start_time=root.start_time * _NS_PER_MS,
+        )
+        self._ids.preset = None
+        if root.failed:
+            span.set_status(StatusCode.ERROR)
+        span.end(end_ns)
+
+    def _export_step(self, step: Traced, start_ns: int, end_ns: int) -> None:
+        name = f"{step.machine} {step.message}"
+        attributes: dict[str, str | int] = {
+            "trunkline.address": step.address,
+            "trunkline.state.before": step.before.lower(),
+            "trunkline.state.after": step.after.lower(),
+        }
+        if step.deadline is not None:
+            # A firing's span starts at the deadline, so its length is the timer's lateness.
+            name, start_ns = f"{name} fired", step.deadline * _NS_PER_MS
+            attributes["messaging.system"] = "celery"
+        context = _context(step.traceparent)
+        span = self._tracer.start_span(
+            name, context, SpanKind.CONSUMER, attributes, start_time=start_ns
+        )
+        span.end(end_ns)
+
+
+def _context(traceparent: str) -> Context:
+    return TraceContextTextMapPropagator().extract({"traceparent": traceparent}, Context())
+
+
+def _exporter(name: str) -> SpanExporter:
+    if name == "console":
+        return ConsoleSpanExporter(out=sys.stderr)
+    if name != "otlp":
+        raise InvalidInputError(f"OTEL_TRACES_EXPORTER is {name!r}: expected otlp, console or none")
+    protocol = (
+        os.environ.get("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL")
+        or os.environ.get("OTEL_EXPORTER_OTLP_PROTOCOL")
+        or "grpc"
+    )
+    if protocol == "grpc":
+        from opentelemetry.exporter.otlp.proto.grpc import trace_exporter as grpc_exporter
+
+        return grpc_exporter.OTLPSpanExporter()
+    if protocol == "http/protobuf":
+        from opentelemetry.exporter.otlp.proto.http import trace_exporter as http_exporter
+
+        return http_exporter.OTLPSpanExporter()
+    raise InvalidInputError(
+        f"OTEL_EXPORTER_OTLP_PROTOCOL is {protocol!r}: expected grpc or http/protobuf"
+    )
