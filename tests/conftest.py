@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.cluster import Cluster
 from tests.support.postgres import Postgres
+from tests.support.released import Release
 from trunkline.client import Client
 
 
@@ -47,6 +48,11 @@ def cluster(tmp_path):
 def postgres():
     with Postgres() as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    return Release(tmp_path_factory.mktemp("release"))
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import pytest
 
-from trunkline import configuration
 from trunkline.base import durations
 from trunkline.base.names import InvalidInputError
+from trunkline.configuration import reading
 
 SAMPLE = """\
 numbers:
@@ -17,9 +17,7 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "c.yaml"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return {
-            n.number: (n.display_name, n.sip_password) for n in configuration.read(path).numbers
-        }
+        return {n.number: (n.display_name, n.sip_password) for n in reading.read(path).numbers}
 
     return read
 
@@ -33,7 +31,8 @@ def test_numbers_and_names_stay_as_typed_however_the_file_is_saved(read, encodin
 def test_settings_may_be_left_out_or_merged(read):
     numbers = read(f"{SAMPLE}  3:\n  4: {{<<: *desk, name: Other}}\n")
     assert (numbers["3"], numbers["4"]) == (("", ""), ("Other", "007"))
-    assert read("# Nothing yet.\n") == {}
+    assert read("# Nothing yet.\n") == read("---\n") == read("queues: &q {}\nagents: *q") == {}
+    assert read("<<: {numbers: {1: {name: x}}, queues: [wrong]}\nqueues:") == {"1": ("x", "")}
 
 
 @pytest.mark.parametrize(
@@ -61,6 +60,12 @@ def test_settings_may_be_left_out_or_merged(read):
         ("agents:\n  a: {phone: 1, queues: q}", ":2: agents.a.queues must be a list"),
         ("agents:\n  a: {phone: 1, tiers: {q: 2}}", ":2: agent a has a tier in q"),
         ("agents:\n  a b: {phone: 1}", ":2: agent 'a b' is not valid"),
+        (
+            "agents:\n  a: {phone: 7}\nqueues:\n  q: {number: 7}",
+            ":2: agent a's phone is the number",
+        ),
+        ("numbers: {}\n---\nnumbers: {}", ":2: a second document"),
+        ("numbers:\n  1: *desk", ":2: .*undefined alias 'desk'"),
         ("numbers: [1, 2]", ":1: numbers must be a mapping"),
         ("numbers:\n  1: {name: [a]}", ":2: numbers.1.name must be text"),
         (f"numbers:\n  1: {{name: {'x' * 129}}}", ":2: numbers.1.name has 129 characters"),

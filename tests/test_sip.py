@@ -24,6 +24,17 @@ NEEDS = {"test_softphones.py": "baresip", "test_load.py": "sipp"}
     ],
 )
 def test_with_only_loopback(path, tmp_path):
+    run_isolated(path, tmp_path)
+
+
+@pytest.mark.timeout(400)
+@pytest.mark.usefixtures("release")
+def test_the_first_releases_gateway_works_with_todays_services(tmp_path, monkeypatch):
+    monkeypatch.setenv("RELEASED_GATEWAY", "1")
+    run_isolated(FILES[0].with_name("test_signalling.py"), tmp_path)
+
+
+def run_isolated(path, tmp_path):
     if path.name in NEEDS:
         system_binary(NEEDS[path.name])
     if not can_isolate():

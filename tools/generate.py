@@ -1,9 +1,10 @@
-"""Regenerates the gRPC code, state diagrams, dashboards and `k8s/`. With --check, only compares."""
+"""Regenerates all that follows from the protos, tables and chart. With --check, only compares."""
 
 import os
 import re
 import sys
 import tempfile
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 
@@ -36,16 +37,27 @@ def generated_code() -> dict[Path, str]:
 
 
 def generated_docs() -> dict[Path, str]:
-    """Fill each Mermaid block that follows `<!-- diagram: MODULE:NAME -->`."""
+    """Fill each Mermaid block that follows `<!-- diagram: MODULE:NAME -->`, and the settings."""
     from pkgutil import resolve_name
 
+    from tools import settings
     from trunkline.machine.diagram import state_diagram
 
     def draw(match: re.Match[str]) -> str:
         return f"{match[1]}{state_diagram(resolve_name(match[2]))}\n```"
 
     block = re.compile(r"(<!-- diagram: (\S+) -->\n```mermaid\n).*?```", re.DOTALL)
-    return {path: block.sub(draw, path.read_text()) for path in (ROOT / "docs").glob("*.md")}
+    return {
+        path: settings.with_tables(block.sub(draw, path.read_text()))
+        for path in (ROOT / "docs").glob("*.md")
+    }
+
+
+def generated_schema() -> dict[Path, str]:
+    from tools import settings
+
+    path = helm.CHART / "values.schema.json"
+    return {path: settings.with_schemas(path.read_text())}
 
 
 def generated_deployment() -> dict[Path, str]:
@@ -55,8 +67,14 @@ def generated_deployment() -> dict[Path, str]:
 
 
 def main() -> None:
-    wanted: dict[Path, str | None] = dict.fromkeys([*API.glob("*_pb2*"), *ROOT.glob("k8s/*")])
-    wanted |= generated_code() | generated_docs() | generated_deployment()
+    """The code comes first, since the tables import it."""
+    update(dict.fromkeys(API.glob("*_pb2*")) | generated_code())
+    update(generated_docs() | generated_schema())
+    update(dict.fromkeys(ROOT.glob("k8s/*")) | generated_deployment())
+
+
+def update(wanted: Mapping[Path, str | None]) -> None:
+    """A file with no text is deleted."""
     stale = {
         path: text for path, text in wanted.items() if not path.exists() or path.read_text() != text
     }

@@ -25,6 +25,15 @@ _OWNERS = {
 
 
 def stored_layout() -> set[str]:
+    return layout_of(_stored_types())
+
+
+def stored_classes() -> set[type]:
+    layout_of(_stored_types(), found := set())
+    return found
+
+
+def _stored_types() -> dict[str, Any]:
     decoders = {}
     for service in (HLR, PHONES, QUEUES, AGENTS, SIMULATOR):
         decoders[f"{service.name} notification"] = service._mail
@@ -33,12 +42,12 @@ def stored_layout() -> set[str]:
             for part in ("record", "message", "row"):
                 if decode := getattr(machine, f"decode_{part}"):
                     decoders[f"{service.name}/{kind} {part}"] = decode.__self__
-    return layout_of({place: decoder.type for place, decoder in decoders.items()})
+    return {place: decoder.type for place, decoder in decoders.items()}
 
 
-def layout_of(types: dict[str, Any]) -> set[str]:
+def layout_of(types: dict[str, Any], seen: set[type] | None = None) -> set[str]:
     """`types` has, for each place in the store, what it is decoded as."""
-    seen: set[type] = set()
+    seen = set() if seen is None else seen
     return {
         fact
         for place, each in types.items()

@@ -10,10 +10,13 @@ from typing import Any
 
 from msgspec.inspect import type_info
 
-from trunkline import client, configuration, lockstep
+from trunkline import client, lockstep
 from trunkline.base.reasons import Reason
 from trunkline.bus import commands as bus
 from trunkline.cli.arguments import make_parser
+from trunkline.configuration import reading
+from trunkline.protocol.settings.agent import AGENT_SETTINGS
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -82,9 +85,9 @@ def bus_commands() -> Iterator[str]:
 
 def surface() -> set[str]:
     keys = {
-        "numbers": configuration.NUMBER_KEYS,
-        "queues": configuration.QUEUE_KEYS,
-        "agents": configuration.AGENT_KEYS,
+        "numbers": reading.NUMBER_KEYS,
+        "queues": QUEUE_SETTINGS.rows,
+        "agents": AGENT_SETTINGS.rows,
     }
     modules = (ast.parse(each.read_text()) for each in (ROOT / "services").rglob("*.py"))
     return {

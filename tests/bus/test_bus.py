@@ -211,7 +211,7 @@ async def test_no_event_is_lost_and_no_command_applied_twice_when_either_side_di
     with started(
         *f"simulate --phones 200 --agents 20 --duration 25 {QUICK} --json".split(), *flags
     ) as simulate:
-        until(lambda: cluster.redis.xlen("trunkline:queues:events") > 50, "the load")
+        until(lambda: cluster.redis.xlen("trunkline:queues:event-log") > 50, "the load")
         for part, fault in enumerate((restart_bus, restart_broker, restart_bus)):
             # A sender that is unsure sends again.
             bus.send(*commands[max(0, part * 100 - 30) : part * 100 + 100], asks=False)

@@ -28,8 +28,8 @@ FLAT_WITHIN = 0.05
 SWITCHED_OFF = {
     # A lapsed lease loses its partitions, but still passes the fence.
     "fencing": (
-        "runtime/lua/prelude.lua",
-        "  redis.call('HDEL', service .. 'leases', replica)\n"
+        "store/lua/prelude.lua",
+        "  redis.call('HDEL', leases, replica)\n"
         "  redis.call('HDEL', service .. 'sequences', replica)\n",
         "",
     ),

@@ -4,14 +4,17 @@ import asyncio
 import random
 from collections import defaultdict
 from contextlib import asynccontextmanager
+from functools import partial
 from time import time
 
 from tests.chaos import verdict
 from tests.chaos.breaks import Breaks
 from tests.chaos.crowd import ACCOUNT, Crowd, now
 from tests.chaos.faults import EVERYTHING, FAULTS
+from tests.chaos.system import MACHINE_SERVICES
 from trunkline.client import Agent, Client, TrunklineError
-from trunkline.store.redis_layout import COUNTDOWN_HORIZON_MS, ROOT
+from trunkline.store.redis_layout import COUNTDOWN_HORIZON_MS, ROOT, Keys
+from trunkline.v1.agents_pb2 import ConfigureAgentsRequest
 
 PROBE_EVERY_S = 0.2
 
@@ -37,12 +40,10 @@ class Run:
         # Enough of each to have one in nearly every partition, so each asks every owner.
         numbers = [str(900 + each) for each in range(32)]
         staff = [Agent(name=f"probe{each}", phone=each) for each in numbers]
-        configure = client.agents._call
+        configure = partial(client.agents._call, ConfigureAgentsRequest(agents=staff))
         probes = [
             asyncio.create_task(self._probe("hlr", lambda: client.provision_numbers(numbers))),
-            asyncio.create_task(
-                self._probe("agents", lambda: configure("ConfigureAgents", agents=staff))
-            ),
+            asyncio.create_task(self._probe("agents", configure)),
         ]
         try:
             await self.caught_up()
@@ -156,6 +157,9 @@ class Run:
         self.violations += await asyncio.to_thread(
             list, verdict.against_records(crowd.stories, history)
         )
+        for service in MACHINE_SERVICES:
+            if count := self.system.primary.redis.xlen(Keys(service).faults):
+                self.violations.append(f"fault: {service} set {count} messages aside")
         for name in self.system.cluster.processes:
             if "Traceback" in self.system.cluster.log(name):
                 self.violations.append(f"crash: {name} logged a traceback")

@@ -2,15 +2,20 @@
 
 import json
 import random
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from tests.chaos.crowd import Crowd, Phone, now
+from tests.chaos import verdict
+from tests.chaos.crowd import ACCOUNT, Crowd, Phone, now
 from tests.chaos.faults import FAULTS
-from tests.support.cluster import free_port
+from tests.support.cluster import TRUNKLINE, free_port
+from tools.mutants import Mutant, planted
 from trunkline.client import Line
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(400)]
@@ -57,6 +62,29 @@ async def test_a_timer_set_in_lost_writes_is_awaited_but_not_timed():
         crowd._follow_timer(phone, idle, calling)
     await crowd.client.close(detach=False)
     assert [due for due, _ in crowd.delays["timers"]] == [long_ago]
+
+
+def test_a_call_that_ended_with_a_fault_is_a_violation_even_if_it_is_excused(tmp_path):
+    with closing(sqlite3.connect(history := tmp_path / "history.db")) as database:
+        database.executescript(f"""
+            CREATE TABLE calls (account, call_id, cause, answer_ms);
+            CREATE TABLE visits (account, call_id, outcome, wait_ms);
+            CREATE TABLE agent_states (account, call_id, state);
+            INSERT INTO calls VALUES ('{ACCOUNT}', '1:0', 'switch_fault', NULL);
+        """)
+    stories = {"1:0": SimpleNamespace(is_acknowledged=True, is_excused=True)}
+    assert list(verdict.against_records(stories, history)) == ["fault: 1:0 ended with SWITCH_FAULT"]
+
+
+def test_the_simulator_fails_when_calls_end_with_a_fault():
+    fault = Mutant(
+        "", "", "phones/calls.py", "    step.send(call.peer, Accepted(call.id))", "    1 / 0"
+    )
+    quick = "--phones 20 --duration 3 --next-call-max 1 --decide-max 0.1 --answer-share 1"
+    with planted(fault) as environment:
+        command = [TRUNKLINE, "simulate", *quick.split()]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, "ended with SWITCH_FAULT" in done.stderr) == (1, True)
 
 
 def test_the_check_fails_without_fencing():

@@ -31,6 +31,8 @@ def against_records(stories, history):
     yield from (f"lost: {each} has no record" for each in unrecorded(stories, history))
     for call_id, found in records.items():
         story = stories.get(call_id)
+        if any(cause == EndCause.END_CAUSE_SWITCH_FAULT for cause, _ in found):
+            yield f"fault: {call_id} ended with SWITCH_FAULT"
         if story is None:
             yield f"doubled: nobody dialled {call_id}"
         elif not story.is_excused:

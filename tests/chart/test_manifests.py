@@ -11,8 +11,10 @@ from tests.support.cluster import fetched_program
 from tests.support.fake_kubernetes import NAMESPACE
 from tests.support.local_release import PREFIX, of_kind, pod_template, render, selects
 from tools import helm
-from trunkline import __version__, configuration
+from trunkline import __version__
 from trunkline.cli.flags import DEFAULT_PORTS
+from trunkline.protocol.settings.agent import AGENT_SETTINGS
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 from trunkline.timers.election import Election
 
 ROOT = Path(__file__).parents[2]
@@ -78,8 +80,8 @@ def test_bad_values_are_refused_by_name(tmp_path, binary, values, named):
 def test_the_chart_keeps_up_with_the_product(everything):
     schema = json.loads((helm.CHART / "values.schema.json").read_text())
     config = schema["properties"]["config"]["properties"]
-    assert set(config["queues"]["items"]["properties"]) == {"name", *configuration.QUEUE_KEYS}
-    assert set(config["agents"]["items"]["properties"]) == {"name", *configuration.AGENT_KEYS}
+    assert set(config["queues"]["items"]["properties"]) == {"name", *QUEUE_SETTINGS.rows}
+    assert set(config["agents"]["items"]["properties"]) == {"name", *AGENT_SETTINGS.rows}
     assert yaml.safe_load((helm.CHART / "Chart.yaml").read_text())["appVersion"] == __version__
     assert set(DEFAULT_PORTS) <= set(pods(everything))
 

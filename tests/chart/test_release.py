@@ -114,7 +114,10 @@ def assert_is_cleaned_up(release):
     store = redis.Redis(host, port, password=release.secrets[PREFIX]["store-password"])
     assert store.config_get("append*").items() >= {"appendfsync": "always"}.items()
     listings = [key.decode() for key in store.keys("trunkline:*:listing:*")]
-    assert listings == ["trunkline:hlr:listing:first-call/"]
+    # A deleted number's line is kept for an hour.
+    assert [each for each in listings if ":phones:" not in each] == [
+        "trunkline:hlr:listing:first-call/"
+    ]
     rows = [row for key in store.keys("trunkline:queues:records:*") for row in store.hkeys(key)]
     assert [row for row in rows if b" " in row or b"/visit/" in row] == []
 

@@ -25,7 +25,7 @@ from trunkline.store import redis_store
 from trunkline.store.interface import Commit
 
 QUICK = "--next-call-max 3 --give-up-min 0.3 --give-up-max 2 --decide-max 0.5 --talk-max 2"
-STREAM = "trunkline:phones:events"
+STREAM = "trunkline:phones:event-log"
 KEPT = 100
 
 
@@ -40,10 +40,11 @@ class Publisher:
         events = []
         for number in (next(self._numbers) for _ in range(how_many)):
             call = Call(f"1:{number:05}", "", "2", True, 0, cause=Cause.BUSY)
-            events.append(msgpack.encode((2**40 + number, [CallEnded("a", "1", call, 0)])))
+            entry = msgpack.encode((2**40 + number, [CallEnded("a", "1", call, 0)]))
+            events.append((entry, ["a"]))
         await self._store.join(replica := f"r{number}")
         await self._store.commit(replica, Commit(1, events=events))
-        return len(events[0])
+        return len(entry)
 
 
 @pytest.fixture
@@ -82,6 +83,8 @@ async def test_the_stream_waits_for_its_reader_and_is_trimmed_behind_it(
     catch_up(reader)
     await publisher.publish(101)
     assert cluster.redis.xlen(STREAM) == 102
+    indexes = (f"trunkline:phones:event-{each}" for each in ("index", "ages"))
+    assert list(map(cluster.redis.zcard, indexes)) == [102, 102]
     catch_up(recorder(database, cluster))
     assert recorded(database) == list(range(1_101))
 

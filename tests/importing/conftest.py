@@ -2,8 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from trunkline import configuration
-from trunkline.configuration import writing
+from trunkline.configuration import reading, writing
+from trunkline.protocol.settings.agent import AGENT_SETTINGS
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 
 
 class Imported:
@@ -14,13 +15,13 @@ class Imported:
             draft.numbers.values(), draft.queues.values(), draft.agents.values()
         )
         (folder / "out.yaml").write_text(self.text)
-        config = configuration.read(folder / "out.yaml")
+        config = reading.read(folder / "out.yaml")
         config.check_queues_exist([])
         self.numbers = {
             each.number: (each.display_name, each.sip_password) for each in config.numbers
         }
-        self.queues = {k: writing.queue_settings(v) for k, v in config.queues.items()}
-        self.agents = {k: writing.agent_settings(v) for k, v in config.agents.items()}
+        self.queues = {k: QUEUE_SETTINGS.written(v) for k, v in config.queues.items()}
+        self.agents = {k: AGENT_SETTINGS.written(v) for k, v in config.agents.items()}
         self.notices = "\n".join(draft.notices()).replace(f"{folder}/", "")
 
 

@@ -3,7 +3,6 @@
 import pytest
 
 from tests.support.world import World
-from trunkline.protocol.addresses import subscriber_address
 from trunkline.protocol.calls import Cause
 from trunkline.simulator import messages as m
 from trunkline.simulator.audit import CALLEE, CALLER, RECORD, Audit
@@ -15,6 +14,7 @@ TALKED = (True, Cause.CALLER_HUNG_UP)
 CANCELLED = (False, Cause.CALLER_HUNG_UP)
 BUSY = (False, Cause.BUSY)
 MISSED_END = (False, None)
+FAULT = (True, Cause.SWITCH_FAULT)
 
 
 @pytest.mark.parametrize(
@@ -22,6 +22,7 @@ MISSED_END = (False, None)
     [
         ([(RECORD, TALKED), (CALLER, TALKED), (CALLEE, TALKED)], None, None),
         ([(CALLER, BUSY), (RECORD, BUSY)], None, None),
+        ([(RECORD, FAULT), (CALLER, FAULT), (CALLEE, FAULT)], None, "ended with SWITCH_FAULT"),
         ([(CALLER, MISSED_END)], None, None),
         ([(RECORD, CANCELLED), (CALLER, CANCELLED)], 0, None),
         ([(RECORD, CANCELLED), (CALLER, CANCELLED)], None, "no callee's account"),
@@ -42,7 +43,13 @@ def test_accounts_of_a_call_are_compared(accounts, last_gap, violation):
     assert not audit.open_cases
 
 
-PERSON = subscriber_address("100001")
+def test_a_fault_that_only_an_agents_phone_saw_is_a_violation():
+    audit = Audit({}, now=0)
+    audit.add(f"1:a{m.QUEUE_MARK}", CALLEE, FAULT)
+    assert audit.violations == ["call 1:aq ended with SWITCH_FAULT, by its callee's account"]
+
+
+PERSON = m.subscriber_address("100001")
 PLAN = m.Plan("r-", "a", 2, 0, m.Behaviour())
 
 

@@ -8,7 +8,9 @@ from trunkline.protocol import agents, queues
 from trunkline.protocol.addresses import agent_address, dispatcher_address
 from trunkline.protocol.calls import REJECTIONS, CallEnded, Cause, Release, Released
 from trunkline.protocol.lines import Press, Reject, State
-from trunkline.protocol.queues import Kind, Settings, SkillStep
+from trunkline.protocol.queues import Kind
+from trunkline.protocol.settings.agent import Profile
+from trunkline.protocol.settings.queue import Settings, SkillStep
 from trunkline.queues import announcing, dispatcher, visit
 
 DISPATCHER = dispatcher_address("a")
@@ -23,7 +25,7 @@ class Centre(SwitchWorld):
         self.deliver(DISPATCHER, queues.Configure("user", (Settings("q", "70", **settings),)))
         self.phones = {name: self.phone(str(21 + n)) for n, name in enumerate(names)}
         for order, (name, phone) in enumerate(self.phones.items()):
-            self.tell(name, agents.Configure, agents.Profile(phone.name, (("q", 1),), order=order))
+            self.tell(name, agents.Configure, Profile(phone.name, (("q", 1),), order=order))
             self.tell(name, agents.LogIn)
 
     def tell(self, name, request, *fields):
@@ -60,6 +62,7 @@ def test_a_fault_ends_that_call_and_leaves_the_agent_free(monkeypatch, module, f
             centre.phones["ann"].answer()
             centre.settle()
     assert (len(centre.faults), centre.one.state) == (1, State.IDLE)
+    assert centre.one.outcome[2] == Cause.SWITCH_FAULT
     centre.call(centre.two)
     assert centre.phones["ann"].last.call.peer_number == "2"
     assert [each.caller for each in centre.ask(queues.ListWaiting, "q", 9).visits] == ["2"]
@@ -115,7 +118,7 @@ def test_a_caller_id_that_cannot_be_dialled_gets_no_callback():
 def test_a_callback_key_that_was_removed_does_nothing_for_those_who_were_waiting():
     centre = Centre(callback_key="1")
     centre.call(centre.one)
-    centre.ask(queues.Configure, (queues.Settings("q", "70"),))
+    centre.ask(queues.Configure, (Settings("q", "70"),))
     centre.settle()
     centre.one.act(Press, centre.one.last.call.id, "1")
     centre.one.hang_up()
@@ -165,7 +168,7 @@ def test_statistics_have_the_right_figures():
     stats = centre.ask(queues.Describe).queues[0].stats
     assert (stats.count(Kind.ANSWERED), stats.within_service_level, stats.talk_ms) == (2, 1, 40_000)
     assert (stats.answered_wait_ms, stats.longest_wait_ms) == (45_000, 41_000)
-    times = dict(zip(agents.State, centre.agent("ann").stats.state_ms, strict=True))
+    times = {state: centre.agent("ann").stats.time_in(state) for state in agents.State}
     assert {state.name: ms for state, ms in times.items() if ms} == {
         "RINGING": 6_000,
         "ANSWERED": 40_000,

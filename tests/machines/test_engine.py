@@ -135,7 +135,7 @@ def test_a_step_that_raises_is_undone_and_the_rest_go_on():
     world, door = door_after(Enter("a"), Enter("vandal"), Enter("b"), Open(10), 5)
     assert (door.state, door.log) == (State.OPEN, ("a", "b"))
     assert world.told["porter"] == [Enter("a"), Enter("b")]
-    assert list(world._rows[DOOR]) == ["a", "b"]
+    assert list(world.rows[DOOR]) == ["a", "b"]
     assert [fault.message for fault in world.faults] == [Enter("vandal")]
 
 

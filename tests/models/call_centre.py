@@ -16,8 +16,10 @@ from trunkline.protocol.addresses import (
     supervisor_address,
 )
 from trunkline.protocol.lines import State as LineState
-from trunkline.protocol.queues import Kind, QueueEvent, Settings, SkillStep, Strategy
-from trunkline.queues.board import Caller, Member, Queue
+from trunkline.protocol.queues import Kind, QueueEvent
+from trunkline.protocol.settings.agent import Profile
+from trunkline.protocol.settings.queue import Settings, SkillStep, Strategy
+from trunkline.queues.rows import Caller, Member, Queue
 from trunkline.scenario.script import SERVICES, Command
 from trunkline.scenario.virtual import ACCOUNT, VirtualSystem
 from trunkline.v1.phones_pb2 import Action
@@ -51,7 +53,7 @@ def any_settings(name):
 
 def any_profile(name):
     tiers = ls.choose([(("q", 1), ("r", 1)), (("q", 1),), (("q", 2), ("r", 1))])
-    return agents.Profile(STAFF[name], tiers, (("x", ls.choose([2, 1, 0])),))
+    return Profile(STAFF[name], tiers, (("x", ls.choose([2, 1, 0])),))
 
 
 class CallCentre(VirtualSystem):
@@ -163,10 +165,15 @@ class CallCentre(VirtualSystem):
                 self.host.send(DISPATCHER, queues.Configure("user", (any_settings(queue),)))
             case "delete":
                 self.deleted.add(queue)
-                self.host.send(DISPATCHER, queues.Delete("user", queue))
+                requests = [
+                    queues.Delete("user", queue),
+                    queues.Configure("user", (), False, (queue,)),
+                ]
+                self.host.send(DISPATCHER, ls.choose(requests))
             case "ask":
                 self.host.send(DISPATCHER, queues.Explain("user", ls.choose(CALLERS)))
                 self.host.send(DISPATCHER, queues.ListWaiting("user", queue, 2))
+                self.host.send(DISPATCHER, queues.ListFirst("user", tuple(QUEUE_NUMBERS), 2))
             case verb:
                 self.perform(Command(verb, (phone,)))
 

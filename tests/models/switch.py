@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from tests.support.switch_model import ACCOUNT, GRACE_S, TERMS, Gateway, Switch
+from tests.support.switch_model import ACCOUNT, GRACE_S, POLICY, Gateway, Switch
 from trunkline import lockstep as ls
 from trunkline.machine.addresses import kind_of
 from trunkline.protocol import hlr
-from trunkline.protocol.addresses import entry_address, line_address
+from trunkline.protocol.addresses import entry_address, leg_address, line_address
 from trunkline.protocol.lines import Attach, Detach, Dial, Inspect, SetQueue, State, Watch
 from trunkline.simulator import messages as sim
 from trunkline.simulator import wire
@@ -147,12 +147,14 @@ async def administer(switch):
             (line, Inspect(*unary)),
             (line, Attach(*unary, "unary", 0, False, 300)),
             (line, Detach(*unary)),
-            (line, Dial(*unary, f"{number}:u{turn}", ls.choose(NUMBERS), TERMS.give_up_ms)),
+            (line, Dial(*unary, f"{number}:u{turn}", ls.choose(NUMBERS), POLICY.give_up_ms)),
             (line, ls.choose([SetQueue(""), Watch("nobody", False)])),
             (entry, hlr.Create("script", hlr.Profile())),
             (entry, hlr.Put("script", hlr.Profile("renamed"))),
             (entry, hlr.Delete("script")),
         ]
+        for leg in filter(leg_address.matches, switch.host.records):
+            switch.host.send(leg, Inspect(*unary))
         address, request = ls.choose(requests)
         switch.host.send(address, request)
         if isinstance(request, hlr.Delete):

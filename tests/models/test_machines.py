@@ -6,6 +6,7 @@ import pytest
 
 from tests.models import call_centre, switch
 from trunkline import lockstep as ls
+from trunkline.queues import dispatcher
 from trunkline.simulator.subscriber import SUBSCRIBER, impossible
 
 CALL_CENTRE = ("dispatcher", "visit", "agent", "supervisor")
@@ -28,6 +29,11 @@ def report_of(model):
 @pytest.mark.parametrize("model", MODELS)
 def test_no_schedule_breaks_it(model):
     report_of(model).check()
+
+
+def test_no_schedule_breaks_a_dispatcher_that_defers_its_work_at_every_step(monkeypatch):
+    monkeypatch.setattr(dispatcher, "WORK_PER_BATCH", 1)
+    ls.explore(call_centre.call_centre, iterations=400).check()
 
 
 def test_the_models_take_every_transition_that_a_sound_switch_can():

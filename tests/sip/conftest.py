@@ -1,5 +1,7 @@
 """These tests are collected only where there is nothing but loopback. `test_sip.py` runs them."""
 
+import os
+
 import pytest
 
 from tests.support.cluster import Cluster
@@ -12,11 +14,13 @@ collect_ignore_glob = [] if is_isolated() else ["test_*.py"]
 
 @pytest.fixture(scope="module")
 def gateway(tmp_path_factory, request):
+    release = request.getfixturevalue("release") if os.environ.get("RELEASED_GATEWAY") else None
     with Cluster(tmp_path_factory.mktemp("gateway")) as cluster:
         cluster.extra_ports = ("metrics",)
         cluster.start_switch(also=("queues", "agents"))
         cluster.start(
             "sip",
+            release=release,
             SIP_LISTEN=f"{GATEWAY[0]}:{GATEWAY[1]}",
             SIP_CARRIERS=CARRIER[0],
             SIP_OUTBOUND=f"{CARRIER[0]}:{CARRIER[1]}",

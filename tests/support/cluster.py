@@ -51,10 +51,11 @@ def run(*arguments, stdin="", cwd=None, **variables):
 
 
 @contextmanager
-def started(*arguments, cwd=None):
+def started(*arguments, cwd=None, **variables):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     command = [TRUNKLINE, *map(str, arguments)]
-    with psutil.Popen(command, text=True, cwd=cwd, env=clean_environment(), **pipes) as process:
+    environment = clean_environment(**variables)
+    with psutil.Popen(command, text=True, cwd=cwd, env=environment, **pipes) as process:
         try:
             yield process
         finally:
@@ -155,7 +156,8 @@ class Cluster:
         self.start("hlr", "timers", "beat", *phones, *also, **settings)
         self.wait_for_owners("phones", replicas)
 
-    def start(self, *names, wait=True, **settings):
+    def start(self, *names, wait=True, release=None, **settings):
+        """They run the code of `release`, if one is given."""
         for name in names:
             defaults = {
                 "STORE": self.store_url,
@@ -171,6 +173,7 @@ class Cluster:
             for port in self.extra_ports:
                 defaults[f"{port.upper()}_LISTEN"] = self.address(f"{name} {port}")
             variables = {f"TRUNKLINE_{k}": str(v) for k, v in (defaults | settings).items()}
+            variables |= release.variables if release else {}
             self._commands[name] = [TRUNKLINE, "serve", name.partition("-")[0]], variables
         self.restart(*names, wait=wait)
 
@@ -183,7 +186,7 @@ class Cluster:
         for name in names:
             command, variables = self._commands[name]
             with (self.folder / f"{name}.log").open("a") as log:
-                environment = clean_environment(**self.variables, **variables)
+                environment = clean_environment(**self.variables | variables)
                 self.processes[name] = subprocess.Popen(
                     command, env=environment, stdout=log, stderr=log
                 )

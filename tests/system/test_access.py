@@ -248,7 +248,7 @@ async def test_no_secret_reaches_a_log_a_trace_an_event_or_a_metric(guarded, acm
     await caller.dial("999")
     await acme.delete_number("301")
     until(lambda: "301:" in str(guarded.receiver.spans), "the call's trace")
-    events = [guarded.redis.xrange(key) for key in guarded.redis.keys("trunkline:*:events")]
+    events = [guarded.redis.xrange(key) for key in guarded.redis.keys("trunkline:*:event-log")]
     services = [name for name in guarded.processes if name != "store"]
     places = {
         "events": str(events),

@@ -24,6 +24,7 @@ from trunkline.client import (
     Supervision,
 )
 from trunkline.protocol import agents, queues
+from trunkline.protocol.settings.queue import Strategy
 from trunkline.v1.queues_pb2 import ListQueuesRequest
 from trunkline.v1.queues_pb2_grpc import QueuesServiceStub
 
@@ -64,7 +65,7 @@ def test_the_machines_and_the_api_number_things_alike():
         (agents.State, Agent.State),
         (agents.Mode, Supervision.Mode),
         (queues.Kind, QueueEvent.Kind),
-        (queues.Strategy, Queue.Strategy),
+        (Strategy, Queue.Strategy),
     ]
     assert all(theirs.Value(each.name) == each for ours, theirs in pairs for each in ours)
 

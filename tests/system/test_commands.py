@@ -202,7 +202,7 @@ def test_bad_input_gets_its_cause_and_status(switch, tmp_path, arguments, status
 
 
 def test_data_of_a_newer_format_is_refused(cluster):
-    cluster.redis.set("trunkline:format", 2)
+    cluster.redis.set("trunkline:format", 3)
     result = run("serve", "hlr", "--store", cluster.store_url)
-    assert (result.returncode, "data of format 2" in result.stderr) == (2, True)
+    assert (result.returncode, "data of format 3" in result.stderr) == (2, True)
     assert cluster.redis.keys() == [b"trunkline:format"]

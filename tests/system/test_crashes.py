@@ -60,7 +60,7 @@ async def test_another_replica_takes_over_the_calls_and_ends_those_of_a_lost_cli
         await survivor.dial("204")
         status = await asyncio.to_thread(cluster.kill, "phones-2", how=how)
         if how == signal.SIGTERM:
-            assert (status, cluster.redis.hlen("trunkline:phones:leases")) == ([0], 1)
+            assert (status, cluster.redis.hlen("trunkline:phones:replicas")) == ([0], 1)
         assert (await survivor.wait_for(Line.IDLE)).end_cause == EndCause.END_CAUSE_DETACHED
         await assert_hangs_up_once(client, caller, callee)
 
@@ -143,7 +143,7 @@ async def test_a_watch_is_told_when_the_store_has_lost_what_it_saw(cluster):
     cluster.start("hlr", "phones")
     async with Client(cluster.target) as client:
         await client.provision_numbers(["201"])
-        phone, stream = await client.phone("201"), "trunkline:phones:events"
+        phone, stream = await client.phone("201"), "trunkline:phones:event-log"
         await anext(watch := client.watch_calls())
         await phone.dial("999")
         token = (await anext(watch)).resume_token

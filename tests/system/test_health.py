@@ -25,7 +25,7 @@ def test_services_wait_alive_but_unready_for_a_store_that_comes_late(cluster):
     until(lambda: all(probe(cluster, name) == [True, False] for name in SERVICES), "liveness")
     cluster.restart("store")
     until(lambda: all(probe(cluster, name) == [True, True] for name in SERVICES), "readiness")
-    assert cluster.redis.get("trunkline:format") == b"1"
+    assert cluster.redis.get("trunkline:format") == b"2"
     assert "Traceback" not in "".join(map(cluster.log, SERVICES))
 
 
@@ -42,12 +42,12 @@ async def test_a_stream_that_an_unready_replica_refuses_leaves_no_warning(cluste
 
 
 def test_a_service_that_waited_still_refuses_data_of_a_newer_format(cluster):
-    cluster.redis.set("trunkline:format", 2)
+    cluster.redis.set("trunkline:format", 3)
     cluster.kill("store")
     cluster.start("hlr", wait=False, WAIT_FOR_STORE="true")
     until(lambda: probe(cluster, "hlr")[0], "liveness")
     cluster.restart("store")
-    assert (cluster.processes["hlr"].wait(30), "format 2" in cluster.log("hlr")) == (2, True)
+    assert (cluster.processes["hlr"].wait(30), "format 3" in cluster.log("hlr")) == (2, True)
     assert cluster.redis.keys() == [b"trunkline:format"]
 
 
@@ -81,7 +81,7 @@ async def test_a_draining_replica_is_unready_but_serves_and_then_hands_over(clus
         until(lambda: probe(cluster, "phones") == [True, False], "the drain")
         assert (await client.get_line("201")).number == "201"
         assert await asyncio.to_thread(cluster.processes["phones"].wait, 30) == 0
-    assert cluster.redis.hlen("trunkline:phones:leases") == 1
+    assert cluster.redis.hlen("trunkline:phones:replicas") == 1
     cluster.wait_for_owners("phones", 1)
 
 

@@ -8,9 +8,8 @@ import pytest
 
 from tests.support.cluster import run
 from tests.support.waiting import eventually, until
-from trunkline import configuration
 from trunkline.client import Agent, Line, Queue
-from trunkline.configuration import writing
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 
 SAMPLES = Path(__file__).parents[2] / "examples/import"
 OFFICE = """\
@@ -70,8 +69,10 @@ async def test_what_is_exported_is_applied_without_a_change(trunkline, client):
     await client.agents.configure([Agent(name="api", phone="205", order=-7)])
     await client.agents.join("zoe", "gone", tier=0)
     await client.queues.configure([Queue(name="plain")])
-    assert writing.queue_settings(await client.queues.get("plain")) == writing.QUEUE_DEFAULTS
-    assert writing.QUEUE_DEFAULTS.keys() == configuration.QUEUE_KEYS
+    assert QUEUE_SETTINGS.written(await client.queues.get("plain")) == QUEUE_SETTINGS.written(
+        Queue()
+    )
+    assert QUEUE_SETTINGS.rows.keys() == set(Queue.DESCRIPTOR.fields_by_name) - {"name", "stats"}
     exported = trunkline("export")
     assert "sip_password" not in exported
     for flags in ((), ("--dry-run",), ("--prune",)):

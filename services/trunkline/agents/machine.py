@@ -25,7 +25,6 @@ from trunkline.machine.table import Handler
 from trunkline.protocol import hlr
 from trunkline.protocol.addresses import agent_address, entry_address, line_address
 from trunkline.protocol.agents import (
-    MAX_MEMBERSHIPS,
     Configure,
     ConnectCancel,
     ConnectConfirm,
@@ -64,6 +63,7 @@ from trunkline.protocol.calls import (
 )
 from trunkline.protocol.lines import LineChanged, Watch
 from trunkline.protocol.refusal import Refusal
+from trunkline.protocol.settings.agent import MAX_MEMBERSHIPS
 
 REQUEST_IDS_KEPT = 8
 

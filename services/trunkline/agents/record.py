@@ -13,13 +13,13 @@ from trunkline.protocol.agents import (
     Pause,
     PauseOver,
     Presence,
-    Profile,
     State,
     StateChanged,
     Stats,
     counted,
 )
 from trunkline.protocol.lines import Availability, Watch
+from trunkline.protocol.settings.agent import Profile
 
 LOGGED_OUT, SYNC, READY, RINGING, ANSWERED, WRAPUP, PAUSED, BUSY, UNREACHABLE = State
 

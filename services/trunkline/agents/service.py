@@ -19,5 +19,6 @@ AGENTS = Service("agents", [AGENT, SUPERVISOR], notifications=[Reply], events=EV
 async def serve(server: Server, store: StoreSettings) -> None:
     host = Host(AGENTS, store.url, Countdowns(store).issue)
     AgentMetrics(server.metrics, host)
-    server.add(agents_pb2.DESCRIPTOR, AgentsServicer(host))
+    servicer = AgentsServicer(host)
+    server.add(agents_pb2.DESCRIPTOR, servicer, servicer.verbs)
     await serve_machines(server, host)

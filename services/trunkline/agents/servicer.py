@@ -2,7 +2,6 @@
 
 import secrets
 from collections import Counter
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,35 +9,45 @@ from google.protobuf.empty_pb2 import Empty
 
 from trunkline.agents import wire
 from trunkline.base import names
-from trunkline.base.proto_times import milliseconds
 from trunkline.base.reasons import Reason, RefusedError
 from trunkline.machine import Address
-from trunkline.protocol import agents as messages
+from trunkline.protocol import agents
 from trunkline.protocol.addresses import agent_address, supervisor_address
-from trunkline.protocol.agents import Mode, Reply, Request
-from trunkline.rpc.servicing import Context, decode_token, encode_token, page_size
+from trunkline.protocol.agents import Mode, Reply
+from trunkline.protocol.settings.agent import Profile, to_profile
+from trunkline.protocol.verbs.agents import AGENT_VERBS, AgentVerb
+from trunkline.rpc.servicing import Context, decode_token, encode_token, page_size, unhurried
 from trunkline.runtime.host import Host
-from trunkline.runtime.watching import watch_events
+from trunkline.runtime.watching import Watches
 from trunkline.v1 import agents_pb2 as pb
+
+CONFIGURED_AT_ONCE = 200
+"""A batch of many more would keep other accounts' calls waiting."""
 
 
 class AgentsServicer:
     def __init__(self, host: Host) -> None:
         self._host = host
+        self._watches = Watches(host)
+        self.verbs = {v.method.name: partial(self._act, v) for v in AGENT_VERBS.values()}
 
     async def ConfigureAgents(
         self, request: pb.ConfigureAgentsRequest, context: Context
     ) -> pb.ConfigureAgentsResponse:
         account = names.account(request.account)
         names.check_batch(len(request.agents), "agents")
-        profiles = {
-            agent_address(account, each.name): wire.to_profile(each) for each in request.agents
-        }
+        profiles = await unhurried(to_profile, request.agents)
         names.check_distinct((each.name for each in request.agents), "agent")
-        replies = await self._host.ask_all(
-            lambda client: [(to, messages.Configure(client, each)) for to, each in profiles.items()]
+        addresses = (agent_address(account, each.name) for each in request.agents)
+        wanted, counts = list(zip(addresses, profiles, strict=True)), Counter[str]()
+        for start in range(0, len(wanted), CONFIGURED_AT_ONCE):
+            piece = partial(_configuring, wanted[start : start + CONFIGURED_AT_ONCE])
+            counts.update(each.change for each in await self._host.ask_all(piece))
+        return pb.ConfigureAgentsResponse(
+            created_count=counts["created"],
+            updated_count=counts["updated"],
+            unchanged_count=counts["unchanged"],
         )
-        return pb.ConfigureAgentsResponse(**Counter(f"{each.change}_count" for each in replies))
 
     async def GetAgent(self, request: pb.GetAgentRequest, context: Context) -> pb.Agent:
         return await self._get(request)
@@ -55,44 +64,10 @@ class AgentsServicer:
         )
 
     async def DeleteAgent(self, request: pb.DeleteAgentRequest, context: Context) -> Empty:
-        reply = await self._host.ask(_address(request), messages.Delete)
+        reply = await self._host.ask(_address(request), agents.Delete)
         if not request.allow_missing:
             _accepted(reply)
         return Empty()
-
-    async def LogInAgent(self, request: pb.LogInAgentRequest, context: Context) -> pb.Agent:
-        return await self._act(request, partial(messages.LogIn, request_id=_request_id(request)))
-
-    async def LogOutAgent(self, request: pb.LogOutAgentRequest, context: Context) -> pb.Agent:
-        return await self._act(request, partial(messages.LogOut, request_id=_request_id(request)))
-
-    async def ResumeAgent(self, request: pb.ResumeAgentRequest, context: Context) -> pb.Agent:
-        return await self._act(request, partial(messages.Resume, request_id=_request_id(request)))
-
-    async def EndWrapup(self, request: pb.EndWrapupRequest, context: Context) -> pb.Agent:
-        return await self._act(request, messages.EndWrapup)
-
-    async def PauseAgent(self, request: pb.PauseAgentRequest, context: Context) -> pb.Agent:
-        reason, lasts = (
-            names.text(request.reason, "reason"),
-            milliseconds(request.duration, "duration"),
-        )
-        how = (reason, lasts, _request_id(request))
-        return await self._act(request, lambda client: messages.Pause(client, *how))
-
-    async def JoinQueue(self, request: pb.JoinQueueRequest, context: Context) -> pb.Agent:
-        (membership,) = names.levels(
-            {request.queue: request.tier if request.HasField("tier") else 1}, "queue"
-        )
-        return await self._act(request, lambda client: messages.SetTier(client, *membership))
-
-    async def LeaveQueue(self, request: pb.LeaveQueueRequest, context: Context) -> pb.Agent:
-        queue = names.name(request.queue, "queue")
-        return await self._act(request, lambda client: messages.SetTier(client, queue, None))
-
-    async def TakeNextCaller(self, request: pb.TakeNextCallerRequest, context: Context) -> pb.Agent:
-        how = (names.name(request.queue, "queue"), _request_id(request))
-        return await self._act(request, lambda client: messages.TakeOne(client, *how))
 
     async def SuperviseAgent(
         self, request: pb.SuperviseAgentRequest, context: Context
@@ -103,7 +78,7 @@ class AgentsServicer:
         agent, mode = (await self._get(request)).name, request.mode or pb.Supervision.LISTEN
         reply = await self._host.ask(
             supervisor_address(names.account(request.account), number),
-            lambda client: messages.Supervise(client, agent, Mode(mode), secrets.token_hex(8)),
+            lambda client: agents.Supervise(client, agent, Mode(mode), secrets.token_hex(8)),
         )
         return pb.Supervision(
             supervisor=number, agent=agent, mode=mode, call_id=_accepted(reply).call_id
@@ -111,10 +86,12 @@ class AgentsServicer:
 
     async def WatchAgentEvents(self, request: pb.WatchAgentEventsRequest, context: Context) -> None:
         response = pb.WatchAgentEventsResponse
-        await watch_events(self._host.reader, request, context, response, wire.add_event)
+        await self._watches.serve(request, context, response, wire.add_event)
 
-    async def _act(self, request: Any, message: Callable[[str], Request]) -> pb.Agent:
-        _accepted(await self._host.ask(_address(request), message))
+    async def _act(self, verb: AgentVerb[Any], request: Any, context: Context) -> pb.Agent:
+        _accepted(
+            await self._host.ask(_address(request), lambda client: verb.message(client, request))
+        )
         return await self._get(request)
 
     async def _get(self, request: Any) -> pb.Agent:
@@ -122,17 +99,20 @@ class AgentsServicer:
             return agent
         raise RefusedError(Reason.AGENT_NOT_FOUND, f"there is no agent {request.agent}")
 
-    async def _read(self, addresses: list[str]) -> list[pb.Agent]:
+    async def _read(self, addresses: list[Address]) -> list[pb.Agent]:
         records, now = await self._host.reader.get(addresses), await self._host.reader.now()
-        return [wire.to_agent(record, now) for record in records if record.profile]
+        existing = (each for each in records if each.profile)
+        return await unhurried(lambda record: wire.to_agent(record, now), existing)
+
+
+def _configuring(
+    wanted: list[tuple[Address, Profile]], client: str
+) -> list[tuple[Address, agents.Configure]]:
+    return [(address, agents.Configure(client, profile)) for address, profile in wanted]
 
 
 def _address(request: Any) -> Address:
     return agent_address(names.account(request.account), names.name(request.agent, "agent"))
-
-
-def _request_id(request: Any) -> str:
-    return names.identifier(request.request_id, "request_id") if request.request_id else ""
 
 
 def _accepted(reply: Reply) -> Reply:

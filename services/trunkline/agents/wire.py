@@ -1,53 +1,18 @@
 """Translates between the agents API and the machines' messages."""
 
 from trunkline.agents.record import Agent, until
-from trunkline.base import names
 from trunkline.base.proto_times import duration, timestamp
-from trunkline.protocol.agents import (
-    MAX_MEMBERSHIPS,
-    Missed,
-    Profile,
-    State,
-    StateChanged,
-    Supervised,
-    Updated,
-)
+from trunkline.protocol.agents import Missed, State, StateChanged, Supervised, Updated
+from trunkline.protocol.settings.agent import from_profile
 from trunkline.v1 import agents_pb2 as pb
-
-MAX_SETTINGS_BYTES = 6_144
-"""So that a full page of agents fits in one gRPC message."""
-
-
-def to_profile(agent: pb.Agent) -> Profile:
-    where = f"agent {names.name(agent.name, 'agent')}: "
-    names.check_batch(len(agent.queues), f"queues for agent {agent.name}", MAX_MEMBERSHIPS)
-    settings = pb.Agent(queues=agent.queues, tiers=agent.tiers, skills=agent.skills)
-    names.check_size(settings.ByteSize(), f"{where}queues and skills", MAX_SETTINGS_BYTES)
-    tiers = dict.fromkeys(agent.queues, 1)
-    if strays := sorted(set(agent.tiers) - set(tiers)):
-        raise names.InvalidInputError(
-            f"{where}{names.quoted(strays[0])} has a tier but is not in queues"
-        )
-    return Profile(
-        names.number(agent.phone, f"{where}phone"),
-        names.levels(tiers | dict(agent.tiers), f"{where}queue"),
-        names.levels(agent.skills, f"{where}skill"),
-        agent.order,
-    )
 
 
 def to_agent(agent: Agent, now: int) -> pb.Agent:
     profile, since = agent.profile, agent.state_since or 0
     assert profile
-    times = dict(zip(State, agent.stats.state_ms, strict=True))
+    times = {state: agent.stats.time_in(state) for state in State}
     times[agent.state] += max(0, now - since)
-    return pb.Agent(
-        name=agent.name,
-        phone=profile.phone,
-        queues=[queue for queue, _ in profile.tiers],
-        tiers={queue: tier for queue, tier in profile.tiers if tier != 1},
-        skills=dict(profile.skills),
-        order=profile.order,
+    shown = pb.Agent(
         state=pb.Agent.State.Value(agent.state.name),
         state_start_time=timestamp(since),
         state_end_time=timestamp(until(agent, agent.state)),
@@ -62,6 +27,8 @@ def to_agent(agent: Agent, now: int) -> pb.Agent:
             state_durations={state.name.lower(): duration(ms) for state, ms in times.items()},
         ),
     )
+    shown.MergeFrom(from_profile(agent.name, profile))
+    return shown
 
 
 def add_event(

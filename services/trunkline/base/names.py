@@ -104,6 +104,11 @@ def check_batch(count: int, what: str, limit: int = MAX_BATCH) -> None:
         raise InvalidInputError(f"the request has {count:,} {what}; the limit is {limit:,}")
 
 
+def check_count(count: int, what: str, limit: int) -> None:
+    if count > limit:
+        raise InvalidInputError(f"{what} has {count:,} entries; the limit is {limit:,}")
+
+
 def check_size(size: int, what: str, limit: int) -> None:
     if size > limit:
         raise InvalidInputError(f"{what}: {size:,} bytes are over the limit of {limit:,}")
@@ -117,7 +122,7 @@ def check_distinct(listed: Iterable[str], what: str) -> None:
 
 def levels(given: Mapping[str, int], what: str) -> tuple[tuple[str, int], ...]:
     """Skills with their levels, or queues with their tiers, in order of name."""
-    check_batch(len(given), f"of {what}", MAX_LEVELS)
+    check_count(len(given), what, MAX_LEVELS)
     for each, level in given.items():
         if level < 0:
             raise InvalidInputError(

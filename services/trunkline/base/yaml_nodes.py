@@ -1,25 +1,15 @@
-"""Reads YAML nodes, and knows each one's line. Every scalar is text: `0201` and `no` stay."""
+"""The parts of a YAML document, each with its line. Every scalar is text: `0201` and `no` stay."""
 
-import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-
-import yaml
 
 from trunkline.base import names
 from trunkline.base.names import InvalidInputError, quoted
 
 MAX_DEPTH = 20
-
-_Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_HINTS = {
-    "\t": " (indent with spaces, not tabs)",
-    "\xa0": " (there is a no-break space)",
-    ": *": ' (write "*" in quotes)',
-}
-_NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 
 
 class LineError(Exception):
@@ -28,73 +18,112 @@ class LineError(Exception):
         self.line = line
 
 
-def parse(source: str) -> yaml.Node | None:
-    try:
-        # The composer recurses, so the depth is checked on the flat events first.
-        depth = 0
-        for event in yaml.parse(source, _Loader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_DEPTH and event.start_mark:
-                raise LineError(event.start_mark.line + 1, f"nested deeper than {MAX_DEPTH}")
-        node: yaml.Node | None = yaml.compose(source, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line if error.problem_mark else 0
-        near = "".join(source.split("\n")[max(0, line - 1) : line + 1])
-        hint = "".join(advice for character, advice in _HINTS.items() if character in near)
-        problem = ", ".join(part for part in (error.context, error.problem) if part)
-        raise LineError(line + 1, f"not valid YAML: {problem}{hint}") from None
-    except yaml.reader.ReaderError as error:
-        line = source.encode().count(b"\n", 0, error.position) + 1
-        raise LineError(line, f"not valid YAML: {error.reason}") from None
-    return node
+@dataclass(slots=True, eq=False)
+class Node:
+    line: int
+    size: int
+    """How many values it stands for: itself, and all that is in it."""
 
 
-def pairs(node: yaml.Node | None, where: str) -> Iterator[tuple[yaml.ScalarNode, yaml.Node]]:
-    if node is None or node.tag == _NULL:
-        return
-    with at(node):
-        if not isinstance(node, yaml.MappingNode):
-            raise InvalidInputError(f"{where} must be a mapping, with lines like `key: value`")
-    for key, value in node.value:
-        with at(key):
-            if not isinstance(key, yaml.ScalarNode):
-                raise InvalidInputError(f"a key of {where} is not plain text")
-        yield key, value
+@dataclass(slots=True, eq=False)
+class Scalar(Node):
+    value: str
+    style: str
+    """The quote or the block's mark that it was written with, if any."""
+    is_null: bool
+
+    @property
+    def is_merge(self) -> bool:
+        return self.value == "<<" and not self.style
+
+
+@dataclass(slots=True, eq=False)
+class Sequence(Node):
+    items: list[Node]
+
+
+@dataclass(slots=True, eq=False)
+class Mapping(Node):
+    pairs: list[tuple[Node, Node]]
+
+
+def is_null(node: Node | None) -> bool:
+    return node is None or (isinstance(node, Scalar) and node.is_null)
+
+
+def pairs(node: Node | None, where: str) -> Iterator[tuple[Scalar, Node]]:
+    if isinstance(node, Mapping):
+        for key, value in node.pairs:
+            yield plain_key(key, where), value
+    elif node and not is_null(node):
+        raise LineError(node.line, f"{where} must be a mapping, with lines like `key: value`")
+
+
+def plain_key(key: Node, where: str) -> Scalar:
+    if isinstance(key, Scalar):
+        return key
+    raise LineError(key.line, f"a key of {where} is not plain text")
 
 
 def fields(
-    node: yaml.Node | None, where: str, known: Collection[str], depth: int = 0
-) -> dict[str, yaml.Node]:
-    found: dict[str, yaml.Node] = {}
-    inherited: dict[str, yaml.Node] = {}
+    node: Node | None, where: str, known: Collection[str], depth: int = 0
+) -> dict[str, Node]:
+    found: dict[str, Node] = {}
     for key, value in pairs(node, where):
-        with at(key):
-            if key.tag == _MERGE:
-                if depth == MAX_DEPTH or inherited:
-                    raise InvalidInputError(f"{where} merges itself, or merges more than once")
-                inherited = fields(value, where, known, depth + 1)
-            elif key.value not in known:
-                hint = suggestion(key.value, known)
-                raise InvalidInputError(f"unknown key {quoted(key.value)} in {where}: {hint}")
-            elif found.setdefault(key.value, value) is not value:
-                raise InvalidInputError(f"key {key.value!r} is given twice in {where}")
-    return inherited | found
+        check_key(key, where, known, found)
+        found[key.value] = value
+    if (merged := found.pop("<<", None)) is None:
+        return found
+    if depth == MAX_DEPTH:
+        raise LineError(merged.line, f"{where} has merges nested deeper than {MAX_DEPTH}")
+    return fields(merged, where, known, depth + 1) | found
 
 
-def text(node: yaml.Node, where: str) -> str:
-    with at(node):
-        if not isinstance(node, yaml.ScalarNode):
-            raise InvalidInputError(f"{where} must be text")
-        return "" if node.tag == _NULL else names.text(node.value, where)
+def check_key(key: Scalar, where: str, known: Collection[str], given: Collection[str]) -> None:
+    if key.value not in known and not key.is_merge:
+        hint = suggestion(key.value, known)
+        raise LineError(key.line, f"unknown key {quoted(key.value)} in {where}: {hint}")
+    if key.value in given:
+        raise LineError(key.line, f"key {key.value!r} is given twice in {where}")
+
+
+def text(node: Node, where: str) -> str:
+    if not isinstance(node, Scalar):
+        raise LineError(node.line, f"{where} must be text")
+    try:
+        return "" if node.is_null else names.text(node.value, where)
+    except InvalidInputError as error:
+        raise LineError(node.line, str(error)) from None
+
+
+def items(node: Node, where: str) -> list[Node]:
+    if isinstance(node, Sequence):
+        return node.items
+    if is_null(node):
+        return []
+    raise LineError(node.line, f"{where} must be a list, like [a, b]")
+
+
+def whole(node: Node, where: str) -> int:
+    value = text(node, where)
+    if value.isascii() and value.isdigit() and len(value) < 10:
+        return int(value)
+    raise LineError(node.line, f"{where} is {quoted(value)}: expected a whole number")
+
+
+def new_name(key: Scalar, what: str, taken: Collection[str]) -> str:
+    with at(key):
+        if key.value in taken:
+            raise InvalidInputError(f"{what} {key.value} is listed twice")
+        return names.name(key.value, what)
 
 
 @contextmanager
-def at(node: yaml.Node) -> Iterator[None]:
+def at(node: Node) -> Iterator[None]:
     try:
         yield
     except InvalidInputError as error:
-        raise LineError(node.start_mark.line + 1, str(error)) from None
+        raise LineError(node.line, str(error)) from None
 
 
 @contextmanager
@@ -105,37 +134,6 @@ def in_file(path: Path) -> Iterator[None]:
         raise InvalidInputError(f"{path}:{error.line}: {error}") from None
 
 
-def items(node: yaml.Node, where: str) -> list[yaml.Node]:
-    if isinstance(node, yaml.SequenceNode):
-        return list(node.value)
-    if node.tag == _NULL:
-        return []
-    raise LineError(node.start_mark.line + 1, f"{where} must be a list, like [a, b]")
-
-
-def whole(node: yaml.Node, where: str) -> int:
-    value = text(node, where)
-    if value.isascii() and value.isdigit() and len(value) < 10:
-        return int(value)
-    raise LineError(
-        node.start_mark.line + 1, f"{where} is {quoted(value)}: expected a whole number"
-    )
-
-
-def signed(node: yaml.Node, where: str) -> int:
-    value = text(node, where)
-    if re.fullmatch(r"-?[0-9]{1,10}", value) and -(2**31) <= int(value) < 2**31:
-        return int(value)
-    raise LineError(node.start_mark.line + 1, f"{where} is {quoted(value)}: expected an integer")
-
-
-def new_name(key: yaml.Node, what: str, taken: Collection[str]) -> str:
-    with at(key):
-        if key.value in taken:
-            raise InvalidInputError(f"{what} {key.value} is listed twice")
-        return names.name(key.value, what)
-
-
 def one_of(value: str, known: Collection[str], where: str) -> str:
     if value.lower() not in known:
         raise InvalidInputError(f"{where} is {quoted(value)}: {suggestion(value, known)}")
@@ -143,6 +141,6 @@ def one_of(value: str, known: Collection[str], where: str) -> str:
 
 
 def suggestion(word: str, known: Collection[str]) -> str:
-    for nearest in get_close_matches(word.lower(), known, n=1):
+    for nearest in get_close_matches(word[: names.MAX_TEXT_LENGTH].lower(), known, n=1):
         return f"did you mean {nearest!r}?"
     return f"expected one of {', '.join(sorted(known)[:25])}" if known else "there are none"

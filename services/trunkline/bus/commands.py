@@ -1,15 +1,20 @@
 """The bus's commands, and the request to the public API that each one is."""
 
 import hashlib
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import asdict
 
-from trunkline.base import durations, names
+from trunkline.base import names
 from trunkline.base.names import InvalidInputError
 from trunkline.base.plain_json import to_plain
 from trunkline.client import Client
+from trunkline.client.verbs import act_as_agent, act_on_line
+from trunkline.machine.data import union_of
+from trunkline.protocol.verbs.agents import AGENT_VERBS, AgentVerb
+from trunkline.protocol.verbs.calls import CALL_VERBS, CallVerb
 
 MAX_BYTES = 65_536
 
@@ -54,42 +59,6 @@ class MemberCall(Command, tag="member_call"):
         return to_plain(line)
 
 
-class AgentLogin(Command, tag="agent_login"):
-    agent: str
-
-    async def run(self, client: Client) -> Any:
-        return to_plain(await client.agents.log_in(self.agent, request_id=self.request_id))
-
-
-class AgentLogout(Command, tag="agent_logout"):
-    agent: str
-
-    async def run(self, client: Client) -> Any:
-        return to_plain(await client.agents.log_out(self.agent, request_id=self.request_id))
-
-
-class AgentPause(Command, tag="agent_pause"):
-    agent: str
-    reason: str = ""
-    duration_ms: Annotated[int, Meta(ge=0, le=durations.MAX_MS)] = 0
-
-    async def run(self, client: Client) -> Any:
-        paused = await client.agents.pause(
-            self.agent,
-            reason=self.reason,
-            duration=self.duration_ms / 1_000,
-            request_id=self.request_id,
-        )
-        return to_plain(paused)
-
-
-class AgentResume(Command, tag="agent_resume"):
-    agent: str
-
-    async def run(self, client: Client) -> Any:
-        return to_plain(await client.agents.resume(self.agent, request_id=self.request_id))
-
-
 class QueueStats(Query, tag="queue_stats"):
     queue: str = ""
 
@@ -108,8 +77,47 @@ class AgentStats(Query, tag="agent_stats"):
         return [to_plain(each) async for each in client.agents.list()]
 
 
+class _AgentCommand(Command):
+    verb: ClassVar[AgentVerb[Any]]
+    agent: str
+
+    async def run(self, client: Client) -> Any:
+        acted = await act_as_agent(client, self.agent, self.verb, asdict(self), self.request_id)
+        return to_plain(acted)
+
+
+class _CallCommand(Command):
+    verb: ClassVar[CallVerb]
+    number: str
+    call_id: str
+
+    async def run(self, client: Client) -> Any:
+        line = await act_on_line(client, self.number, self.verb, asdict(self), self.call_id)
+        return to_plain(line)
+
+
+def _command_of(verb: AgentVerb[Any] | CallVerb, base: type[Command]) -> type[Struct]:
+    """It has a field for each of the verb's parameters."""
+    fields: list[Any] = []
+    for each in verb.parameters:
+        most = each.form.most
+        kind: Any = str if most is None else Annotated[int, Meta(ge=0, le=most)]
+        fields.append((each.name, kind, None) if each.flag else (each.name, kind))
+    return msgspec.defstruct(
+        verb.name, fields, bases=(base,), namespace={"verb": verb}, tag=verb.name, kw_only=True
+    )
+
+
 _decode = msgspec.json.Decoder(
-    MemberCall | AgentLogin | AgentLogout | AgentPause | AgentResume | QueueStats | AgentStats
+    union_of(
+        [
+            MemberCall,
+            QueueStats,
+            AgentStats,
+            *(_command_of(verb, _AgentCommand) for verb in AGENT_VERBS.values()),
+            *(_command_of(verb, _CallCommand) for verb in CALL_VERBS.values()),
+        ]
+    )
 ).decode
 
 

@@ -20,7 +20,8 @@ from trunkline.bus.publisher import Publisher
 from trunkline.client import Client
 from trunkline.rpc.serving import Server
 from trunkline.rpc.settings import SwitchSettings
-from trunkline.store.interface import StoreUnavailableError
+from trunkline.store.formats import Succession
+from trunkline.store.interface import AwaitingUpgradeError, StoreUnavailableError
 from trunkline.store.redis_layout import Keys
 from trunkline.store.redis_url import connect
 from trunkline.store.settings import StoreSettings
@@ -39,7 +40,7 @@ async def serve(
         raise InvalidInputError("give --bus an amqp:// URL, or the word `store`")
     url = None if bus == "store" else amqp_url.parse(bus, "--bus")
     clients, lease = _Clients(switch), _Lease(store.url)
-    metrics = server.metrics
+    metrics, succession = server.metrics, Succession(store.url, "bus")
     published = metrics.counter("bus_events", "Events that the broker has confirmed.")
     lost = metrics.counter("bus_lost_entries", "Entries of events trimmed unpublished.")
     taken = metrics.counter("bus_commands", "Commands that were acknowledged.", "outcome")
@@ -55,10 +56,15 @@ async def serve(
     ]
 
     async def keep_lease() -> None:
+        awaited = ""
         while True:
-            with suppress(StoreUnavailableError):
-                await asyncio.to_thread(publisher.hold)
-            await asyncio.to_thread(lease.renew)
+            try:
+                for act in (succession.enter, publisher.hold, lease.renew):
+                    await asyncio.to_thread(act)
+            except StoreUnavailableError as error:
+                lease.is_anothers = False
+                if isinstance(error, AwaitingUpgradeError) and awaited != (awaited := str(error)):
+                    log.warning("%s", error)
             await asyncio.sleep(LEASE_S / 6)
 
     def is_ready() -> bool:
@@ -68,6 +74,7 @@ async def serve(
         await server.run_job(keep_lease, is_ready)
     finally:
         lease.release()
+        succession.close()
         await clients.close()
 
 
@@ -76,7 +83,7 @@ class _Lease:
 
     def __init__(self, store_url: str) -> None:
         self.is_anothers = False
-        key = f"{Keys('bus').prefix}lease"
+        key = f"{Keys('bus').prefix}worker"
         self._lock: Any = connect(store_url).lock(key, timeout=LEASE_S, thread_local=False)
         self._until = 0.0
 

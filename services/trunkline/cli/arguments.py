@@ -13,7 +13,8 @@ from trunkline.cli.operate import arguments as operate
 from trunkline.cli.serve import arguments as serve
 
 
-def make_parser() -> ArgumentParser:
+def make_parser(command: str = "") -> ArgumentParser:
+    """For one `command`, it leaves out what only another needs and is slow to import."""
     parser = ArgumentParser(
         prog="trunkline",
         allow_abbrev=False,
@@ -26,4 +27,8 @@ def make_parser() -> ArgumentParser:
 
     for group in (serve, operate, history, offline):
         group.add_commands(partial(add_command, commands))
+    if command in ("", "agent"):
+        from trunkline.cli.operate.agent_arguments import add_actions
+
+        add_actions(commands.choices["agent"])
     return parser

@@ -4,7 +4,7 @@ import os
 from argparse import Action, ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from trunkline.base import durations
 from trunkline.base.names import InvalidInputError
@@ -28,6 +28,7 @@ DEFAULT_PORTS = {
 }
 
 
+T = TypeVar("T")
 AddCommand = Callable[[str, str, str], ArgumentParser]
 """Takes a command's name, its `module:function` under `cli`, and its summary."""
 
@@ -150,11 +151,19 @@ def _variable(name: str) -> str:
     return f"TRUNKLINE_{name.upper().replace('-', '_')}"
 
 
-def duration(text: str) -> int:
-    try:
-        return durations.parse_ms(text)
-    except InvalidInputError as error:
-        raise ArgumentTypeError(str(error)) from None
+def checked(parse: Callable[[str], T]) -> Callable[[str], T]:
+    """argparse would put its own words in place of ours."""
+
+    def convert(text: str) -> T:
+        try:
+            return parse(text)
+        except InvalidInputError as error:
+            raise ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+duration = checked(durations.parse_ms)
 
 
 def span(text: str) -> int:

@@ -22,7 +22,7 @@ def main() -> NoReturn:
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
     # Otherwise each failed TLS handshake prints a line in gRPC's own format.
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
-    arguments = make_parser().parse_args()
+    arguments = make_parser("".join(sys.argv[1:2])).parse_args()
     module, function = arguments.run.split(":")
     try:
         status = getattr(load(f"cli.{module}"), function)(arguments)

@@ -1,19 +1,26 @@
 """Queues and agents, as `Client.queues` and `Client.agents`."""
 
 import secrets
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Iterator, Sequence
 from typing import Any
 
 from google.protobuf.duration_pb2 import Duration
+from google.protobuf.message import Message
 
 from trunkline.base import names
 from trunkline.client.connection import Connection
+from trunkline.client.errors import checking_input
+from trunkline.protocol.settings.agent import to_profile
+from trunkline.protocol.verbs.verb import method_taking
 from trunkline.v1 import agents_pb2 as agents
 from trunkline.v1 import hlr_pb2 as hlr
 from trunkline.v1 import queues_pb2 as queues
 from trunkline.v1.agents_pb2_grpc import AgentsServiceStub
 from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
 from trunkline.v1.queues_pb2_grpc import QueuesServiceStub
+
+BATCH_BYTES = 2**20
+"""Well under the limit of a message, so that each request is soon answered."""
 
 
 class Queues:
@@ -24,11 +31,16 @@ class Queues:
         self._stub = QueuesServiceStub(connection.channel)
 
     async def configure(
-        self, given: Iterable[queues.Queue], /, *, validate_only: bool = False
+        self,
+        given: Iterable[queues.Queue],
+        /,
+        *,
+        delete: Iterable[str] = (),
+        validate_only: bool = False,
     ) -> queues.ConfigureQueuesResponse:
-        """Create or replace queues, all or none."""
+        """Create or replace queues, and delete others: all or none."""
         request = queues.ConfigureQueuesRequest(
-            account=self._account, queues=given, validate_only=validate_only
+            account=self._account, queues=given, delete_queues=delete, validate_only=validate_only
         )
         done: queues.ConfigureQueuesResponse = await self._connection.call(
             self._stub.ConfigureQueues, request
@@ -47,6 +59,22 @@ class Queues:
         async for page in self._connection.pages(self._stub.ListQueues, request):
             for queue in page.queues:
                 yield queue
+
+    async def busiest(self, count: int) -> queues.ListQueuesResponse:
+        """The queues with the most callers waiting, and how many queues there are."""
+        request = queues.ListQueuesRequest(account=self._account, page_size=count, busiest=True)
+        page: queues.ListQueuesResponse = await self._connection.call(
+            self._stub.ListQueues, request
+        )
+        return page
+
+    async def first_waiting(self, of: Iterable[str], /, *, count: int) -> Sequence[queues.Visit]:
+        """The first `count` callers of each of these queues."""
+        request = queues.ListFirstVisitsRequest(account=self._account, queues=of, count=count)
+        found: queues.ListFirstVisitsResponse = await self._connection.call(
+            self._stub.ListFirstVisits, request
+        )
+        return found.visits
 
     async def delete(self, queue: str) -> None:
         """It is no error if there is no such queue."""
@@ -88,11 +116,15 @@ class Agents:
         self._hlr = HlrServiceStub(connection.channel)
 
     async def configure(self, given: Iterable[agents.Agent], /) -> agents.ConfigureAgentsResponse:
-        """Create or update agents, 5,000 to a request. Their phones exist when it returns."""
+        """Create or update agents, in batches. Their phones exist when it returns."""
         listed, total = [*given], agents.ConfigureAgentsResponse()
-        for start in range(0, len(listed), names.MAX_BATCH):
-            batch = listed[start : start + names.MAX_BATCH]
-            done = await self._call("ConfigureAgents", agents=batch)
+        # One that is invalid refuses them all, whichever batch it is in.
+        with checking_input():
+            for agent in listed:
+                to_profile(agent)
+            names.check_distinct((agent.name for agent in listed), "agent")
+        for batch in _batches(listed):
+            done = await self._call(agents.ConfigureAgentsRequest(agents=batch))
             numbers = [hlr.Number(number=each) for each in {names.number(a.phone) for a in batch}]
             provision = hlr.ProvisionNumbersRequest(
                 account=self._account, numbers=numbers, keep_existing=True
@@ -105,7 +137,7 @@ class Agents:
 
     async def get(self, agent: str) -> agents.Agent:
         """Return an agent and their statistics."""
-        return await self._act("GetAgent", agent)
+        return await self._act(agents.GetAgentRequest(agent=agent))
 
     async def list(self, *, page_size: int = 1_000) -> AsyncIterator[agents.Agent]:
         """Yield every agent, by name."""
@@ -116,15 +148,15 @@ class Agents:
 
     async def delete(self, agent: str) -> None:
         """It is no error if there is no such agent."""
-        await self._call("DeleteAgent", agent=agent, allow_missing=True)
+        await self._call(agents.DeleteAgentRequest(agent=agent, allow_missing=True))
 
     async def log_in(self, agent: str, *, request_id: str = "") -> agents.Agent:
         """Start taking calls, or cancel a logout that has not yet taken effect."""
-        return await self._act("LogInAgent", agent, request_id=request_id)
+        return await self._act(agents.LogInAgentRequest(agent=agent, request_id=request_id))
 
     async def log_out(self, agent: str, *, request_id: str = "") -> agents.Agent:
         """Stop taking calls, once any ring or call has ended."""
-        return await self._act("LogOutAgent", agent, request_id=request_id)
+        return await self._act(agents.LogOutAgentRequest(agent=agent, request_id=request_id))
 
     async def pause(
         self, agent: str, *, reason: str = "", duration: float = 0, request_id: str = ""
@@ -133,31 +165,35 @@ class Agents:
         lasts = Duration()
         lasts.FromMilliseconds(round(duration * 1_000))
         return await self._act(
-            "PauseAgent", agent, reason=reason, duration=lasts, request_id=request_id or _new_id()
+            agents.PauseAgentRequest(
+                agent=agent, reason=reason, duration=lasts, request_id=request_id or _new_id()
+            )
         )
 
     async def resume(self, agent: str, *, request_id: str = "") -> agents.Agent:
         """End a pause. What is left of a wrap-up still holds."""
-        return await self._act("ResumeAgent", agent, request_id=request_id)
+        return await self._act(agents.ResumeAgentRequest(agent=agent, request_id=request_id))
 
     async def end_wrapup(self, agent: str) -> agents.Agent:
         """End a wrap-up early."""
-        return await self._act("EndWrapup", agent)
+        return await self._act(agents.EndWrapupRequest(agent=agent))
 
     async def join(self, agent: str, queue: str, *, tier: int = 1) -> agents.Agent:
         """Become a member of a queue. Lower tiers are tried first."""
-        return await self._act("JoinQueue", agent, queue=queue, tier=tier)
+        return await self._act(agents.JoinQueueRequest(agent=agent, queue=queue, tier=tier))
 
     async def leave(self, agent: str, queue: str) -> agents.Agent:
         """Stop being a member of a queue."""
-        return await self._act("LeaveQueue", agent, queue=queue)
+        return await self._act(agents.LeaveQueueRequest(agent=agent, queue=queue))
 
     async def take_next_caller(
         self, agent: str, queue: str, *, request_id: str = ""
     ) -> agents.Agent:
         """Be offered one caller of a queue, ahead of its members."""
         return await self._act(
-            "TakeNextCaller", agent, queue=queue, request_id=request_id or _new_id()
+            agents.TakeNextCallerRequest(
+                agent=agent, queue=queue, request_id=request_id or _new_id()
+            )
         )
 
     async def supervise(
@@ -168,7 +204,7 @@ class Agents:
     ) -> agents.Supervision:
         """Ring the phone `supervisor` into the agent's call, or change its mode."""
         begun: agents.Supervision = await self._call(
-            "SuperviseAgent", agent=agent, supervisor=supervisor, mode=mode
+            agents.SuperviseAgentRequest(agent=agent, supervisor=supervisor, mode=mode)
         )
         return begun
 
@@ -179,13 +215,27 @@ class Agents:
         request = agents.WatchAgentEventsRequest(account=self._account, resume_token=resume_token)
         return self._connection.watch(self._stub.WatchAgentEvents, request)
 
-    async def _act(self, method: str, agent: str, **fields: Any) -> agents.Agent:
-        acted: agents.Agent = await self._call(method, agent=agent, **fields)
+    async def _act(self, request: Message) -> agents.Agent:
+        acted: agents.Agent = await self._call(request)
         return acted
 
-    async def _call(self, method: str, **fields: Any) -> Any:
-        request = getattr(agents, f"{method}Request")(account=self._account, **fields)
-        return await self._connection.call(getattr(self._stub, method), request)
+    async def _call(self, request: Message) -> Any:
+        return await self._connection.invoke(
+            method_taking(agents.DESCRIPTOR, type(request)), request
+        )
+
+
+def _batches(given: Iterable[agents.Agent]) -> Iterator[list[agents.Agent]]:
+    """At least one, and each within the limits of a request."""
+    batch: list[agents.Agent] = []
+    size = 0
+    for agent in given:
+        if len(batch) == names.MAX_BATCH or (batch and size + agent.ByteSize() > BATCH_BYTES):
+            yield batch
+            batch, size = [], 0
+        batch.append(agent)
+        size += agent.ByteSize()
+    yield batch
 
 
 def _new_id() -> str:

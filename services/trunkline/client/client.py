@@ -131,7 +131,7 @@ class Client:
             for each in given:
                 names.number(each.number)
         total = hlr.ProvisionNumbersResponse()
-        for start in range(0, len(given), names.MAX_BATCH):
+        for start in range(0, len(given) or 1, names.MAX_BATCH):
             batch = given[start : start + names.MAX_BATCH]
             request = hlr.ProvisionNumbersRequest(
                 account=self.account, numbers=batch, keep_existing=keep_existing

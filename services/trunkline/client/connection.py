@@ -7,6 +7,8 @@ from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Iterator
 from typing import Any
 
 import grpc
+from google.protobuf.descriptor import MethodDescriptor
+from google.protobuf.message_factory import GetMessageClass
 
 from trunkline.base.names import InvalidInputError
 from trunkline.client.errors import TrunklineError, closed
@@ -66,6 +68,16 @@ class Connection:
                 if not _may_pass(error) or time.monotonic() >= deadline:
                     raise TrunklineError.from_rpc(error, self.target) from None
             await asyncio.sleep(next(pauses))
+
+    async def invoke(self, method: MethodDescriptor, request: Any) -> Any:
+        """As `call`, in this connection's account."""
+        request.account = self.account
+        rpc = self.channel.unary_unary(
+            f"/{method.containing_service.full_name}/{method.name}",
+            type(request).SerializeToString,
+            GetMessageClass(method.output_type).FromString,
+        )
+        return await self.call(rpc, request)
 
     async def pages(
         self, method: Any, request: Any, timeout: float = REQUEST_TIMEOUT_S

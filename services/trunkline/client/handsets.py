@@ -12,11 +12,13 @@ from trunkline.base import names
 from trunkline.base.reasons import Reason
 from trunkline.client.attachment import Attachment
 from trunkline.client.errors import TrunklineError, checking_input
+from trunkline.protocol.verbs.calls import BY_KIND
 from trunkline.v1.phones_pb2 import Action, EndCause, Line, Notification
 
 MAX_UNREAD_CHANGES = 1_000
 
 _REJECTED = EndCause.END_CAUSE_REJECTED
+_SETTLED_BY_AN_END = {Action.DIAL, Action.REJECT, *(k for k, v in BY_KIND.items() if v.frees_line)}
 
 
 class DialOptions(TypedDict, total=False):
@@ -149,39 +151,41 @@ class CallEnd(Handle):
 
     async def answer(self, call_id: str = "") -> Line:
         """Answer a call that is ringing."""
-        return await self._act(Action.ANSWER, call_id=self._call_id(call_id))
+        return await self._perform(Action(kind=Action.ANSWER, call_id=call_id))
 
     async def reject(self, call_id: str = "", *, cause: EndCause.ValueType = _REJECTED) -> Line:
         """The caller may instead be told that we are busy or unavailable."""
-        return await self._act(Action.REJECT, call_id=self._call_id(call_id), cause=cause)
+        return await self._perform(Action(kind=Action.REJECT, call_id=call_id, cause=cause))
 
     async def hang_up(self, call_id: str = "") -> Line:
         """Return when the other end has acknowledged, and the line is free."""
-        return await self._leave(Action.HANG_UP, call_id)
+        return await self._perform(Action(kind=Action.HANG_UP, call_id=call_id))
 
     async def transfer(self, callee: str, call_id: str = "") -> Line:
         """Have the other end call a phone or a queue. Return when this line is free."""
-        return await self._leave(Action.TRANSFER, call_id, callee=callee)
+        return await self._perform(Action(kind=Action.TRANSFER, call_id=call_id, callee=callee))
 
     async def hold(self, call_id: str = "") -> Line:
         """Put the other end on hold."""
-        return await self._act(Action.HOLD, call_id=self._call_id(call_id))
+        return await self._perform(Action(kind=Action.HOLD, call_id=call_id))
 
     async def retrieve(self, call_id: str = "") -> Line:
         """Take the other end off hold."""
-        return await self._act(Action.RETRIEVE, call_id=self._call_id(call_id))
+        return await self._perform(Action(kind=Action.RETRIEVE, call_id=call_id))
 
     async def press(self, key: str, call_id: str = "") -> Line:
         """Send a key to the other end, or to the queue that this one waits in."""
-        return await self._act(Action.PRESS, call_id=self._call_id(call_id), key=key)
+        return await self._perform(Action(kind=Action.PRESS, call_id=call_id, key=key))
 
-    async def _leave(self, kind: Action.Kind.ValueType, call_id: str, **fields: Any) -> Line:
-        call_id = self._call_id(call_id)
+    async def _perform(self, action: Action) -> Line:
+        call_id = action.call_id = self._call_id(action.call_id)
+
+        def has_left(line: Line) -> bool:
+            return line.call_id != call_id or line.state in (Line.IDLE, Line.DISCONNECTED)
+
+        fields = {field.name: value for field, value in action.ListFields() if field.name != "kind"}
         return await self._act(
-            kind,
-            lambda line: line.call_id != call_id or line.state in (Line.IDLE, Line.DISCONNECTED),
-            call_id=call_id,
-            **fields,
+            action.kind, has_left if BY_KIND[action.kind].frees_line else None, **fields
         )
 
     def _call_id(self, given: str) -> str:
@@ -220,12 +224,7 @@ class TrunkCall(CallEnd):
             self._receive(ended)
         error = TrunklineError.from_reason(Reason.CALL_ENDED, f"call {self._key} has ended")
         for future, kind in self._actions.values():
-            if not future.done() and kind in (
-                Action.DIAL,
-                Action.REJECT,
-                Action.HANG_UP,
-                Action.TRANSFER,
-            ):
+            if not future.done() and kind in _SETTLED_BY_AN_END:
                 future.set_result(self.line)
         self._lose(error)
 

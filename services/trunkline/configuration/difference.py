@@ -5,7 +5,9 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from trunkline.configuration import Configuration, writing
+from trunkline.configuration.reading import Configuration
+from trunkline.protocol.settings.agent import AGENT_SETTINGS
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue
@@ -49,8 +51,8 @@ def changes(config: Configuration, live: Live, same_password: Collection[str]) -
             was["sip_password"] = "(old)" if before.has_sip_password else None
             after["sip_password"] = "(new)" if number.sip_password else None
         yield _change("numbers", name, was, after)
-    yield from _compared("queues", live.queues, config.queues, writing.queue_settings)
-    yield from _compared("agents", live.agents, config.agents, writing.agent_settings)
+    yield from _compared("queues", live.queues, config.queues, QUEUE_SETTINGS.written)
+    yield from _compared("agents", live.agents, config.agents, AGENT_SETTINGS.written)
 
 
 def unlisted(config: Configuration, live: Live) -> dict[str, list[str]]:

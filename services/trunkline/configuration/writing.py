@@ -5,38 +5,29 @@ from typing import Any
 
 import yaml
 
-from trunkline.base import durations
+from trunkline.protocol.settings.agent import AGENT_SETTINGS
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue
 
-QUEUE_DEFAULTS: dict[str, Any] = {
-    "number": None,
-    "strategy": "most_idle",
-    "ring_timeout": "15s",
-    "retry_delay": "5s",
-    "wrapup": "0s",
-    "max_wait": "1h",
-    "max_size": 0,
-    "max_misses": 3,
-    "enter_when_empty": True,
-    "overflow": None,
-    "exit_key": "#",
-    "callback_key": None,
-    "service_level": "20s",
-    "steps": [],
-}
-
-_EMPTY: tuple[Any, ...] = (None, [], {})
-
 
 def to_text(numbers: Iterable[Number], queues: Iterable[Queue], agents: Iterable[Agent]) -> str:
     in_order = sorted(agents, key=lambda agent: (agent.order, agent.name))
+    queue_defaults, agent_defaults = (
+        QUEUE_SETTINGS.written(Queue()),
+        AGENT_SETTINGS.written(Agent()),
+    )
     sections = {
-        "numbers": {each.number: _without(number_settings(each), {}) for each in numbers},
-        "queues": {each.name: _without(queue_settings(each), QUEUE_DEFAULTS) for each in queues},
+        "numbers": {
+            each.number: _without(number_settings(each), number_settings(Number()))
+            for each in numbers
+        },
+        "queues": {
+            each.name: _without(QUEUE_SETTINGS.written(each), queue_defaults) for each in queues
+        },
         "agents": {
-            each.name: _without(agent_settings(each), {"order": place})
+            each.name: _without(AGENT_SETTINGS.written(each), agent_defaults | {"order": place})
             for place, each in enumerate(in_order)
         },
     }
@@ -55,45 +46,8 @@ def number_settings(number: Number) -> dict[str, Any]:
     return {"name": number.display_name or None, "sip_password": number.sip_password or None}
 
 
-def queue_settings(queue: Any) -> dict[str, Any]:
-    """Every setting, as it would be written."""
-    settings = dict(QUEUE_DEFAULTS)
-    for field, value in queue.ListFields():
-        if field.name == "strategy":
-            settings["strategy"] = Queue.Strategy.Name(value).lower()
-        elif field.name == "steps":
-            settings["steps"] = [_step(each) for each in value]
-        elif field.name in settings and field.message_type:
-            settings[field.name] = durations.written(value.ToMilliseconds())
-        elif field.name in settings:
-            settings[field.name] = None if value == "" else value
-    return settings
-
-
-def agent_settings(agent: Agent) -> dict[str, Any]:
-    return {
-        "phone": agent.phone,
-        "queues": sorted(agent.queues),
-        "tiers": {queue: tier for queue, tier in sorted(agent.tiers.items()) if tier != 1},
-        "skills": dict(sorted(agent.skills.items())),
-        "order": agent.order,
-    }
-
-
-def _step(step: Any) -> dict[str, Any]:
-    lasts = {"for": durations.written(step.duration.ToMilliseconds())}
-    return {
-        "skills": dict(sorted(step.skills.items())),
-        **(lasts if step.HasField("duration") else {}),
-    }
-
-
 def _without(settings: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: value
-        for name, value in settings.items()
-        if (value != defaults[name] if name in defaults else value not in _EMPTY)
-    }
+    return {name: value for name, value in settings.items() if value != defaults[name]}
 
 
 class _Dumper(yaml.SafeDumper):

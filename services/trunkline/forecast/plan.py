@@ -6,8 +6,8 @@ from heapq import heappop, heappush
 
 from msgspec import structs
 
-from trunkline.protocol.agents import Profile
-from trunkline.protocol.queues import Settings
+from trunkline.protocol.settings.agent import Profile
+from trunkline.protocol.settings.queue import Settings
 
 MAX_AGENTS = 10_000
 

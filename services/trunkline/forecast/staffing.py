@@ -7,7 +7,7 @@ from math import ceil, sqrt
 from trunkline.forecast.callers import UndecidedError
 from trunkline.forecast.estimates import Forecast
 from trunkline.forecast.plan import MAX_AGENTS, Plan
-from trunkline.protocol.agents import Profile
+from trunkline.protocol.settings.agent import Profile
 
 
 class Search:

@@ -2,7 +2,6 @@
 
 import hmac
 from collections import Counter
-from contextlib import aclosing
 
 from google.protobuf.empty_pb2 import Empty
 
@@ -17,6 +16,7 @@ from trunkline.protocol.hlr import (
     Delete,
     Detach,
     Number,
+    NumberChanged,
     Profile,
     Put,
     Reply,
@@ -24,8 +24,7 @@ from trunkline.protocol.hlr import (
 )
 from trunkline.rpc.servicing import MAX_PAGE_SIZE, Context, decode_token, encode_token, page_size
 from trunkline.runtime.host import Host
-from trunkline.runtime.reader import WatchPoint
-from trunkline.store.interface import EventEntry
+from trunkline.runtime.watching import Watches
 from trunkline.v1 import hlr_pb2 as pb
 
 MAX_DIGEST_FIELD = 1_024
@@ -34,6 +33,7 @@ MAX_DIGEST_FIELD = 1_024
 class HlrServicer:
     def __init__(self, host: Host) -> None:
         self._host = host
+        self._watches = Watches(host)
         self._reader = host.reader
 
     async def CreateNumber(self, request: pb.CreateNumberRequest, context: Context) -> pb.Number:
@@ -140,20 +140,11 @@ class HlrServicer:
 
     async def WatchNumbers(self, request: pb.WatchNumbersRequest, context: Context) -> None:
         account = names.account(request.account)
-        if request.resume_token:
-            start = decode_token(request.resume_token, WatchPoint, "resume_token")
-        else:
+        start = await self._watches.start_of(request.resume_token)
+        if not request.resume_token:
             # Changes made during the listing follow it, so a copy ends up right.
-            start = await self._reader.last_point()
             await self._send_listing(account, context)
-        async with aclosing(self._reader.watch(start)) as watch:
-            async for entries, point in watch:
-                changes = _changes(account, entries)
-                if changes or not entries:
-                    token = encode_token(point)
-                    await context.write(
-                        pb.WatchNumbersResponse(changes=changes, resume_token=token)
-                    )
+        await self._watches.serve(request, context, pb.WatchNumbersResponse, _add_change, start)
 
     async def _send_listing(self, account: str, context: Context) -> None:
         after: str | None = ""
@@ -185,13 +176,8 @@ def _profile(account: str, number: str, given: pb.Number, prefix: str = "") -> P
     return Profile(name, password and sip_digests.secret_of(account, number, password))
 
 
-def _changes(account: str, entries: list[EventEntry]) -> list[pb.NumberChange]:
-    return [
-        pb.NumberChange(number=_to_proto(event.number), deleted=event.deleted)
-        for entry in entries
-        for event in entry.events
-        if event.number.account == account
-    ]
+def _add_change(response: pb.WatchNumbersResponse, time: int, event: NumberChanged) -> None:
+    response.changes.add(number=_to_proto(event.number), deleted=event.deleted)
 
 
 def _found(reply: Reply, account: str, number: str) -> pb.Number:

@@ -15,6 +15,10 @@ MAX_DEPTH = 10
 MAX_FILES = 2_000
 MAX_SETTINGS = 1_000_000
 """With inherited ones."""
+MAX_REPEATED = 4 * 2**20
+"""The characters that a file may read again, by including a file twice or adding to a value."""
+MAX_INHERITED = 64 * 2**20
+"""Characters."""
 
 _MARKS = re.compile(r"\\;|;--(?!-)|;")
 _MARKS_IN_COMMENT = re.compile(r";--(?!-)|--;")
@@ -36,6 +40,8 @@ class Section:
     is_template: bool = False
     settings: list[Setting] = field(default_factory=list)
     """In order, the inherited ones first."""
+    last_of: dict[str, int] = field(default_factory=dict)
+    """Where the last setting of each key is."""
 
 
 def read(paths: list[Path], notify: Notify) -> list[Section]:
@@ -55,7 +61,7 @@ class _Reader:
         self._folder = Path()
         self._open: list[Path] = []
         self._included: set[Path] = set()
-        self._files = self._settings = 0
+        self._files = self._settings = self._repeated = self._characters = 0
 
     def read_top(self, path: Path) -> None:
         """`queues*.conf` on a command line names the included files as well."""
@@ -119,9 +125,9 @@ class _Reader:
             return
         is_appended, key = key.endswith("+"), key.removesuffix("+").strip().lower()
         value, settings = value.removeprefix(">").strip(), self._current.settings
-        earlier = [n for n, each in enumerate(settings) if each.key == key] if is_appended else []
-        if earlier:
-            settings[earlier[-1]] = Setting(key, settings[earlier[-1]].value + value, place)
+        if is_appended and (last := self._current.last_of.get(key)) is not None:
+            self._count_repeated(len(settings[last].value), place)
+            settings[last] = Setting(key, settings[last].value + value, place)
         else:
             self._add(self._current, [Setting(key, value, place)], place)
 
@@ -129,7 +135,18 @@ class _Reader:
         self._settings += len(settings)
         if self._settings > MAX_SETTINGS:
             raise place.error(f"there are over {MAX_SETTINGS:,} settings, with inherited ones")
+        self._characters += sum(len(each.key) + len(each.value) for each in settings)
+        if self._characters > MAX_INHERITED:
+            raise place.error(
+                f"the settings have over {MAX_INHERITED // 2**20} MiB, with inherited ones"
+            )
+        section.last_of |= {each.key: n for n, each in enumerate(settings, len(section.settings))}
         section.settings += settings
+
+    def _count_repeated(self, characters: int, place: Place) -> None:
+        self._repeated += characters
+        if self._repeated > MAX_REPEATED:
+            raise place.error(f"over {MAX_REPEATED // 2**20} MiB are included or added to again")
 
     def _obey(self, line: str, place: Place) -> None:
         match = _DIRECTIVE.match(line)
@@ -147,21 +164,27 @@ class _Reader:
         elif directive == "include" and not glob.has_magic(name):
             raise place.error(f"there is no file {self._folder / name} to include")
         else:
+            self._count_file(place)
             self._notify(place, f"no file matches {quoted(name)}")
 
-    def _include(self, path: Path, place: Place) -> None:
+    def _count_file(self, place: Place) -> None:
         self._files += 1
+        if len(self._open) > MAX_DEPTH or self._files > MAX_FILES:
+            raise place.error(f"includes may go {MAX_DEPTH} deep, and name {MAX_FILES:,} files")
+
+    def _include(self, path: Path, place: Place) -> None:
         if path.resolve() in map(Path.resolve, self._open):
             loop = " includes ".join(map(str, [*self._open, path]))
             raise place.error(f"the includes go round in a loop: {loop}")
-        if len(self._open) > MAX_DEPTH or self._files > MAX_FILES:
-            raise place.error(f"includes may go {MAX_DEPTH} deep, and name {MAX_FILES:,} files")
+        self._count_file(place)
         if not path.is_file():
             raise place.error(f"{path} is not a file")
         try:
             text = read_text(path)
         except InvalidInputError as error:
             raise place.error(f"cannot include {error}") from None
+        if path.resolve() in self._included:
+            self._count_repeated(len(text), place)
         self._read(path, text)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from itertools import count
 from pathlib import Path
@@ -39,6 +40,7 @@ class Draft:
         self.agents: dict[str, Agent] = {}
         self._notices: dict[tuple[Place, str], None] = {}
         self._queue_places: dict[str, Place] = {}
+        self._suffixes: dict[tuple[str, str], Iterator[int]] = defaultdict(lambda: count(2))
         self._phoneless: list[tuple[Agent, str, Place]] = []
 
     def notices(self) -> list[str]:
@@ -106,8 +108,9 @@ class Draft:
 
     def _new_name(self, wanted: str, what: str, taken: Collection[str], place: Place) -> str:
         stem = as_name(wanted) or what
-        tries = (stem if n == 1 else f"{stem[:56]}-{n}" for n in count(1))
-        name = next(each for each in tries if each not in taken)
+        name, suffixes = stem, self._suffixes[what, stem[:56]]
+        while name in taken:
+            name = f"{stem[:56]}-{next(suffixes)}"
         if name != wanted:
             self.notice(place, f"{what} {quoted(wanted)} is now called {name}")
         return name

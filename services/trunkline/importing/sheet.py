@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Mapping
-from itertools import islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 from trunkline.base import text_files
@@ -31,7 +31,7 @@ def read(path: Path, columns: Mapping[str, str], needed: str, notify: Notify) ->
         elif place.line == header_line:
             fields = _fields(cells, columns, place, notify)
         else:
-            padded = list(zip(fields + [None] * len(cells), cells, strict=False))
+            padded = list(zip(chain(fields, repeat(None)), cells, strict=False))
             if any(cell and field is None for field, cell in padded):
                 raise place.error("a cell has no heading: is a separator in a text without quotes?")
             yield place, {field: cell for field, cell in padded if field}

@@ -14,11 +14,11 @@ import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from trunkline.base.names import InvalidInputError
-from trunkline.local import embedded_store
+from trunkline.local import backup, embedded_store
 from trunkline.local.supervisor import Child
 from trunkline.rpc.channels import open_channel
-from trunkline.store.interface import StoreUnavailableError
-from trunkline.store.redis_store import check_store
+from trunkline.store.formats import check_store, upgrade_now
+from trunkline.store.interface import FORMAT_VERSION, StoreUnavailableError
 
 START_TIMEOUT_S = 120
 _POLL_S = 0.05
@@ -31,6 +31,8 @@ class StartError(Exception):
 class Stack:
     def __init__(self, sockets: Path, exits: AsyncExitStack) -> None:
         self.store_url = ""
+        self.stored_format = FORMAT_VERSION
+        """As the store was found."""
         self._sockets = sockets
         self._exits = exits
 
@@ -41,13 +43,30 @@ class Stack:
         return str(self._sockets / name)
 
     async def use_store(self, url: str) -> None:
-        await asyncio.to_thread(check_store, url)
+        self.stored_format = await asyncio.to_thread(check_store, url)
         self.store_url = url
 
-    async def start_store(self, data_dir: Path | None) -> None:
-        """With no `data_dir`, the data is thrown away at the end."""
+    async def start_store(
+        self, data_dir: Path | None, on_copy: Callable[[Path], None] = lambda copy: None
+    ) -> None:
+        """With no `data_dir`, the data is thrown away at the end. An earlier format is upgraded."""
         data_dir = (data_dir or self._sockets / "data").absolute()
         self._exits.enter_context(embedded_store.lock(data_dir))
+        store = await self._start_embedded(data_dir)
+        if self.stored_format != FORMAT_VERSION:
+            await store.stop()
+            await self.keep_copy(data_dir, on_copy)
+            await self._start_embedded(data_dir)
+            await asyncio.to_thread(upgrade_now, self.store_url)
+
+    async def keep_copy(self, data_dir: Path, on_copy: Callable[[Path], None]) -> None:
+        """If the store is about to be upgraded."""
+        if self.stored_format != FORMAT_VERSION and (
+            copy := await asyncio.to_thread(backup.keep_copy, data_dir, self.stored_format)
+        ):
+            on_copy(copy)
+
+    async def _start_embedded(self, data_dir: Path) -> Child:
         path = self._sockets / "store"
         child = Child("store", embedded_store.command(data_dir, path), {})
         child.on_poll = embedded_store.yield_rewrite_to_calls
@@ -61,6 +80,7 @@ class Stack:
             return True
 
         await _started(child, is_up, hint=f"see {data_dir / 'store.log'}")
+        return child
 
     async def start_services(self, services: Mapping[str, Mapping[str, str]]) -> None:
         """Start each service with these TRUNKLINE_* variables, and wait until all are ready."""

@@ -69,6 +69,6 @@ class Record(Struct, array_like=True, gc=False):
         return named if self.timeout_at is None else [*named, self.timeout_at]
 
 
-def union_of(types: Iterable[type[Message]]) -> Any:
+def union_of(types: Iterable[type[Struct]]) -> Any:
     """The type that decodes any of these messages."""
     return reduce(or_, sorted(set(types), key=lambda each: each.__name__))

@@ -17,6 +17,12 @@ class Send(Effect, frozen=True):
     message: Message
 
 
+class Defer(Effect, frozen=True):
+    """Deliver a message to the machine itself, once the others have had a turn."""
+
+    message: Message
+
+
 class Tell(Effect, frozen=True):
     """Notify a client, in order. A client that has gone misses it."""
 

@@ -39,6 +39,7 @@ class Machine(Generic[R]):
     trace_of: the sampled trace that a message belongs to, or "". It is given the record from
         before the step and, if that yields none, the one from after.
     listings: the (listing, member) pairs under which a record can be found in the store.
+    listed_under: the listing that has the machine's address for as long as it has a record.
     row: the type of the machine's rows, or a union of `Message` types, if it has any.
     """
 
@@ -54,12 +55,14 @@ class Machine(Generic[R]):
         recover: Handler | None = None,
         trace_of: Callable[[R, Any], str] | None = None,
         listings: Callable[[R], Iterable[tuple[str, str]]] | None = None,
+        listed_under: Callable[[R], str] | None = None,
         row: Any = None,
     ) -> None:
         self.kind = kind
         self.create = create
         self.vacant = vacant
         self.listings = listings
+        self.listed_under = listed_under
         self.transitions = [transition for group in table for transition in group]
         self.messages = frozenset(transition.message for transition in self.transitions)
         self.decode_record = msgpack.Decoder(record).decode

@@ -10,6 +10,7 @@ from msgspec import msgpack
 from trunkline.machine.addresses import Address, kind_of
 from trunkline.machine.data import Message
 from trunkline.machine.effects import (
+    Defer,
     Effect,
     Fault,
     Publish,
@@ -95,6 +96,8 @@ class Interpreter(ABC):
                 self._wake_at(address, effect.deadline)
             elif isinstance(effect, Traced | RootSpan):
                 self._trace(effect)
+            elif type(effect) is Defer:
+                self._send(address, effect.message)
             elif type(effect) is Fault:
                 self._fault(effect)
             else:

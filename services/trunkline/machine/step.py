@@ -4,7 +4,7 @@ from typing import Any
 
 from trunkline.machine.addresses import NOWHERE, Address
 from trunkline.machine.data import Message, Record, Timer, Value
-from trunkline.machine.effects import Effect, Publish, PutRow, Send, Tell, WakeAt
+from trunkline.machine.effects import Defer, Effect, Publish, PutRow, Send, Tell, WakeAt
 
 
 class Rows(dict[str, Any]):
@@ -39,6 +39,10 @@ class Step:
 
     def send(self, address: Address, message: Message) -> None:
         self.effects.append(Send(address, message))
+
+    def defer(self, message: Message) -> None:
+        """Go on with a long job later. All the steps of one batch share one `Step`."""
+        self.effects.append(Defer(message))
 
     def tell(self, client: str, message: Message) -> None:
         self.effects.append(Tell(client, message))

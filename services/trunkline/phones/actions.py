@@ -9,20 +9,14 @@ from trunkline.base import names
 from trunkline.base.reasons import Reason, RefusedError
 from trunkline.machine import Address
 from trunkline.protocol.addresses import line_address, trunk_address
-from trunkline.protocol.calls import REJECTIONS, Cause, Routing, Target
+from trunkline.protocol.calls import Routing
 from trunkline.protocol.lines import (
     Action,
-    Answer,
     Attach,
-    CallAction,
     Detach,
     Dial,
-    HangUp,
-    Hold,
-    Press,
-    Reject,
-    Transfer,
 )
+from trunkline.protocol.verbs.calls import BY_KIND, CallVerb
 from trunkline.rpc.access.grants import Grant
 from trunkline.v1 import phones_pb2 as pb
 
@@ -33,12 +27,6 @@ MAX_ENDPOINTS = 1_000_000
 """The most lines and trunks on one stream."""
 
 _DIAL, _DETACH, _ATTACHES = pb.Action.DIAL, pb.Action.DETACH, (pb.Action.ATTACH, pb.Action.RESUME)
-_REJECT, _REJECTIONS = pb.Action.REJECT, {0: Cause.REJECTED, **{c.value: c for c in REJECTIONS}}
-_CALL_KINDS = range(pb.Action.ANSWER, pb.Action.PRESS + 1)
-_PLAIN_ACTIONS: dict[int, type[CallAction]] = {
-    pb.Action.ANSWER: Answer,
-    pb.Action.HANG_UP: HangUp,
-}
 
 
 @dataclass(frozen=True)
@@ -74,26 +62,10 @@ class Policy:
         trace = ("", "") if overload else self.start_trace(traceparent)
         return Dial(*origin, call_id, callee, self.give_up_ms, *trace, caller_id, overload, routing)
 
-    def call_action(self, kind: int, origin: tuple[str, int, bool], request: Any) -> Action:
-        """Any action on an existing call, by its `Action.Kind`."""
-        call_id = names.call_id(request.call_id)
-        if plain := _PLAIN_ACTIONS.get(kind):
-            return plain(*origin, call_id)
-        if kind == _REJECT:
-            return Reject(*origin, call_id, _rejection(request.cause))
-        if kind == pb.Action.PRESS:
-            return Press(*origin, call_id, names.key(request.key))
-        if kind == pb.Action.TRANSFER:
-            target = Target(names.number(request.callee, "callee"), self.give_up_ms)
-            return Transfer(*origin, call_id, target)
-        return Hold(*origin, call_id, holding=kind == pb.Action.HOLD)
-
-
-def _rejection(given: int) -> Cause:
-    if cause := _REJECTIONS.get(given):
-        return cause
-    expected = ", ".join(each.name for each in REJECTIONS)
-    raise names.InvalidInputError(f"cause is {given}: expected one of {expected}")
+    def call_action(
+        self, verb: CallVerb, origin: tuple[str, int, bool], action: pb.Action
+    ) -> Action:
+        return verb.message((*origin, names.call_id(action.call_id)), action, self.give_up_ms)
 
 
 def _attributes(given: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
@@ -134,8 +106,8 @@ class StreamActions:
         if sequence < 0:
             raise names.InvalidInputError(f"sequence is {sequence}: it may not be negative")
         origin = (self._client, sequence, False)
-        if kind in _CALL_KINDS:
-            return address, self._policy.call_action(kind, origin, action)
+        if verb := BY_KIND.get(kind):
+            return address, self._policy.call_action(verb, origin, action)
         if kind == _DIAL:
             caller_id = trunk and names.text(action.number, "number", names.MAX_CALLER_ID_LENGTH)
             return address, self._policy.dial(

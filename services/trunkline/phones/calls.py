@@ -47,6 +47,7 @@ from trunkline.protocol.lines import (
     CallAction,
     Dial,
     HangUp,
+    Inspect,
     Reject,
     State,
     Transfer,
@@ -280,7 +281,7 @@ def trace_of(line: Controller, message: Message) -> str:
     if type(message) is Offer:
         return message.traceparent
     call = line.call
-    if call and call.traceparent and line.state in IN_CALL:
+    if call and call.traceparent and line.state in IN_CALL and type(message) is not Inspect:
         return call.traceparent if getattr(message, "call_id", call.id) == call.id else ""
     return ""
 

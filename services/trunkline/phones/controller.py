@@ -252,6 +252,7 @@ LINE = Machine(
     guards={Action: admit, Signal: calls.is_current, Offer: calls.is_for_the_phone},
     recover=calls.recover,
     trace_of=calls.trace_of,
+    listed_under=lambda end: end.account,
 )
 
 LEG = Machine(
@@ -259,6 +260,7 @@ LEG = Machine(
     Controller,
     [
         ignore(IDLE, (Unplug, Timeout)),
+        on((IDLE, *_BUSY), Inspect, inspect),
         on((CALL_FAILED, CONNECTING), Unplug, unplug_leg, to=IDLE),
         on((CALLING, CONNECTED), Unplug, unplug_leg),
         *_call_table(rest=(IDLE,)),
@@ -268,4 +270,5 @@ LEG = Machine(
     guards={CallAction: calls.is_new, Signal: calls.is_current},
     recover=calls.recover,
     trace_of=calls.trace_of,
+    listed_under=lambda end: end.account,
 )

@@ -32,16 +32,16 @@ class Controller(Endpoint):
     unary_dials: tuple[str, ...] = ()
     """The last few, which a script may repeat after the phone itself has dialled."""
 
-    @property
-    def is_caller(self) -> bool:
-        """Whether it is the end that stands for a call in progress."""
-        return self.state in (CALLING, CONNECTED) and self.call is not None and self.call.outgoing
-
     def reply(self, client: str, call_id: str, report: Report, step: Step) -> None:
         if self.trunk:
             step.send(trunk_address(self.account, self.trunk), Relay(call_id, report, client))
         else:
             step.tell(client, report)
+
+
+def is_caller(state: State, call: Call | None) -> bool:
+    """Whether a line or a leg is the end that stands for a call in progress."""
+    return state in (CALLING, CONNECTED) and call is not None and call.outgoing
 
 
 def acknowledge(line: Controller, action: CallAction, step: Step) -> None:

@@ -25,6 +25,7 @@ PHONES = Service(
     notifications=[Report],
     events=[CallEnded],
     journaled=[LINE, LEG],
+    indexes_events=True,
 )
 
 
@@ -51,9 +52,8 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
     if server.metrics.enabled:
         StoreMetrics(server.metrics, store.url)
     policy = Policy(settings.give_up_ms, settings.grace_ms, host.tracing.start_trace)
-    server.add(
-        phones_pb2.DESCRIPTOR, PhonesServicer(host, policy, CallMetrics(server.metrics, host))
-    )
+    servicer = PhonesServicer(host, policy, CallMetrics(server.metrics, host))
+    server.add(phones_pb2.DESCRIPTOR, servicer, servicer.verbs)
     others = {
         hlr_pb2: settings.hlr,
         queues_pb2: settings.queues,

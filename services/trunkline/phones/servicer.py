@@ -3,24 +3,26 @@
 import secrets
 import time
 from collections.abc import AsyncIterator, Callable
+from functools import partial
 from typing import Any
 
 from trunkline.base import names
 from trunkline.base.proto_times import milliseconds
 from trunkline.base.reasons import RefusedError
-from trunkline.phones import wire
+from trunkline.phones import census, wire
 from trunkline.phones.actions import Policy
-from trunkline.phones.record import Controller
+from trunkline.phones.record import is_caller
 from trunkline.phones.stream import Streams
 from trunkline.phones.telemetry import CallMetrics
-from trunkline.protocol.addresses import leg_address, line_address
+from trunkline.protocol.addresses import line_address
 from trunkline.protocol.calls import CallEnded
 from trunkline.protocol.lines import Action, Attach, Detach, Inspect, Report
+from trunkline.protocol.verbs.calls import CALL_VERBS, CallVerb, copy_alike
 from trunkline.rpc.access.grants import Grant
 from trunkline.rpc.servicing import Context, decode_token, encode_token, page_size
 from trunkline.runtime.host import Host
-from trunkline.runtime.reader import EventPoint, ScanPoint
-from trunkline.runtime.watching import watch_events
+from trunkline.runtime.reader import EventPoint
+from trunkline.runtime.watching import Watches
 from trunkline.v1 import phones_pb2 as pb
 
 DEFAULT_TTL_MS = 3_600_000
@@ -31,10 +33,12 @@ UNARY_ATTACHMENT_ID = "unary"
 class PhonesServicer:
     def __init__(self, host: Host, policy: Policy, metrics: CallMetrics) -> None:
         self._host = host
+        self._watches = Watches(host)
         self._metrics = metrics
         self._reader = host.reader
         self._policy = policy
         self._streams = Streams(host, self._policy, metrics)
+        self.verbs = {v.method.name: partial(self._act_on_call, v) for v in CALL_VERBS.values()}
 
     async def Attach(
         self, requests: AsyncIterator[pb.AttachRequest], context: Context, grant: Grant
@@ -53,30 +57,9 @@ class PhonesServicer:
     async def DialCall(self, request: pb.DialCallRequest, context: Context) -> pb.Line:
         return await self._dial(request, context)
 
-    async def AnswerCall(self, request: pb.AnswerCallRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, pb.Action.ANSWER)
-
-    async def RejectCall(self, request: pb.RejectCallRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, pb.Action.REJECT)
-
-    async def HangUpCall(self, request: pb.HangUpCallRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, pb.Action.HANG_UP)
-
     async def Enqueue(self, request: pb.EnqueueRequest, context: Context) -> pb.Line:
         names.name(request.queue, "queue")
         return await self._dial(request, context)
-
-    async def HoldCall(self, request: pb.HoldCallRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, pb.Action.HOLD)
-
-    async def RetrieveCall(self, request: pb.RetrieveCallRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, pb.Action.RETRIEVE)
-
-    async def TransferCall(self, request: pb.TransferCallRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, pb.Action.TRANSFER)
-
-    async def PressKey(self, request: pb.PressKeyRequest, context: Context) -> pb.Line:
-        return await self._act_on_call(request, pb.Action.PRESS)
 
     async def GetLine(self, request: pb.GetLineRequest, context: Context) -> pb.Line:
         return await self._act(request, lambda client: Inspect(client, 0, True))
@@ -84,11 +67,15 @@ class PhonesServicer:
     async def ListLines(
         self, request: pb.ListLinesRequest, context: Context
     ) -> pb.ListLinesResponse:
-        prefix = line_address(names.account(request.account), "")
-        lines, token = await self._scan(request, (prefix,), lambda line: line.provisioned)
-        response = pb.ListLinesResponse(next_page_token=token)
+        account = names.account(request.account)
+        # Legs sort before lines.
+        after = max(_after(request.page_token), line_address(account, ""))
+        lines, rest = await census.page(
+            self._host, account, after, page_size(request.page_size), lambda each: not each.refusal
+        )
+        response = pb.ListLinesResponse(next_page_token=encode_token(rest))
         for line in lines:
-            wire.fill_line(response.lines.add(), line.report(line.state))
+            wire.fill_line(response.lines.add(), line)
         return response
 
     async def ListCalls(
@@ -97,9 +84,11 @@ class PhonesServicer:
         account = names.account(request.account)
         if request.ended:
             return await self._list_ended_calls(account, request)
-        prefixes = (line_address(account, ""), leg_address(account, "", "").removesuffix("/"))
-        callers, token = await self._scan(request, prefixes, lambda line: line.is_caller)
-        response = pb.ListCallsResponse(next_page_token=token)
+        after, size = _after(request.page_token), page_size(request.page_size)
+        callers, rest = await census.page(
+            self._host, account, after, size, lambda each: is_caller(each.state, each.call)
+        )
+        response = pb.ListCallsResponse(next_page_token=encode_token(rest))
         for line in callers:
             assert line.call
             wire.fill_call(response.calls.add(), line.number, line.call)
@@ -109,7 +98,7 @@ class PhonesServicer:
         def add(response: pb.WatchCallsResponse, time: int, event: CallEnded) -> None:
             wire.fill_call(response.calls.add(), event.caller, event.call, event.end_time)
 
-        await watch_events(self._reader, request, context, pb.WatchCallsResponse, add)
+        await self._watches.serve(request, context, pb.WatchCallsResponse, add)
 
     async def _act(self, request: Any, action: Callable[[str], Action]) -> pb.Line:
         return wire.to_line(await self._ask(request, action))
@@ -137,33 +126,27 @@ class PhonesServicer:
         self._metrics.set_up(dialled_at, report)
         return wire.to_line(report)
 
-    async def _act_on_call(self, request: Any, kind: int) -> pb.Line:
+    async def _act_on_call(self, verb: CallVerb, request: Any, context: Context) -> pb.Line:
+        action = copy_alike(request, pb.Action())
         return await self._act(
-            request, lambda client: self._policy.call_action(kind, (client, 0, True), request)
+            request, lambda client: self._policy.call_action(verb, (client, 0, True), action)
         )
-
-    async def _scan(
-        self,
-        request: pb.ListLinesRequest | pb.ListCallsRequest,
-        prefixes: tuple[str, ...],
-        wanted: Callable[[Controller], bool],
-    ) -> tuple[list[Controller], str]:
-        start = ScanPoint()
-        if request.page_token:
-            start = decode_token(request.page_token, ScanPoint, "page_token")
-        found, rest = await self._reader.scan(prefixes, wanted, start, page_size(request.page_size))
-        return found, encode_token(rest)
 
     async def _list_ended_calls(
         self, account: str, request: pb.ListCallsRequest
     ) -> pb.ListCallsResponse:
+        self._host.check_serving()
         start = None
         if request.page_token:
             start = decode_token(request.page_token, EventPoint, "page_token")
         events, rest = await self._reader.recent_events(
-            lambda event: bool(event.account == account), start, page_size(request.page_size)
+            account, start, page_size(request.page_size)
         )
         response = pb.ListCallsResponse(next_page_token=encode_token(rest))
         for event in events:
             wire.fill_call(response.calls.add(), event.caller, event.call, event.end_time)
         return response
+
+
+def _after(page_token: str) -> str:
+    return page_token and decode_token(page_token, str, "page_token")

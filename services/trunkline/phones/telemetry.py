@@ -4,7 +4,7 @@ import logging
 import time
 from collections import Counter
 
-from trunkline.phones.record import CALLING, CONNECTED, Controller
+from trunkline.phones.record import CALLING, CONNECTED, Controller, is_caller
 from trunkline.protocol.calls import CallEnded, Cause
 from trunkline.protocol.lines import Report
 from trunkline.runtime.batch import Outcome
@@ -67,7 +67,7 @@ class CallMetrics:
             for line in (each.record for each in cells):
                 if isinstance(line, Controller):
                     attached += line.attached
-                    calls[line.state] += line.is_caller
+                    calls[line.state] += is_caller(line.state, line.call)
         self._attached.set(attached)
         self._current.labels("ringing").set(calls[CALLING])
         self._current.labels("connected").set(calls[CONNECTED])

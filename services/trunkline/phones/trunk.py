@@ -15,18 +15,12 @@ from trunkline.protocol.addresses import leg_address, outbound_address, trunk_ad
 from trunkline.protocol.calls import Call, Cause
 from trunkline.protocol.lines import (
     Action,
-    Answer,
     Attach,
     CallAction,
     Detach,
     Dial,
-    HangUp,
-    Hold,
-    Press,
-    Reject,
     Report,
     State,
-    Transfer,
 )
 
 MAX_CALLS = 20_000
@@ -140,7 +134,7 @@ TRUNK = Machine(
         on((DISCONNECTED, IDLE), Attach, attach, to=IDLE),
         on((DISCONNECTED, IDLE), Relay, relay),
         on((DISCONNECTED, IDLE), ClientLost, attachment.start_grace),
-        on(IDLE, (Dial, Answer, Reject, HangUp, Hold, Press, Transfer), forward),
+        on(IDLE, CallAction.__subclasses__(), forward),
         on(IDLE, (Detach, GraceOver), detach, to=DISCONNECTED),
         ignore(DISCONNECTED, Timeout),
     ],

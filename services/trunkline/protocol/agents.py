@@ -2,11 +2,11 @@
 
 from enum import IntEnum
 
-from trunkline.machine import Address, Message, Timer, Value
+from trunkline.machine import Address, Message, Timer, Value, tally
+from trunkline.machine.tally import Tally
 from trunkline.protocol.calls import Held, Pressed, Release, Routing
 from trunkline.protocol.refusal import Refusal
-
-MAX_MEMBERSHIPS = 100
+from trunkline.protocol.settings.agent import Profile
 
 
 class State(IntEnum):
@@ -29,14 +29,6 @@ class Mode(IntEnum):
     LISTEN = 1
     WHISPER = 2
     BARGE = 3
-
-
-class Profile(Value, frozen=True):
-    phone: str
-    tiers: tuple[tuple[str, int], ...] = ()
-    """The agent's queues, each with their tier in it."""
-    skills: tuple[tuple[str, int], ...] = ()
-    order: int = 0
 
 
 class Presence(Message, frozen=True):
@@ -62,8 +54,11 @@ class Presence(Message, frozen=True):
 class Stats(Value, frozen=True):
     answered: int = 0
     misses: int = 0
-    state_ms: tuple[int, ...] = (0,) * len(State)
-    """The time spent in each state, in the order of `State`, up to the last change."""
+    state_ms: Tally = ()
+    """The time spent in each `State`, up to the last change."""
+
+    def time_in(self, state: State) -> int:
+        return tally.of(self.state_ms, state)
 
 
 # From a client.
@@ -262,6 +257,5 @@ def counted(stats: Stats, event: StateChanged | Missed) -> Stats:
     """An agent's statistics are their events, folded by this and nothing else."""
     if isinstance(event, Missed):
         return Stats(stats.answered, stats.misses + 1, stats.state_ms)
-    times = list(stats.state_ms)
-    times[event.previous - 1] += event.duration_ms
-    return Stats(stats.answered + (event.state == State.ANSWERED), stats.misses, tuple(times))
+    times = tally.added(stats.state_ms, event.previous, event.duration_ms)
+    return Stats(stats.answered + (event.state == State.ANSWERED), stats.misses, times)

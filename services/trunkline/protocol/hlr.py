@@ -74,3 +74,7 @@ class Reply(Message, frozen=True):
 class NumberChanged(Message, frozen=True):
     number: Number
     deleted: bool = False
+
+    @property
+    def account(self) -> str:
+        return self.number.account

@@ -2,22 +2,13 @@
 
 from enum import IntEnum
 
-from trunkline.machine import Address, Message, Timer, Value
+from trunkline.base.names import MAX_QUEUES
+from trunkline.machine import Address, Message, Timer, Value, tally
+from trunkline.machine.tally import Tally
 from trunkline.protocol.agents import Presence, Terms
 from trunkline.protocol.calls import AlsoHear, Held, Pressed, Release, Routing
 from trunkline.protocol.refusal import Refusal
-
-
-class Strategy(IntEnum):
-    """The values are those of `Queue.Strategy` in the API."""
-
-    MOST_IDLE = 1
-    ROUND_ROBIN = 2
-    LINEAR = 3
-    FEWEST_CALLS = 4
-    LEAST_TALK_TIME = 5
-    RANDOM = 6
-    RING_ALL = 7
+from trunkline.protocol.settings.queue import Settings
 
 
 class Kind(IntEnum):
@@ -45,29 +36,6 @@ class EndedBy(IntEnum):
     TRANSFER = 3
 
 
-class SkillStep(Value, frozen=True):
-    skills: tuple[tuple[str, int], ...]
-    duration_ms: int | None = None
-
-
-class Settings(Value, frozen=True):
-    name: str
-    number: str = ""
-    strategy: Strategy = Strategy.MOST_IDLE
-    ring_timeout_ms: int = 15_000
-    retry_delay_ms: int = 5_000
-    wrapup_ms: int = 0
-    max_wait_ms: int = 3_600_000
-    max_size: int = 0
-    max_misses: int = 3
-    enter_when_empty: bool = True
-    overflow: str = ""
-    exit_key: str = "#"
-    callback_key: str = ""
-    service_level_ms: int = 20_000
-    steps: tuple[SkillStep, ...] = ()
-
-
 # Events.
 
 
@@ -88,24 +56,23 @@ class QueueEvent(Message, frozen=True):
 
 
 class Stats(Value, frozen=True):
-    counts: tuple[int, ...] = (0,) * len(Kind)
-    """Of each kind of event, in the order of `Kind`."""
+    counts: Tally = ()
+    """Of each `Kind` of event."""
     within_service_level: int = 0
     answered_wait_ms: int = 0
     longest_wait_ms: int = 0
     talk_ms: int = 0
 
     def count(self, kind: Kind) -> int:
-        return self.counts[kind - 1]
+        return tally.of(self.counts, kind)
 
 
 def counted(stats: Stats, event: QueueEvent) -> Stats:
     """A queue's statistics are its events, folded by this and nothing else."""
-    counts, kind = list(stats.counts), event.kind
-    counts[kind - 1] += 1
+    kind = event.kind
     is_talk = kind == Kind.TALK_ENDED
     return Stats(
-        tuple(counts),
+        tally.added(stats.counts, kind, 1),
         stats.within_service_level + event.within_service_level,
         stats.answered_wait_ms + event.duration_ms * (kind == Kind.ANSWERED),
         max(stats.longest_wait_ms, 0 if is_talk else event.duration_ms),
@@ -183,6 +150,7 @@ class Leave(Message, frozen=True):
 
     outcome: Kind | None
     overflow: str = ""
+    is_fault: bool = False
 
 
 class CallBack(Message, frozen=True):
@@ -224,6 +192,7 @@ class Request(Message, frozen=True):
 class Configure(Request, frozen=True):
     queues: tuple[Settings, ...]
     validate_only: bool = False
+    deleted: tuple[str, ...] = ()
 
 
 class Delete(Request, frozen=True):
@@ -232,7 +201,10 @@ class Delete(Request, frozen=True):
 
 class Describe(Request, frozen=True):
     queue: str = ""
-    """All of them, if empty."""
+    """If empty, the first `count` by name that come `after` one, or else the busiest."""
+    after: str = ""
+    count: int = MAX_QUEUES
+    busiest: bool = False
 
 
 Rank = tuple[int, int]
@@ -243,6 +215,11 @@ class ListWaiting(Request, frozen=True):
     queue: str
     count: int
     after: Rank | None = None
+
+
+class ListFirst(Request, frozen=True):
+    queues: tuple[str, ...]
+    count: int
 
 
 class Explain(Request, frozen=True):
@@ -272,14 +249,16 @@ class VisitView(Value, frozen=True):
 class Reply(Message, frozen=True):
     refusal: Refusal | None = None
     changes: tuple[str, ...] = ()
-    """For each configured queue: "created", "updated" or "unchanged"."""
+    """For each configured queue: "created", "updated" or "unchanged". Then any "deleted"."""
     queues: tuple[QueueView, ...] = ()
     visits: tuple[VisitView, ...] = ()
     reasons: tuple[tuple[str, str], ...] = ()
+    queue_count: int = 0
+    """Of the whole account."""
 
 
 class Due(Timer, frozen=True):
-    """The dispatcher's next deadline: a step's end, a `max_wait`, or an agent coming free."""
+    """For the dispatcher: a step's end, a `max_wait`, an agent coming free, or work left over."""
 
 
 class Announce(Timer, frozen=True):

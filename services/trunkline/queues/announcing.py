@@ -2,29 +2,43 @@
 
 from trunkline.base.names import is_number
 from trunkline.protocol.queues import Announce, Placed
-from trunkline.queues.board import Board, Caller, Dispatcher
+from trunkline.queues.board import Board
+from trunkline.queues.rows import Caller, Dispatcher
 
 ANNOUNCE_EVERY_MS = 2_000
 ANNOUNCED_FIRST, ANNOUNCED_IN_TURN = 20, 100
 """Each announcement covers the head of a queue and a part of the rest, so its cost is bounded."""
+ANNOUNCED_AT_ONCE, GO_ON_AFTER_MS = 1_000, 50
+"""A round over many queues pauses after so many callers."""
 
 
 def announce(record: Dispatcher, timer: Announce, board: Board) -> None:
-    record.announce_round += 1
-    unannounced = []
-    for name, unheard in record.unannounced:
-        waiting = board.waiting.get(name, []) if name in board.queues else []
-        parts = -(-len(waiting) // ANNOUNCED_IN_TURN)
-        start = record.announce_round % (parts or 1) * ANNOUNCED_IN_TURN
-        for _, visit in [*waiting[:ANNOUNCED_FIRST], *waiting[start : start + ANNOUNCED_IN_TURN]]:
-            tell_place(board, board.callers[visit])
-        if unheard > ANNOUNCED_IN_TURN:
-            unannounced.append((name, unheard - ANNOUNCED_IN_TURN))
-    record.unannounced = tuple(unannounced)
+    if not record.announced_up_to:
+        record.announce_round += 1
+    unheard, covered = dict(record.unannounced), 0
+    for name in sorted(each for each in unheard if each > record.announced_up_to):
+        if covered >= ANNOUNCED_AT_ONCE:
+            board.step.set_timer(record, Announce, GO_ON_AFTER_MS)
+            break
+        covered += _announce_in(board, name, record.announce_round)
+        unheard[name], record.announced_up_to = unheard[name] - ANNOUNCED_IN_TURN, name
+    else:
+        record.announced_up_to = ""
+    record.unannounced = tuple((name, count) for name, count in unheard.items() if count > 0)
+
+
+def _announce_in(board: Board, queue: str, announce_round: int) -> int:
+    waiting = board.waiting.get(queue, []) if queue in board.queues else []
+    parts = -(-len(waiting) // ANNOUNCED_IN_TURN)
+    start = announce_round % (parts or 1) * ANNOUNCED_IN_TURN
+    covered = [*waiting[:ANNOUNCED_FIRST], *waiting[start : start + ANNOUNCED_IN_TURN]]
+    for _, visit in covered:
+        tell_place(board, board.callers[visit])
+    return len(covered)
 
 
 def reordered(record: Dispatcher, board: Board, queue: str) -> None:
-    if waiting := len(board.waiting[queue]):
+    if waiting := len(board.waiting.get(queue, ())):
         record.unannounced = tuple((dict(record.unannounced) | {queue: waiting}).items())
 
 

@@ -1,92 +1,22 @@
-"""The dispatcher's record and rows, and the indexes over them that keep each decision cheap.
+"""The indexes over a dispatcher's rows, which keep each decision cheap.
 
-Only the rows are stored. The indexes are rebuilt from them after a restart or a change of queues.
+Only the rows are stored. The indexes are made from them after a restart, and then follow each
+change by its difference.
 """
 
 from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import Any
+from collections.abc import Iterable
 
-from trunkline.machine import Address, Message, Record, Step
+from trunkline.machine import Address, Step
 from trunkline.protocol.agents import Presence, State
-from trunkline.protocol.queues import Kind, Rank, Settings, Stats, Strategy
+from trunkline.protocol.queues import Kind
+from trunkline.protocol.settings.queue import Settings
+from trunkline.queues.rows import Caller, Member, Queue, Row
+from trunkline.queues.seating import Place, Pool, Seating, pools_of, tiers_of
 
 DEFAULT_HANDLING_MS = 180_000
 """Assumed until a queue has finished a conversation."""
-
-
-class DispatcherState(IntEnum):
-    OPEN = 0
-
-
-class Dispatcher(Record):
-    state: DispatcherState
-    account: str = ""
-    serial: int = 0
-    """Counts callers and offers."""
-    dice: int = 0
-    unannounced: tuple[tuple[str, int], ...] = ()
-    """The queues whose order has changed, each with how many of its callers have yet to hear."""
-    announce_round: int = 0
-
-
-class Queue(Message, frozen=True):
-    settings: Settings
-    stats: Stats = Stats()
-    last_offered: tuple[int, str] | None = None
-    """The order and name of the agent after whom a round robin goes on."""
-
-
-class Member(Message, frozen=True):
-    presence: Presence
-    reserved: int = 0
-    """The offer that they have yet to end."""
-    reserved_for: str = ""
-
-
-class Caller(Message, frozen=True):
-    visit: Address
-    queue: str
-    call_id: str
-    number: str
-    rank: Rank
-    since: int
-    deadline: int | None
-    timed_out_of: tuple[str, ...]
-    traceparent: str
-    offered: tuple[str, ...] = ()
-    misses: tuple[tuple[str, int], ...] = ()
-    is_callback: bool = False
-    is_leaving: bool = False
-
-
-Row = Queue | Member | Caller
-Seat = tuple[int, int, int, str]
-"""Sorts free agents: tier, the strategy's measure, order and name."""
-
-
-@dataclass(eq=False)
-class Pool:
-    """One step of one queue: the callers in it who can be offered, and the agents free for them."""
-
-    queue: str
-    skills: tuple[tuple[str, int], ...]
-    ends_after_ms: int | None
-    callers: list[tuple[Rank, Address]] = field(default_factory=list)
-    agents: list[Seat] = field(default_factory=list)
-
-    def lacks(self, presence: Presence) -> list[tuple[str, int]]:
-        held = dict(presence.profile.skills) if presence.profile and self.skills else {}
-        return [(skill, level) for skill, level in self.skills if held.get(skill, 0) < level]
-
-
-def tiers_of(presence: Presence) -> dict[str, int]:
-    """An agent who takes one caller of a queue goes ahead of every tier in it."""
-    tiers = dict(presence.profile.tiers) if presence.profile else {}
-    return {**tiers, presence.takes_one_of: -1} if presence.takes_one_of else tiers
 
 
 class Board:
@@ -94,68 +24,89 @@ class Board:
 
     def __init__(self, step: Step) -> None:
         self.step = step
+        self.work = 0
+        """What has been done in this batch, counted in seats."""
+        self.has_deferred = False
         self.queues: dict[str, Queue] = {}
+        self.numbers: dict[str, str] = {}
+        """The queue that each number enters."""
         self.members: dict[str, Member] = {}
-        self.callers: dict[str, Caller] = {}
-        self.pools: dict[str, list[Pool]] = {}
-        self.waiting: dict[str, list[tuple[Rank, Address]]] = {}
-        """Every caller of each queue, in order."""
+        self.callers: dict[Address, Caller] = {}
+        self.waiting: dict[str, list[Place]] = {}
+        """Every caller of each queue that has any, in order."""
         self.logged_in: Counter[str] = Counter()
-        self.matchable: dict[Pool, None] = {}
-        """The pools that have both a caller and an agent."""
+        self.seating = Seating()
         self.deadlines: list[tuple[int, str]] = []
         """When each row must next be looked at, with its key."""
-        self.told: dict[str, int] = {}
+        self.told: dict[Address, int] = {}
         """The position that each caller last heard."""
-        self._entries: dict[str, list[tuple[Pool | None, list[Any], Any]]] = {}
+        self._pools: dict[str, list[Pool]] = {}
+        self._pool_at: dict[Address, Pool] = {}
+        self._deadline_of: dict[str, int] = {}
         for row in step.rows.values():
             if isinstance(row, Queue):
-                self.queues[row.settings.name] = row
-                self.pools[row.settings.name] = list(_pools(row.settings))
+                self._index_queue(row)
         for key, row in step.rows.items():
-            if not isinstance(row, Queue):
-                self._index(key, row)
+            if isinstance(row, Member):
+                self._index_member(key, row.presence.agent, row)
+            elif isinstance(row, Caller):
+                self._index_caller(key, row.visit, row)
 
     @classmethod
     def of(cls, step: Step) -> "Board":
         board: Board = step.rows.index or cls(step)
-        step.rows.index, board.step = board, step
+        if board.step is not step:
+            board.step, board.work, board.has_deferred = step, 0, False
+        step.rows.index = board
         return board
 
     def put_queue(self, queue: Queue) -> None:
-        """Settings are unchanged. After changing those, call `rebuilt`."""
-        self.queues[queue.settings.name] = queue
-        self.step.put_row(f"queue {queue.settings.name}", queue)
+        name, after = queue.settings.name, queue.settings
+        before = self.queues[name].settings if name in self.queues else after
+        self.step.put_row(f"queue {name}", queue)
+        self._free_number(before)
+        self._index_queue(queue)
+        if before is not after and (before.steps, before.strategy) != (after.steps, after.strategy):
+            self._renew_pools(name)
 
     def drop_queue(self, name: str) -> None:
+        """Its callers must all be leaving."""
         self.step.put_row(f"queue {name}", None)
-
-    def rebuilt(self) -> "Board":
-        self.step.rows.index = None
-        return Board.of(self.step)
+        self._free_number(self.queues.pop(name).settings)
+        self._renew_pools(name)
 
     def put_member(self, name: str, member: Member | None) -> None:
-        self._put(f"agent {name}", member)
+        self.step.put_row(key := f"agent {name}", member)
+        self._index_member(key, name, member)
 
     def put_caller(self, visit: Address, caller: Caller | None) -> None:
-        self._put(f"caller {visit}", caller)
+        self.step.put_row(key := _key_of(visit), caller)
+        self._index_caller(key, visit, caller)
         if caller is None:
             self.told.pop(visit, None)
 
-    def take_due(self) -> Iterator[Row]:
-        """Index again each row whose time has come, and yield it."""
-        while self.deadlines and self.deadlines[0][0] <= self.step.now:
-            key = self.deadlines[0][1]
-            self._unindex(key)
-            self._index(key, self.step.rows[key])
-            yield self.step.rows[key]
+    @property
+    def has_due(self) -> bool:
+        return bool(self.deadlines) and self.deadlines[0][0] <= self.step.now
+
+    def take_due(self) -> Row:
+        """Index again the row whose time came first, and return it."""
+        key = self.deadlines[0][1]
+        row: Member | Caller = self.step.rows[key]
+        if isinstance(row, Member):
+            self._index_member(key, row.presence.agent, row)
+        else:
+            self._index_caller(key, row.visit, row)
+        return row
 
     def pool_of(self, caller: Caller) -> Pool:
+        if caller.queue not in self._pools:
+            self._pools[caller.queue] = list(pools_of(self.queues[caller.queue].settings))
         waited = self.step.now - caller.since
         return next(
-            p
-            for p in self.pools[caller.queue]
-            if p.ends_after_ms is None or waited < p.ends_after_ms
+            pool
+            for pool in self._pools[caller.queue]
+            if pool.ends_after_ms is None or waited < pool.ends_after_ms
         )
 
     def position(self, caller: Caller) -> int:
@@ -169,79 +120,80 @@ class Board:
         handling_ms = max(1_000, handling_ms + queue.settings.wrapup_ms)
         return position * handling_ms // max(1, self.logged_in[queue_name])
 
-    def _put(self, key: str, row: Member | Caller | None) -> None:
-        if key in self.step.rows:
-            self._unindex(key)
-        self.step.put_row(key, row)
-        if row is not None:
-            self._index(key, row)
+    def _index_queue(self, queue: Queue) -> None:
+        self.queues[queue.settings.name] = queue
+        if queue.settings.number:
+            self.numbers[queue.settings.number] = queue.settings.name
 
-    def _index(self, key: str, row: Member | Caller) -> None:
-        entries = list(
-            self._of_member(key, row) if isinstance(row, Member) else self._of_caller(key, row)
-        )
-        for pool, items, item in entries:
-            insort(items, item)
-            if pool and pool.callers and pool.agents:
-                self.matchable[pool] = None
-        self._entries[key] = entries
+    def _free_number(self, settings: Settings) -> None:
+        """Unless another queue has just taken it over."""
+        if self.numbers.get(settings.number) == settings.name:
+            del self.numbers[settings.number]
 
-    def _unindex(self, key: str) -> None:
-        row = self.step.rows[key]
-        if isinstance(row, Caller):
-            del self.callers[row.visit]
-        else:
-            del self.members[row.presence.agent]
-            if row.presence.state != State.LOGGED_OUT:
-                self.logged_in.subtract(tiers_of(row.presence).keys())
-        for pool, items, item in self._entries.pop(key):
-            del items[bisect_left(items, item)]
-            if pool and not items:
-                self.matchable.pop(pool, None)
+    def _renew_pools(self, queue: str) -> None:
+        for pool in self._pools.pop(queue, ()):
+            self.seating.unseat(pool)
+        for _, visit in self.waiting.get(queue, ()):
+            self._index_caller(_key_of(visit), visit, self.callers[visit])
 
-    def _of_member(self, key: str, member: Member) -> Iterator[tuple[Pool | None, list[Any], Any]]:
-        presence, tiers = member.presence, tiers_of(member.presence)
-        self.members[presence.agent] = member
-        if presence.state != State.LOGGED_OUT:
-            self.logged_in.update(tiers.keys())
-        if member.reserved or presence.free_at is None or presence.profile is None:
-            return
-        if presence.free_at > self.step.now:
-            yield None, self.deadlines, (presence.free_at, key)
-            return
-        for name, tier in tiers.items():
-            for pool in self.pools.get(name, ()):
-                if not pool.lacks(presence):
-                    measure = _measure(self.queues[name].settings.strategy, presence)
-                    yield pool, pool.agents, (tier, measure, presence.profile.order, presence.agent)
+    def _index_member(self, key: str, name: str, member: Member | None) -> None:
+        before = self.members.pop(name, None)
+        self._count_logins(before.presence if before else None, member.presence if member else None)
+        free_at = None
+        if member:
+            self.members[name] = member
+            if member.presence.profile and not member.reserved:
+                free_at = member.presence.free_at
+        is_free = free_at is not None and free_at <= self.step.now
+        self.seating.set_agent(name, member.presence if member and is_free else None)
+        self._set_deadline(key, None if is_free else free_at)
 
-    def _of_caller(self, key: str, caller: Caller) -> Iterator[tuple[Pool | None, list[Any], Any]]:
-        self.callers[caller.visit] = caller
-        yield None, self.waiting.setdefault(caller.queue, []), (caller.rank, caller.visit)
-        if caller.is_leaving:
-            return
+    def _count_logins(self, before: Presence | None, after: Presence | None) -> None:
+        if _membership(before) != _membership(after):
+            self.logged_in.subtract(_logged_into(before))
+            self.logged_in.update(_logged_into(after))
+
+    def _index_caller(self, key: str, visit: Address, caller: Caller | None) -> None:
+        before = self.callers.get(visit)
+        if before and (pool := self._pool_at.pop(visit, None)):
+            self.seating.remove_caller(pool, (before.rank, visit))
+        if before and not (caller and caller.rank == before.rank):
+            waiting = self.waiting[before.queue]
+            del waiting[bisect_left(waiting, (before.rank, visit))], self.callers[visit]
+            if not waiting:
+                del self.waiting[before.queue]
+        if caller:
+            if visit not in self.callers:
+                insort(self.waiting.setdefault(caller.queue, []), (caller.rank, visit))
+            self.callers[visit] = caller
+        self._set_deadline(key, self._pool_in(caller) if caller and not caller.is_leaving else None)
+
+    def _pool_in(self, caller: Caller) -> int | None:
+        """Return when the caller's step or wait ends."""
         pool = self.pool_of(caller)
         if not caller.offered:
-            yield pool, pool.callers, (caller.rank, caller.visit)
+            self._pool_at[caller.visit] = pool
+            self.seating.add_caller(pool, (caller.rank, caller.visit))
         step_end = None if pool.ends_after_ms is None else caller.since + pool.ends_after_ms
-        if deadlines := [each for each in (caller.deadline, step_end) if each is not None]:
-            yield None, self.deadlines, (min(deadlines), key)
+        return min((each for each in (caller.deadline, step_end) if each is not None), default=None)
+
+    def _set_deadline(self, key: str, deadline: int | None) -> None:
+        if (before := self._deadline_of.pop(key, None)) is not None:
+            del self.deadlines[bisect_left(self.deadlines, (before, key))]
+        if deadline is not None:
+            self._deadline_of[key] = deadline
+            insort(self.deadlines, (deadline, key))
 
 
-def _pools(settings: Settings) -> Iterator[Pool]:
-    elapsed = 0
-    for step in settings.steps:
-        if step.duration_ms is None:
-            yield Pool(settings.name, step.skills, None)
-            return
-        elapsed += step.duration_ms
-        yield Pool(settings.name, step.skills, elapsed)
-    yield Pool(settings.name, (), None)
+def _key_of(visit: Address) -> str:
+    return f"caller {visit}"
 
 
-def _measure(strategy: Strategy, presence: Presence) -> int:
-    if strategy == Strategy.MOST_IDLE:
-        return presence.idle_since
-    if strategy == Strategy.FEWEST_CALLS:
-        return presence.calls
-    return presence.talk_ms if strategy == Strategy.LEAST_TALK_TIME else 0
+def _membership(presence: Presence | None) -> object:
+    if presence is None or presence.state == State.LOGGED_OUT:
+        return None
+    return presence.profile and presence.profile.tiers, presence.takes_one_of
+
+
+def _logged_into(presence: Presence | None) -> Iterable[str]:
+    return tiers_of(presence).keys() if presence and presence.state != State.LOGGED_OUT else ()

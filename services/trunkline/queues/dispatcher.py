@@ -27,6 +27,7 @@ from trunkline.protocol.queues import (
     Kind,
     Leave,
     Left,
+    ListFirst,
     ListWaiting,
     MemberCall,
     OfferEnded,
@@ -40,11 +41,15 @@ from trunkline.protocol.refusal import Refusal
 from trunkline.queues import views
 from trunkline.queues.administering import configure, delete
 from trunkline.queues.announcing import ANNOUNCE_EVERY_MS, announce, reordered, tell_place
-from trunkline.queues.board import Board, Caller, Dispatcher, DispatcherState, Member, Row
+from trunkline.queues.board import Board
 from trunkline.queues.overflow import overflow_for, send_away
+from trunkline.queues.rows import Caller, Dispatcher, DispatcherState, Member, Row
 from trunkline.queues.strategies import choose_agents
 
 RETRY_AFTER_FAULT_MS = 1_000
+WORK_PER_BATCH = 20_000
+"""Counted in seats, each of which takes about a microsecond."""
+WORK_OF_A_ROW = 25
 
 
 # Callers.
@@ -160,20 +165,45 @@ def nothing_more(record: Dispatcher, timer: Due, board: Board) -> None:
 
 
 def dispatching(handler: Callable[[Dispatcher, Any, Board], None]) -> Handler:
-    """Deal with what is due, then with the message, and then make every offer that can be made."""
+    """Deal with what is due, then with the message, and then make every offer that can be made.
+
+    Beyond its share of a batch, the rest waits for the next, so that other accounts get a turn.
+    """
 
     def run(record: Dispatcher, message: Any, step: Step) -> None:
         board = Board.of(step)
-        for row in board.take_due():
-            if isinstance(row, Caller) and row.deadline is not None and row.deadline <= step.now:
-                send_away(board, row, Kind.TIMED_OUT)
+        while board.has_due and board.work < WORK_PER_BATCH:
+            _take_due(board)
         handler(record, message, board)
-        board = Board.of(step)
-        while board.matchable:
-            _make_offer(record, board)
+        while (is_unfinished := _has_work(board)) and board.work < WORK_PER_BATCH:
+            _work_a_little(record, board)
+        if is_unfinished and not board.has_deferred:
+            board.has_deferred = True
+            step.defer(Due())
         _set_timers(record, board)
 
     return run
+
+
+def _has_work(board: Board) -> bool:
+    return board.has_due or not board.seating.is_current or bool(board.seating.matchable)
+
+
+def _work_a_little(record: Dispatcher, board: Board) -> None:
+    """An offer is made only from a board that is up to date, so waiting changes no order."""
+    if board.has_due:
+        _take_due(board)
+    elif not board.seating.is_current:
+        board.work += board.seating.catch_up_a_little()
+    else:
+        _make_offer(record, board)
+
+
+def _take_due(board: Board) -> None:
+    row = board.take_due()
+    board.work += WORK_OF_A_ROW
+    if isinstance(row, Caller) and row.deadline is not None and row.deadline <= board.step.now:
+        send_away(board, row, Kind.TIMED_OUT)
 
 
 def recover(record: Dispatcher, message: Message, step: Step) -> None:
@@ -185,7 +215,7 @@ def recover(record: Dispatcher, message: Message, step: Step) -> None:
     elif isinstance(message, Presence):
         presence_changed(record, message, board)
     elif isinstance(message, FromVisit):
-        step.send(message.visit, Leave(Kind.REFUSED))
+        step.send(message.visit, Leave(Kind.REFUSED, is_fault=True))
         caller_left(
             record, Left(message.visit, "", getattr(message, "outcome", Kind.REFUSED)), board
         )
@@ -196,12 +226,13 @@ def recover(record: Dispatcher, message: Message, step: Step) -> None:
 
 
 def _make_offer(record: Dispatcher, board: Board) -> None:
-    pool = min(board.matchable, key=lambda each: each.callers[0])
+    pool = min(board.seating.matchable, key=lambda each: each.callers[0])
     caller, queue = board.callers[pool.callers[0][1]], board.queues[pool.queue]
     record.serial += 1
     record.dice, chance = roll(record.dice, 0, 2**32)
     seats = choose_agents(pool.agents, caller, queue, chance)
     agents = tuple(seat[3] for seat in seats)
+    board.work += len(board.seating.matchable) + WORK_OF_A_ROW * (len(agents) + 2)
     for agent in agents:
         board.put_member(agent, Member(board.members[agent].presence, record.serial, caller.number))
     board.put_caller(caller.visit, replace(caller, offered=agents))
@@ -214,7 +245,7 @@ def _make_offer(record: Dispatcher, board: Board) -> None:
 def _set_timers(record: Dispatcher, board: Board) -> None:
     """One timer serves every deadline, and moves only to an earlier one, so none pile up."""
     step, running = board.step, dict(record.timers)
-    if board.deadlines and board.deadlines[0][0] < running.get(Due.__name__, 2**63):
+    if board.deadlines and step.now < board.deadlines[0][0] < running.get(Due.__name__, 2**63):
         step.set_timer(record, Due, board.deadlines[0][0] - step.now)
     if record.unannounced and Announce.__name__ not in running:
         step.set_timer(record, Announce, ANNOUNCE_EVERY_MS)
@@ -249,6 +280,7 @@ _HANDLERS: dict[Any, Callable[[Dispatcher, Any, Board], None]] = {
     Delete: delete,
     Describe: views.describe,
     ListWaiting: views.list_waiting,
+    ListFirst: views.list_first,
     Explain: views.explain,
     Due: nothing_more,
     Announce: announce,

@@ -3,7 +3,8 @@
 from msgspec.structs import replace
 
 from trunkline.protocol.queues import Kind, Leave
-from trunkline.queues.board import Board, Caller
+from trunkline.queues.board import Board
+from trunkline.queues.rows import Caller
 
 
 def send_away(board: Board, caller: Caller, outcome: Kind) -> None:

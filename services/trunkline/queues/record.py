@@ -79,7 +79,8 @@ def leave(visit: Visit, message: Leave, step: Step) -> State:
         overflow, routing = line_address(visit.account, message.overflow), _sent_on(visit, message)
         step.send(visit.peer, Redirect(visit.call_id, overflow, message.overflow, routing))
     elif visit.peer:
-        step.send(visit.peer, Refused(visit.call_id, _CAUSES[message.outcome]))
+        cause = Cause.SWITCH_FAULT if message.is_fault else _CAUSES[message.outcome]
+        step.send(visit.peer, Refused(visit.call_id, cause))
     return end(visit, message.outcome or Kind.REFUSED, step)
 
 

@@ -15,32 +15,50 @@ from trunkline.protocol.queues import (
     Delete,
     Describe,
     Explain,
+    ListFirst,
     ListWaiting,
     Reply,
     Request,
 )
+from trunkline.protocol.settings.queue import to_settings
 from trunkline.queues import wire
-from trunkline.rpc.servicing import Context, Int64, decode_token, encode_token, page_size
+from trunkline.rpc.servicing import (
+    MAX_PAGE_SIZE,
+    Context,
+    Int64,
+    decode_token,
+    encode_token,
+    page_size,
+    unhurried,
+)
 from trunkline.runtime.host import Host
-from trunkline.runtime.watching import watch_events
+from trunkline.runtime.watching import Watches
 from trunkline.v1 import queues_pb2 as pb
 
 
 class QueuesServicer:
     def __init__(self, host: Host) -> None:
         self._host = host
+        self._watches = Watches(host)
 
     async def ConfigureQueues(
         self, request: pb.ConfigureQueuesRequest, context: Context
     ) -> pb.ConfigureQueuesResponse:
         names.check_batch(len(request.queues), "queues", names.MAX_QUEUES)
-        queues = tuple(map(wire.to_settings, request.queues))
-        names.check_distinct((each.name for each in queues), "queue")
+        names.check_batch(len(request.delete_queues), "queues to delete", names.MAX_QUEUES)
+        queues = tuple(await unhurried(to_settings, request.queues))
+        deleted = tuple(names.name(each, "delete_queues") for each in request.delete_queues)
+        names.check_distinct([*(each.name for each in queues), *deleted], "queue")
         reply = await self._ask(
-            request, lambda client: Configure(client, queues, request.validate_only)
+            request, lambda client: Configure(client, queues, request.validate_only, deleted)
         )
-        counts = Counter(f"{change}_count" for change in reply.changes)
-        return pb.ConfigureQueuesResponse(**counts)
+        counts = Counter(reply.changes)
+        return pb.ConfigureQueuesResponse(
+            created_count=counts["created"],
+            updated_count=counts["updated"],
+            unchanged_count=counts["unchanged"],
+            deleted_count=counts["deleted"],
+        )
 
     async def GetQueue(self, request: pb.GetQueueRequest, context: Context) -> pb.Queue:
         name = names.name(request.queue, "queue")
@@ -52,10 +70,16 @@ class QueuesServicer:
     ) -> pb.ListQueuesResponse:
         size = page_size(request.page_size)
         after = request.page_token and decode_token(request.page_token, str, "page_token")
-        described = map(wire.to_queue, (await self._ask(request, Describe)).queues)
-        rest = sorted((each for each in described if each.name > after), key=lambda each: each.name)
-        last = rest[size - 1].name if len(rest) > size else None
-        return pb.ListQueuesResponse(queues=rest[:size], next_page_token=encode_token(last))
+        count = size if request.busiest else size + 1
+        reply = await self._ask(
+            request, lambda client: Describe(client, "", after, count, request.busiest)
+        )
+        last = reply.queues[size - 1].settings.name if len(reply.queues) > size else None
+        return pb.ListQueuesResponse(
+            queues=await unhurried(wire.to_queue, reply.queues[:size]),
+            next_page_token=encode_token(last),
+            total_size=reply.queue_count,
+        )
 
     async def DeleteQueue(self, request: pb.DeleteQueueRequest, context: Context) -> Empty:
         name = names.name(request.queue, "queue")
@@ -72,8 +96,19 @@ class QueuesServicer:
         reply = await self._ask(request, lambda client: ListWaiting(client, name, size + 1, after))
         token = encode_token(reply.visits[size - 1].rank if len(reply.visits) > size else None)
         return pb.ListVisitsResponse(
-            visits=map(wire.to_visit, reply.visits[:size]), next_page_token=token
+            visits=await unhurried(wire.to_visit, reply.visits[:size]), next_page_token=token
         )
+
+    async def ListFirstVisits(
+        self, request: pb.ListFirstVisitsRequest, context: Context
+    ) -> pb.ListFirstVisitsResponse:
+        count = request.count or 1
+        if count < 0:
+            raise names.InvalidInputError(f"count is {count}: it may not be negative")
+        names.check_batch(len(request.queues) * count, "visits to list", MAX_PAGE_SIZE)
+        queues = tuple(names.name(each, "queue") for each in request.queues)
+        reply = await self._ask(request, lambda client: ListFirst(client, queues, count))
+        return pb.ListFirstVisitsResponse(visits=await unhurried(wire.to_visit, reply.visits))
 
     async def ExplainWait(
         self, request: pb.ExplainWaitRequest, context: Context
@@ -87,7 +122,7 @@ class QueuesServicer:
 
     async def WatchQueueEvents(self, request: pb.WatchQueueEventsRequest, context: Context) -> None:
         response = pb.WatchQueueEventsResponse
-        await watch_events(self._host.reader, request, context, response, wire.add_event)
+        await self._watches.serve(request, context, response, wire.add_event)
 
     async def _ask(
         self, request: Any, message: Callable[[str], Request], may_fail: bool = False

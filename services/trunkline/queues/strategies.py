@@ -3,8 +3,9 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
-from trunkline.protocol.queues import Strategy
-from trunkline.queues.board import Caller, Queue, Seat
+from trunkline.protocol.settings.queue import Strategy
+from trunkline.queues.rows import Caller, Queue
+from trunkline.queues.seating import Seat
 
 
 def choose_agents(seats: list[Seat], caller: Caller, queue: Queue, dice: int) -> list[Seat]:

@@ -6,7 +6,8 @@ from collections import defaultdict
 
 from trunkline.machine import Step
 from trunkline.protocol.queues import OUTCOMES, Kind, QueueEvent, QueueView
-from trunkline.queues.board import Board, Dispatcher
+from trunkline.queues.board import Board
+from trunkline.queues.rows import Dispatcher
 from trunkline.queues.views import queue_view
 from trunkline.runtime.batch import Outcome
 from trunkline.runtime.host import Host

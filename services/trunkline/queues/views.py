@@ -1,15 +1,26 @@
 """The dispatcher's answers to questions. They change nothing."""
 
 from bisect import bisect_left
+from heapq import nsmallest
 from math import ceil
 
 from trunkline.base.names import quoted
 from trunkline.base.reasons import Reason
 from trunkline.machine import Record
 from trunkline.protocol.agents import State
-from trunkline.protocol.queues import Describe, Explain, ListWaiting, QueueView, Reply, VisitView
+from trunkline.protocol.queues import (
+    Describe,
+    Explain,
+    ListFirst,
+    ListWaiting,
+    QueueView,
+    Reply,
+    VisitView,
+)
 from trunkline.protocol.refusal import Refusal
-from trunkline.queues.board import Board, Caller, Member, tiers_of
+from trunkline.queues.board import Board
+from trunkline.queues.rows import Caller, Member
+from trunkline.queues.seating import tiers_of
 
 MAX_REASON_LENGTH = 300
 """So that the reasons of thousands of agents fit in one gRPC message."""
@@ -32,11 +43,26 @@ def describe(record: Record, request: Describe, board: Board) -> None:
     if request.queue and request.queue not in board.queues:
         board.step.tell(request.client, no_such_queue(request.queue))
         return
-    wanted = [request.queue] if request.queue else sorted(board.queues)
-    board.step.tell(
-        request.client,
-        Reply(queues=tuple(queue_view(board, each, board.step.now) for each in wanted)),
+    if request.queue:
+        wanted = [request.queue]
+    elif request.busiest:
+        wanted = nsmallest(
+            request.count, board.queues, lambda name: (-len(board.waiting.get(name, ())), name)
+        )
+    else:
+        wanted = sorted(name for name in board.queues if name > request.after)[: request.count]
+    shown = tuple(queue_view(board, each, board.step.now) for each in wanted)
+    board.step.tell(request.client, Reply(queues=shown, queue_count=len(board.queues)))
+
+
+def list_first(record: Record, request: ListFirst, board: Board) -> None:
+    visits = (
+        _visit_view(board, board.callers[visit])
+        for queue in request.queues
+        if queue in board.queues
+        for _, visit in board.waiting.get(queue, [])[: request.count]
     )
+    board.step.tell(request.client, Reply(visits=tuple(visits)))
 
 
 def list_waiting(record: Record, request: ListWaiting, board: Board) -> None:
@@ -88,7 +114,8 @@ def _reason(board: Board, caller: Caller, member: Member) -> str:
         reasons.append(_STATES.get(presence.state, _STATES[State.RINGING]))
     elif presence.free_at and presence.free_at > now:
         reasons.append(f"missed a call, and is not rung{_more(presence.free_at, now)}")
-    if lacking := ", ".join(f"{skill}: {level}" for skill, level in pool.lacks(presence)):
+    skills = dict(presence.profile.skills) if presence.profile else {}
+    if lacking := ", ".join(f"{skill}: {level}" for skill, level in pool.lacks(skills)):
         step_end = None if pool.ends_after_ms is None else caller.since + pool.ends_after_ms
         reasons.append(f"lacks {lacking}{_more(step_end, now)}")
     return "; ".join(reasons)[:MAX_REASON_LENGTH] or "free, while another agent is rung"

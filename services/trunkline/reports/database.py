@@ -20,6 +20,7 @@ TIMEOUT_S = 30
 """Of a query, or of one batch of events."""
 
 _MIGRATION_LOCK = 0x7472756E6B
+_VERSION = sa.text("SELECT version_num FROM schema_version")
 _POSTGRES = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 15_000}
 _FORMS = "the database must be a file's path, or postgresql://USER:PASSWORD@HOST[:PORT]/NAME"
 
@@ -31,6 +32,7 @@ class Database:
         url = _url(given)
         self.name = url.set(query={}).render_as_string() if url.drivername != "sqlite" else given
         self.is_migrated = False
+        self._version: str | None = None
         self._is_sqlite = url.drivername == "sqlite"
         options = {"timeout": 5, "isolation_level": None} if self._is_sqlite else _POSTGRES
         try:
@@ -61,9 +63,8 @@ class Database:
             try:
                 alembic.command.upgrade(config, "head")
             except CommandError:
-                raise InvalidInputError(
-                    f"{self.name} was written by a newer version of Trunkline: upgrade this one"
-                ) from None
+                raise self._too_new() from None
+            self._version = connection.scalar(_VERSION)
         self.is_migrated = True
 
     @contextmanager
@@ -71,7 +72,21 @@ class Database:
         if not self.is_migrated:
             raise RefusedError(Reason.DATABASE_UNAVAILABLE, f"{self.name} has not been reached yet")
         with self._transaction(writes, TIMEOUT_S) as connection:
+            if writes:
+                self._check_version(connection)
             yield connection
+
+    def _check_version(self, connection: sa.Connection) -> None:
+        """A later version may migrate at any time, and we may write nothing after that."""
+        if not self._is_sqlite:
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock_shared(_MIGRATION_LOCK)))
+        if connection.scalar(_VERSION) != self._version:
+            raise self._too_new()
+
+    def _too_new(self) -> InvalidInputError:
+        return InvalidInputError(
+            f"{self.name} was written by a newer version of Trunkline: upgrade this one"
+        )
 
     @contextmanager
     def _transaction(self, writes: bool, timeout_s: int) -> Iterator[sa.Connection]:

@@ -13,8 +13,8 @@ from trunkline.reports.recorder import Recorder
 from trunkline.reports.retention import prune
 from trunkline.reports.servicer import ReportsServicer
 from trunkline.rpc.serving import Server
-from trunkline.store.interface import StoreUnavailableError
-from trunkline.store.redis_store import check_store
+from trunkline.store.formats import Succession
+from trunkline.store.interface import AwaitingUpgradeError, StoreUnavailableError
 from trunkline.store.settings import StoreSettings
 from trunkline.telemetry.metrics import Metrics
 from trunkline.v1 import reports_pb2
@@ -41,6 +41,7 @@ async def serve(server: Server, store: StoreSettings, settings: ReportsSettings)
     keeper = _Keeper(database, store.url, settings, server.metrics)
     # It stays ready through an outage of the database, so that clients are told the cause.
     await server.run_job(keeper.run, is_ready=lambda: database.is_migrated)
+    keeper.succession.close()
     database.close()
 
 
@@ -51,7 +52,7 @@ class _Keeper:
         self, database: Database, store_url: str, settings: ReportsSettings, metrics: Metrics
     ) -> None:
         self._database = database
-        self._store_url = store_url
+        self.succession = Succession(store_url, "reports")
         self._settings = settings
         lost = metrics.counter("history_lost_entries", "Entries of events trimmed unread.")
         self._recorder = Recorder(database, store_url, settings.backlog_bytes, lost.inc)
@@ -69,14 +70,18 @@ class _Keeper:
                 is_behind = await asyncio.to_thread(self._work)
             except (RefusedError, StoreUnavailableError) as error:
                 trouble = error
-            if bool(trouble) != bool(self._trouble):
+            awaits_others = isinstance(trouble, AwaitingUpgradeError) and str(trouble) != str(
+                self._trouble
+            )
+            if awaits_others or bool(trouble) != bool(self._trouble):
                 log.warning("not recording: %s" if trouble else "recording again%s", trouble or "")
             self._trouble = trouble
             await asyncio.sleep(0 if is_behind else INTERVAL_S)
 
     def _work(self) -> bool:
         if not self._database.is_migrated:
-            check_store(self._store_url)
+            # The earlier version must be able to go on with its tables until the store is upgraded.
+            self.succession.enter()
             self._recorder.hold()
             self._database.migrate()
         is_behind = self._recorder.record()

@@ -58,7 +58,7 @@ supervisions = _table(
 gaps = _table("gaps", "stream", _whole("start_ms"), _whole("end_ms"), _whole("entries"))
 """Each stretch of a stream that was trimmed before it was read."""
 places = Table(
-    "places",
+    "stream_places",
     metadata,
     Column("stream", Text, primary_key=True),
     *map(_whole, ("position", "time", "newest_time")),

@@ -6,7 +6,7 @@ import grpc
 
 from trunkline.rpc.tls import Tls
 
-MAX_CONCURRENT_RPCS = 20_000
+MAX_CONCURRENT_RPCS = 40_000
 MAX_MESSAGE_BYTES = 8 * 1024 * 1024
 STATUS_TRAILER = "grpc-status-details-bin"
 

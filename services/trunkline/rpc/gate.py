@@ -11,13 +11,17 @@ from google.protobuf.message_factory import GetMessageClass
 
 from trunkline.base.names import InvalidInputError
 from trunkline.base.reasons import Reason, RefusedError
+from trunkline.base.shares import Shares
 from trunkline.rpc.access import rules, tokens
 from trunkline.rpc.access.grants import OPERATOR, Grant
+from trunkline.rpc.channels import MAX_CONCURRENT_RPCS
 from trunkline.rpc.reloading import Reloading
 from trunkline.rpc.servicing import Context, abort
 from trunkline.rpc.settings import ServerSettings
 from trunkline.store.interface import StoreUnavailableError
 from trunkline.telemetry.metrics import Metrics
+
+WATCHES_EACH, MAX_WATCHES = 100, 2_000
 
 Method = Callable[..., Awaitable[Any]]
 """Takes the request and the context. One that takes a stream also gets the grant, to check it."""
@@ -31,11 +35,15 @@ class Gate:
         self.grants = Reloading([path or ""], lambda: (tokens.read(path) if path else {}) | admin)
         self._streams: dict[asyncio.Timeout, tuple[str, Grant]] = {}
         self._rpcs = metrics.counter("rpcs", "RPCs that have ended.", "method", "code")
+        self._in_progress = Shares(
+            "RPCs in progress", MAX_CONCURRENT_RPCS // 2, MAX_CONCURRENT_RPCS
+        )
 
     def handler(
         self, service: ServiceDescriptor, find: Callable[[MethodDescriptor], Method]
     ) -> grpc.GenericRpcHandler:
-        handlers = {each.name: self._guarded(each, find(each)) for each in service.methods}
+        watches = Shares(f"watches of {service.name}", WATCHES_EACH, MAX_WATCHES)
+        handlers = {each.name: self._guarded(each, find(each), watches) for each in service.methods}
         return grpc.method_handlers_generic_handler(service.full_name, handlers)
 
     def end_revoked_streams(self) -> None:
@@ -43,12 +51,12 @@ class Gate:
             if self.grants.value.get(digest) != grant and not stream.expired():
                 stream.reschedule(0)
 
-    def _guarded(self, method: MethodDescriptor, serve: Method) -> Any:
+    def _guarded(self, method: MethodDescriptor, serve: Method, watches: Shares) -> Any:
         name, request_type = method.name, GetMessageClass(method.input_type)
         if name not in rules.NEEDS:
             raise LookupError(f"{method.full_name} has no access rule")
 
-        async def checked(received: Any, context: Context, grant: Grant) -> Any:
+        async def checked(received: Any, context: Context, digest: str, grant: Grant) -> Any:
             rules.check_method(grant, name)
             if method.server_streaming:
                 # Otherwise an abort that interrupts the first write would send it again, and fail.
@@ -57,16 +65,20 @@ class Gate:
                 return await serve(_each_parsed(request_type, received), context, grant)
             request = _parsed(request_type, received)
             rules.check_request(grant, name, request)
-            return await serve(request, context)
+            if not method.server_streaming:
+                return await serve(request, context)
+            with watches.holding(digest, request.account):
+                return await serve(request, context)
 
         async def handle(received: Any, context: Context) -> Any:
             code = grpc.StatusCode.UNKNOWN
             try:
                 digest, grant = self._authenticate(context)
-                work = checked(received, context, grant)
-                response = await (
-                    self._until_revoked(digest, grant, work) if method.server_streaming else work
-                )
+                with self._in_progress.holding(digest, grant.account):
+                    work = checked(received, context, digest, grant)
+                    if method.server_streaming:
+                        work = self._until_revoked(digest, grant, work)
+                    response = await work
                 code = grpc.StatusCode.OK
                 return response
             except (InvalidInputError, StoreUnavailableError, RefusedError) as error:

@@ -1,7 +1,10 @@
 """What all servicers share: statuses, pages and tokens."""
 
+import asyncio
 import base64
 import functools
+import time
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, NoReturn, TypeVar
 
 import grpc
@@ -14,10 +17,12 @@ from trunkline.rpc.channels import STATUS_TRAILER
 
 DEFAULT_PAGE_SIZE = 100
 MAX_PAGE_SIZE = 1_000
+_SLICE_S = 0.001
 
 Context = grpc.aio.ServicerContext[Any, Any]
 Int64 = Annotated[int, msgspec.Meta(gt=-(2**62), lt=2**62)]
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 @functools.cache
@@ -30,6 +35,17 @@ async def abort(context: Context, reason: Reason, message: str) -> NoReturn:
     status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain="trunkline"))
     trailers = ((STATUS_TRAILER, status.SerializeToString()),)
     await context.abort(grpc.StatusCode[reason.status], message, trailers)
+
+
+async def unhurried(convert: Callable[[T], U], items: Iterable[T]) -> list[U]:
+    """As `map`, but with pauses, so that a large request holds up nobody's calls."""
+    results, pause_at = [], time.monotonic() + _SLICE_S
+    for item in items:
+        results.append(convert(item))
+        if time.monotonic() > pause_at:
+            await asyncio.sleep(0)
+            pause_at = time.monotonic() + _SLICE_S
+    return results
 
 
 def page_size(requested: int) -> int:

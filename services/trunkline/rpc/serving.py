@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import signal
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 
 import grpc
@@ -15,7 +15,7 @@ from trunkline.base import listening
 from trunkline.rpc.certificates import Certificates
 from trunkline.rpc.channels import MAX_CONCURRENT_RPCS, SERVER_OPTIONS
 from trunkline.rpc.forwarding import Forwarder
-from trunkline.rpc.gate import Gate
+from trunkline.rpc.gate import Gate, Method
 from trunkline.rpc.health import Health
 from trunkline.rpc.settings import ServerSettings
 from trunkline.telemetry.metrics import Metrics
@@ -36,13 +36,15 @@ class Server:
         self._handlers: list[grpc.GenericRpcHandler] = []
         self._own: list[str] = []
         self._forwarded: dict[str, Forwarder] = {}
-        self._is_draining = False
+        self._is_draining = self._was_ready = False
 
-    def add(self, api: FileDescriptor, servicer: object) -> None:
-        """Serve the one service of a proto file, with the servicer's methods of the same names."""
+    def add(self, api: FileDescriptor, servicer: object, verbs: Mapping[str, Method] = {}) -> None:
+        """Serve a proto file's one service, with the `verbs` or methods of the same names."""
         service = _service_of(api)
         self._own.append(service.full_name)
-        self._handlers.append(self._gate.handler(service, lambda m: getattr(servicer, m.name)))
+        self._handlers.append(
+            self._gate.handler(service, lambda m: verbs.get(m.name) or getattr(servicer, m.name))
+        )
 
     def forward(self, api: FileDescriptor, target: str) -> None:
         service = _service_of(api)
@@ -54,7 +56,12 @@ class Server:
     async def serving(
         self, is_ready: Callable[[], bool], is_alive: Callable[[], bool] = lambda: True
     ) -> AsyncIterator[grpc.aio.Server]:
-        checks = Health(self._own, lambda: is_ready() and not self._is_draining, is_alive)
+        def takes_requests() -> bool:
+            takes = is_ready() and not self._is_draining
+            self._was_ready |= takes
+            return takes
+
+        checks = Health(self._own, takes_requests, is_alive)
         await checks.update()
         files = (self._gate.grants, self._certificates.files)
         self.metrics.gauge("ready", "1 while the process can do its work.").set_function(is_ready)
@@ -100,8 +107,10 @@ class Server:
             asyncio.get_running_loop().add_signal_handler(number, signalled.set)
         await signalled.wait()
         self._is_draining = True
-        log.info("stopping in %g s", self._settings.drain_ms / 1_000)
-        await asyncio.sleep(self._settings.drain_ms / 1_000)
+        # One that has only waited for an upgrade stops at once, so that it cannot set one off.
+        drain_s = self._settings.drain_ms / 1_000 if self._was_ready else 0
+        log.info("stopping in %g s", drain_s)
+        await asyncio.sleep(drain_s)
 
     def _api_server(self) -> grpc.aio.Server:
         listen = self._settings.listen

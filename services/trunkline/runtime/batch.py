@@ -10,6 +10,7 @@ from msgspec import DecodeError, Raw, msgpack
 from trunkline.machine import EDGE, Address, ClientLost, Message, Step
 from trunkline.machine.addresses import service_of
 from trunkline.machine.effects import (
+    Defer,
     Effect,
     Fault,
     Publish,
@@ -151,7 +152,11 @@ class Batch:
             commit.messages += ((service, partition, _encode(part)) for part in _parts(messages))
         for replica, notifications in self._mail.items():
             commit.mail += ((replica, _encode(part)) for part in _parts(notifications))
-        commit.events += (_encode((self._step.now, part)) for part in _parts(self._events))
+        for events in _parts(self._events):
+            accounts = (
+                {each.account for each in events} if self._memory.service.indexes_events else ()
+            )
+            commit.events.append((_encode((self._step.now, events)), sorted(accounts)))
 
     def _deliver_queue(self) -> None:
         queue, step = self._queue, self._step
@@ -198,6 +203,9 @@ class Batch:
             self.outcome.spans.append(effect)
         elif isinstance(effect, PutRow):
             put(self.commit, cell.partition, row_key(cell.address, effect.key), effect.row)
+        elif isinstance(effect, Defer):
+            inbox = self._memory.service.name, cell.partition
+            self._outgoing[inbox].append((cell.address, effect.message))
         elif isinstance(effect, Fault):
             message = effect.message
             ids = (getattr(message, each, "") for each in ("call_id", "traceparent"))

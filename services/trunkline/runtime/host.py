@@ -18,7 +18,7 @@ from trunkline.runtime.reader import Reader
 from trunkline.runtime.replica import Replica
 from trunkline.runtime.retirement import retire
 from trunkline.runtime.service import Service
-from trunkline.store.interface import FencedError, StoreUnavailableError
+from trunkline.store.interface import AwaitingUpgradeError, FencedError, StoreUnavailableError
 from trunkline.store.redis_store import RedisStore
 from trunkline.telemetry.logs import about
 from trunkline.telemetry.tracing import Tracing
@@ -61,10 +61,13 @@ class Host:
         self._replica = self._new_replica()
         self._stopping = asyncio.Event()
 
-    def connect(self, listener: Listener) -> str:
-        """Return the name by which machines can tell this listener."""
+    def check_serving(self) -> None:
         if self.trouble:
             raise RefusedError(self.trouble.reason, str(self.trouble))
+
+    def connect(self, listener: Listener) -> str:
+        """Return the name by which machines can tell this listener."""
+        self.check_serving()
         return self.clients.add(self._replica.token, listener)
 
     def disconnect(self, client: str) -> bool:
@@ -195,6 +198,12 @@ class Host:
             self.clients.disconnect_all(self.trouble)
             self._pacer.silence_doorbell()
             self._replica = self._new_replica()
+        elif isinstance(error, AwaitingUpgradeError):
+            trouble = _unavailable(self.service, f"is {error}")
+            if str(trouble) != str(self.trouble):
+                log.warning("%s", error)
+            self.trouble = trouble
+            await asyncio.sleep(RETRY_S)
         else:
             if not self.trouble or self.trouble.reason != Reason.STORE_UNAVAILABLE:
                 log.warning("%s", error)

@@ -34,6 +34,9 @@ def save(touched: Iterable[Cell], memory: Memory, commit: Commit, now: int) -> N
             changed[cell.partition].append(cell)
         if before is None or after is None or machine not in journaled:
             put(commit, cell.partition, cell.address, after)
+        if machine.listed_under and (before is None or after is None):
+            listed = commit.listings.setdefault(machine.listed_under(cell.record), {})
+            listed[cell.address] = after is not None
         if machine.listings:
             old = set() if before is None else set(machine.listings(before))
             new = set() if after is None else set(machine.listings(after))

@@ -20,8 +20,13 @@ class Service:
         notifications: Iterable[type[Message]],
         events: Iterable[type[Message]],
         journaled: Iterable[Machine[Any]] = (),
+        indexes_events: bool = False,
     ) -> None:
-        """`journaled` machines are cheaper to change, but cannot be read with `Reader.get`."""
+        """`journaled` machines are cheaper to change, but cannot be read with `Reader.get`.
+
+        If it `indexes_events`, `Reader.recent_events` can list an account's.
+        """
+        self.indexes_events = indexes_events
         self.journaled = frozenset(journaled)
         self.name = name
         self.machines = {machine.kind: machine for machine in machines}

@@ -1,33 +1,36 @@
-"""A script's phone actions, as the fields of the API's `Action`."""
+"""What a script's actions ask of phones and agents."""
 
 from typing import Any
 
-from trunkline.scenario.script import Command
-from trunkline.v1.phones_pb2 import Action, Line
+from trunkline.protocol.verbs.agents import AGENT_VERBS, AgentVerb
+from trunkline.protocol.verbs.calls import CALL_VERBS, CallVerb
+from trunkline.protocol.verbs.verb import TEXT, Parameter, Values, usage
+from trunkline.v1.phones_pb2 import Line
 
-PHONE_VERBS = {
-    "plug": Action.ATTACH,
-    "unplug": Action.DETACH,
-    "dial": Action.DIAL,
-    "answer": Action.ANSWER,
-    "reject": Action.REJECT,
-    "hangup": Action.HANG_UP,
-    "press": Action.PRESS,
-    "transfer": Action.TRANSFER,
-}
+AGENT_ACTIONS = {verb.scenario_word or word: verb for word, verb in AGENT_VERBS.items()}
 
 
-def lacks_a_call(command: Command, line: Line) -> bool:
-    needs_call = command.verb not in ("plug", "unplug", "dial")
-    return needs_call and line.state in (Line.IDLE, Line.DISCONNECTED)
+def forms() -> dict[str, str]:
+    """What follows each verb of the tables in a script."""
+    return {
+        **{word: f"AGENT {usage(_scripted(v))}".strip() for word, v in AGENT_ACTIONS.items()},
+        **{word: f"PHONE {usage(_scripted(v))}".strip() for word, v in CALL_VERBS.items()},
+    }
 
 
-def action_fields(command: Command, line: Line, request_id: str) -> dict[str, Any]:
-    """`line` is what the phone knew as the script's line began."""
-    number, *rest = command.arguments
-    fields = {"kind": PHONE_VERBS[command.verb], "number": number}
-    if command.verb == "dial":
-        return fields | {"callee": rest[0], "request_id": request_id, **dict(rest[1:])}
-    if command.verb in ("press", "transfer"):
-        fields["key" if command.verb == "press" else "callee"] = rest[0]
-    return fields | {"call_id": line.call_id}
+def values_for(verb: AgentVerb[Any] | CallVerb, arguments: list[Any]) -> Values:
+    return {each.name: value for each, value in zip(_scripted(verb), arguments, strict=False)}
+
+
+def priority_in(dialled: list[Any]) -> int:
+    """Of the words that follow `dial PHONE`."""
+    return int(dict(dialled[1:]).get("priority", 0))
+
+
+def lacks_a_call(verb: str, line: Line) -> bool:
+    return verb in CALL_VERBS and line.state in (Line.IDLE, Line.DISCONNECTED)
+
+
+def _scripted(verb: AgentVerb[Any] | CallVerb) -> list[Parameter[Any, Any]]:
+    """A script's arguments are single words, so it leaves out optional free text."""
+    return [each for each in verb.parameters if not (each.form is TEXT and each.flag)]

@@ -2,12 +2,14 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
 from trunkline.client import Agent, Client, Line, Phone, TrunklineError
-from trunkline.scenario.actions import PHONE_VERBS, lacks_a_call
+from trunkline.client.verbs import act_as_agent, act_on_call
+from trunkline.protocol.verbs.calls import CALL_VERBS
+from trunkline.scenario.actions import AGENT_ACTIONS, lacks_a_call, priority_in, values_for
 from trunkline.scenario.expectations import ScenarioError, mismatch
 from trunkline.scenario.script import Command, Scenario, ScriptLine
 from trunkline.v1.queues_pb2 import QueueStats
@@ -81,33 +83,24 @@ class _LiveSystem:
 
     def _lacks_a_call(self, command: Command) -> bool:
         verb, subject = command.verb, command.arguments[0]
-        return verb in PHONE_VERBS and lacks_a_call(command, self.phones[subject].line)
+        return verb in CALL_VERBS and lacks_a_call(verb, self.phones[subject].line)
 
     def _action(self, command: Command) -> Awaitable[Any]:
-        (subject, *rest), agents = command.arguments, self._client.agents
-        phone: Any = self.phones[subject] if command.verb in PHONE_VERBS else None
-        call_id = phone and phone.line.call_id
-        actions = {
-            "login": lambda: agents.log_in(subject),
-            "logout": lambda: agents.log_out(subject),
-            "pause": lambda: agents.pause(subject, duration=sum(rest) / 1_000),
-            "resume": lambda: agents.resume(subject),
-            "end-wrapup": lambda: agents.end_wrapup(subject),
-            "take": lambda: agents.take_next_caller(subject, *rest),
-            "set queue": lambda: self._client.queues.configure([subject]),
-            "set agent": lambda: agents.configure([subject]),
+        word, (subject, *rest), client = command.verb, command.arguments, self._client
+        if asked := AGENT_ACTIONS.get(word):
+            return act_as_agent(client, subject, asked, values_for(asked, rest))
+        if verb := CALL_VERBS.get(word):
+            phone = self.phones[subject]
+            return act_on_call(phone, verb, values_for(verb, rest), phone.line.call_id)
+        actions: dict[str, Callable[[], Awaitable[Any]]] = {
+            "set queue": lambda: client.queues.configure([subject]),
+            "set agent": lambda: client.agents.configure([subject]),
             "wait": lambda: asyncio.sleep(subject / 1_000),
             "plug": lambda: self._plug(subject),
-            "unplug": lambda: phone.detach(),
-            "dial": lambda: phone.dial(rest[0], **dict(rest[1:])),
-            "answer": lambda: phone.answer(call_id),
-            "reject": lambda: phone.reject(call_id),
-            "hangup": lambda: phone.hang_up(call_id),
-            "press": lambda: phone.press(*rest, call_id),
-            "transfer": lambda: phone.transfer(*rest, call_id),
+            "unplug": lambda: self.phones[subject].detach(),
+            "dial": lambda: self.phones[subject].dial(rest[0], priority=priority_in(rest)),
         }
-        action: Awaitable[Any] = actions[command.verb]()  # type: ignore[no-untyped-call]
-        return action
+        return actions[word]()
 
     async def _plug(self, number: str) -> None:
         self.phones[number] = await self._client.phone(number)

@@ -7,16 +7,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from trunkline import configuration
-from trunkline.base import durations, names
+from trunkline.base import durations, names, yaml_document
 from trunkline.base import yaml_nodes as nodes
 from trunkline.base.names import InvalidInputError, quoted
-from trunkline.configuration import AGENT_KEYS, QUEUE_KEYS, Configuration
+from trunkline.configuration import reading
+from trunkline.configuration.reading import Configuration
+from trunkline.protocol.settings.agent import AGENT_SETTINGS, to_profile
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS, to_settings
+from trunkline.protocol.verbs.verb import LEVEL
+from trunkline.scenario import actions
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.phones_pb2 import Line
 
+MAX_LINES, MAX_LINE_LENGTH = 100_000, 100_000
 SERVICES = ("phones", "queues", "agents", "timers")
 STATS = ("answered", "abandoned", "timed_out", "exited", "refused", "waiting", "misses")
 PHONE_STATES = [name.lower() for name, value in Line.State.items() if value]
@@ -24,18 +27,8 @@ AGENT_STATES = [name.lower() for name, value in Agent.State.items() if value]
 
 # What follows each verb. A word in brackets is optional, and "..." takes the rest of the line.
 FORMS = {
-    "login": "AGENT",
-    "logout": "AGENT",
-    "pause": "AGENT [DURATION]",
-    "resume": "AGENT",
-    "end-wrapup": "AGENT",
-    "take": "AGENT QUEUE",
+    **actions.forms(),
     "dial": "PHONE NUMBER [priority=N]",
-    "answer": "PHONE",
-    "reject": "PHONE",
-    "hangup": "PHONE",
-    "press": "PHONE KEY",
-    "transfer": "PHONE NUMBER",
     "unplug": "PHONE",
     "plug": "PHONE",
     "set queue": "QUEUE KEY=VALUE...",
@@ -73,16 +66,22 @@ class Scenario:
 
 
 def read(path: Path) -> Scenario:
-    config = configuration.read(path)
+    config = reading.read(path)
     config.check_queues_exist(())
     script = config.script
-    if not isinstance(script, yaml.ScalarNode) or not script.value.strip() or script.style == ">":
-        where = f"{path}:{script.start_mark.line + 1}" if script else path
+    if not isinstance(script, nodes.Scalar) or not script.value.strip() or script.style == ">":
+        where = f"{path}:{script.line}" if script else path
         raise InvalidInputError(f"{where}: a scenario needs `script: |`, with its lines below that")
     scenario = Scenario(config, phones=dict.fromkeys(each.phone for each in config.agents.values()))
     reader = _Reader(scenario)
-    first = script.start_mark.line + (2 if script.style == "|" else 1)
+    if script.value.count("\n") > MAX_LINES:
+        raise InvalidInputError(f"{path}:{script.line}: a script may have {MAX_LINES:,} lines")
+    first = script.line + (script.style == "|")
     for number, raw in enumerate(script.value.split("\n"), first):
+        if len(raw) > MAX_LINE_LENGTH:
+            raise InvalidInputError(
+                f"{path}:{number}: a line may have {MAX_LINE_LENGTH:,} characters"
+            )
         if (text := " ".join(raw.split())) and not text.startswith("#"):
             try:
                 scenario.lines.append(reader.line(number, text))
@@ -137,6 +136,8 @@ class _Reader:
             self._phones[names.number(word)] = None
         if kind in ("PHONE", "NUMBER"):
             return names.number(word)
+        if kind == LEVEL.placeholder:
+            return LEVEL.parse(word)
         if kind in ("DURATION", "KEY"):
             return durations.parse_ms(word) if kind == "DURATION" else names.key(word.strip("\"'"))
         key, _, count = word.partition("=")
@@ -148,30 +149,31 @@ class _Reader:
     def _changed(self, verb: str, name: str, assignments: str) -> Any:
         is_queue = verb == "set queue"
         resources: dict[str, Any] = self._queues if is_queue else self._agents
+        table = QUEUE_SETTINGS if is_queue else AGENT_SETTINGS
         changed = deepcopy(resources[_known(name, resources, verb.split()[1])])
         for assignment in re.split(r" (?=\w+=)", assignments):
             key, has_value, value = assignment.partition("=")
             if not has_value:
                 raise InvalidInputError(f"expected KEY=VALUE, and not {quoted(assignment)}")
-            node = _value_node(_known(key, QUEUE_KEYS if is_queue else AGENT_KEYS, "key"), value)
-            if is_queue:
-                configuration.set_queue_setting(changed, key, node)
-            else:
-                configuration.set_agent_setting(changed, key, node)
-        if not is_queue:
+            node = _value_node(_known(key, table.rows, "key"), value)
+            table.read(changed, key, node, f"{verb.split()[1]}s.{name}")
+        if is_queue:
+            to_settings(changed)
+        else:
             self._phones[changed.phone] = None
             for queue in changed.queues:
                 _known(queue, self._queues, "queue")
             for queue in set(changed.tiers) - set(changed.queues):
                 del changed.tiers[queue]
+            to_profile(changed)
         resources[name] = changed
         return changed
 
 
-def _value_node(key: str, value: str) -> yaml.Node:
+def _value_node(key: str, value: str) -> nodes.Node:
     if key == "queues" and not value.startswith("["):
         value = f"[{value}]"
-    node = nodes.parse(f'"{value}"' if value in ("#", "*") else value or "null")
+    node = yaml_document.parse(f'"{value}"' if value in ("#", "*") else value or "null", key)
     if node is None:
         raise InvalidInputError(f"{key} has no value")
     return node

@@ -1,6 +1,5 @@
 """Runs a scenario on the production machines, under lockstep."""
 
-from collections.abc import Callable
 from itertools import count
 from typing import Any
 
@@ -9,7 +8,7 @@ from trunkline.agents import wire as agents_wire
 from trunkline.agents.machine import AGENT
 from trunkline.agents.supervisor import SUPERVISOR
 from trunkline.hlr.machine import ENTRY
-from trunkline.machine import ClientLost, Message
+from trunkline.machine import ClientLost
 from trunkline.machine.addresses import service_of
 from trunkline.phones import wire as phones_wire
 from trunkline.phones.actions import Policy, StreamActions
@@ -19,11 +18,15 @@ from trunkline.phones.trunk import TRUNK
 from trunkline.protocol import agents, hlr, queues
 from trunkline.protocol.addresses import agent_address, dispatcher_address, entry_address
 from trunkline.protocol.lines import Report
+from trunkline.protocol.settings.agent import to_profile
+from trunkline.protocol.settings.queue import to_settings
+from trunkline.protocol.verbs.calls import CALL_VERBS, CallVerb
+from trunkline.protocol.verbs.verb import Values
 from trunkline.queues import wire as queues_wire
 from trunkline.queues.dispatcher import DISPATCHER
 from trunkline.queues.visit import VISIT
 from trunkline.rpc.access.grants import OPERATOR
-from trunkline.scenario.actions import PHONE_VERBS, action_fields, lacks_a_call
+from trunkline.scenario.actions import AGENT_ACTIONS, lacks_a_call, priority_in, values_for
 from trunkline.scenario.expectations import ScenarioError, mismatch
 from trunkline.scenario.script import Command, Scenario, ScriptLine
 from trunkline.v1.agents_pb2 import Agent
@@ -36,14 +39,6 @@ MAX_STEPS = 1_000_000
 
 _POLICY = Policy(60_000, 15_000, lambda parent: ("", ""))
 _DISPATCHER = dispatcher_address(ACCOUNT)
-_AGENT_VERBS: dict[str, Callable[..., Message]] = {
-    "login": agents.LogIn,
-    "logout": agents.LogOut,
-    "pause": lambda client, duration_ms=0: agents.Pause(client, "", duration_ms),
-    "resume": agents.Resume,
-    "end-wrapup": agents.EndWrapup,
-    "take": agents.TakeOne,
-}
 
 
 def explore(scenario: Scenario, seeds: int) -> tuple[lockstep.Report, ScenarioError | None]:
@@ -109,20 +104,26 @@ class VirtualSystem:
 
     def perform(self, command: Command, known: dict[str, Line] | None = None) -> None:
         verb, (subject, *rest) = command.verb, command.arguments
-        if verb in PHONE_VERBS:
-            line = (known or self.lines)[subject]
-            if lacks_a_call(command, line):
-                self.refusals.append(f"phone {subject} has no call")
-            else:
-                self.act(**action_fields(command, line, str(next(self._request_ids))))
-        elif verb in _AGENT_VERBS:
-            self.host.send(agent_address(ACCOUNT, subject), _AGENT_VERBS[verb]("script", *rest))
-        elif verb == "set queue":
-            self.host.send(
-                _DISPATCHER, queues.Configure("script", (queues_wire.to_settings(subject),))
+        if on_call := CALL_VERBS.get(verb):
+            self._act_on_call((known or self.lines)[subject], on_call, values_for(on_call, rest))
+        elif asked := AGENT_ACTIONS.get(verb):
+            request = asked.new_request(subject, values_for(asked, rest))
+            self.host.send(agent_address(ACCOUNT, subject), asked.message("script", request))
+        elif verb == "dial":
+            request_id, priority = str(next(self._request_ids)), priority_in(rest)
+            self.act(
+                kind=Action.DIAL,
+                number=subject,
+                callee=rest[0],
+                request_id=request_id,
+                priority=priority,
             )
+        elif verb in ("plug", "unplug"):
+            self.act(kind=Action.ATTACH if verb == "plug" else Action.DETACH, number=subject)
+        elif verb == "set queue":
+            self.host.send(_DISPATCHER, queues.Configure("script", (to_settings(subject),)))
         elif verb == "set agent":
-            configure = agents.Configure("script", agents_wire.to_profile(subject))
+            configure = agents.Configure("script", to_profile(subject))
             self.host.send(agent_address(ACCOUNT, subject.name), configure)
         else:
             self._crash(subject)
@@ -153,6 +154,14 @@ class VirtualSystem:
         self.host.send(_DISPATCHER, request)
         await lockstep.settle()
         return self._reply
+
+    def _act_on_call(self, line: Line, verb: CallVerb, values: Values) -> None:
+        if lacks_a_call(verb.word, line):
+            self.refusals.append(f"phone {line.number} has no call")
+            return
+        action = verb.action(values)
+        action.number, action.call_id = line.number, line.call_id
+        self.host.send(*self._stream.translate(action))
 
     async def _perform_alone(self, command: Command, known: dict[str, Line]) -> None:
         self.perform(command, known)

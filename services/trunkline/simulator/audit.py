@@ -30,6 +30,9 @@ class Audit:
     def add(self, call_id: str, who: int, account: Account) -> None:
         # A queue may ring many agents for one call, and each ring ends in its own way.
         is_queued = call_id.endswith(QUEUE_MARK)
+        # The ends may well agree on it. Of a queued call, only the agent's may have seen it.
+        if account[1] == Cause.SWITCH_FAULT and (who == RECORD or (is_queued and who == CALLEE)):
+            self.violations.append(f"call {call_id} ended with SWITCH_FAULT, by its {_WHO[who]}")
         if is_queued and who == CALLEE:
             return
         case = self.open_cases.pop(call_id, None)

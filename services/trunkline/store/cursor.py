@@ -10,8 +10,9 @@ from msgspec import Raw, msgpack
 
 from trunkline.machine import Message
 from trunkline.machine.data import union_of
+from trunkline.store.formats import check_is_current
 from trunkline.store.interface import EventEntry
-from trunkline.store.redis_layout import Keys, position_of, stream_id
+from trunkline.store.redis_layout import FORMAT, Keys, position_of, stream_id
 from trunkline.store.redis_url import connect, reaching
 
 ENTRIES_PER_READ = 200
@@ -91,9 +92,12 @@ class Cursor:
         return Reading(entries, end, found[-1].offset, lost, tuple(each.sequence for each in new))
 
     def _from(self, position: int) -> list[_Entry]:
+        both = self._client.pipeline().get(FORMAT)
+        both.xrange(self._keys.events, stream_id(position), "+", ENTRIES_PER_READ)
         with reaching(self._url):
-            start = stream_id(position)
-            return _parsed(self._client.xrange(self._keys.events, start, "+", ENTRIES_PER_READ))
+            stored_format, entries = both.execute()
+        check_is_current(stored_format)
+        return _parsed(entries)
 
     def _last_up_to(self, time: int) -> int:
         """After a failover or a restore, all that is newer than what we have read is new to us."""

@@ -6,13 +6,17 @@ from typing import Any, NamedTuple, Protocol
 
 from msgspec import Struct
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAILBOX = -1
 """Stands beside the partition numbers for a replica's own stream of notifications."""
 
 
 class StoreUnavailableError(Exception):
     """The store did not answer. What was asked of it may or may not have happened."""
+
+
+class AwaitingUpgradeError(StoreUnavailableError):
+    """The store is still in an earlier version's format, and that version is still using it."""
 
 
 class StoreUnusableError(Exception):
@@ -67,7 +71,8 @@ class Commit:
     """The last position read from each inbox and the mailbox."""
     slots: list[tuple[int, int]] = field(default_factory=list)
     """Time slots that now hold a timer of a partition: (partition, slot)."""
-    events: list[bytes] = field(default_factory=list)
+    events: list[tuple[bytes, list[str]]] = field(default_factory=list)
+    """Entries of events, each with the accounts under which it is indexed."""
     faults: list[bytes] = field(default_factory=list)
     claim: list[int] = field(default_factory=list)
     """Partitions to take, if still free. The next poll shows the result."""

@@ -2,7 +2,10 @@
 
 from importlib.resources import files
 
+from trunkline.store.interface import FORMAT_VERSION
+
 ROOT = "trunkline:"
+FORMAT = f"{ROOT}format"
 EVENT_SEQUENCE = f"{ROOT}event-sequence"
 COUNTDOWN_HORIZON_MS = 5_000
 """How far ahead countdowns are issued: enough to cover a failover of beat."""
@@ -15,7 +18,10 @@ class Keys:
         self.prefix = f"{ROOT}{service}:"
         self.owners = f"{self.prefix}owners"
         self.retiring = f"{self.prefix}retiring"
-        self.events = f"{self.prefix}events"
+        self.events = f"{self.prefix}event-log"
+        self.event_index = f"{self.prefix}event-index"
+        self.unindexed = f"{self.prefix}unindexed"
+        self.successor = f"{self.prefix}successor:{FORMAT_VERSION}"
         self.event_bytes = f"{self.prefix}event-bytes"
         self.cursors = f"{self.prefix}cursors"
         self.overloaded = f"{self.prefix}overloaded"
@@ -46,8 +52,12 @@ def position_of(entry_id: bytes) -> int:
     return int(entry_id[2:]) + 1
 
 
+def index_member(account: str, position: int) -> str:
+    return f"{account} {position:016}"
+
+
 def script(name: str) -> str:
     """A script may write past `maxmemory`: the calls in progress go on, and no commit is cut."""
     folder = files("trunkline.store") / "lua"
     parts = ((folder / f"{each}.lua").read_text() for each in ("prelude", name))
-    return "\n".join(["#!lua flags=allow-oom", *parts])
+    return "\n".join(["#!lua flags=allow-oom", f"local FORMAT = '{FORMAT_VERSION}'", *parts])

@@ -7,15 +7,13 @@ from itertools import chain
 from typing import Any
 
 from trunkline.store import redis_layout as layout
-from trunkline.store import redis_url
+from trunkline.store.formats import Succession
 from trunkline.store.interface import (
-    FORMAT_VERSION,
     MAILBOX,
     Commit,
     Entry,
     FencedError,
     Poll,
-    StoreUnusableError,
 )
 from trunkline.store.redis_layout import ROOT, Keys, position_of, stream_id
 from trunkline.store.redis_url import async_client, reaching
@@ -29,35 +27,12 @@ _MAX_ARGUMENTS = 4_000
 Command = Sequence[str | bytes | int]
 
 
-def check_store(url: str) -> None:
-    """Mark an empty store with our format, and refuse one that this version cannot use."""
-    redis_url.check_files(redis_url.parse(url))
-    with redis_url.connect(url) as client, reaching(url):
-        server: Any = client.info("server")
-        if int(str(server["redis_version"]).split(".")[0]) < 7:
-            raise StoreUnusableError(
-                f"the store is Redis {server['redis_version']}; Trunkline needs 7 or later"
-            )
-        mode = server.get("redis_mode", server.get("server_mode"))
-        if mode == "cluster":
-            raise StoreUnusableError("the store is a Redis Cluster; Trunkline needs one primary")
-        if mode == "sentinel":
-            raise StoreUnusableError("the store is a Sentinel: give a redis+sentinel:// URL")
-        stored: Any = client.get(f"{ROOT}format")
-        if stored is None:
-            client.set(f"{ROOT}format", FORMAT_VERSION, nx=True)
-        elif stored != str(FORMAT_VERSION).encode():
-            raise StoreUnusableError(
-                f"the store holds data of format {stored.decode(errors='replace')}, and this "
-                f"version of Trunkline reads format {FORMAT_VERSION}: upgrade Trunkline"
-            )
-
-
 class RedisStore:
     def __init__(self, url: str, service: str, lease_ms: int = LEASE_MS) -> None:
         self._url = url
         self._keys = Keys(service)
         self._lease_ms = lease_ms
+        self._succession = Succession(url, service)
         self._client: Any = async_client(url, connections=3)
         self._scripts = {
             name: self._client.register_script(layout.script(name))
@@ -67,11 +42,12 @@ class RedisStore:
         self._memory_checked = 0.0
 
     async def close(self) -> None:
+        await asyncio.to_thread(self._succession.close)
         await self._client.aclose()
 
     async def join(self, replica: str) -> None:
         # After an outage, the store may be another one.
-        await asyncio.to_thread(check_store, self._url)
+        await asyncio.to_thread(self._succession.enter)
         await self._run("join", [replica, self._lease_ms])
 
     async def poll(self, replica: str, partitions: Collection[int]) -> Poll:
@@ -156,8 +132,8 @@ class RedisStore:
         for receiver, data in commit.mail:
             yield "MAIL", receiver, data
         yield from self._slot_commands(commit.slots)
-        for data in commit.events:
-            yield "EVENT", data, EVENT_ENTRIES_KEPT
+        for data, accounts in commit.events:
+            yield "EVENT", data, EVENT_ENTRIES_KEPT, *accounts
         for data in commit.faults:
             yield "XADD", keys.faults, "MAXLEN", FAULTS_KEPT, "1-*", "data", data
         for partition in commit.claim:

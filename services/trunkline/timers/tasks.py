@@ -8,8 +8,8 @@ from celery import Celery
 
 from trunkline.runtime.celery_app import FIRE, SWEEP, issue_countdown
 from trunkline.store import redis_layout as layout
+from trunkline.store.formats import check_store
 from trunkline.store.interface import StoreUnavailableError
-from trunkline.store.redis_store import check_store
 from trunkline.store.redis_url import connect, reaching
 from trunkline.timers.sweeps import Moment
 

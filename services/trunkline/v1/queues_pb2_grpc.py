@@ -62,6 +62,11 @@ class QueuesServiceStub:
                 request_serializer=trunkline_dot_v1_dot_queues__pb2.ListVisitsRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_queues__pb2.ListVisitsResponse.FromString,
                 _registered_method=True)
+        self.ListFirstVisits = channel.unary_unary(
+                '/trunkline.v1.QueuesService/ListFirstVisits',
+                request_serializer=trunkline_dot_v1_dot_queues__pb2.ListFirstVisitsRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_queues__pb2.ListFirstVisitsResponse.FromString,
+                _registered_method=True)
         self.ExplainWait = channel.unary_unary(
                 '/trunkline.v1.QueuesService/ExplainWait',
                 request_serializer=trunkline_dot_v1_dot_queues__pb2.ExplainWaitRequest.SerializeToString,
@@ -80,7 +85,8 @@ class QueuesServiceServicer:
     """
 
     def ConfigureQueues(self, request, context):
-        """Creates or replaces queues, all or none. Waiting callers keep their places and deadlines.
+        """Creates, replaces and deletes queues, all or none. The waiting callers of those that stay keep
+        their places and deadlines.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -109,6 +115,13 @@ class QueuesServiceServicer:
 
     def ListVisits(self, request, context):
         """Lists the callers of a queue who are not yet answered, in the order that they will be.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListFirstVisits(self, request, context):
+        """Lists the first few callers of each of several queues, as a wallboard shows them.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -155,6 +168,11 @@ def add_QueuesServiceServicer_to_server(servicer, server):
                     servicer.ListVisits,
                     request_deserializer=trunkline_dot_v1_dot_queues__pb2.ListVisitsRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_queues__pb2.ListVisitsResponse.SerializeToString,
+            ),
+            'ListFirstVisits': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListFirstVisits,
+                    request_deserializer=trunkline_dot_v1_dot_queues__pb2.ListFirstVisitsRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_queues__pb2.ListFirstVisitsResponse.SerializeToString,
             ),
             'ExplainWait': grpc.unary_unary_rpc_method_handler(
                     servicer.ExplainWait,
@@ -304,6 +322,33 @@ class QueuesService:
             '/trunkline.v1.QueuesService/ListVisits',
             trunkline_dot_v1_dot_queues__pb2.ListVisitsRequest.SerializeToString,
             trunkline_dot_v1_dot_queues__pb2.ListVisitsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListFirstVisits(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.QueuesService/ListFirstVisits',
+            trunkline_dot_v1_dot_queues__pb2.ListFirstVisitsRequest.SerializeToString,
+            trunkline_dot_v1_dot_queues__pb2.ListFirstVisitsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -37,7 +37,9 @@ class QueuesServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> QueuesServiceAsyncStub: ...
     ConfigureQueues: _grpc.UnaryUnaryMultiCallable[_queues_pb2.ConfigureQueuesRequest, _queues_pb2.ConfigureQueuesResponse]
-    """Creates or replaces queues, all or none. Waiting callers keep their places and deadlines."""
+    """Creates, replaces and deletes queues, all or none. The waiting callers of those that stay keep
+    their places and deadlines.
+    """
     GetQueue: _grpc.UnaryUnaryMultiCallable[_queues_pb2.GetQueueRequest, _queues_pb2.Queue]
     """Returns a queue and its statistics. NOT_FOUND if it does not exist."""
     ListQueues: _grpc.UnaryUnaryMultiCallable[_queues_pb2.ListQueuesRequest, _queues_pb2.ListQueuesResponse]
@@ -46,6 +48,8 @@ class QueuesServiceStub:
     """Deletes a queue. Its waiting callers are refused, and go to its overflow."""
     ListVisits: _grpc.UnaryUnaryMultiCallable[_queues_pb2.ListVisitsRequest, _queues_pb2.ListVisitsResponse]
     """Lists the callers of a queue who are not yet answered, in the order that they will be."""
+    ListFirstVisits: _grpc.UnaryUnaryMultiCallable[_queues_pb2.ListFirstVisitsRequest, _queues_pb2.ListFirstVisitsResponse]
+    """Lists the first few callers of each of several queues, as a wallboard shows them."""
     ExplainWait: _grpc.UnaryUnaryMultiCallable[_queues_pb2.ExplainWaitRequest, _queues_pb2.ExplainWaitResponse]
     """Says, for each of the queue's agents, why they have not taken a waiting caller."""
     WatchQueueEvents: _grpc.UnaryStreamMultiCallable[_queues_pb2.WatchQueueEventsRequest, _queues_pb2.WatchQueueEventsResponse]
@@ -59,7 +63,9 @@ class QueuesServiceAsyncStub(QueuesServiceStub):
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     ConfigureQueues: _aio.UnaryUnaryMultiCallable[_queues_pb2.ConfigureQueuesRequest, _queues_pb2.ConfigureQueuesResponse]  # type: ignore[assignment]
-    """Creates or replaces queues, all or none. Waiting callers keep their places and deadlines."""
+    """Creates, replaces and deletes queues, all or none. The waiting callers of those that stay keep
+    their places and deadlines.
+    """
     GetQueue: _aio.UnaryUnaryMultiCallable[_queues_pb2.GetQueueRequest, _queues_pb2.Queue]  # type: ignore[assignment]
     """Returns a queue and its statistics. NOT_FOUND if it does not exist."""
     ListQueues: _aio.UnaryUnaryMultiCallable[_queues_pb2.ListQueuesRequest, _queues_pb2.ListQueuesResponse]  # type: ignore[assignment]
@@ -68,6 +74,8 @@ class QueuesServiceAsyncStub(QueuesServiceStub):
     """Deletes a queue. Its waiting callers are refused, and go to its overflow."""
     ListVisits: _aio.UnaryUnaryMultiCallable[_queues_pb2.ListVisitsRequest, _queues_pb2.ListVisitsResponse]  # type: ignore[assignment]
     """Lists the callers of a queue who are not yet answered, in the order that they will be."""
+    ListFirstVisits: _aio.UnaryUnaryMultiCallable[_queues_pb2.ListFirstVisitsRequest, _queues_pb2.ListFirstVisitsResponse]  # type: ignore[assignment]
+    """Lists the first few callers of each of several queues, as a wallboard shows them."""
     ExplainWait: _aio.UnaryUnaryMultiCallable[_queues_pb2.ExplainWaitRequest, _queues_pb2.ExplainWaitResponse]  # type: ignore[assignment]
     """Says, for each of the queue's agents, why they have not taken a waiting caller."""
     WatchQueueEvents: _aio.UnaryStreamMultiCallable[_queues_pb2.WatchQueueEventsRequest, _queues_pb2.WatchQueueEventsResponse]  # type: ignore[assignment]
@@ -84,7 +92,9 @@ class QueuesServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _queues_pb2.ConfigureQueuesRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_queues_pb2.ConfigureQueuesResponse, _abc.Awaitable[_queues_pb2.ConfigureQueuesResponse]]:
-        """Creates or replaces queues, all or none. Waiting callers keep their places and deadlines."""
+        """Creates, replaces and deletes queues, all or none. The waiting callers of those that stay keep
+        their places and deadlines.
+        """
 
     @_abc_1.abstractmethod
     def GetQueue(
@@ -117,6 +127,14 @@ class QueuesServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_queues_pb2.ListVisitsResponse, _abc.Awaitable[_queues_pb2.ListVisitsResponse]]:
         """Lists the callers of a queue who are not yet answered, in the order that they will be."""
+
+    @_abc_1.abstractmethod
+    def ListFirstVisits(
+        self,
+        request: _queues_pb2.ListFirstVisitsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_queues_pb2.ListFirstVisitsResponse, _abc.Awaitable[_queues_pb2.ListFirstVisitsResponse]]:
+        """Lists the first few callers of each of several queues, as a wallboard shows them."""
 
     @_abc_1.abstractmethod
     def ExplainWait(

@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
 from typing import Any
 
 from google.protobuf.json_format import MessageToDict
@@ -11,6 +12,10 @@ from google.protobuf.message import Message
 from trunkline.base import names
 from trunkline.base.names import InvalidInputError
 from trunkline.client import Client, Phone, Supervision, TrunklineError
+from trunkline.client.verbs import act_as_agent, act_on_call
+from trunkline.protocol.verbs.agents import AGENT_VERBS, AgentVerb
+from trunkline.protocol.verbs.calls import CALL_VERBS, CallVerb
+from trunkline.protocol.verbs.verb import parsed
 
 MAX_HANDSETS = 4
 CALLS_SHOWN = 12
@@ -24,13 +29,10 @@ class Commands:
         self._client = client
         self._send = send
         self._phones: dict[str, tuple[Phone, asyncio.Task[None]]] = {}
-        agents, phone = client.agents, self._phone
+        phone = self._phone
         self._commands: dict[str, Callable[..., Awaitable[Any]]] = {
-            "log_in": agents.log_in,
-            "log_out": agents.log_out,
-            "pause": lambda agent, reason: agents.pause(agent, reason=reason),
-            "resume": agents.resume,
-            "end_wrapup": agents.end_wrapup,
+            **{verb.name: partial(self._act_as_agent, verb) for verb in AGENT_VERBS.values()},
+            **{verb.name: partial(self._act_on_call, verb) for verb in CALL_VERBS.values()},
             "supervise": self._supervise,
             "why": client.queues.explain,
             "history": client.history.call,
@@ -41,13 +43,6 @@ class Commands:
             "attach": self._attach,
             "detach": lambda number: phone(number).detach(),
             "dial": lambda number, callee: phone(number).dial(callee),
-            "answer": lambda number, call_id: phone(number).answer(call_id),
-            "reject": lambda number, call_id: phone(number).reject(call_id),
-            "hang_up": lambda number, call_id: phone(number).hang_up(call_id),
-            "hold": lambda number, call_id: phone(number).hold(call_id),
-            "retrieve": lambda number, call_id: phone(number).retrieve(call_id),
-            "press": lambda number, call_id, key: phone(number).press(key, call_id),
-            "transfer": lambda number, call_id, callee: phone(number).transfer(callee, call_id),
         }
 
     async def run(self, name: str, arguments: list[str]) -> Any:
@@ -61,6 +56,12 @@ class Commands:
     def stop(self) -> None:
         for _, follower in self._phones.values():
             follower.cancel()
+
+    async def _act_as_agent(self, verb: AgentVerb[Any], agent: str, *texts: str) -> Any:
+        return await act_as_agent(self._client, agent, verb, parsed(verb.parameters, texts))
+
+    async def _act_on_call(self, verb: CallVerb, number: str, call_id: str, *texts: str) -> Any:
+        return await act_on_call(self._phone(number), verb, parsed(verb.parameters, texts), call_id)
 
     async def _supervise(self, agent: str, number: str, mode: str) -> Supervision:
         if mode not in Supervision.Mode.keys():  # noqa: SIM118 (it is no dict)

@@ -46,28 +46,15 @@ class Feed:
             await asyncio.sleep(pause_s)
 
     async def _send_queues(self) -> None:
-        every = [queue async for queue in self._client.queues.list()]
-        busiest = sorted(every, key=lambda queue: -queue.stats.waiting)[:QUEUES_SHOWN]
-        shown = await asyncio.gather(*map(self._queue, sorted(busiest, key=lambda q: q.name)))
-        await self._send({"topic": "queues", "queues": shown, "total": len(every)})
-
-    async def _queue(self, queue: Queue) -> dict[str, Any]:
-        stats, callers = queue.stats, []
-        # The queue may have just been deleted, or the token may see only its totals.
+        page, callers = await self._client.queues.busiest(QUEUES_SHOWN), defaultdict(list)
+        # The token may see only the totals.
         with suppress(TrunklineError):
-            if stats.waiting:
-                waiting = self._client.queues.waiting(queue.name, limit=CALLERS_SHOWN)
-                callers = [_caller(visit) async for visit in waiting]
-        return {
-            "name": queue.name,
-            "number": queue.number,
-            "waiting": stats.waiting,
-            "longest_ms": stats.longest_current_wait.ToMilliseconds(),
-            "target_ms": queue.service_level.ToMilliseconds(),
-            "level": stats.service_level if stats.HasField("service_level") else None,
-            "logged_in": stats.logged_in_agents,
-            "callers": callers,
-        }
+            if busy := [queue.name for queue in page.queues if queue.stats.waiting]:
+                for visit in await self._client.queues.first_waiting(busy, count=CALLERS_SHOWN):
+                    callers[visit.queue].append(_caller(visit))
+        shown = [_queue(q, callers[q.name]) for q in sorted(page.queues, key=lambda q: q.name)]
+        total = max(page.total_size, len(shown))
+        await self._send({"topic": "queues", "queues": shown, "total": total})
 
     async def _send_trend(self) -> None:
         this_minute = datetime.now(UTC).replace(second=0, microsecond=0)
@@ -149,6 +136,20 @@ class _AgentFeed:
             if error.code != grpc.StatusCode.NOT_FOUND:
                 raise
             return {"name": name, "deleted": True}
+
+
+def _queue(queue: Queue, callers: list[dict[str, Any]]) -> dict[str, Any]:
+    stats = queue.stats
+    return {
+        "name": queue.name,
+        "number": queue.number,
+        "waiting": stats.waiting,
+        "longest_ms": stats.longest_current_wait.ToMilliseconds(),
+        "target_ms": queue.service_level.ToMilliseconds(),
+        "level": stats.service_level if stats.HasField("service_level") else None,
+        "logged_in": stats.logged_in_agents,
+        "callers": callers,
+    }
 
 
 def _caller(visit: Any) -> dict[str, Any]:

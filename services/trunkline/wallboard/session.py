@@ -14,7 +14,8 @@ import msgspec
 from aiohttp import WSMsgType, web
 
 from trunkline.base import listening, names
-from trunkline.base.reasons import Reason
+from trunkline.base.reasons import Reason, RefusedError
+from trunkline.base.shares import Shares
 from trunkline.client import Client, TrunklineError
 from trunkline.wallboard.commands import Commands
 from trunkline.wallboard.feed import Feed
@@ -32,16 +33,24 @@ class _Request(msgspec.Struct):
 
 
 class Session:
-    def __init__(self, socket: web.WebSocketResponse, settings: WallboardSettings) -> None:
+    def __init__(
+        self, socket: web.WebSocketResponse, settings: WallboardSettings, pages: Shares
+    ) -> None:
         self._socket = socket
         self._settings = settings
+        self._pages = pages
 
     async def run(self) -> None:
         with suppress(TimeoutError):
             hello = await asyncio.wait_for(self._receive(), HELLO_TIMEOUT_S)
             if hello and hello.command == "hello" and len(hello.arguments) == 2:
+                token, account = (each.strip() for each in hello.arguments)
                 try:
-                    await self._serve(hello)
+                    # Only the switch knows whose account a token's is, so each counts by itself.
+                    with self._pages.holding(token, f"{token} {account}"):
+                        await self._serve(hello)
+                except RefusedError as error:
+                    await self._refuse(hello, TrunklineError.from_reason(error.reason, str(error)))
                 except TrunklineError as error:
                     await self._refuse(hello, error)
         await self._socket.close()

@@ -7,10 +7,13 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from trunkline.base.shares import Shares
 from trunkline.wallboard.session import Session
 from trunkline.wallboard.settings import WallboardSettings
 
-MAX_SESSIONS = 100
+PAGES_EACH, MAX_PAGES = 100, 400
+MAX_SOCKETS = 2 * MAX_PAGES
+"""With those that have yet to give their token."""
 MAX_MESSAGE_BYTES = 4_096
 LOCAL_HOSTS = ("localhost", "127.0.0.1", "::1")
 
@@ -34,6 +37,7 @@ def make_site(settings: WallboardSettings) -> web.Application:
     hosts = {*LOCAL_HOSTS, *settings.allowed_hosts}
     static = {each.name: each.read_bytes() for each in (files(__package__) / "static").iterdir()}
     sockets: set[web.WebSocketResponse] = set()
+    pages = Shares("pages", PAGES_EACH, MAX_PAGES)
 
     @web.middleware
     async def check_host(request: web.Request, handler: Any) -> Any:
@@ -51,12 +55,12 @@ def make_site(settings: WallboardSettings) -> web.Application:
     async def socket(request: web.Request) -> web.WebSocketResponse:
         if _split(request.headers.get("Origin", ""))[1] != request.headers["Host"].lower():
             raise web.HTTPForbidden(text="Only the wallboard's own page may connect.\n")
-        if len(sockets) >= MAX_SESSIONS:
-            raise web.HTTPServiceUnavailable(text=f"A wallboard serves {MAX_SESSIONS} pages.\n")
+        if len(sockets) >= MAX_SOCKETS:
+            raise web.HTTPServiceUnavailable(text=f"A wallboard serves {MAX_PAGES} pages.\n")
         sockets.add(opened := web.WebSocketResponse(heartbeat=10, max_msg_size=MAX_MESSAGE_BYTES))
         try:
             await opened.prepare(request)
-            await Session(opened, settings).run()
+            await Session(opened, settings, pages).run()
         finally:
             sockets.discard(opened)
         return opened

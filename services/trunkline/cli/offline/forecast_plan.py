@@ -7,14 +7,12 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from trunkline import configuration
-from trunkline.agents.wire import to_profile
 from trunkline.base.names import InvalidInputError, quoted
 from trunkline.base.yaml_nodes import suggestion
+from trunkline.configuration import reading
 from trunkline.forecast.plan import Demand, Plan, kind_of
-from trunkline.protocol.agents import Profile
-from trunkline.protocol.queues import Settings
-from trunkline.queues.wire import to_settings
+from trunkline.protocol.settings.agent import Profile, to_profile
+from trunkline.protocol.settings.queue import Settings, to_settings
 
 MIN_CALLS_OF_A_QUEUE = 30
 
@@ -22,9 +20,10 @@ MIN_CALLS_OF_A_QUEUE = 30
 def read_plan(arguments: Namespace) -> tuple[Plan, Profile | None]:
     """Also return the kind of agent to vary, if only one is."""
     queues, agents = _centre(arguments)
-    for flag in ("service_level", "wrapup"):
-        for name, value in _by_queue(arguments, flag, queues).items():
-            queues[name] = replace(queues[name], **{f"{flag}_ms": value})
+    for name, value in _by_queue(arguments, "service_level", queues).items():
+        queues[name] = replace(queues[name], service_level_ms=value)
+    for name, value in _by_queue(arguments, "wrapup", queues).items():
+        queues[name] = replace(queues[name], wrapup_ms=value)
     for name, queue in queues.items():
         if arguments.answer >= queue.ring_timeout_ms:
             raise InvalidInputError(f"--answer is not within the ring_timeout of {name}")
@@ -54,7 +53,7 @@ def _centre(arguments: Namespace) -> tuple[dict[str, Settings], dict[str, Profil
             raise InvalidInputError("give --agents, a --goal, or a configuration file")
         queue = Settings("queue", max_wait_ms=0, ring_timeout_ms=arguments.answer + 15_000)
         return {"queue": queue}, {"agent": Profile("", (("queue", 1),))}
-    config = configuration.read(arguments.file)
+    config = reading.read(arguments.file)
     config.check_queues_exist(())
     if not (config.queues and config.agents):
         raise InvalidInputError(f"{arguments.file} needs at least one queue and one agent")

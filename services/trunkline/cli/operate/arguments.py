@@ -5,7 +5,6 @@ from pathlib import Path
 
 from trunkline.cli.flags import (
     AddCommand,
-    add_command,
     client_flags,
     connection_flags,
     duration,
@@ -141,33 +140,4 @@ def _call_centre(command: AddCommand) -> None:
     client_flags(
         command("events", "operate.call_centre:events", "follow queues and agents live"), json=False
     )
-    _agent(command("agent", "", "act as an agent: log in, pause, join a queue"))
-
-
-def _agent(parser: ArgumentParser) -> None:
-    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
-    summaries = {
-        "login": "start taking calls",
-        "logout": "stop taking calls, after the current one",
-        "pause": "pause, after the current call",
-        "resume": "end a pause",
-        "end-wrapup": "end a wrap-up early",
-        "join": "become a member of a queue",
-        "leave": "stop being a member of a queue",
-        "take": "take one caller of a queue, without being a member",
-    }
-    for name, summary in summaries.items():
-        action = add_command(actions, name, "operate.call_centre:agent", summary)
-        action.add_argument("agent", metavar="AGENT", help="the agent's name")
-        if name in ("join", "leave", "take"):
-            action.add_argument("queue", metavar="QUEUE", help="the queue's name")
-        if name == "join":
-            action.add_argument(
-                "--tier", type=whole(0, 10**9), default=1, metavar="N", help="lower is first (1)"
-            )
-        if name == "pause":
-            action.add_argument("--reason", default="", help="shown to supervisors")
-            action.add_argument(
-                "--for", dest="lasts", type=duration, default=0, metavar="DUR", help="then resume"
-            )
-        client_flags(action)
+    command("agent", "", "act as an agent: log in, pause, join a queue")

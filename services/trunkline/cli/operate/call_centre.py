@@ -13,6 +13,9 @@ from trunkline.cli.operate.listings import local_time, show_list
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import print_table
 from trunkline.client import Agent, Client, Queue, Supervision, Visit
+from trunkline.client.verbs import act_as_agent
+from trunkline.protocol.verbs.agents import AGENT_VERBS
+from trunkline.protocol.verbs.verb import QUEUE
 
 
 def queues(arguments: Namespace) -> int:
@@ -49,22 +52,11 @@ def why(arguments: Namespace) -> int:
 
 def agent(arguments: Namespace) -> int:
     async def act(client: Client) -> Agent:
-        name, action = arguments.agent, arguments.action
-        if action in ("join", "take"):
-            await client.queues.get(arguments.queue)
-        actions: dict[str, Callable[[], Awaitable[Agent]]] = {
-            "login": lambda: client.agents.log_in(name),
-            "logout": lambda: client.agents.log_out(name),
-            "pause": lambda: client.agents.pause(
-                name, reason=arguments.reason, duration=arguments.lasts / 1_000
-            ),
-            "resume": lambda: client.agents.resume(name),
-            "end-wrapup": lambda: client.agents.end_wrapup(name),
-            "join": lambda: client.agents.join(name, arguments.queue, tier=arguments.tier),
-            "leave": lambda: client.agents.leave(name, arguments.queue),
-            "take": lambda: client.agents.take_next_caller(name, arguments.queue),
-        }
-        acted = await actions[action]()
+        name, verb, values = arguments.agent, AGENT_VERBS[arguments.action], vars(arguments)
+        for each in verb.parameters:
+            if each.form is QUEUE:
+                await client.queues.get(values[each.name])
+        acted = await act_as_agent(client, name, verb, values)
         for _ in range(20):
             if acted.state != Agent.SYNC:
                 break

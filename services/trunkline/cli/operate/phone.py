@@ -12,11 +12,13 @@ from trunkline.cli.exits import OK
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.wording import describe
 from trunkline.client import Line, Phone, TrunklineError
+from trunkline.client.verbs import act_on_call
+from trunkline.protocol.verbs.calls import CALL_VERBS
+from trunkline.protocol.verbs.verb import parsed, usage
 
-HELP = (
-    "commands: dial NUMBER, answer, reject, hangup, press KEY, hold, retrieve, transfer NUMBER, "
-    "wait STATE, status, help, quit"
-)
+_VERBS = ", ".join(f"{word} {usage(verb.parameters)}".strip() for word, verb in CALL_VERBS.items())
+HELP = f"commands: dial NUMBER, {_VERBS}, wait STATE, status, help, quit"
+_ALIASES = {"call": "dial", "accept": "answer"}
 MAX_LINE_BYTES = 4_096
 MAX_WAIT_S = 60
 
@@ -58,27 +60,19 @@ async def _obey(phone: Phone) -> None:
         if command.lower() in ("quit", "exit"):
             return
         try:
-            await _do(phone, command.lower(), rest.strip())
+            await _do(phone, _ALIASES.get(command.lower(), command.lower()), rest.strip())
         except TrunklineError as error:
             print(f"{'refused' if error.reason else 'failed'}: {error}", flush=True)
 
 
 async def _do(phone: Phone, command: str, rest: str) -> None:
     states = [name for name, value in Line.State.items() if value]
-    if command in ("dial", "call"):
+    if command == "dial":
         await phone.dial(rest)
-    elif command in ("answer", "accept"):
-        await phone.answer()
     elif command in ("reject", "hangup") and phone.line.state == Line.IDLE:
         print("there is no call", flush=True)
-    elif command == "reject":
-        await phone.reject()
-    elif command == "hangup":
-        await phone.hang_up()
-    elif command in ("hold", "retrieve"):
-        await getattr(phone, command)()
-    elif command in ("press", "transfer"):
-        await getattr(phone, command)(rest)
+    elif verb := CALL_VERBS.get(command):
+        await act_on_call(phone, verb, parsed(verb.parameters, [rest] if verb.parameters else []))
     elif command == "wait" and rest.upper() in states:
         await _wait(phone, Line.State.Value(rest.upper()))
     elif command == "wait":

@@ -16,8 +16,8 @@ from trunkline.cli.serve.wiring import ON_ASYNCIO, ON_CELERY, server_settings, s
 from trunkline.rpc.serving import Server
 from trunkline.rpc.settings import ServerSettings
 from trunkline.store import redis_url
+from trunkline.store.formats import check_store
 from trunkline.store.interface import StoreUnavailableError
-from trunkline.store.redis_store import check_store
 from trunkline.store.settings import StoreSettings
 from trunkline.telemetry.logs import log_to_stderr
 

@@ -6,14 +6,15 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from trunkline import configuration
 from trunkline.base.names import InvalidInputError
 from trunkline.cli.exits import OK, UNREACHABLE, CommandError
 from trunkline.cli.flags import DEFAULT_HTTP_PORT, DEFAULT_PORTS, DEFAULT_SIP_PORT, NO_SIP_TEXT
-from trunkline.cli.operate.apply import apply
+from trunkline.cli.operate.apply import carry_out
 from trunkline.cli.operate.simulation import follow_simulation
 from trunkline.cli.running import run_command
 from trunkline.client import Client
+from trunkline.configuration import applying, reading
+from trunkline.configuration.reading import Configuration
 from trunkline.local import embedded_store
 from trunkline.local.stack import Stack, StartError, claim_port, running_stack
 from trunkline.rpc.access import tokens
@@ -25,18 +26,18 @@ from trunkline.v1.simulator_pb2 import StartSimulationRequest
 
 def run(arguments: Namespace) -> int:
     log_to_stderr("up", arguments.log_level)
+    # The files are read before the event loop takes over the signals, which it could not serve.
+    config = reading.read(arguments.config) if arguments.config else None
+    if arguments.tokens:
+        tokens.read(Path(arguments.tokens))
     try:
-        return run_command(_up(arguments), on_signal=OK)
+        return run_command(_up(config, arguments), on_signal=OK)
     except StartError as error:
         raise CommandError(UNREACHABLE, str(error)) from None
 
 
-async def _up(arguments: Namespace) -> int:
-    config = configuration.read(arguments.config) if arguments.config else None
-    own_token = arguments.admin_token
-    if arguments.tokens:
-        tokens.read(Path(arguments.tokens))
-        own_token = own_token or tokens.new_token()
+async def _up(config: Configuration | None, arguments: Namespace) -> int:
+    own_token = arguments.admin_token or (arguments.tokens and tokens.new_token())
     target = f"127.0.0.1:{claim_port(arguments.port)}"
     page = f"127.0.0.1:{_http_port(arguments)}"
     sip = _sip_address(arguments)
@@ -47,12 +48,13 @@ async def _up(arguments: Namespace) -> int:
             )
             if not arguments.database:
                 embedded_store.make_folder(arguments.data_dir)
+                await stack.keep_copy(arguments.data_dir, _show_copy)
         else:
-            await stack.start_store(arguments.data_dir)
+            await stack.start_store(arguments.data_dir, _show_copy)
         await stack.start_services(_services(stack, target, page, sip, own_token, arguments))
         async with Client(target, token=own_token) as client:
             if config:
-                await apply(config, client)
+                await carry_out(await applying.prepare(config, client), client)
             # Any answer shows that the phones service has reached the others.
             await anext(client.list_numbers(), None)
             await anext(client.queues.list(), None)
@@ -72,6 +74,10 @@ async def _up(arguments: Namespace) -> int:
             )
         await asyncio.Event().wait()
     return OK
+
+
+def _show_copy(copy: Path) -> None:
+    print(f"upgrading the data; a copy of it as it was is in {copy}", flush=True)
 
 
 def _http_port(arguments: Namespace) -> int:

@@ -3,23 +3,21 @@
 from typing import Any
 
 from trunkline.base import names
+from trunkline.protocol.verbs.agents import AGENT_VERBS
+from trunkline.protocol.verbs.calls import CALL_VERBS
 from trunkline.rpc.access.grants import Grant, Right
 
 _METHODS = {
     Right.READ: """
-        ListNumbers WatchNumbers ListLines ListCalls WatchCalls ListVisits ExplainWait
-        WatchQueueEvents ListAgents WatchAgentEvents ListCallRecords ListVisitRecords
-        ListQueueEvents ListAgentStateRecords ListQueueIntervals ListAgentIntervals
-        GetCallHistory""",
+        ListNumbers WatchNumbers ListLines ListCalls WatchCalls ListVisits ListFirstVisits
+        ExplainWait WatchQueueEvents ListAgents WatchAgentEvents ListCallRecords
+        ListVisitRecords ListQueueEvents ListAgentStateRecords ListQueueIntervals
+        ListAgentIntervals GetCallHistory""",
     Right.READ | Right.USE_LINES: "GetNumber GetLine",
     Right.READ | Right.ACT_AS_AGENT: "GetAgent",
     Right.READ_QUEUES: "GetQueue ListQueues",
     Right.USE_LINES: """
-        Attach AttachLine DetachLine DialCall AnswerCall RejectCall HangUpCall Enqueue HoldCall
-        RetrieveCall TransferCall PressKey AttachNumber DetachNumber VerifySipDigest""",
-    Right.ACT_AS_AGENT: """
-        LogInAgent LogOutAgent PauseAgent ResumeAgent EndWrapup JoinQueue LeaveQueue
-        TakeNextCaller""",
+        Attach AttachLine DetachLine DialCall Enqueue AttachNumber DetachNumber VerifySipDigest""",
     Right.SUPERVISE: "SuperviseAgent",
     Right.CONFIGURE: """
         CreateNumber DeleteNumber ProvisionNumbers ConfigureQueues DeleteQueue ConfigureAgents
@@ -27,7 +25,11 @@ _METHODS = {
     Right.OPERATE: "StartSimulation GetSimulation StopSimulation",
 }
 
-NEEDS = {method: rights for rights, listed in _METHODS.items() for method in listed.split()}
+NEEDS = {
+    **{method: rights for rights, listed in _METHODS.items() for method in listed.split()},
+    **{verb.method.name: Right.USE_LINES for verb in CALL_VERBS.values()},
+    **{verb.method.name: Right.ACT_AS_AGENT for verb in AGENT_VERBS.values()},
+}
 """Any one of an RPC's rights is enough."""
 
 

@@ -7,13 +7,15 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from trunkline.base import names
 from trunkline.base import yaml_nodes as nodes
 from trunkline.base.names import InvalidInputError
 from trunkline.base.text_files import read_text
+from trunkline.base.yaml_document import Document
 from trunkline.rpc.access.grants import EVERY_ACCOUNT, Grant, Role
+
+MAX_ENTRY_VALUES = 1_000_000
+"""A gateway's token may list all of its numbers."""
 
 _LIMITS = {
     "agent": (Role.AGENT,),
@@ -42,7 +44,8 @@ def parse(source: str, path: Path) -> dict[str, Grant]:
     grants: dict[str, Grant] = {}
     taken: set[str] = set()
     with nodes.in_file(path):
-        for key, value in nodes.pairs(nodes.parse(source), "the file"):
+        document = Document(source, MAX_ENTRY_VALUES)
+        for key, value in document.entries("the file"):
             name = nodes.new_name(key, "token", taken)
             given = nodes.fields(value, name, {"sha256", "role", "account", *_LIMITS})
             settings = {each: _value(node, name, each) for each, node in given.items()}
@@ -55,6 +58,7 @@ def parse(source: str, path: Path) -> dict[str, Grant]:
                     raise InvalidInputError(f"{name} has the same sha256 as {grants[digest].name}")
                 grants[digest] = make_grant(name, **settings)
             taken.add(name)
+        document.finish()
     return grants
 
 
@@ -95,7 +99,7 @@ def entry(grant: Grant, token: str) -> str:
     return f'"{grant.name}":\n{"".join(lines)}'
 
 
-def _value(node: yaml.Node, name: str, setting: str) -> Any:
+def _value(node: nodes.Node, name: str, setting: str) -> Any:
     where = f"{name}.{setting}"
     if setting in ("numbers", "trunks"):
         return [nodes.text(each, where) for each in nodes.items(node, where)]

@@ -15,11 +15,12 @@ local countdowns = {}
 -- A cursor is "position offset bound", and an entry's offset counts all the bytes up to its end.
 -- Its sequence places it among the entries of every service.
 local TRIM_EVERY = 100
-local function append_event(data, kept)
-  local stream, offset = service .. 'events', redis.call('INCRBY', service .. 'event-bytes', #data)
+local function append_event(data, kept, ...)
+  local stream, offset = event_log, redis.call('INCRBY', service .. 'event-bytes', #data)
   local order = redis.call('INCR', root .. 'event-sequence')
   local id = redis.call('XADD', stream, '1-*', 'data', data, 'offset', offset, 'sequence', order)
   local count = tonumber(id:sub(3))
+  for _, account in ipairs({...}) do index_event(account, count + 1) end
   if count % TRIM_EVERY ~= 0 or count <= kept then return end
   local first = count - kept
   for _, cursor in ipairs(redis.call('HVALS', service .. 'cursors')) do
@@ -33,20 +34,24 @@ local function append_event(data, kept)
     first = math.min(first, needed)
   end
   redis.call('XTRIM', stream, 'MINID', '1-' .. first)
+  for _, member in ipairs(redis.call('ZRANGEBYSCORE', event_ages, 0, first)) do
+    redis.call('ZREM', event_index, member)
+  end
+  redis.call('ZREMRANGEBYSCORE', event_ages, 0, first)
 end
 
 local i = 4
 while i <= #ARGV do
   local length, name = tonumber(ARGV[i]), ARGV[i + 1]
   if name == 'MAIL' then
-    if redis.call('HEXISTS', service .. 'leases', ARGV[i + 2]) == 1 then
+    if redis.call('HEXISTS', leases, ARGV[i + 2]) == 1 then
       redis.call('XADD', service .. 'mailbox:' .. ARGV[i + 2], '1-*', 'data', ARGV[i + 3])
     end
   elseif name == 'COUNTDOWN' then
     local slot = tonumber(ARGV[i + 2])
     if slot <= horizon and claim_countdown(ARGV[i + 2]) then countdowns[#countdowns + 1] = slot end
   elseif name == 'EVENT' then
-    append_event(ARGV[i + 2], tonumber(ARGV[i + 3]))
+    append_event(ARGV[i + 2], tonumber(ARGV[i + 3]), unpack(ARGV, i + 4, i + length))
   elseif name == 'LEAVE' then
     end_lease(replica)
   else

@@ -5,12 +5,12 @@ local ENTRIES_PER_STREAM, BYTES_PER_STREAM, MEMORY_WATERMARK = 200, 100000, 0.8
 if not fence(replica) then return false end
 local now = now_ms()
 
-local replicas, leases = {}, redis.call('HGETALL', service .. 'leases')
-for i = 1, #leases, 2 do
-  local holder, left = leases[i], leases[i + 1] - now
+local replicas, held = {}, redis.call('HGETALL', leases)
+for i = 1, #held, 2 do
+  local holder, left = held[i], held[i + 1] - now
   -- Each write is an fsync, so a lease is renewed only once it has aged.
   if holder == replica and (left < lease_ms * 0.85 or left > lease_ms) then
-    redis.call('HSET', service .. 'leases', replica, now + lease_ms)
+    redis.call('HSET', leases, replica, now + lease_ms)
   end
   if holder == replica or left > 0 then replicas[#replicas + 1] = holder else end_lease(holder) end
 end

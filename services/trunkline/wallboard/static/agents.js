@@ -79,7 +79,7 @@ function showAgent(name) {
     panel.fail("");
     await action().catch((error) => panel.fail(error.message));
   }
-  const act = (command) => ask(command, name, ...(command === "pause" ? [reason.value] : []));
+  const act = (command) => ask(command, name, ...(command === "agent_pause" ? [reason.value] : []));
   async function supervise(mode) {
     const number = supervisorsPhone(roster.agents.get(name).phone);
     if (!number) throw new Error("Connect a free handset first: the call will ring on it.");
@@ -98,7 +98,7 @@ function showAgent(name) {
     const modes = agent.state === "answered" ? ["Listen", "Whisper", "Barge"] : [];
     setText(summary, `${describe(agent)}, for ${since(agent.since)}`);
     setText(details, `Phone ${agent.phone}. Queues: ${agent.queues.join(", ") || "none"}.`);
-    reason.hidden = offered[0][1] !== "pause";
+    reason.hidden = offered[0][1] !== "agent_pause";
     sync(actions, offered, ([label]) => label, ([label, command]) => button(label, () => attempt(() => act(command))));
     sync(listening, [...modes, ...(agent.call_id ? ["Timeline"] : [])], (label) => label, inCall);
   };

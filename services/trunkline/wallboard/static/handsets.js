@@ -67,16 +67,16 @@ function inWords(line) {
 
 // Each is a label, a command, a style, and whether it takes what is typed.
 function keysFor(line) {
-  const hangUp = ["Hang up", "hang_up", "danger"];
+  const hangUp = ["Hang up", "call_hangup", "danger"];
   switch (line?.state) {
     case undefined:
       return [["Connect", "attach", "primary", true]];
     case "CALLING":
-      return [["Press", "press", "", true], hangUp];
+      return [["Press", "call_press", "", true], hangUp];
     case "CONNECTING":
-      return [["Answer", "answer", "go"], ["Reject", "reject", "danger"]];
+      return [["Answer", "call_answer", "go"], ["Reject", "call_reject", "danger"]];
     case "CONNECTED":
-      return [["Transfer", "transfer", "", true], line.holding ? ["Retrieve", "retrieve"] : ["Hold", "hold"], hangUp];
+      return [["Transfer", "call_transfer", "", true], line.holding ? ["Retrieve", "call_retrieve"] : ["Hold", "call_hold"], hangUp];
     case "CALL_FAILED":
       return [hangUp];
     default:
@@ -85,7 +85,7 @@ function keysFor(line) {
 }
 
 function handset(role) {
-  const FIELDS = { attach: "Your number", dial: "Number to dial", press: "Key", transfer: "Transfer to" };
+  const FIELDS = { attach: "Your number", dial: "Number to dial", call_press: "Key", call_transfer: "Transfer to" };
   const [title, status, error] = [el("h3"), el("p.status", { role: "status" }), el("p.error", { role: "alert" })];
   const [input, keys] = [el("input", { inputmode: "tel", autocomplete: "off" }), el("div.keys")];
   const [agentState, agentKeys] = [el("span.state"), el("div.keys")];
@@ -145,19 +145,19 @@ function handset(role) {
   // A token that may not list the agents can still act as its own, by name.
   function drawAgent() {
     const agent = line && [...roster.agents.values()].find((each) => each.phone === line.number);
-    const blind = [["Log in", "log_in"], ["Pause", "pause"], ["Resume", "resume"], ["Log out", "log_out"]];
+    const blind = [["Log in", "agent_login"], ["Pause", "agent_pause"], ["Resume", "agent_resume"], ["Log out", "agent_logout"]];
     agentRow.hidden = !agent && !(line && roster.denied && role === "Agent");
     agentName.hidden = Boolean(agent);
     if (agent) agentName.value = agent.name;
     agentState.dataset.state = agent?.state ?? "";
     if (agent) setText(agentState, `${agent.name}: ${describe(agent)}`);
     sync(agentKeys, agent ? actionsFor(agent) : blind, ([label]) => label, ([label, command]) =>
-      button(label, () => act(command), command === "log_in" ? "primary" : ""),
+      button(label, () => act(command), command === "agent_login" ? "primary" : ""),
     );
   }
   async function act(command) {
-    const agent = await attempt(command, agentName.value, ...(command === "pause" ? [""] : []));
-    if (agent && roster.denied) setText(agentState, command.replace("_", " ") + ": done");
+    const agent = await attempt(command, agentName.value, ...(command === "agent_pause" ? [""] : []));
+    if (agent && roster.denied) setText(agentState, command.replace("agent_", "") + ": done");
   }
 
   return {

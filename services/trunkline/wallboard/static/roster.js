@@ -35,11 +35,11 @@ on("agents", ({ all, changed = [], error }) => {
 
 // What can be done for an agent in their state: pairs of a label and a command.
 export function actionsFor({ state, pending }) {
-  if (state === "logged_out" || pending === "logout") return [["Log in", "log_in"]];
+  if (state === "logged_out" || pending === "logout") return [["Log in", "agent_login"]];
   return [
-    state === "paused" || pending === "pause" ? ["Resume", "resume"] : ["Pause", "pause"],
-    ...(state === "wrapup" ? [["End wrap-up", "end_wrapup"]] : []),
-    ["Log out", "log_out"],
+    state === "paused" || pending === "pause" ? ["Resume", "agent_resume"] : ["Pause", "agent_pause"],
+    ...(state === "wrapup" ? [["End wrap-up", "agent_end_wrapup"]] : []),
+    ["Log out", "agent_logout"],
   ];
 }
 

@@ -1,0 +1,132 @@
+"""Makes an account hold what a configuration lists.
+
+`prepare` meets every refusal that can be foreseen, and changes nothing. A dry run and a real one
+both start with it, so they refuse the same files, and a refused file has changed nothing.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from trunkline.base import sip_digests
+from trunkline.client import Client, Number, SipDigest
+from trunkline.configuration import difference
+from trunkline.configuration.difference import Change, Live
+from trunkline.configuration.reading import Configuration
+
+REQUESTS_AT_ONCE = 50
+
+T = TypeVar("T")
+R = TypeVar("R")
+Counts = dict[str, dict[str, int]]
+"""By section, and then by kind of change."""
+
+_KINDS = ("created", "updated", "unchanged")
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Configuration
+    unlisted: dict[str, list[str]]
+    """What is to be deleted, for each section that is pruned."""
+
+
+async def prepare(config: Configuration, client: Client, prunes: bool = False) -> Plan:
+    await _check_queues_exist(config, client, prunes and "queues" in config.sections)
+    plan = Plan(config, difference.unlisted(config, await live(client)) if prunes else {})
+    if config.queues:
+        await client.queues.configure(
+            config.queues.values(), delete=plan.unlisted.get("queues", ()), validate_only=True
+        )
+    # An empty request changes nothing, and is refused if the service could not take a full one.
+    if config.numbers or config.agents or not config.queues:
+        await client.provision_numbers([])
+    if config.agents:
+        await client.agents.configure([])
+    return plan
+
+
+async def carry_out(
+    plan: Plan, client: Client, on_numbers: Callable[[int], None] | None = None
+) -> Counts:
+    """`on_numbers` gets how many numbers are done."""
+    config, counts = plan.config, Counts()
+    # Queues go first: only they can still be refused, if someone else has just changed them.
+    if config.queues or plan.unlisted.get("queues"):
+        queues = await client.queues.configure(
+            config.queues.values(), delete=plan.unlisted.get("queues", ())
+        )
+        if queues.deleted_count < len(plan.unlisted.get("queues", ())):
+            # A switch of the first release deletes queues only one by one.
+            await _for_each(plan.unlisted["queues"], client.queues.delete)
+        counts["queues"] = _kinds(
+            queues.created_count, queues.updated_count, queues.unchanged_count
+        )
+    if config.numbers or not (config.queues or config.agents):
+        done = await client.provision_numbers(config.numbers, on_progress=on_numbers)
+        counts["numbers"] = _kinds(done.created_count, done.updated_count, done.unchanged_count)
+    if config.agents:
+        agents = await client.agents.configure(config.agents.values())
+        counts["agents"] = _kinds(
+            agents.created_count, agents.updated_count, agents.unchanged_count
+        )
+    await _for_each(plan.unlisted.get("agents", ()), client.agents.delete)
+    await _for_each(plan.unlisted.get("numbers", ()), client.delete_number)
+    for section, names in plan.unlisted.items():
+        counts.setdefault(section, _kinds(0, 0, 0))["deleted"] = len(names)
+    return counts
+
+
+async def rehearse(plan: Plan, client: Client) -> list[Change]:
+    """What `carry_out` would change."""
+    config, held = plan.config, await live(client)
+
+    async def has_this_password(number: Number) -> bool:
+        owner, digest = held.numbers[number.number].account, SipDigest(nonce="dry-run")
+        secret = sip_digests.secret_of(owner, number.number, number.sip_password)
+        digest.response = sip_digests.response_to(secret, digest)
+        return await client.verify_sip_digest(number.number, digest)
+
+    given = [each for each in config.numbers if each.sip_password and each.number in held.numbers]
+    verdicts = zip(given, await _for_each(given, has_this_password), strict=True)
+    same_password = {each.number for each, is_same in verdicts if is_same}
+    deleted = (Change(k, name, "deleted", {}) for k, gone in plan.unlisted.items() for name in gone)
+    return [*difference.changes(config, held, same_password), *deleted]
+
+
+def counted(changes: list[Change], prunes: bool) -> Counts:
+    counts: Counts = {}
+    for change in changes:
+        kinds = (*_KINDS, "deleted") if prunes else _KINDS
+        counts.setdefault(change.section, dict.fromkeys(kinds, 0))[change.kind] += 1
+    return counts
+
+
+async def live(client: Client) -> Live:
+    return Live(
+        {each.number: each async for each in client.list_numbers()},
+        {each.name: each async for each in client.queues.list()},
+        {each.name: each async for each in client.agents.list()},
+    )
+
+
+async def _check_queues_exist(config: Configuration, client: Client, prunes: bool) -> None:
+    """A queue that an agent is in already is no typing mistake, even if it has been deleted."""
+    if unknown := config.queue_lines.keys() - config.queues.keys():
+        existing = {queue.name async for queue in client.queues.list()}
+        known = set() if prunes else set(existing)
+        if unknown - existing:
+            known |= {q async for agent in client.agents.list() for q in agent.queues} - existing
+        config.check_queues_exist(known)
+
+
+def _kinds(*counts: int) -> dict[str, int]:
+    return dict(zip(_KINDS, counts, strict=True))
+
+
+async def _for_each(items: Sequence[T], request: Callable[[T], Awaitable[R]]) -> list[R]:
+    results: list[R] = []
+    for start in range(0, len(items), REQUESTS_AT_ONCE):
+        results += await asyncio.gather(*map(request, items[start : start + REQUESTS_AT_ONCE]))
+    return results

@@ -1,0 +1,120 @@
+"""Reads a configuration file into the API's messages, with the checks that the services make."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from trunkline.base import names
+from trunkline.base import yaml_nodes as nodes
+from trunkline.base.names import InvalidInputError
+from trunkline.base.text_files import read_text
+from trunkline.base.yaml_document import Document
+from trunkline.base.yaml_nodes import LineError, Node, Scalar, at, fields, text
+from trunkline.protocol.settings.agent import AGENT_SETTINGS, to_profile
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS, to_settings
+from trunkline.v1.agents_pb2 import Agent
+from trunkline.v1.hlr_pb2 import Number
+from trunkline.v1.queues_pb2 import Queue
+
+NUMBER_KEYS = frozenset({"name", "sip_password"})
+
+Entries = Iterable[tuple[Scalar, Node]]
+
+
+@dataclass
+class Configuration:
+    path: Path
+    numbers: list[Number] = field(default_factory=list)
+    queues: dict[str, Queue] = field(default_factory=dict)
+    agents: dict[str, Agent] = field(default_factory=dict)
+    script: Node | None = None
+    sections: set[str] = field(default_factory=set)
+    """Those that the file has, even if they are empty."""
+    queue_lines: dict[str, int] = field(default_factory=dict)
+    """The first line on which an agent names each queue."""
+
+    def check_queues_exist(self, existing: Collection[str]) -> None:
+        """An agent's queue must be in the file, or exist already."""
+        for name, line in self.queue_lines.items():
+            if name not in self.queues and name not in existing:
+                hint = nodes.suggestion(name, [*self.queues, *existing])
+                raise InvalidInputError(f"{self.path}:{line}: there is no queue {name}: {hint}")
+
+
+def read(path: Path) -> Configuration:
+    """Raises `InvalidInputError`, which names the file, the line and the key."""
+    config, agent_lines = Configuration(path), dict[str, int]()
+    with nodes.in_file(path):
+        document = Document(read_text(path))
+        for section in document.sections({"numbers", "queues", "agents", "script"}):
+            config.sections.add(section)
+            if section == "numbers":
+                config.numbers = _numbers(document.entries(section))
+            elif section == "queues":
+                config.queues = _queues(document.entries(section))
+            elif section == "agents":
+                agent_lines = _add_agents(config, document.entries(section))
+            else:
+                config.script = document.value(section)
+        document.finish()
+        _check_phones(config, agent_lines)
+    return config
+
+
+def _numbers(entries: Entries) -> list[Number]:
+    numbers: dict[str, Number] = {}
+    for key, value in entries:
+        with at(key):
+            number = names.number(key.value)
+            if number in numbers:
+                raise InvalidInputError(f"number {number} is listed twice")
+        where = f"numbers.{number}"
+        given = {k: text(v, f"{where}.{k}") for k, v in fields(value, where, NUMBER_KEYS).items()}
+        numbers[number] = Number(
+            number=number,
+            display_name=given.get("name", ""),
+            sip_password=given.get("sip_password"),
+        )
+    return list(numbers.values())
+
+
+def _queues(entries: Entries) -> dict[str, Queue]:
+    queues: dict[str, Queue] = {}
+    owners: dict[str, str] = {}
+    for key, value in entries:
+        if len(queues) == names.MAX_QUEUES:
+            raise LineError(key.line, f"an account may have {names.MAX_QUEUES:,} queues")
+        queue = Queue(name=nodes.new_name(key, "queue", queues))
+        where = f"queues.{queue.name}"
+        for setting, node in fields(value, where, QUEUE_SETTINGS.rows).items():
+            QUEUE_SETTINGS.read(queue, setting, node, where)
+        with at(key):
+            number = to_settings(queue).number
+            if number and owners.setdefault(number, queue.name) != queue.name:
+                raise InvalidInputError(f"queue {owners[number]} has the number {number} too")
+        queues[queue.name] = queue
+    return queues
+
+
+def _add_agents(config: Configuration, entries: Entries) -> dict[str, int]:
+    """Return the line of each."""
+    lines: dict[str, int] = {}
+    for key, value in entries:
+        agent = Agent(name=nodes.new_name(key, "agent", lines), order=len(lines))
+        where = f"agents.{agent.name}"
+        given = fields(value, where, AGENT_SETTINGS.rows)
+        for setting, node in given.items():
+            AGENT_SETTINGS.read(agent, setting, node, where)
+        with at(key):
+            for queue, _ in to_profile(agent).tiers:
+                config.queue_lines.setdefault(queue, given["queues"].line)
+        config.agents[agent.name], lines[agent.name] = agent, key.line
+    return lines
+
+
+def _check_phones(config: Configuration, agent_lines: dict[str, int]) -> None:
+    owners = {queue.number: name for name, queue in config.queues.items()}
+    for name, agent in config.agents.items():
+        if owner := owners.get(agent.phone):
+            text = f"agent {name}'s phone is the number of queue {owner}"
+            raise LineError(agent_lines[name], text)

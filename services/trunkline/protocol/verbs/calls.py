@@ -1,0 +1,86 @@
+"""What a phone can do with the call that it has."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from google.protobuf.descriptor import MethodDescriptor
+from google.protobuf.json_format import MessageToDict, ParseDict
+from google.protobuf.message import Message
+
+from trunkline.base import names
+from trunkline.protocol import lines
+from trunkline.protocol.calls import REJECTIONS, Cause, Target
+from trunkline.protocol.verbs.verb import KEY, NUMBER, Parameter, R, Values, filled, method_taking
+from trunkline.v1 import phones_pb2 as pb
+from trunkline.v1.phones_pb2 import Action
+
+Head = tuple[str, int, bool, str]
+"""The fields that every `CallAction` starts with."""
+
+
+@dataclass(frozen=True)
+class CallVerb:
+    word: str
+    kind: Action.Kind.ValueType
+    request: type[Message]
+    """Of its unary RPC. Its fields have the names of those of `Action`."""
+    message: Callable[[Head, Action, int], lines.CallAction]
+    """Checks the action. The last argument is the switch's no-answer limit."""
+    parameters: tuple[Parameter[Action, Any], ...] = ()
+    frees_line: bool = False
+    """Whether it is done only once the line has left the call."""
+
+    @property
+    def name(self) -> str:
+        """On the bus and the page."""
+        return f"call_{self.word.replace('-', '_')}"
+
+    @property
+    def method(self) -> MethodDescriptor:
+        return method_taking(pb.DESCRIPTOR, self.request)
+
+    def action(self, values: Values) -> Action:
+        return filled(Action(kind=self.kind), self.parameters, values)
+
+
+def copy_alike(source: Message, target: R) -> R:
+    """Between an `Action` and a unary request, whose fields have other numbers."""
+    return ParseDict(MessageToDict(source), target, ignore_unknown_fields=True)
+
+
+def _rejection(given: int) -> Cause:
+    if not given or given in REJECTIONS:
+        return Cause(given or Cause.REJECTED)
+    expected = ", ".join(each.name for each in REJECTIONS)
+    raise names.InvalidInputError(f"cause is {given}: expected one of {expected}")
+
+
+def _target(action: Action, give_up_ms: int) -> Target:
+    return Target(names.number(action.callee, "callee"), give_up_ms)
+
+
+_CALLEE = Parameter("callee", NUMBER, lambda v: Action(callee=v), "whom the other end is to call")
+_KEY = Parameter("key", KEY, lambda v: Action(key=v), "a digit, *, # or A to D")
+
+# fmt: off
+CALL_VERBS = {verb.word: verb for verb in [
+    CallVerb("answer", Action.ANSWER, pb.AnswerCallRequest,
+             lambda head, action, limit: lines.Answer(*head)),
+    CallVerb("reject", Action.REJECT, pb.RejectCallRequest,
+             lambda head, action, limit: lines.Reject(*head, _rejection(action.cause))),
+    CallVerb("hangup", Action.HANG_UP, pb.HangUpCallRequest,
+             lambda head, action, limit: lines.HangUp(*head), frees_line=True),
+    CallVerb("press", Action.PRESS, pb.PressKeyRequest,
+             lambda head, action, limit: lines.Press(*head, names.key(action.key)), (_KEY,)),
+    CallVerb("hold", Action.HOLD, pb.HoldCallRequest,
+             lambda head, action, limit: lines.Hold(*head, holding=True)),
+    CallVerb("retrieve", Action.RETRIEVE, pb.RetrieveCallRequest,
+             lambda head, action, limit: lines.Hold(*head, holding=False)),
+    CallVerb("transfer", Action.TRANSFER, pb.TransferCallRequest,
+             lambda head, action, limit: lines.Transfer(*head, _target(action, limit)),
+             (_CALLEE,), frees_line=True),
+]}
+# fmt: on
+
+BY_KIND = {verb.kind: verb for verb in CALL_VERBS.values()}

@@ -1,0 +1,42 @@
+"""Writes the tables of settings into the manual and the chart's schema."""
+
+import json
+import re
+from typing import Any
+
+from trunkline.protocol.settings.agent import AGENT_SETTINGS
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS
+
+TABLES = {"queues": QUEUE_SETTINGS, "agents": AGENT_SETTINGS}
+
+
+def with_tables(page: str) -> str:
+    """Fill the table that follows each `<!-- settings: SECTION -->`."""
+
+    def table(match: re.Match[str]) -> str:
+        rows = (
+            f"| `{name}` | {_shown(row.kind.written(row.default))} | {row.meaning} |\n"
+            for name, row in TABLES[match[2]].rows.items()
+        )
+        return f"{match[1]}| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
+
+    return re.sub(r"(<!-- settings: (\w+) -->\n)(?:\|.*\n)*", table, page)
+
+
+def with_schemas(schema: str) -> str:
+    """Fill in the properties that follow `name` in each list of `config`."""
+
+    def properties(match: re.Match[str]) -> str:
+        indent, rows = match[3], TABLES[match[2]].rows.items()
+        lines = (f'{indent}"{name}": {json.dumps(row.kind.schema())}' for name, row in rows)
+        return match[1] + ",\n".join(lines) + match[4]
+
+    section = r'("(queues|agents)": \{\n +"type": "array",.*?\n( +)"name": [^\n]*\n)'
+    return re.sub(rf'{section}.*?(\n +\}},\n +"required")', properties, schema, flags=re.DOTALL)
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "none"
+    is_word = isinstance(value, str) and value.replace("_", "").isalnum()
+    return f"`{value if is_word else json.dumps(value)}`"
