@@ -87,9 +87,9 @@ async def list_calls(target: str, account: str) -> None:
                 pass
 
 
-async def watch_pages(address: str) -> None:
-    async def page(socket: aiohttp.ClientWebSocketResponse) -> None:
-        await socket.send_json({"id": 0, "command": "hello", "arguments": ["", "boards"]})
+async def watch_pages(address: str, tokens: int) -> None:
+    async def page(socket: aiohttp.ClientWebSocketResponse, token: str) -> None:
+        await socket.send_json({"id": 0, "command": "hello", "arguments": [token, "boards"]})
         updates = 0
         while updates < WATCHED_S:
             updates += len((await socket.receive_json()).get("queues", ())) == 48
@@ -99,7 +99,10 @@ async def watch_pages(address: str) -> None:
             session.ws_connect, f"http://{address}/socket", origin=f"http://{address}"
         )
         await asyncio.gather(
-            *[page(await pages.enter_async_context(connect())) for _ in range(PAGES)]
+            *[
+                page(await pages.enter_async_context(connect()), f"t{n % tokens}")
+                for n in range(PAGES)
+            ]
         )
 
 
@@ -149,7 +152,9 @@ async def measure(cluster: Cluster) -> None:
         await during("adding 20 queues, one by one", partial(add_queues, large))
         await during("listing its own calls", partial(list_calls, target, SMALL))
         await during("listing the large account's calls", partial(list_calls, target, LARGE))
-        await during("wallboards", partial(watch_pages, cluster.address("wallboard page")))
+        for tokens in (1, PAGES):
+            pages = partial(watch_pages, cluster.address("wallboard page"), tokens)
+            await during(f"{PAGES} wallboards with {tokens} tokens", pages)
         await during("1,000 queues configured", lambda: large.queues.configure(queues(0, QUEUES)))
         await during("1,000 queues pruned", partial(prune, target, cluster.folder))
     prober.kill()
@@ -157,6 +162,7 @@ async def measure(cluster: Cluster) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
+        cluster.prints_logs = False
         also = ("queues", "queues-2", "agents", "reports", "wallboard")
         cluster.start_switch(also=also, LOG_LEVEL="warning")
         cluster.wait_for_owners("queues", 2)

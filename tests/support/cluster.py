@@ -112,6 +112,7 @@ class Cluster:
         self.folder = folder
         self.processes = {}
         self.variables = {}
+        self.prints_logs = True
         self.extra_ports = ()
         """Of "health" and "metrics". Their addresses are named like "phones metrics"."""
         self._addresses = {}
@@ -133,7 +134,7 @@ class Cluster:
         for process in self.processes.values():
             process.kill()
             process.wait()
-        for name in self.processes:
+        for name in self.processes if self.prints_logs else ():
             print(f"--- {name}\n{self.log(name)[-3000:]}")
 
     @property

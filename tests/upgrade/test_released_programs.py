@@ -1,4 +1,4 @@
-"""What was written for the first release works with today's services, and `up` upgrades its data."""
+"""Programs and data folders of the first release, with today's services."""
 
 import json
 import tarfile
@@ -54,7 +54,7 @@ def test_the_releases_client_examples_and_scenarios(release, tmp_path):
 
         assert "created" in command("apply", "examples/office.yaml", "--prune")
         for example in ("first_call.py", "queued_call.py"):
-            assert release.python(f"examples/{example}", target)
+            assert release.python(f"examples/{example}", TRUNKLINE_TARGET=target)
         assert len(json.loads(command("calls", "--ended", "--json"))) == 2
         assert command("export") == run("export", "--target", target).stdout
         untimed = [e for e in scenarios if not {"wait", "crash"} & set(e.read_text().split())]

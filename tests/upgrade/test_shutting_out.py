@@ -43,7 +43,9 @@ def old(store, release):
 
 
 def contents(store):
-    return {key: store.redis.dump(key) for key in store.redis.keys() if b":successor:" not in key}
+    return {
+        key: store.redis.dump(key) for key in store.redis.keys("*") if b":successor:" not in key
+    }
 
 
 def awaited(store, service):

@@ -141,7 +141,7 @@ async def callers_who_keep_their_places(target, token=""):
         assert await places() == before and len(before) == 20
         assert len(await collect(client.list_calls())) == 21
         assert [e.call_id async for e in client.list_calls(ended=True)] == ["202:ended"]
-        assert [each.number async for each in client.list_lines()] == ["201", "202", "203"]
+        assert sorted([each.number async for each in client.list_lines()]) == ["201", "202", "203"]
         await client.agents.log_in("ann")
         for call_id, _, _ in before:
             assert (await ann.wait_for(Line.CONNECTING)).call_id == call_id

@@ -34,7 +34,10 @@ class Plan:
 
 async def prepare(config: Configuration, client: Client, prunes: bool = False) -> Plan:
     await _check_queues_exist(config, client, prunes and "queues" in config.sections)
-    plan = Plan(config, difference.unlisted(config, await live(client)) if prunes else {})
+    plan = Plan(config, {})
+    if prunes:
+        held = await live(client, with_numbers="numbers" in config.sections)
+        plan = Plan(config, difference.unlisted(config, held))
     if config.queues:
         await client.queues.configure(
             config.queues.values(), delete=plan.unlisted.get("queues", ()), validate_only=True
@@ -103,9 +106,10 @@ def counted(changes: list[Change], prunes: bool) -> Counts:
     return counts
 
 
-async def live(client: Client) -> Live:
+async def live(client: Client, with_numbers: bool = True) -> Live:
+    """There may be a million numbers."""
     return Live(
-        {each.number: each async for each in client.list_numbers()},
+        {each.number: each async for each in client.list_numbers()} if with_numbers else {},
         {each.name: each async for each in client.queues.list()},
         {each.name: each async for each in client.agents.list()},
     )

@@ -11,6 +11,7 @@ import grpc
 
 from trunkline.client import Agent, AgentEvent, Client, Interval, Queue, TrunklineError
 from trunkline.wallboard.commands import Send
+from trunkline.wallboard.pages import Look
 
 QUEUES_EVERY_S = 1
 TREND_EVERY_S = 5
@@ -25,7 +26,8 @@ MAX_FETCHED = 20
 
 
 class Feed:
-    def __init__(self, client: Client, send: Send) -> None:
+    def __init__(self, client: Client, send: Send, look: Look) -> None:
+        self._look = look
         self._client = client
         self._send = send
 
@@ -46,6 +48,9 @@ class Feed:
             await asyncio.sleep(pause_s)
 
     async def _send_queues(self) -> None:
+        await self._send(await self._look(self._queues))
+
+    async def _queues(self) -> dict[str, Any]:
         page, callers = await self._client.queues.busiest(QUEUES_SHOWN), defaultdict(list)
         # The token may see only the totals.
         with suppress(TrunklineError):
@@ -54,7 +59,7 @@ class Feed:
                     callers[visit.queue].append(_caller(visit))
         shown = [_queue(q, callers[q.name]) for q in sorted(page.queues, key=lambda q: q.name)]
         total = max(page.total_size, len(shown))
-        await self._send({"topic": "queues", "queues": shown, "total": total})
+        return {"topic": "queues", "queues": shown, "total": total}
 
     async def _send_trend(self) -> None:
         this_minute = datetime.now(UTC).replace(second=0, microsecond=0)

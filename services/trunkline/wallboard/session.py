@@ -15,10 +15,10 @@ from aiohttp import WSMsgType, web
 
 from trunkline.base import listening, names
 from trunkline.base.reasons import Reason, RefusedError
-from trunkline.base.shares import Shares
 from trunkline.client import Client, TrunklineError
 from trunkline.wallboard.commands import Commands
 from trunkline.wallboard.feed import Feed
+from trunkline.wallboard.pages import Look, Pages
 from trunkline.wallboard.settings import WallboardSettings
 
 HELLO_TIMEOUT_S = 10
@@ -34,7 +34,7 @@ class _Request(msgspec.Struct):
 
 class Session:
     def __init__(
-        self, socket: web.WebSocketResponse, settings: WallboardSettings, pages: Shares
+        self, socket: web.WebSocketResponse, settings: WallboardSettings, pages: Pages
     ) -> None:
         self._socket = socket
         self._settings = settings
@@ -46,23 +46,22 @@ class Session:
             if hello and hello.command == "hello" and len(hello.arguments) == 2:
                 token, account = (each.strip() for each in hello.arguments)
                 try:
-                    # Only the switch knows whose account a token's is, so each counts by itself.
-                    with self._pages.holding(token, f"{token} {account}"):
-                        await self._serve(hello)
+                    with self._pages.opened(token, account) as look:
+                        await self._serve(hello, look)
                 except RefusedError as error:
                     await self._refuse(hello, TrunklineError.from_reason(error.reason, str(error)))
                 except TrunklineError as error:
                     await self._refuse(hello, error)
         await self._socket.close()
 
-    async def _serve(self, hello: _Request) -> None:
+    async def _serve(self, hello: _Request, look: Look) -> None:
         client = self._connect(*hello.arguments)
         try:
             await self._admit(client)
             await self._send({"id": hello.id, "result": {"trace_url": self._settings.trace_url}})
             async with asyncio.TaskGroup() as group:
                 commands = Commands(client, self._send)
-                jobs = (self._tick(), *Feed(client, self._send).jobs())
+                jobs = (self._tick(), *Feed(client, self._send, look).jobs())
                 tasks = {group.create_task(job) for job in jobs}
                 while request := await self._receive():
                     tasks = {each for each in tasks if not each.done()}

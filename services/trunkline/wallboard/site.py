@@ -7,11 +7,10 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from trunkline.base.shares import Shares
+from trunkline.wallboard.pages import MAX_PAGES, Pages
 from trunkline.wallboard.session import Session
 from trunkline.wallboard.settings import WallboardSettings
 
-PAGES_EACH, MAX_PAGES = 100, 400
 MAX_SOCKETS = 2 * MAX_PAGES
 """With those that have yet to give their token."""
 MAX_MESSAGE_BYTES = 4_096
@@ -37,7 +36,7 @@ def make_site(settings: WallboardSettings) -> web.Application:
     hosts = {*LOCAL_HOSTS, *settings.allowed_hosts}
     static = {each.name: each.read_bytes() for each in (files(__package__) / "static").iterdir()}
     sockets: set[web.WebSocketResponse] = set()
-    pages = Shares("pages", PAGES_EACH, MAX_PAGES)
+    pages = Pages()
 
     @web.middleware
     async def check_host(request: web.Request, handler: Any) -> Any:
