@@ -139,7 +139,9 @@ def short_ring_limit(gateway):
         gateway.kill("sip", how=signal.SIGTERM)
         gateway.restart("sip")
 
-    with planted(Mutant("", "", "sip/leg.py", "MAX_RING_S = 280", "MAX_RING_S = 1")) as environment:
+    with planted(
+        Mutant("", "", "sip/session.py", "MAX_RING_S = 280", "MAX_RING_S = 1")
+    ) as environment:
         restart(PYTHONPATH=environment["PYTHONPATH"])
         yield
         restart()

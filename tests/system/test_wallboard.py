@@ -15,6 +15,7 @@ from tests.support.otlp import Receiver
 from trunkline.client import Agent, Client, Line, Queue
 from trunkline.rpc.access import tokens
 from trunkline.wallboard import session
+from trunkline.wallboard.pages import Pages
 
 pytestmark = pytest.mark.slow
 
@@ -275,7 +276,7 @@ async def test_it_does_not_open_a_switch_without_tokens_to_the_network(switch):
             pass
 
     # Without a real socket, because no test may listen beyond loopback.
-    await session.Session(socket := Socket(), Settings()).run()
+    await session.Session(socket := Socket(), Settings(), Pages()).run()
     assert ["the switch has no tokens" in each for each in socket.sent] == [True]
 
 
