@@ -95,10 +95,10 @@ MUTANTS = [
 
 
 @contextmanager
-def planted(mutant: Mutant | None) -> Iterator[dict[str, str]]:
+def planted(mutant: Mutant | None, root: Path = ROOT) -> Iterator[dict[str, str]]:
     """An environment in which `trunkline` is a copy that has the fault."""
     with tempfile.TemporaryDirectory() as folder:
-        copy = shutil.copytree(ROOT / "services/trunkline", Path(folder) / "trunkline")
+        copy = shutil.copytree(root / "services/trunkline", Path(folder) / "trunkline")
         if mutant:
             source = (copy / mutant.file).read_text()
             if source.count(mutant.right) != 1:

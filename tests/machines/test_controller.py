@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from tests.support.switch_world import GIVE_UP_MS, GRACE_MS, SwitchWorld
 from trunkline.base.reasons import Reason
 from trunkline.machine import ClientLost
-from trunkline.machine.effects import RootSpan
+from trunkline.machine.effects import Span
 from trunkline.phones import attachment, calls
 from trunkline.protocol.calls import Accepted, Cause
 from trunkline.protocol.lines import Dial, HangUp, State
@@ -370,4 +370,4 @@ def test_a_dial_that_starts_no_call_leaves_no_trace_without_a_root(world, one, t
     dial(one, "1:c", "resent after the call")
     dial(one.detach(), "1:next", "not attached")
     assert {span.traceparent for span in world.spans} == {"the call"}
-    assert [type(span) for span in world.spans].count(RootSpan) == 1
+    assert [type(span) for span in world.spans].count(Span) == 1

@@ -13,14 +13,18 @@ collect_ignore_glob = [] if is_isolated() else ["test_*.py"]
 
 
 @pytest.fixture(scope="module")
-def gateway(tmp_path_factory, request):
-    release = request.getfixturevalue("release") if os.environ.get("RELEASED_GATEWAY") else None
+def released_gateway(request):
+    return request.getfixturevalue("release") if os.environ.get("RELEASED_GATEWAY") else None
+
+
+@pytest.fixture(scope="module")
+def gateway(tmp_path_factory, request, released_gateway):
     with Cluster(tmp_path_factory.mktemp("gateway")) as cluster:
         cluster.extra_ports = ("metrics",)
         cluster.start_switch(also=("queues", "agents"))
         cluster.start(
             "sip",
-            release=release,
+            release=released_gateway,
             SIP_LISTEN=f"{GATEWAY[0]}:{GATEWAY[1]}",
             SIP_CARRIERS=CARRIER[0],
             SIP_OUTBOUND=f"{CARRIER[0]}:{CARRIER[1]}",

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.sip_phone import CARRIER, UNREACHABLE, SipPhone
 from tests.support.waiting import collect, eventually, until
-from tools.mutants import Mutant, planted
+from tools.mutants import ROOT, Mutant, planted
 from trunkline.client import EndCause, Line
 
 GATEWAY_SETTINGS = {"RTP_PORTS": "20000-20039", "SIP_PROBE": "4s"}
@@ -133,15 +133,14 @@ def test_a_caller_who_cancels_before_being_verified_gets_one_487(gateway, phone)
 
 
 @pytest.fixture
-def short_ring_limit(gateway):
+def short_ring_limit(gateway, released_gateway):
     def restart(**variables):
-        gateway.variables = variables
         gateway.kill("sip", how=signal.SIGTERM)
-        gateway.restart("sip")
+        gateway.restart("sip", **variables)
 
-    with planted(
-        Mutant("", "", "sip/session.py", "MAX_RING_S = 280", "MAX_RING_S = 1")
-    ) as environment:
+    root, file = (released_gateway.root, "leg") if released_gateway else (ROOT, "session")
+    mutant = Mutant("", "", f"sip/{file}.py", "MAX_RING_S = 280", "MAX_RING_S = 1")
+    with planted(mutant, root) as environment:
         restart(PYTHONPATH=environment["PYTHONPATH"])
         yield
         restart()

@@ -183,11 +183,11 @@ class Cluster:
         self._commands[name], self._checks[name] = (command, {}), is_up
         self.restart(name)
 
-    def restart(self, *names, wait=True):
+    def restart(self, *names, wait=True, **this_time):
         for name in names:
             command, variables = self._commands[name]
             with (self.folder / f"{name}.log").open("a") as log:
-                environment = clean_environment(**self.variables | variables)
+                environment = clean_environment(**self.variables | variables | this_time)
                 self.processes[name] = subprocess.Popen(
                     command, env=environment, stdout=log, stderr=log
                 )

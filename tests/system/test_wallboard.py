@@ -1,5 +1,6 @@
 """The wallboard, in a real browser, on a switch that needs tokens."""
 
+from types import SimpleNamespace
 import asyncio
 import re
 import signal
@@ -256,10 +257,8 @@ async def test_only_its_own_hosts_and_origin_are_served(centre):
 
 async def test_it_does_not_open_a_switch_without_tokens_to_the_network(switch):
     class Settings:
-        target, http_listen, allow_anonymous, trace_url = switch.target, ":8080", False, ""
-
-        def tls_for(self, address):
-            return None
+        target, http_listen, trace_url = switch.target, ":8080", ""
+        server = SimpleNamespace(allow_anonymous=False, tls_for=lambda address: None)
 
     class Socket:
         def __init__(self):
