@@ -6,6 +6,6 @@ numbers:
   +44 20 7946-0000:
     name: Main line
 queues:
-  support: {number: "700", wrapup: 10s, callback_key: "1"}
+  support: {number: "700", wrapup: 10s, callback_key: "1", callback_retry: 2m}
 agents:
   ann: {phone: "201", queues: [support]}

@@ -5,7 +5,7 @@ import pytest
 from trunkline.base.names import InvalidInputError
 from trunkline.scenario import script, virtual
 
-SCENARIOS = sorted((Path(__file__).parent / "scenarios").glob("*.yaml"))
+SCENARIOS = sorted((Path(__file__).parent / "scenarios").rglob("*.yaml"))
 HEAD = 'queues:\n  q: {number: "700"}\nagents:\n  ann: {phone: "201", queues: [q]}\nscript: |\n'
 
 
@@ -20,7 +20,9 @@ def read(tmp_path):
 
 @pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.stem)
 def test_scenario(path):
-    report, error = virtual.explore(script.read(path), seeds=50)
+    report, error = virtual.explore(
+        script.read(path), seeds=200 if path.parent.name == "calls" else 50
+    )
     assert not error
     report.check()
 
@@ -58,7 +60,7 @@ def test_a_race_is_explored(read):
     [
         ("logn ann", "did you mean 'login'"),
         ("login anne", "unknown agent 'anne': did you mean 'ann'"),
-        ("dial 501", r"expected `dial PHONE NUMBER \[priority=N\]`"),
+        ("dial 501", r"expected `dial PHONE DESTINATION \[priority=N\]`"),
         ("dial 501 700 priority=high", "expected priority=N"),
         ("wait soon", "'soon' is not a duration"),
         ("expect stats q anserwed=1", "did you mean 'answered'"),

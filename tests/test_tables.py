@@ -21,13 +21,19 @@ QUEUE = {
     "max_size": 5,
     "max_misses": 0,
     "enter_when_empty": False,
-    "overflow": "701",
+    "overflow": "queue:other",
     "exit_key": None,
     "callback_key": "6",
     "service_level": "7s",
     "steps": [{"skills": {"spanish": 3}, "for": "8s"}, {"skills": {}}],
+    "numbers": ["703", "702"],
+    "empty_when": ["logged_out", "paused"],
+    "leave_when_empty": True,
+    "callback_retry": "2m",
+    "wrapup_codes": ["sale", "no sale"],
 }
 AGENT = {"phone": "201", "queues": ["a", "b"], "tiers": {"b": 0}, "skills": {"x": 2}, "order": -3}
+AGENT |= {"also_ring": ["211", "+15550100"], "always_on": True}
 
 
 @pytest.mark.parametrize(

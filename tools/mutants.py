@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SUBSCRIBERS = "tests/models/switch.py:subscribers"
 MONKEYS = "tests/models/switch.py:monkeys"
 CALL_CENTRE = "tests/models/call_centre.py:call_centre"
+TRANSFERS = "tests/models/transfers.py:transfers"
 REPLICAS = "tests/models/test_runtime.py:replicas"
 CONTRACT = "tests/runtime/test_store_contract.py"
 """The scripts run only in a real store. Their contract tests stand in for a model."""
@@ -24,6 +25,7 @@ TESTS = {
     SUBSCRIBERS: ["tests/models/test_machines.py", "-k", "breaks and subscribers"],
     MONKEYS: ["tests/models/test_machines.py", "-k", "breaks and monkeys"],
     CALL_CENTRE: ["tests/models/test_machines.py::test_no_schedule_breaks_it[call_centre]"],
+    TRANSFERS: ["tests/models/test_machines.py::test_no_schedule_breaks_it[transfers]"],
     REPLICAS: ["tests/models/test_runtime.py"],
     CONTRACT: [CONTRACT, "-k", "valkey"],
 }
@@ -40,11 +42,11 @@ class Mutant(NamedTuple):
 MUTANTS = [
     Mutant("no call id check", SUBSCRIBERS, "phones/calls.py",
            "line.call and line.call.id == signal.call_id", "line.call"),
-    Mutant("hang-up not acknowledged", SUBSCRIBERS, "phones/calls.py",
+    Mutant("hang-up not acknowledged", SUBSCRIBERS, "phones/endings.py",
            "line.releasing = cause",
            "line.releasing = cause; step.send(step.address, Released(call.id))"),
     Mutant("crossed hang-ups disagree", SUBSCRIBERS, "phones/calls.py",
-           "ours if call.outgoing else theirs", "ours"),
+           "if current_call(line).outgoing else (theirs, ours)", ""),
     Mutant("resent action applied again", MONKEYS, "phones/attachment.py",
            "return 0 < action.sequence <=", "return 0 > action.sequence <="),
     Mutant("old stream displaces new", SUBSCRIBERS, "phones/attachment.py",
@@ -62,16 +64,32 @@ MUTANTS = [
     Mutant("ring outlives its caller", CALL_CENTRE, "queues/record.py",
            "tell_agents(visit, ConnectCancel, agents, step)", "pass"),
     Mutant("reservation never ends", CALL_CENTRE, "queues/dispatcher.py",
-           "_update_member(board, presence, presence.won)", "_update_member(board, presence, 0)"),
+           "board, presence, presence.won)", "board, presence, 0)"),
     Mutant("old presence believed", CALL_CENTRE, "queues/dispatcher.py",
            "if presence.version > member.presence.version:", "if True:"),
     Mutant("one offer a step", CALL_CENTRE, "queues/dispatcher.py",
            "or bool(board.seating.matchable)",
            "or bool(board.seating.matchable and not board.step.effects)"),
     Mutant("skill step never ends", CALL_CENTRE, "queues/board.py",
-           "for each in (caller.deadline, step_end)", "for each in (caller.deadline,)"),
-    Mutant("refusal has no outcome", CALL_CENTRE, "queues/dispatcher.py",
+           "(caller.deadline, step_end, rest_end)", "(caller.deadline, rest_end)"),
+    Mutant("refusal has no outcome", CALL_CENTRE, "queues/callers.py",
            "_publish(record, board, Kind.REFUSED, caller)", "pass"),
+    Mutant("failed transfer drops caller", TRANSFERS, "phones/consultation.py",
+           "_send_back(call, call.splice, cause, step)",
+           "step.send(call.near, Refused(call.near_id, cause, step.address))"),
+    Mutant("late splice unanswered", TRANSFERS, "phones/consultation.py",
+           "_send_back(call, splice, Cause.UNAVAILABLE, step)", "pass"),
+    Mutant("crossed transfer rings on", TRANSFERS, "protocol/releasing.py",
+           "step.send(release.target.consultation, CallOff(cause))", "pass"),
+    Mutant("hang-up strands consultation", TRANSFERS, "phones/transfers.py",
+           "if not (consulting := consultation_of(line.call)):\n        return end_call",
+           "if True:\n        return end_call"),
+    Mutant("second record of a call", TRANSFERS, "phones/transfers.py",
+           "has_record = not current_call(line).outgoing", "has_record = False"),
+    Mutant("consulted party stays held", TRANSFERS, "phones/features.py",
+           "held=False, third=None), step)", "third=None), step)"),
+    Mutant("losing phones ring on", TRANSFERS, "phones/ring_group.py",
+           "_release_branches(group, Cause.WITHDRAWN, step)", "pass"),
     Mutant("no timer epoch", REPLICAS, "machine/engine.py",
            "deadline is None or deadline > step.now:",
            "deadline is None or (deadline > step.now and bool(_)):"),

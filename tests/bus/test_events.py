@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from msgspec.structs import replace
 
 from trunkline.bus.events import to_message
 from trunkline.protocol import agents
@@ -12,6 +13,7 @@ from trunkline.protocol.queues import EndedBy, Kind, QueueEvent
 NINE = 1_797_843_600_000
 TRACE = f"00-{'a' * 32}-{'b' * 16}-01"
 ANN = ("acme", "ann", "202:first")
+ORDER = (("order", "7"),)
 QUEUE_TYPES = (
     "entered answered abandoned timed_out exited refused missed callback_requested talk_ended"
 )
@@ -62,6 +64,8 @@ def test_a_queues_event(kind, word):
     fields |= {"duration_ms": 4_200, "position": 2, "within_service_level": True, "key": "#"}
     fields |= {"transferred_to": "203", "traceparent": TRACE}
     event = QueueEvent("acme", Kind(kind), ended_by=EndedBy.TRANSFER, **fields)
+    event = replace(event, is_attended=True, attributes=ORDER)
+    fields |= {"attended": True, "attributes": {"order": "7"}}
     assert_published(
         event, "acme.queue.support", type=f"queue.{word}", ended_by="transfer", **fields
     )
@@ -78,9 +82,15 @@ def test_a_queues_event(kind, word):
                 "previous_state": "wrapup",
                 "duration_ms": 900,
                 "pause_reason": "tea",
+                "attributes": {},
             },
         ),
-        (agents.Missed(*ANN), "missed", {}),
+        (agents.Missed(*ANN, "", ORDER), "missed", {"attributes": {"order": "7"}}),
+        (
+            agents.CodeGiven(*ANN, 1, "sale", ORDER),
+            "wrapup_code_given",
+            {"wrapup_code": "sale", "attributes": {"order": "7"}},
+        ),
         (agents.Updated(*ANN), "updated", {}),
         (
             agents.Supervised(*ANN, "204", agents.Mode.WHISPER, has_ended=False),

@@ -77,6 +77,7 @@ async def chaos(arguments, folder, variables):
         "faults": sum(map(len, run.pauses.values())),
         "calls": sum(each.is_acknowledged for each in stories),
         "excused": sum(each.is_excused for each in stories),
+        "transfers": run.crowd.transferred,
         "lines_rolled_back": run.crowd.rolled_back,
         "calls_with_lost_events": run.crowd.with_lost_events,
         "violations": dict(Counter(str(each).partition(":")[0] for each in run.violations)),

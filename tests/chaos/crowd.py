@@ -9,11 +9,13 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import count
 
-from trunkline.client import Action, Agent, Client, EndCause, Line, Queue
+from trunkline.client import Action, Agent, Client, Consultation, EndCause, Line, Queue
 
 ACCOUNT = "chaos"
 STREAMS = 4
 QUEUE_SHARE = 0.05
+MOVE_SHARE = 0.6
+"""Of what an agent does in a call. The rest is hanging up."""
 TIMER_S = 6
 """Beyond the horizon of countdowns, so that only a sweep can issue one for it."""
 WITNESSES, PARKED, PROBES = 40, 20, 30
@@ -34,6 +36,8 @@ class Story:
     is_excused: bool = False
     """Whether anything happened to it while the store was losing writes."""
     answered_at: float = 0
+    moves: int = 0
+    """How often an agent has held it, consulted about it or passed it on."""
 
 
 @dataclass(slots=True)
@@ -60,6 +64,7 @@ class Crowd:
         self._set_in_lost_writes = {}
         """Such a timer must fire, but is not timed: it may be set anew after the failover."""
         self.refused, self.last_refusal = 0, ""
+        self.transferred = 0
         self.rolled_back = self.with_lost_events = 0
         self.losses = 0
         """How many times the store has begun to lose writes."""
@@ -76,6 +81,7 @@ class Crowd:
             number = str(100_000 + len(self.phones))
             self.phones[number] = Phone(number, role, streams[len(self.phones) % STREAMS])
         self._subscribers = [each.number for each in self.having("subscriber")]
+        self._colleagues = [each.number for each in self.having("agent")]
         await self.client.provision_numbers(self.phones)
         await self.client.queues.configure(
             [
@@ -156,7 +162,8 @@ class Crowd:
             self.refused, self.last_refusal = self.refused + 1, refusal.message
         elif refusal.reason not in ("LINE_BUSY", "CALL_ENDED", "CALL_NOT_FOUND"):
             story = self.stories.get(refusal.call_id)
-            if not (story and story.is_excused):
+            has_lost_a_race = story and story.moves and refusal.reason == "WRONG_STATE"
+            if not (story and (story.is_excused or has_lost_a_race)):
                 self.violations.append(f"false: {phone.number} was told {refusal.message!r}")
 
     def _follow(self, phone, told, is_resumed):
@@ -175,7 +182,8 @@ class Crowd:
             )
         if line.state == Line.DISCONNECTED or (line.call_id and not story):
             self.violations.append(f"false: {phone.number} was told {_brief(line)}")
-        if story and (line.outgoing or not story.queue):
+        self.transferred += line.end_cause == EndCause.END_CAUSE_TRANSFERRED != before.end_cause
+        if story and (line.call_id.startswith(f"{phone.number}:") or not story.queue):
             self._note(story, line)
         if phone.role == "probe":
             self._follow_timer(phone, line, before)
@@ -227,7 +235,7 @@ class Crowd:
         longest = {
             Line.CALLING: 29,
             Line.CONNECTING: 2 if role == "agent" else 6,
-            Line.CONNECTED: 30,
+            Line.CONNECTED: 8 if role == "agent" else 30,
         }
         return uniform(0, longest.get(state, 1))
 
@@ -247,13 +255,26 @@ class Crowd:
         story.is_excused |= self.is_losing_writes
         answers = {"witness": 1, "agent": 0.9}.get(phone.role, 0.5) > chance.random()
         if state == Line.CONNECTING and answers and not self.is_draining:
-            story.answered_at = now()
+            story.answered_at = 0 if story.moves else now()
             self._send(phone, Action.ANSWER, call_id=call_id)
+            return
+        may_move = phone.role == "agent" and state == Line.CONNECTED and not self.is_draining
+        if may_move and chance.random() < MOVE_SHARE:
+            story.moves, story.answered_at = story.moves + 1, 0
+            self._move(phone, call_id)
             return
         cause = "CALLER_HUNG_UP" if phone.line.outgoing else "CALLEE_HUNG_UP"
         is_ringing = state == Line.CONNECTING
         story.asked += (EndCause.Value(f"END_CAUSE_{'REJECTED' if is_ringing else cause}"),)
         self._send(phone, Action.REJECT if is_ringing else Action.HANG_UP, call_id=call_id)
+
+    def _move(self, phone, call_id):
+        choice, line = self._chance.choice, phone.line
+        kinds = [Action.RETRIEVE if line.holding else Action.HOLD, Action.CONSULT, Action.TRANSFER]
+        if line.consultation.state not in (Consultation.STATE_UNSPECIFIED, Consultation.ENDED):
+            kinds = [Action.COMPLETE, Action.COMPLETE, Action.JOIN, Action.END_CONSULTATION]
+        callee = choice(["queue:support", choice(self._colleagues), choice(self._subscribers)])
+        self._send(phone, choice(kinds), call_id=call_id, callee=callee, return_on_failure=True)
 
 
 def _brief(line):

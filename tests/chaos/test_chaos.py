@@ -32,6 +32,7 @@ def test_one_fault_of_each_kind_loses_no_call():
     result = chaos("--phones 1000 --agents 20")
     assert (result["examples"], result["faults"]) == ([], len(FAULTS))
     assert result["lines_rolled_back"] > 0
+    assert result["transfers"] > 0
     assert 0 < result["calls_with_lost_events"] <= result["excused"] < result["calls"] / 10
 
 

@@ -43,8 +43,15 @@ def against_records(stories, history):
     )
     for what, rows in (("visits", visits), ("agents", answers)):
         for call_id, times in Counter(row[0] for row in rows).items():
-            if times > 1 and not stories[call_id].is_excused:
+            # A consultation may enter the queue, and so may a caller who comes back from it.
+            if times > 1 + 2 * stories[call_id].moves and not stories[call_id].is_excused:
                 yield f"doubled: {call_id} has {times} {what}"
+    parts = select(history, "SELECT call_id, number, start_ms, cause FROM parts WHERE account = ?")
+    for (call_id, number, *_), times in Counter(parts).items():
+        if times > 1 and call_id in stories and not stories[call_id].is_excused:
+            yield f"doubled: {number} has {times} parts in {call_id}"
+    faulty = {call_id for call_id, *_, cause in parts if cause == "switch_fault"}
+    yield from (f"fault: a part of {each} ended with SWITCH_FAULT" for each in faulty)
     for call_id, outcome, wait_ms in visits:
         if outcome == "timed_out" and wait_ms < TIMER_S * 1_000:
             yield f"false: the timer of {call_id} fired after {wait_ms} ms"

@@ -1,7 +1,7 @@
 """Addresses, tallies, shares, and effects that a host does not know."""
 
 from contextlib import ExitStack
-from enum import IntEnum
+from enum import Enum, IntEnum
 
 import pytest
 from msgspec import inspect, msgpack
@@ -88,7 +88,9 @@ def test_statistics_that_were_stored_before_a_kind_of_event_existed_can_count_it
 def test_no_stored_tuple_starts_with_a_length_that_a_later_version_could_outgrow():
     fields = [field for each in stored_classes() for field in inspect.type_info(each).fields]
     assert len(fields) > 300
-    assert [each.name for each in fields if isinstance(each.default, tuple) and each.default] == []
+    # A tuple of an enum's members is a set, in which no position means anything.
+    tuples = [each for each in fields if isinstance(each.default, tuple)]
+    assert [e.name for e in tuples if not all(isinstance(v, Enum) for v in e.default)] == []
 
 
 def take(shares, held, token, accounts):

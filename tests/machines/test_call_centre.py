@@ -11,7 +11,7 @@ from trunkline.protocol.lines import Press, Reject, State
 from trunkline.protocol.queues import Kind
 from trunkline.protocol.settings.agent import Profile
 from trunkline.protocol.settings.queue import Settings, SkillStep
-from trunkline.queues import announcing, dispatcher, visit
+from trunkline.queues import announcing, callers, visit
 
 DISPATCHER = dispatcher_address("a")
 
@@ -47,7 +47,7 @@ class Centre(SwitchWorld):
 @pytest.mark.parametrize(
     ("module", "function"),
     [
-        (dispatcher, "tell_place"),
+        (callers, "tell_place"),
         (visit, "_ring_when_all_have_answered"),
         (visit, "start_talking"),
     ],

@@ -7,7 +7,7 @@ from tests.support.switch_world import GIVE_UP_MS, GRACE_MS, SwitchWorld
 from trunkline.base.reasons import Reason
 from trunkline.machine import ClientLost
 from trunkline.machine.effects import Span
-from trunkline.phones import attachment, calls
+from trunkline.phones import attachment, calls, endings, transfers
 from trunkline.protocol.calls import Accepted, Cause
 from trunkline.protocol.lines import Dial, HangUp, State
 
@@ -68,7 +68,7 @@ def test_a_hang_up_that_is_never_acknowledged_frees_the_line(world, one, two, ri
     one.hang_up()
     world.in_flight.pop()
     world.settle()
-    world.advance(calls.RELEASE_WAIT_MS)
+    world.advance(endings.RELEASE_WAIT_MS)
     assert (one.state, world.calls) == (IDLE, [("1:c", answered, Cause.CALLER_HUNG_UP)])
 
 
@@ -96,7 +96,7 @@ def test_a_busy_or_disconnected_callee_or_oneself_fails_the_call(
 
 def test_a_failed_call_clears_by_itself(world, one):
     one.dial("1")
-    world.advance(calls.FAILED_HOLD_MS)
+    world.advance(endings.FAILED_HOLD_MS)
     assert (one.state, len(world.calls)) == (IDLE, 1)
 
 
@@ -348,8 +348,8 @@ def test_a_fault_ends_only_the_call_that_it_was_about(world, one, two, talking, 
     world.allows_faults = True
     three = world.phone("3")
     with monkeypatch.context() as patch:
-        patch.setattr(calls, "end_call", lambda *_: 1 / 0)
-        patch.setattr(calls, "_offer", lambda *_: 1 / 0)
+        patch.setattr(transfers, "end_call", lambda *_: 1 / 0)
+        patch.setattr(calls, "offer", lambda *_: 1 / 0)
         three.dial("1")
         assert (three.state, one.state, three.refusals) == (IDLE, CONNECTED, [Reason.SWITCH_FAULT])
         two.hang_up()
@@ -369,5 +369,5 @@ def test_a_dial_that_starts_no_call_leaves_no_trace_without_a_root(world, one, t
     world.settle()
     dial(one, "1:c", "resent after the call")
     dial(one.detach(), "1:next", "not attached")
-    assert {span.traceparent for span in world.spans} == {"the call"}
-    assert [type(span) for span in world.spans].count(Span) == 1
+    assert all(span.traceparent.startswith("the call") for span in world.spans)
+    assert [type(span) is Span and span.is_root for span in world.spans].count(True) == 1

@@ -3,7 +3,7 @@ from msgspec.structs import replace
 
 from tests.support.switch_world import GRACE_MS, SwitchWorld
 from trunkline.base.reasons import Reason
-from trunkline.phones import attachment, calls, trunk
+from trunkline.phones import attachment, endings, trunk
 from trunkline.protocol.calls import Cause
 from trunkline.protocol.lines import State
 
@@ -113,7 +113,7 @@ def test_a_dial_repeated_after_its_call_does_nothing(world):
     world.settle()
     gateway.dial("1")
     world.settle()
-    world.advance(calls.LEG_LINGER_MS)
+    world.advance(endings.LEG_LINGER_MS)
     first_dial = gateway.sent[1]
     world.deliver(gateway.address, replace(first_dial, client=gateway.resume().client))
     world.settle()

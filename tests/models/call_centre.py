@@ -18,7 +18,7 @@ from trunkline.protocol.addresses import (
 from trunkline.protocol.lines import State as LineState
 from trunkline.protocol.queues import Kind, QueueEvent
 from trunkline.protocol.settings.agent import Profile
-from trunkline.protocol.settings.queue import Settings, SkillStep, Strategy
+from trunkline.protocol.settings.queue import Absence, Settings, SkillStep, Strategy
 from trunkline.queues.rows import Caller, Member, Queue
 from trunkline.scenario.script import SERVICES, Command
 from trunkline.scenario.virtual import ACCOUNT, VirtualSystem
@@ -45,8 +45,12 @@ def any_settings(name):
         max_size=ls.choose([0, 0, 1]),
         max_misses=ls.choose([3, 1]),
         enter_when_empty=ls.choose([True, True, False]),
-        overflow=ls.choose(["", "70", "71", BOSS, "99"]),
+        overflow=ls.choose(["", "70", "71", "queue:r", BOSS, "99"]),
         callback_key="1",
+        empty_when=ls.choose([(Absence.LOGGED_OUT,), tuple(Absence)]),
+        leave_when_empty=ls.choose([False, False, True]),
+        callback_retry_ms=ls.choose([0, 500]),
+        wrapup_codes=("sold",),
         steps=ls.choose([(), (SkillStep((("x", 2),), 500),), (SkillStep((("x", 1),)),)]),
     )
 
@@ -123,7 +127,7 @@ class CallCentre(VirtualSystem):
                 self.act_on(ls.choose(busy), verb, key=ls.choose("1#"), callee=callee)
             case "agent":
                 request, *fields = self.any_request(name)
-                if request in (agents.EndWrapup, agents.Delete):
+                if request in (agents.EndWrapup, agents.GiveCode, agents.Delete):
                     self.may_end_wrapup.add(name)
                 if request is agents.Delete:
                     self.deleted.add(name)
@@ -145,6 +149,8 @@ class CallCentre(VirtualSystem):
             [
                 (agents.LogIn,),
                 (agents.LogIn,),
+                (agents.LogIn, "", "tea"),
+                (agents.GiveCode, "sold"),
                 (agents.LogOut,),
                 (agents.Pause, "tea", ls.choose([300, 0])),
                 (agents.Resume,),
@@ -186,7 +192,7 @@ class CallCentre(VirtualSystem):
         if not isinstance(after, Agent):
             return
         if before.offer and after.offer:
-            assert before.offer == after.offer, f"{after.name} has two offers at once"
+            assert before.offer.offer == after.offer.offer, f"{after.name} has two offers at once"
         if before.state == State.ANSWERED and after.state != State.ANSWERED and after.profile:
             self.resting_until[after.name] = ls.now() + before.offer.terms.wrapup_ms / 1_000
         if after.offer and not before.offer and after.name not in self.may_end_wrapup:
@@ -200,7 +206,10 @@ class CallCentre(VirtualSystem):
         await self.ask(queues.Describe("user"))
         settings = {each.settings.name: each.settings for each in self.rows(Queue)}
         staff = self.of_type(Agent)
-        for caller in (each for each in self.rows(Caller) if not (each.offered or each.is_leaving)):
+        waiting = [each for each in self.rows(Caller) if not each.is_leaving]
+        callbacks = Counter((each.queue, each.number) for each in waiting if each.is_callback)
+        assert set(callbacks.values()) <= {1}, f"a caller has two callbacks: {callbacks}"
+        for caller in (each for each in waiting if not each.offered and each.rests_until <= asked):
             for agent in (
                 each for each in staff if each.state == State.READY and each.retry_until <= asked
             ):
@@ -209,13 +218,14 @@ class CallCentre(VirtualSystem):
                     may_take_it(agent, settings[caller.queue], waited) for waited in waits
                 )
                 assert not may_take, f"{caller.number} waits while {agent.name} is free"
-        talks = Counter(each.offer.call_id for each in staff if each.state == State.ANSWERED)
+        talks = Counter(each.offer.visit for each in staff if each.state == State.ANSWERED)
         assert set(talks.values()) <= {1}, f"two agents have one call: {talks}"
-        ends = {(each.number, each.call.id): each for each in self.busy_ends()}
+        ends = {(each.number, each.call.room): each for each in self.busy_ends()}
         for agent in (each for each in staff if each.offer):
-            assert (agent.offer_phone, agent.offer.call_id) in ends, f"{agent.name} is stuck"
+            phones = (agent.offer_phone, *agent.watched_too)
+            assert any((n, agent.offer.room) in ends for n in phones), f"{agent.name} is stuck"
             if agent.state == State.ANSWERED:
-                assert ends[agent.offer.caller, agent.offer.call_id].state == LineState.CONNECTED
+                assert ends[agent.offer.caller, agent.offer.room].state == LineState.CONNECTED
         for member in self.rows(Member):
             agent = self.host.records.get(agent_address(ACCOUNT, member.presence.agent))
             assert not member.reserved or (agent and agent.offer), (

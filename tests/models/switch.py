@@ -7,7 +7,16 @@ from trunkline import lockstep as ls
 from trunkline.machine.addresses import kind_of
 from trunkline.protocol import hlr
 from trunkline.protocol.addresses import entry_address, leg_address, line_address
-from trunkline.protocol.lines import Attach, Detach, Dial, Inspect, SetQueue, State, Watch
+from trunkline.protocol.lines import (
+    Attach,
+    Detach,
+    Dial,
+    Inspect,
+    SetDestination,
+    SetQueue,
+    State,
+    Watch,
+)
 from trunkline.simulator import messages as sim
 from trunkline.simulator import wire
 from trunkline.simulator.audit import CALLEE, CALLER, RECORD, Audit
@@ -85,6 +94,7 @@ def violations(switch):
 NUMBERS = ["1", "2", "3"]
 VERBS = [*["DIAL"] * 4, *["HANG_UP"] * 3, "ANSWER", "REJECT", "DETACH", "ATTACH", "BREAK", "BREAK"]
 IN_CALL_VERBS = ["TRANSFER", "HOLD", "RETRIEVE", "PRESS"] * 3
+CONSULTING_VERBS = ["TRANSFER", "CONSULT", "CONSULT", "JOIN", "COMPLETE", "END_CONSULTATION"] * 3
 
 
 class Monkey:
@@ -128,8 +138,10 @@ class Monkey:
                 self.gateway.break_stream(ls.choose(AWAY_S))
             case _:
                 call_id = ls.choose([self.heard_of[-1], *self.heard_of[::-1][:2]])
-                callee = ls.choose([*NUMBERS, "9"]) if verb == "TRANSFER" else ""
-                self.act(Action.Kind.Value(verb), call_id=call_id, callee=callee, key="1")
+                callee = ls.choose([*NUMBERS, "9"]) if verb in ("TRANSFER", "CONSULT") else ""
+                returns = verb == "TRANSFER" and ls.choose([False, True])
+                fields = {"callee": callee, "key": "1", "return_on_failure": returns}
+                self.act(Action.Kind.Value(verb), call_id=call_id, **fields)
 
     async def play(self, verbs):
         for _ in range(ls.randint(0, 8)):
@@ -148,7 +160,7 @@ async def administer(switch):
             (line, Attach(*unary, "unary", 0, False, 300)),
             (line, Detach(*unary)),
             (line, Dial(*unary, f"{number}:u{turn}", ls.choose(NUMBERS), POLICY.give_up_ms)),
-            (line, ls.choose([SetQueue(""), Watch("nobody", False)])),
+            (line, ls.choose([SetQueue(""), SetDestination(""), Watch("nobody", False)])),
             (entry, hlr.Create("script", hlr.Profile())),
             (entry, hlr.Put("script", hlr.Profile("renamed"))),
             (entry, hlr.Delete("script")),
@@ -171,7 +183,9 @@ async def monkeys(is_stalled=False):
         client.attach()
     await ls.settle()
     clients.append(Monkey(switch, **ls.choose(clients).where))
-    verbs = VERBS if is_stalled else ls.choose([VERBS, VERBS + IN_CALL_VERBS])
+    verbs = (
+        VERBS if is_stalled else ls.choose([VERBS, VERBS + IN_CALL_VERBS, VERBS + CONSULTING_VERBS])
+    )
     players = [ls.Task(client.play, verbs, name=f"user {client.name}") for client in clients]
     await ls.Task.gather(ls.Task(administer, switch), *players)
 

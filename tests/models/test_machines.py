@@ -4,12 +4,12 @@ from functools import cache, partial
 
 import pytest
 
-from tests.models import call_centre, switch
+from tests.models import call_centre, switch, transfers
 from trunkline import lockstep as ls
 from trunkline.queues import dispatcher
 from trunkline.simulator.subscriber import SUBSCRIBER, impossible
 
-CALL_CENTRE = ("dispatcher", "visit", "agent", "supervisor")
+CALL_CENTRE = ("dispatcher", "visit", "agent", "supervisor", "consultation", "group")
 MODELS = {
     "subscribers": partial(ls.explore, switch.subscribers, iterations=800),
     "monkeys": partial(ls.explore, switch.monkeys, iterations=2_000),
@@ -18,6 +18,7 @@ MODELS = {
     ),
     "call_centre": partial(ls.explore, call_centre.call_centre, iterations=1_500),
     "slow_centre": partial(ls.explore, call_centre.call_centre, iterations=500, max_delay=12),
+    "transfers": partial(ls.explore, transfers.transfers, iterations=2_000),
 }
 
 

@@ -10,7 +10,9 @@ import pytest
 from tests.support.baresip import TONES, Baresip
 from tests.support.cluster import read_until, started
 from tests.support.waiting import eventually
-from trunkline.client import Line, Supervision
+from trunkline.client import Agent, Line, Supervision
+from trunkline.client.verbs import act_on_line
+from trunkline.protocol.verbs.calls import CALL_VERBS
 
 
 @pytest.fixture
@@ -92,6 +94,42 @@ async def test_a_caller_hears_music_and_then_the_agent_and_a_supervisor_only_as_
     agent.hears(caller, boss)
     boss.hears(caller, agent)
     await hang_up(office, caller, agent, boss)
+
+
+async def test_a_consultation_and_a_conference_are_heard_as_they_should_be_across_a_crash(
+    gateway, office, phones
+):
+    async def act(word, **values):
+        call_id = (await office.get_line("202")).call_id
+        await act_on_line(office, "202", CALL_VERBS[word], values, call_id)
+
+    caller, agent, expert = phones
+    await office.agents.log_in("ann")
+    connect(caller, agent, "700")
+    await act("consult", callee="203")
+    expert.answer()
+    gateway.kill("phones")
+    gateway.restart("phones")
+    await eventually(lambda: is_back(office), "the gateway to resume")
+    for _ in range(2):
+        caller.hears(music=True)
+        agent.hears(expert)
+        expert.hears(agent)
+    assert not (caller.has_ever_heard(expert) or expert.has_ever_heard(caller))
+    await office.agents.delete("probe")
+    await act("join")
+    caller.hears(agent, expert)
+    expert.hears(caller, agent)
+    agent.do("hangup")
+    caller.hears(expert)
+    expert.hears(caller)
+    await hang_up(office, caller, expert)
+
+
+async def is_back(office):
+    """An agent shows whether their phone has a stream."""
+    await office.agents.configure([Agent(name="probe", phone="203", always_on=True)])
+    return (await office.agents.get("probe")).state == Agent.BUSY
 
 
 async def test_audio_and_the_hang_up_outlive_the_switch_and_the_audio_process(

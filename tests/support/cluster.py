@@ -55,6 +55,8 @@ def started(*arguments, cwd=None, **variables):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     command = [TRUNKLINE, *map(str, arguments)]
     environment = clean_environment(**variables)
+    # A shell's background job ignores SIGINT, and so would its children.
+    pipes["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with psutil.Popen(command, text=True, cwd=cwd, env=environment, **pipes) as process:
         try:
             yield process

@@ -13,7 +13,7 @@ from trunkline.hlr.machine import ENTRY
 from trunkline.machine import EDGE, ClientLost
 from trunkline.phones import wire
 from trunkline.phones.actions import Policy, StreamActions
-from trunkline.phones.calls import IN_CALL, Controller
+from trunkline.phones.record import IN_CALL, Controller
 from trunkline.phones.service import PHONES
 from trunkline.protocol import hlr
 from trunkline.protocol.addresses import entry_address
@@ -54,14 +54,13 @@ class Switch:
         """For when the faults have stopped and everyone has hung up."""
         stuck = {k: v.state.name for k, v in self.controllers.items() if v.state in IN_CALL}
         assert not stuck, f"lines are stuck: {stuck}"
-        counts = Counter(record.call.id for record in self.records)
+        counts = Counter(record.call.room for record in self.records)
         wrong = {call: counts[call] for call in [*self._endings, *counts] if counts[call] != 1}
         assert not wrong, f"calls do not have one record each: {wrong}"
         for record in self.records if ends_must_agree else ():
-            ends = self._endings[record.call.id]
-            if record.call.routing:
-                continue  # It was transferred, so each of its ends has its own story.
-            assert set(ends.values()) == {_ending(record.call)}, f"{record.call.id} ended as {ends}"
+            ends = self._endings[record.call.room]
+            agree = record.call.routing or set(ends.values()) == {_ending(record.call)}
+            assert agree, f"{record.call.id} ended as {ends}"
 
     def _check_step(self, address, before, after):
         if not isinstance(after, Controller) or not after.call:
@@ -69,7 +68,11 @@ class Switch:
         if before.state in IN_CALL:
             assert after.call.id == before.call.id, f"{address} has two calls at once"
         assert after.version >= before.version
-        self._endings[after.call.id][address] = _ending(after.call)
+        ends = self._endings[after.call.room]
+        if after.call.routing:
+            ends.pop(address, None)  # It was consulted or transferred, and has its own story.
+        else:
+            ends[address] = _ending(after.call)
 
     def _tell(self, address, client, message):
         if client == EDGE:

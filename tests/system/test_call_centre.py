@@ -10,6 +10,7 @@ import pytest
 from tests.support.cluster import run
 from tests.support.otlp import Receiver
 from tests.support.refusals import refusal
+from tests.support.traces import root_of
 from tests.support.waiting import collect, eventually, until
 from tests.test_scenarios import SCENARIOS
 from trunkline.client import (
@@ -68,6 +69,14 @@ def test_the_machines_and_the_api_number_things_alike():
         (Strategy, Queue.Strategy),
     ]
     assert all(theirs.Value(each.name) == each for ours, theirs in pairs for each in ours)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["a-callback-pauses", "an-unanswered-transfer", "one-callback"])
+def test_a_scenario_of_calls_that_waits_passes_live(switch, name):
+    (path,) = [each for each in SCENARIOS if each.name.startswith(name)]
+    result = run("scenario", path, "--live", "--target", switch.target)
+    assert result.returncode == 0, result.stdout
 
 
 def test_the_quick_scenarios_pass_live(switch):
@@ -246,8 +255,7 @@ async def test_one_trace_runs_from_the_dial_to_the_end_of_wrapup_with_a_miss_in_
         await asyncio.to_thread(cluster.kill, "phones", "queues", "agents", how=signal.SIGTERM)
         until(lambda: any(span.name == "call" for _, span in receiver.spans), "the root span")
     (trace,) = receiver.traces().values()
-    (root,) = [span for _, span in trace if span.name == "call"]
-    assert {span.parent_span_id for _, span in trace if span is not root} == {root.span_id}
+    root_of(trace)
     story = [
         ("trunkline-phones", "line Dial"),
         ("trunkline-queues", "dispatcher MemberCall"),

@@ -86,8 +86,9 @@ def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path
 
 @pytest.mark.slow
 def test_simulate_finds_no_violation_while_its_services_are_killed():
+    agents = "--agents 30 --agent-transfer-share 0.7"
     with started(
-        *f"simulate --phones 300 --agents 30 --duration 15 {QUICK} --json".split()
+        *f"simulate --phones 300 {agents} --duration 15 {QUICK} --json".split()
     ) as simulate:
         read_until(simulate.stderr, "attempts")
         for name in ("serve phones", "serve timers", "serve queues"):
@@ -101,6 +102,7 @@ def test_simulate_finds_no_violation_while_its_services_are_killed():
     assert (simulate.returncode, figures["violations"]) == (0, 0), errors
     assert errors.count("restarting it") >= 1
     assert 0 < figures["queue_answered"] <= figures["queue_attempts"]
+    assert figures["transferred"] > 0
     assert figures["attempts"] > 0 and 0 < figures["answered_share"] < 1
     assert all(map(is_gone, children))
 

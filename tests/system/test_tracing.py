@@ -5,6 +5,7 @@ import pytest
 
 from tests.support.cluster import run
 from tests.support.otlp import Receiver
+from tests.support.traces import root_of
 from tests.support.waiting import collect, until
 from trunkline.base.rates import RateLimit
 from trunkline.client import Client, Line
@@ -19,13 +20,6 @@ UNSAMPLED = f"00-{TRACE_ID}-{PARENT_ID}-00"
 def receiver():
     with Receiver() as receiver:
         yield receiver
-
-
-def root_of(trace):
-    """The call's span, which must be the parent of every other."""
-    (root,) = [span for _, span in trace if span.name == "call"]
-    assert {span.parent_span_id for _, span in trace if span is not root} == {root.span_id}
-    return root
 
 
 async def test_a_call_is_one_connected_trace_under_the_clients_span_across_a_restart(
@@ -63,6 +57,7 @@ def test_a_simulated_call_is_traced_through_the_switch_and_the_subscribers(recei
     assert all(root_of(trace).parent_span_id == b"" for trace in traces)
     wanted = {
         ("trunkline-simulator", "subscriber Timeout fired"),
+        ("trunkline-simulator", "subscriber NextCall fired"),
         ("trunkline-phones", "line Offer"),
         ("trunkline-phones", "line Answer"),
     }

@@ -1,10 +1,10 @@
 """The wallboard, in a real browser, on a switch that needs tokens."""
 
-from types import SimpleNamespace
 import asyncio
 import re
 import signal
 import ssl
+from types import SimpleNamespace
 
 import aiohttp
 import pytest
@@ -129,6 +129,31 @@ async def test_a_newcomer_dials_asks_why_answers_pauses_and_opens_the_timeline(p
     ended = await anext(client.list_calls(ended=True))
     link = f"https://traces.example/t/{ended.trace_id}"
     await expect(panel.get_by_role("link")).to_have_attribute("href", link)
+
+
+async def test_a_handset_consults_joins_and_completes_and_the_timeline_shows_it(page, client):
+    await sign_in(page, "boss", client.account)
+    agent, panel = page.get_by_label("Agent handset"), page.locator("#panel")
+    await expect(agent.get_by_label("Your number")).to_have_value("201")
+    await click(agent, "Connect")
+    await click(agent, "Log in")
+    caller, expert = await client.phone("202"), await client.phone("203")
+    await caller.dial("700")
+    await click(agent, "Answer")
+    await agent.get_by_label("Transfer to").fill("999")
+    await click(agent, "Transfer")
+    await expect(agent).to_contain_text("Talking to 202. Call to 999: invalid number")
+    await agent.get_by_label("Transfer to").fill("203")
+    await click(agent, "Consult")
+    await expert.answer((await expert.wait_for(Line.CONNECTING)).call_id)
+    await click(agent, "Join")
+    await expect(agent).to_contain_text("In conference with 203")
+    await click(agent, "Complete")
+    await expect(agent).to_contain_text("Free. Last call: transferred")
+    await expert.hang_up()
+    await click(agent, "Timeline")
+    steps = ["enters", "answers after", "is passed to", "answers", "transfers", "Ended: callee"]
+    await expect(panel.get_by_role("listitem")).to_contain_text(steps)
 
 
 async def test_a_supervisor_listens_whispers_and_barges_and_a_viewer_may_not(page, client):

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from trunkline.agents import offers
+from trunkline.agents import observers, offers, phones, tracing
 from trunkline.agents.record import (
     ANSWERED,
     BUSY,
@@ -17,14 +17,16 @@ from trunkline.agents.record import (
     UNREACHABLE,
     WRAPUP,
     Agent,
-    settle,
 )
+from trunkline.agents.settling import call_to_code, settle, start_period
+from trunkline.base.names import quoted
 from trunkline.base.reasons import Reason
 from trunkline.machine import Address, Loaded, Machine, Message, Step, Timeout, on
 from trunkline.machine.table import Handler
 from trunkline.protocol import hlr
-from trunkline.protocol.addresses import agent_address, entry_address, line_address
+from trunkline.protocol.addresses import agent_address, entry_address
 from trunkline.protocol.agents import (
+    CodeGiven,
     Configure,
     ConnectCancel,
     ConnectConfirm,
@@ -33,6 +35,7 @@ from trunkline.protocol.agents import (
     Delete,
     EndWrapup,
     FromCaller,
+    GiveCode,
     LogIn,
     LogOut,
     Observe,
@@ -52,6 +55,7 @@ from trunkline.protocol.agents import (
 )
 from trunkline.protocol.calls import (
     Accepted,
+    Company,
     Held,
     Pressed,
     Redirect,
@@ -61,7 +65,7 @@ from trunkline.protocol.calls import (
     Ringing,
     Signal,
 )
-from trunkline.protocol.lines import LineChanged, Watch
+from trunkline.protocol.lines import LineChanged
 from trunkline.protocol.refusal import Refusal
 from trunkline.protocol.settings.agent import MAX_MEMBERSHIPS
 
@@ -79,6 +83,11 @@ def admit(agent: Agent, request: Request, step: Step) -> bool:
             refusal = Refusal(Reason.AGENT_NOT_FOUND, f"there is no agent {agent.name}")
     elif type(request) in (Pause, TakeOne) and not agent.is_logged_in:
         refusal = Refusal(Reason.AGENT_LOGGED_OUT, f"agent {agent.name} is logged out")
+    elif type(request) is LogOut and agent.profile.always_on:
+        text = f"agent {agent.name} is always on: pause them instead"
+        refusal = Refusal(Reason.AGENT_ALWAYS_ON, text)
+    elif type(request) is GiveCode:
+        refusal = _refusal_of_code(agent, request.code, step.now)
     elif type(request) is SetTier and len(_tiers(agent, request)) > MAX_MEMBERSHIPS:
         refusal = Refusal(Reason.LIMIT_REACHED, f"an agent may be in {MAX_MEMBERSHIPS} queues")
     if request.client and (refusal or type(request) is not Configure):
@@ -95,6 +104,8 @@ def configure(agent: Agent, request: Configure, step: Step) -> None:
         step.send(entry, hlr.Create("", hlr.Profile()))
     if before is None:
         agent.state_since, agent.stats = step.now, Stats()
+    if request.profile.always_on and not agent.is_logged_in:
+        log_in(agent, LogIn(""), step)
     change = "created" if before is None else "unchanged" if before == agent.profile else "updated"
     if request.client:
         step.tell(request.client, Reply(change=change))
@@ -109,6 +120,8 @@ def log_in(agent: Agent, request: LogIn, step: Step) -> None:
     agent.is_logged_in = True
     if agent.state == LOGGED_OUT:
         agent.idle_since, agent.calls, agent.talk_ms, agent.misses_in_a_row = step.now, 0, 0, 0
+    if request.pause_reason is not None:
+        pause(agent, Pause("", request.pause_reason), step)
 
 
 def log_out(agent: Agent, request: LogOut | Delete, step: Step) -> None:
@@ -117,8 +130,12 @@ def log_out(agent: Agent, request: LogOut | Delete, step: Step) -> None:
 
 
 def pause(agent: Agent, request: Pause, step: Step) -> None:
+    is_new_period = agent.state == PAUSED and agent.pause and agent.pause.reason != request.reason
     agent.pause, agent.pause_until = replace(request, client="", request_id=""), None
+    agent.misses_in_a_row = 0
     step.cancel_timer(agent, PauseOver)
+    if is_new_period:
+        start_period(agent, PAUSED, step)
 
 
 def resume(agent: Agent, request: Request, step: Step) -> None:
@@ -126,9 +143,17 @@ def resume(agent: Agent, request: Request, step: Step) -> None:
     step.cancel_timer(agent, PauseOver)
 
 
-def end_wrapup(agent: Agent, request: EndWrapup, step: Step) -> None:
+def end_wrapup(agent: Agent, request: EndWrapup | GiveCode, step: Step) -> None:
     agent.wrapup_until = min(agent.wrapup_until, step.now)
     step.cancel_timer(agent, WrapupOver)
+
+
+def give_code(agent: Agent, request: GiveCode, step: Step) -> None:
+    call = call_to_code(agent, step.now)
+    assert call
+    who = (agent.account, agent.name, call.room, call.offer)
+    step.publish(CodeGiven(*who, request.code, call.routing.attributes))
+    end_wrapup(agent, request, step)
 
 
 def set_tier(agent: Agent, request: SetTier, step: Step) -> None:
@@ -140,20 +165,25 @@ def take_one(agent: Agent, request: TakeOne, step: Step) -> None:
     agent.takes_one_of = request.queue
 
 
-def line_changed(agent: Agent, message: LineChanged, step: Step) -> None:
-    if message.number == agent.watched:
-        agent.phone = message.availability
-
-
 def time_passed(agent: Agent, timer: WrapupOver | PauseOver, step: Step) -> None:
     """The state follows from the time."""
 
 
 def ask_the_phone_again(agent: Agent, message: Loaded, step: Step) -> None:
-    if agent.watched:
-        step.send(line_address(agent.account, agent.watched), Watch(step.address, True))
+    phones.ask_again(agent, step)
     if agent.state == READY:
         agent.phone = None
+
+
+def _refusal_of_code(agent: Agent, code: str, now: int) -> Refusal | None:
+    if (call := call_to_code(agent, now)) is None:
+        text = f"agent {agent.name} is neither in a queue's call nor in its wrap-up"
+        return Refusal(Reason.AGENT_NOT_IN_CALL, text)
+    if code in call.terms.wrapup_codes:
+        return None
+    codes = ", ".join(call.terms.wrapup_codes) or "none"
+    text = f"{quoted(code)} is not a wrap-up code of queue {call.routing.queue}, which has {codes}"
+    return Refusal(Reason.INVALID_INPUT, text)
 
 
 def _tiers(agent: Agent, request: SetTier) -> tuple[tuple[str, int], ...]:
@@ -179,14 +209,6 @@ def _settling(change: Callable[[Agent, Any, Step], None]) -> Handler:
     return run
 
 
-def _trace_of(agent: Agent, message: Message) -> str:
-    if isinstance(message, OfferMessage):
-        return message.traceparent
-    return (
-        agent.traceparent if isinstance(message, Signal | Timeout | WrapupOver | EndWrapup) else ""
-    )
-
-
 def _new_agent(address: Address) -> Agent:
     account, name = agent_address.parse(address)
     return Agent(LOGGED_OUT, account=account, name=name)
@@ -202,9 +224,10 @@ _FACTS: dict[type[Message], Callable[[Agent, Any, Step], None]] = {
     Pause: pause,
     Resume: resume,
     EndWrapup: end_wrapup,
+    GiveCode: give_code,
     SetTier: set_tier,
     TakeOne: take_one,
-    LineChanged: line_changed,
+    LineChanged: phones.take_report,
     WrapupOver: time_passed,
     PauseOver: time_passed,
     Loaded: ask_the_phone_again,
@@ -229,13 +252,13 @@ AGENT = Machine(
         on(RINGING, (Refused, Redirect), offers.refused, to=_RESTING),
         on(RINGING, ConnectConfirm, offers.confirm, to=ANSWERED),
         on(RINGING, Ringing, offers.ringing),
-        on(ANSWERED, FromCaller, offers.from_caller, to=_RESTING),
-        on(_ON_A_CALL, (Held, Pressed), offers.to_caller),
+        on(_ON_A_CALL, FromCaller, offers.from_caller, to=_RESTING),
+        on(_ON_A_CALL, (Held, Pressed, Company), offers.to_caller),
         on(_ON_A_CALL, Release, offers.hung_up, to=_RESTING),
         on(_ON_A_CALL, Released, offers.released, to=_RESTING),
         on(_ON_A_CALL, Timeout, offers.time_out, to=_RESTING),
-        on(State, Observe, offers.observe),
-        on(State, Observing, offers.observing),
+        on(State, Observe, observers.observe),
+        on(State, Observing, observers.observing),
     ],
     create=_new_agent,
     vacant=lambda agent: agent.profile is None and agent.state == LOGGED_OUT,
@@ -245,6 +268,7 @@ AGENT = Machine(
         OfferMessage: offers.is_current_offer,
     },
     recover=offers.recover,
-    trace_of=_trace_of,
+    trace_of=tracing.trace_of,
+    spans=tracing.spans,
     listings=lambda agent: [(agent.account, agent.name)] if agent.profile else [],
 )

@@ -1,9 +1,12 @@
 """An agent's part in a queue's call: between the visit on one side, and the phone on the other."""
 
-from trunkline.agents.record import ANSWERED, READY, Agent, publish, settle, state_of
-from trunkline.base.reasons import Reason
-from trunkline.machine import Address, Message, Step, Timeout
-from trunkline.protocol.addresses import line_address, supervisor_address
+from msgspec.structs import replace
+
+from trunkline.agents import observers, phones
+from trunkline.agents.record import READY, Agent
+from trunkline.agents.settling import publish, settle, state_of
+from trunkline.machine import NOWHERE, Message, Step, Timeout
+from trunkline.protocol.addresses import group_address, new_branch
 from trunkline.protocol.agents import (
     ConnectCancel,
     ConnectConfirm,
@@ -11,52 +14,52 @@ from trunkline.protocol.agents import (
     ConnectWin,
     FromCaller,
     Missed,
-    Mode,
-    Observable,
-    Observe,
-    Observing,
     OfferMessage,
     Pause,
     State,
-    Unobservable,
     WrapupOver,
 )
 from trunkline.protocol.calls import (
     REJECTIONS,
     Accepted,
-    AlsoHear,
     Cause,
+    Company,
+    Confirmed,
     Held,
     Offer,
-    Party,
+    Part,
+    PeerChanged,
     Pressed,
     Redirect,
     Refused,
     Release,
     Released,
     Ringing,
+    RingTogether,
     Signal,
+    role_of_callee,
 )
 from trunkline.protocol.lines import Availability
 from trunkline.protocol.queues import ConnectAccepted, ConnectResp, ConnectRetry, FromPhone
-from trunkline.protocol.refusal import Refusal
+from trunkline.protocol.releasing import acknowledge_late, call_off_transfer
 
 RELEASE_WAIT_MS = 30_000
 UNREACHED_DELAY_MS = 1_000
 """After a refusal from a phone that seemed free, so that the offer does not come straight back."""
-MAX_OBSERVERS = 4
 
 _PHONE_GONE = (Cause.DETACHED, Cause.NUMBER_DELETED)
+_GONE = (Availability.UNREACHABLE, Availability.AWAY)
 
 
 # Guards.
 
 
 def is_current_signal(agent: Agent, signal: Signal, step: Step) -> bool:
-    if agent.offer and agent.offer.call_id == signal.call_id and not agent.is_phone_done:
+    is_ours = agent.offer and agent.offer.call_id == signal.call_id and not agent.is_phone_done
+    if is_ours and getattr(signal, "sender", NOWHERE) in (NOWHERE, agent.ringer):
         return True
     if type(signal) is Release:
-        step.send(signal.sender, Released(signal.call_id))
+        acknowledge_late(signal, step)
     return False
 
 
@@ -80,9 +83,12 @@ def ring(agent: Agent, win: ConnectWin, step: Step) -> State:
     if not _is_free(agent, step.now):
         return _decline(agent, win, step)
     agent.offer, agent.offer_phone, agent.traceparent = win, agent.watched, win.traceparent
-    parties = (win.caller, agent.offer_phone)
-    offer = Offer(win.call_id, step.address, *parties, True, win.traceparent, win.routing)
-    step.send(_line(agent), offer)
+    part = Part(role_of_callee(win.routing), agent.name, win.routing.queue, win.offer)
+    call = (win.traceparent, win.routing, part, win.is_tentative)
+    offer = Offer(win.call_id, step.address, win.caller, agent.offer_phone, True, *call)
+    if agent.watched_too:
+        agent.group = group_address(agent.account, win.call_id, new_branch(agent.name, win.offer))
+    step.send(agent.ringer, RingTogether(offer, agent.watched_too) if agent.group else offer)
     step.set_timeout(win.terms.ring_timeout_ms)
     return settle(agent, step)[0]
 
@@ -100,14 +106,23 @@ def confirm(agent: Agent, message: ConnectConfirm, step: Step) -> State:
         agent.takes_one_of = ""
     if agent.is_phone_done:
         step.set_timeout(0)
+    elif agent.offer.is_tentative and not agent.is_releasing:
+        step.send(agent.ringer, Confirmed(agent.offer.call_id, step.address))
     return settle(agent, step)[0]
 
 
 def from_caller(agent: Agent, message: FromCaller, step: Step) -> State | None:
-    if isinstance(message.signal, Release):
-        return _release_phone(agent, message.signal.cause, step)
-    if not agent.is_releasing:
-        step.send(_line(agent), message.signal)
+    signal = message.signal
+    if isinstance(signal, Release):
+        return _release_phone(agent, signal.cause, step)
+    if isinstance(signal, PeerChanged) and agent.offer:
+        agent.offer = replace(agent.offer, caller=signal.number)
+        agent.third = None
+        observers.tell_of_parties(agent, step)
+    elif isinstance(signal, Company):
+        _note_company(agent, signal.number if signal.is_joined else None, step)
+    if not (agent.is_releasing or agent.is_phone_done):
+        step.send(agent.ringer, replace(signal, sender=step.address))
     return None
 
 
@@ -121,6 +136,7 @@ def ringing(agent: Agent, signal: Ringing, step: Step) -> None:
 def accepted(agent: Agent, signal: Accepted, step: Step) -> None:
     if agent.offer and not agent.is_releasing:
         agent.has_accepted, agent.timeout_at = True, None
+        agent.offer_phone = signal.number or agent.offer_phone
         step.send(
             agent.offer.visit, ConnectAccepted(agent.name, agent.offer.offer, agent.offer_phone)
         )
@@ -131,17 +147,19 @@ def refused(agent: Agent, signal: Refused | Redirect, step: Step) -> State | Non
         return None
     cause = signal.cause if isinstance(signal, Refused) else Cause.UNAVAILABLE
     agent.is_missed = agent.has_rung and cause in REJECTIONS
-    _note_if_gone(agent, cause)
-    if not agent.is_missed and agent.phone == Availability.FREE:
+    _note_if_gone(agent, cause, step)
+    if not agent.is_missed and phones.availability(agent) == Availability.FREE:
         agent.retry_until = step.now + UNREACHED_DELAY_MS
     return _finish(agent, step)
 
 
 def hung_up(agent: Agent, signal: Release, step: Step) -> State | None:
-    _note_if_gone(agent, signal.cause)
+    _note_if_gone(agent, signal.cause, step)
     if agent.is_releasing:
+        call_off_transfer(signal, step)
         return _finish(agent, step)
-    step.send(signal.sender, Released(signal.call_id))
+    agent.end_cause = signal.cause
+    step.send(signal.sender, Released(signal.call_id, step.address))
     to_caller(agent, signal, step)
     # Whether this earns a wrap-up is for the visit to say, if it has not yet.
     agent.is_phone_done = True
@@ -152,7 +170,9 @@ def released(agent: Agent, signal: Released, step: Step) -> State | None:
     return _finish(agent, step) if agent.is_releasing else None
 
 
-def to_caller(agent: Agent, signal: Held | Pressed | Release | AlsoHear, step: Step) -> None:
+def to_caller(agent: Agent, signal: Held | Pressed | Release | Company, step: Step) -> None:
+    if isinstance(signal, Company):
+        _note_company(agent, signal.number, step)
     if agent.offer and not agent.is_releasing:
         step.send(agent.offer.visit, FromPhone(agent.name, agent.offer.offer, signal))
 
@@ -160,7 +180,7 @@ def to_caller(agent: Agent, signal: Held | Pressed | Release | AlsoHear, step: S
 def time_out(agent: Agent, timeout: Timeout, step: Step) -> State | None:
     if agent.is_releasing or agent.is_phone_done:
         return _finish(agent, step)
-    agent.is_missed = agent.has_rung and agent.phone != Availability.UNREACHABLE
+    agent.is_missed = agent.has_rung and phones.availability(agent) not in _GONE
     return _release_phone(agent, Cause.NO_ANSWER, step)
 
 
@@ -171,47 +191,10 @@ def recover(agent: Agent, message: Message, step: Step) -> State | None:
     if not agent.offer or not isinstance(message, OfferMessage | Signal | Timeout):
         return None
     release = Release(agent.offer.call_id, step.address, Cause.SWITCH_FAULT)
-    step.send(_line(agent), release)
+    step.send(agent.ringer, release)
     if agent.has_accepted:
         step.send(agent.offer.visit, FromPhone(agent.name, agent.offer.offer, release))
     return _finish(agent, step)
-
-
-# From a supervisor.
-
-
-def observe(agent: Agent, message: Observe, step: Step) -> None:
-    supervisor = supervisor_address(agent.account, message.number)
-    if agent.state != ANSWERED or not agent.offer or agent.is_releasing:
-        step.send(supervisor, Unobservable(message.session, _no_call(agent)))
-    elif len(agent.observers) == MAX_OBSERVERS:
-        text = f"agent {agent.name} has {MAX_OBSERVERS} supervisors"
-        step.send(supervisor, Unobservable(message.session, Refusal(Reason.LIMIT_REACHED, text)))
-    else:
-        agent.observers += ((message.number, message.session, Mode.LISTEN),)
-        call = (agent.offer.call_id, agent.offer_phone, agent.offer.caller, agent.traceparent)
-        step.send(supervisor, Observable(message.session, *call))
-
-
-def observing(agent: Agent, message: Observing, step: Step) -> None:
-    who, before = (message.number, message.session), agent.observers
-    others = tuple(each for each in before if each[:2] != who)
-    if others == before or not agent.offer:
-        return
-    agent.observers = (*others, (*who, message.mode)) if message.mode else others
-    for least in (Mode.WHISPER, Mode.BARGE):
-        old, new = (
-            {Party(n, s) for n, s, mode in side if mode >= least}
-            for side in (before, agent.observers)
-        )
-        if old != new and not agent.is_releasing:
-            signal = AlsoHear(
-                agent.offer.call_id, tuple(sorted(new, key=lambda party: party.number))
-            )
-            if least == Mode.WHISPER:
-                step.send(_line(agent), signal)
-            else:
-                to_caller(agent, signal, step)
 
 
 # Shared steps.
@@ -236,8 +219,8 @@ def _release_phone(agent: Agent, cause: Cause, step: Step) -> State | None:
     if agent.is_phone_done:
         return _finish(agent, step)
     if not agent.is_releasing:
-        agent.is_releasing = True
-        step.send(_line(agent), Release(agent.offer.call_id, step.address, cause))
+        agent.is_releasing, agent.end_cause = True, cause
+        step.send(agent.ringer, Release(agent.offer.call_id, step.address, cause))
         step.set_timeout(RELEASE_WAIT_MS)
     return None
 
@@ -248,13 +231,13 @@ def _finish(agent: Agent, step: Step) -> State:
     if was_confirmed:
         agent.idle_since, agent.talk_ms = step.now, agent.talk_ms + step.now - agent.state_since
         agent.wrapup_until = step.now + offer.terms.wrapup_ms
+        agent.last_call = offer
         if offer.terms.wrapup_ms:
             step.set_timer(agent, WrapupOver, offer.terms.wrapup_ms)
     elif missed:
         _count_miss(agent, offer, step)
-    for number, session, _ in agent.observers:
-        step.send(supervisor_address(agent.account, number), Unobservable(session, _no_call(agent)))
-    agent.offer, agent.observers = None, ()
+    observers.dismiss(agent, step)
+    agent.offer, agent.group, agent.third, agent.end_cause = None, NOWHERE, None, None
     agent.has_rung = agent.has_accepted = agent.is_confirmed = agent.is_missed = False
     agent.is_releasing = agent.is_phone_done = False
     state, presence = settle(agent, step)
@@ -264,7 +247,8 @@ def _finish(agent: Agent, step: Step) -> State:
 
 
 def _count_miss(agent: Agent, offer: ConnectWin, step: Step) -> None:
-    publish(agent, Missed(agent.account, agent.name, offer.call_id, offer.traceparent), step)
+    call = (offer.call_id, offer.traceparent, offer.routing.attributes)
+    publish(agent, Missed(agent.account, agent.name, *call), step)
     agent.retry_until = step.now + offer.terms.retry_delay_ms
     agent.misses_in_a_row += 1
     if 0 < offer.terms.max_misses <= agent.misses_in_a_row:
@@ -275,14 +259,14 @@ def _count_miss(agent: Agent, offer: ConnectWin, step: Step) -> None:
         agent.misses_in_a_row = 0
 
 
-def _note_if_gone(agent: Agent, cause: Cause) -> None:
-    if cause in _PHONE_GONE and agent.offer_phone == agent.watched:
+def _note_if_gone(agent: Agent, cause: Cause, step: Step) -> None:
+    """The line's own word may come later. It is asked again, since a gateway may still hold it."""
+    if cause in _PHONE_GONE and agent.offer_phone == agent.watched and not agent.group:
         agent.phone = Availability.UNREACHABLE
+        phones.ask_again(agent, step)
 
 
-def _line(agent: Agent) -> Address:
-    return line_address(agent.account, agent.offer_phone)
-
-
-def _no_call(agent: Agent) -> Refusal:
-    return Refusal(Reason.AGENT_NOT_IN_CALL, f"agent {agent.name} is not in a queue's call")
+def _note_company(agent: Agent, third: str | None, step: Step) -> None:
+    if third != agent.third:
+        agent.third = third
+        observers.tell_of_parties(agent, step)

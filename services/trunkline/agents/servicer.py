@@ -47,6 +47,7 @@ class AgentsServicer:
             created_count=counts["created"],
             updated_count=counts["updated"],
             unchanged_count=counts["unchanged"],
+            last_known_field=max(pb.Agent.DESCRIPTOR.fields_by_number),
         )
 
     async def GetAgent(self, request: pb.GetAgentRequest, context: Context) -> pb.Agent:

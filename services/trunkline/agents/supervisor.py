@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from msgspec.structs import replace
+
 from trunkline.base.names import call_id_of
 from trunkline.base.reasons import Reason
 from trunkline.machine import Address, Machine, Message, Record, Step, Timeout, ignore, on, postpone
@@ -22,6 +24,7 @@ from trunkline.protocol.calls import (
     Cause,
     Held,
     Offer,
+    Part,
     Party,
     Pressed,
     Redirect,
@@ -29,6 +32,8 @@ from trunkline.protocol.calls import (
     Release,
     Released,
     Ringing,
+    Role,
+    Routing,
     Signal,
 )
 from trunkline.protocol.refusal import Refusal
@@ -90,8 +95,9 @@ def switch_mode(record: Supervisor, request: Supervise, step: Step) -> None:
 
 def ring(record: Supervisor, call: Observable, step: Step) -> State:
     record.call = call
-    offer = Offer(record.session, step.address, call.phone, record.number, True, call.traceparent)
-    step.send(_line(record), offer)
+    parties, routing = (call.phone, record.number), Routing(of_call=call.call_id)
+    offer = Offer(record.session, step.address, *parties, True, call.traceparent, routing)
+    step.send(_line(record), replace(offer, part=Part(Role.SUPERVISOR)))
     step.set_timeout(WAIT_MS)
     return RINGING
 
@@ -101,11 +107,15 @@ def ringing(record: Supervisor, signal: Ringing, step: Step) -> None:
 
 
 def joined(record: Supervisor, signal: Accepted, step: Step) -> State:
-    assert record.call
-    parties = (Party(each, record.call.call_id) for each in (record.call.phone, record.call.caller))
-    step.send(_line(record), AlsoHear(record.session, tuple(parties)))
+    _hear_the_parties(record, step)
     _announce(record, step)
     return ACTIVE
+
+
+def parties_changed(record: Supervisor, call: Observable, step: Step) -> None:
+    record.call = call
+    if record.state == ACTIVE:
+        _hear_the_parties(record, step)
 
 
 def refused(record: Supervisor, signal: Refused | Redirect, step: Step) -> State:
@@ -129,10 +139,9 @@ def no_call(record: Supervisor, message: Unobservable, step: Step) -> State:
 
 def release(record: Supervisor, message: Unobservable | Timeout, step: Step) -> State:
     """The supervised call has ended, or the supervisor has not answered."""
-    is_over = isinstance(message, Unobservable)
     _reply(record, message.why if isinstance(message, Unobservable) else None, step)
     _leave(record, step)
-    cause = Cause.CALLER_HUNG_UP if is_over else Cause.NO_ANSWER
+    cause = message.cause if isinstance(message, Unobservable) else Cause.NO_ANSWER
     step.send(_line(record), Release(record.session, step.address, cause))
     step.set_timeout(WAIT_MS)
     return RELEASING
@@ -143,6 +152,15 @@ def _finish(record: Supervisor, message: Message, step: Step) -> State:
         _leave(record, step)
     record.session, record.asker, record.call = "", "", None
     return IDLE
+
+
+def _hear_the_parties(record: Supervisor, step: Step) -> None:
+    assert record.call
+    call = record.call
+    numbers = (each for each in (call.phone, call.caller, call.third) if each is not None)
+    step.send(
+        _line(record), AlsoHear(record.session, tuple(Party(n, call.call_id) for n in numbers))
+    )
 
 
 def _announce(record: Supervisor, step: Step) -> None:
@@ -193,6 +211,7 @@ SUPERVISOR = Machine(
         on(ASKING, Observable, ring, to=RINGING),
         on(ASKING, Unobservable, no_call, to=IDLE),
         on(ASKING, Timeout, _finish, to=IDLE),
+        on((RINGING, ACTIVE), Observable, parties_changed),
         on(RINGING, Ringing, ringing),
         on(RINGING, Accepted, joined, to=ACTIVE),
         on(RINGING, (Refused, Redirect), refused, to=IDLE),
@@ -201,7 +220,7 @@ SUPERVISOR = Machine(
         on(ACTIVE, Release, hung_up, to=IDLE),
         on(RELEASING, (Released, Release, Timeout), _finish, to=IDLE),
         ignore((ACTIVE, RELEASING), (Held, Pressed)),
-        ignore(RELEASING, (Ringing, Accepted, Refused, Redirect, Unobservable)),
+        ignore(RELEASING, (Ringing, Accepted, Refused, Redirect, Observable, Unobservable)),
     ],
     create=_new_supervisor,
     vacant=lambda record: record.state == IDLE,

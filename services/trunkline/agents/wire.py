@@ -1,8 +1,9 @@
 """Translates between the agents API and the machines' messages."""
 
-from trunkline.agents.record import Agent, until
+from trunkline.agents.record import Agent
+from trunkline.agents.settling import call_to_code, until
 from trunkline.base.proto_times import duration, timestamp
-from trunkline.protocol.agents import Missed, State, StateChanged, Supervised, Updated
+from trunkline.protocol.agents import CodeGiven, Missed, State, StateChanged, Supervised, Updated
 from trunkline.protocol.settings.agent import from_profile
 from trunkline.v1 import agents_pb2 as pb
 
@@ -12,6 +13,7 @@ def to_agent(agent: Agent, now: int) -> pb.Agent:
     assert profile
     times = {state: agent.stats.time_in(state) for state in State}
     times[agent.state] += max(0, now - since)
+    coded = call_to_code(agent, now)
     shown = pb.Agent(
         state=pb.Agent.State.Value(agent.state.name),
         state_start_time=timestamp(since),
@@ -20,6 +22,7 @@ def to_agent(agent: Agent, now: int) -> pb.Agent:
         pause_pending=bool(agent.pause) and agent.state != State.PAUSED,
         logout_pending=not agent.is_logged_in and agent.state != State.LOGGED_OUT,
         call_id=agent.offer.call_id if agent.offer else "",
+        wrapup_codes=coded.terms.wrapup_codes if coded else (),
         next_caller_queue=agent.takes_one_of,
         stats=pb.AgentStats(
             answered=agent.stats.answered,
@@ -34,12 +37,16 @@ def to_agent(agent: Agent, now: int) -> pb.Agent:
 def add_event(
     response: pb.WatchAgentEventsResponse,
     time: int,
-    event: StateChanged | Missed | Supervised | Updated,
+    event: StateChanged | Missed | Supervised | Updated | CodeGiven,
 ) -> None:
     added = response.events.add(
         event_time=timestamp(time), agent=event.agent, call_id=event.call_id
     )
-    if isinstance(event, Missed):
+    if isinstance(event, StateChanged | Missed | CodeGiven):
+        added.attributes.update(dict(event.attributes))
+    if isinstance(event, CodeGiven):
+        added.kind, added.wrapup_code = pb.AgentEvent.WRAPUP_CODE_GIVEN, event.code
+    elif isinstance(event, Missed):
         added.kind = pb.AgentEvent.MISSED
     elif isinstance(event, Updated):
         added.kind = pb.AgentEvent.UPDATED

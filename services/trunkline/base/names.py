@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 DEFAULT_ACCOUNT = "default"
+QUEUE_PREFIX = "queue:"
 KEYS = "0123456789*#ABCD"
 MAX_TEXT_LENGTH = 128
 MAX_CALLER_ID_LENGTH = 64
@@ -39,6 +40,21 @@ def number(text: str, field: str = "number") -> str:
     if len(text) <= MAX_TEXT_LENGTH and _NUMBER(digits := _PUNCTUATION.sub("", text)):
         return digits
     raise _invalid(field, text, "1 to 32 digits, with an optional leading +")
+
+
+def destination(text: str, field: str) -> str:
+    """Where a call is sent: a number, or `queue:NAME`."""
+    if text.startswith(QUEUE_PREFIX):
+        name(text.removeprefix(QUEUE_PREFIX), f"{field}: queue")
+        return text
+    if ":" in text:
+        raise _invalid(field, text, "a number, or queue:NAME")
+    return number(text, field)
+
+
+def queue_in(destination: str) -> str:
+    """The queue that a destination names, or ""."""
+    return destination[len(QUEUE_PREFIX) :] if destination.startswith(QUEUE_PREFIX) else ""
 
 
 def account(text: str) -> str:

@@ -102,6 +102,7 @@ def _command_of(verb: AgentVerb[Any] | CallVerb, base: type[Command]) -> type[St
     for each in verb.parameters:
         most = each.form.most
         kind: Any = str if most is None else Annotated[int, Meta(ge=0, le=most)]
+        kind = bool if each.form.is_switch else kind
         fields.append((each.name, kind, None) if each.flag else (each.name, kind))
     return msgspec.defstruct(
         verb.name, fields, bases=(base,), namespace={"verb": verb}, tag=verb.name, kw_only=True

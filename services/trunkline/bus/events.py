@@ -6,11 +6,11 @@ from typing import Any
 from msgspec import json
 
 from trunkline.bus.brokers import EVENTS, Outgoing
-from trunkline.protocol import agents
+from trunkline.protocol import agents, calls
 from trunkline.protocol.calls import CallEnded
 from trunkline.protocol.queues import QueueEvent
 
-STREAMS: dict[str, Any] = {"phones": [CallEnded], "queues": [QueueEvent], "agents": agents.EVENTS}
+STREAMS: dict[str, Any] = {"phones": calls.EVENTS, "queues": [QueueEvent], "agents": agents.EVENTS}
 """By service: the types of its events."""
 
 _MAX_KEY_BYTES = 255
@@ -18,6 +18,11 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Described = tuple[str, str, str, dict[str, Any]]
 """The kind of thing, its id, what happened to it, and the details."""
+
+
+def is_public(event: Any) -> bool:
+    """A party's part in a call is for the history alone."""
+    return not isinstance(event, calls.PartEnded)
 
 
 def to_message(event_id: str, time_ms: int, event: Any) -> Outgoing:
@@ -41,7 +46,7 @@ def _described(event: Any) -> Described:
 def _of_call(event: CallEnded) -> Described:
     call = event.call
     details = {
-        "call_id": call.id,
+        "call_id": call.room,
         "caller": event.caller,
         "callee": call.dialled or call.peer_number,
         "peer": call.peer_number,
@@ -51,13 +56,14 @@ def _of_call(event: CallEnded) -> Described:
         "answer_time": None if call.answer_time is None else _time(call.answer_time),
         "end_cause": _word(call.cause),
     }
-    return "call", call.id, "ended", details
+    return "call", call.room, "ended", details
 
 
 def _of_queue(event: QueueEvent) -> Described:
     plain = "queue call_id caller agent duration_ms position within_service_level"
     details = {name: getattr(event, name) for name in (*plain.split(), "key", "transferred_to")}
-    return "queue", event.queue, _word(event.kind), details | {"ended_by": _word(event.ended_by)}
+    details |= {"ended_by": _word(event.ended_by), "attended": event.is_attended}
+    return "queue", event.queue, _word(event.kind), details | {"attributes": dict(event.attributes)}
 
 
 def _of_agent(event: Any) -> Described:
@@ -71,6 +77,10 @@ def _of_agent(event: Any) -> Described:
         details |= {"supervisor": event.supervisor, "mode": _word(event.mode)}
     elif isinstance(event, agents.Missed):
         what = "missed"
+    elif isinstance(event, agents.CodeGiven):
+        what, details["wrapup_code"] = "wrapup_code_given", event.code
+    if isinstance(event, agents.StateChanged | agents.Missed | agents.CodeGiven):
+        details["attributes"] = dict(event.attributes)
     return "agent", event.agent, what, details
 
 

@@ -57,6 +57,7 @@ class Publisher:
             events.to_message(f"{stream}-{entry.position}-{entry.time}-{index}", entry.time, event)
             for _, stream, entry in sorted(entries, key=lambda each: each[0])
             for index, event in enumerate(entry.events)
+            if events.is_public(event)
         ]
         broker.publish(messages)
         self._on_published(len(messages))

@@ -1,10 +1,22 @@
 """The API's states and causes, in words."""
 
-from trunkline.client import EndCause, Line
+from trunkline.client import Consultation, EndCause, Line
 
 
 def cause_name(cause: EndCause.ValueType) -> str:
     return EndCause.Name(cause).removeprefix("END_CAUSE_").lower().replace("_", " ")
+
+
+def _of_consultation(consultation: Consultation) -> str:
+    peer = consultation.peer
+    return {
+        Consultation.DIALLING: f", calling {peer}",
+        Consultation.RINGING: f", and {peer} is ringing (complete or end-consult)",
+        Consultation.WAITING: f", and waiting for {peer} (complete or end-consult)",
+        Consultation.TALKING: f", consulting {peer} (complete, join or end-consult)",
+        Consultation.JOINED: f", in conference with {peer}",
+        Consultation.ENDED: f"; the call to {peer} ended ({cause_name(consultation.end_cause)})",
+    }.get(consultation.state, "")
 
 
 def describe(line: Line) -> str:
@@ -18,11 +30,13 @@ def describe(line: Line) -> str:
         through = f" through {line.queue}" if line.queue else ""
         return f"{state}: {peer} is calling you{through} (answer or reject)"
     if line.state == Line.CONNECTED:
-        also = ", ".join(party.number for party in line.also_hears)
+        others = (line.peer, line.consultation.peer)
+        also = ", ".join(party.number for party in line.also_hears if party.number not in others)
         notes = [
             " (you hold)" * line.holding,
             " (on hold)" * line.held,
             also and f", hearing {also}",
+            _of_consultation(line.consultation),
         ]
         return f"{state}: talking to {peer}{''.join(notes)}"
     if line.state == Line.CALL_FAILED:

@@ -9,13 +9,14 @@ from trunkline.client.history import History, HistoryFilter
 from trunkline.rpc.tls import Tls
 from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
 from trunkline.v1.hlr_pb2 import Number, SipDigest
-from trunkline.v1.phones_pb2 import Action, Call, EndCause, Line, Notification
+from trunkline.v1.phones_pb2 import Action, Call, Consultation, EndCause, Line, Media, Notification
 from trunkline.v1.queues_pb2 import Queue, QueueEvent, SkillStep, Visit
 from trunkline.v1.reports_pb2 import (
     AgentInterval,
     AgentStateRecord,
     CallHistory,
     Interval,
+    PartRecord,
     QueueInterval,
     VisitRecord,
 )
@@ -31,14 +32,17 @@ __all__ = [
     "Call",
     "CallHistory",
     "Client",
+    "Consultation",
     "DialOptions",
     "EndCause",
     "History",
     "HistoryFilter",
     "Interval",
     "Line",
+    "Media",
     "Notification",
     "Number",
+    "PartRecord",
     "Phone",
     "Queue",
     "QueueEvent",

@@ -133,6 +133,7 @@ class Agents:
             total.created_count += done.created_count
             total.updated_count += done.updated_count
             total.unchanged_count += done.unchanged_count
+            total.last_known_field = done.last_known_field
         return total
 
     async def get(self, agent: str) -> agents.Agent:
@@ -150,9 +151,18 @@ class Agents:
         """It is no error if there is no such agent."""
         await self._call(agents.DeleteAgentRequest(agent=agent, allow_missing=True))
 
-    async def log_in(self, agent: str, *, request_id: str = "") -> agents.Agent:
-        """Start taking calls, or cancel a logout that has not yet taken effect."""
-        return await self._act(agents.LogInAgentRequest(agent=agent, request_id=request_id))
+    async def log_in(
+        self, agent: str, *, request_id: str = "", paused: bool = False, reason: str = ""
+    ) -> agents.Agent:
+        """Start taking calls, or cancel a logout that has not yet taken effect.
+
+        If `paused`, they begin in a pause that has this `reason`.
+        """
+        return await self._act(
+            agents.LogInAgentRequest(
+                agent=agent, request_id=request_id, paused=paused, reason=reason
+            )
+        )
 
     async def log_out(self, agent: str, *, request_id: str = "") -> agents.Agent:
         """Stop taking calls, once any ring or call has ended."""
@@ -177,6 +187,12 @@ class Agents:
     async def end_wrapup(self, agent: str) -> agents.Agent:
         """End a wrap-up early."""
         return await self._act(agents.EndWrapupRequest(agent=agent))
+
+    async def set_wrapup_code(self, agent: str, code: str, *, request_id: str = "") -> agents.Agent:
+        """Give their last queue call one of its queue's codes. In wrap-up, that ends it."""
+        return await self._act(
+            agents.SetWrapupCodeRequest(agent=agent, code=code, request_id=request_id or _new_id())
+        )
 
     async def join(self, agent: str, queue: str, *, tier: int = 1) -> agents.Agent:
         """Become a member of a queue. Lower tiers are tried first."""

@@ -13,7 +13,7 @@ from trunkline.base.reasons import Reason
 from trunkline.client.attachment import Attachment
 from trunkline.client.errors import TrunklineError, checking_input
 from trunkline.protocol.verbs.calls import BY_KIND
-from trunkline.v1.phones_pb2 import Action, EndCause, Line, Notification
+from trunkline.v1.phones_pb2 import Action, Consultation, EndCause, Line, Notification
 
 MAX_UNREAD_CHANGES = 1_000
 
@@ -161,9 +161,33 @@ class CallEnd(Handle):
         """Return when the other end has acknowledged, and the line is free."""
         return await self._perform(Action(kind=Action.HANG_UP, call_id=call_id))
 
-    async def transfer(self, callee: str, call_id: str = "") -> Line:
-        """Have the other end call a phone or a queue. Return when this line is free."""
-        return await self._perform(Action(kind=Action.TRANSFER, call_id=call_id, callee=callee))
+    async def transfer(
+        self, callee: str, call_id: str = "", *, return_on_failure: bool = False
+    ) -> Line:
+        """Have the other end call a phone or a queue. Return when this line is free.
+
+        With `return_on_failure`, a destination that refuses the call leaves the line CONNECTED,
+        with the cause in `consultation`, and a caller whom a phone does not answer goes back.
+        """
+        action = Action(kind=Action.TRANSFER, call_id=call_id, callee=callee)
+        action.return_on_failure = return_on_failure
+        return await self._perform(action)
+
+    async def consult(self, callee: str, call_id: str = "") -> Line:
+        """Hold the other end, and call. Return once `consultation` rings or has failed."""
+        return await self._perform(Action(kind=Action.CONSULT, call_id=call_id, callee=callee))
+
+    async def end_consultation(self, call_id: str = "") -> Line:
+        """Go back to the other end."""
+        return await self._perform(Action(kind=Action.END_CONSULTATION, call_id=call_id))
+
+    async def join(self, call_id: str = "") -> Line:
+        """Let all three hear each other."""
+        return await self._perform(Action(kind=Action.JOIN, call_id=call_id))
+
+    async def complete(self, call_id: str = "") -> Line:
+        """Put the other end together with the consultation. Return when this line is free."""
+        return await self._perform(Action(kind=Action.COMPLETE, call_id=call_id))
 
     async def hold(self, call_id: str = "") -> Line:
         """Put the other end on hold."""
@@ -180,13 +204,21 @@ class CallEnd(Handle):
     async def _perform(self, action: Action) -> Line:
         call_id = action.call_id = self._call_id(action.call_id)
 
-        def has_left(line: Line) -> bool:
-            return line.call_id != call_id or line.state in (Line.IDLE, Line.DISCONNECTED)
+        is_safe_transfer = action.kind == Action.COMPLETE or action.return_on_failure
+
+        def is_done(line: Line) -> bool:
+            if line.call_id != call_id or line.state in (Line.IDLE, Line.DISCONNECTED):
+                return True
+            stage = line.consultation.state
+            if action.kind == Action.CONSULT:
+                return stage != Consultation.DIALLING
+            if is_safe_transfer:
+                # Its caller may have come back, or have transferred this line instead.
+                return stage == Consultation.ENDED or line.state != Line.CONNECTED
+            return not BY_KIND[action.kind].frees_line
 
         fields = {field.name: value for field, value in action.ListFields() if field.name != "kind"}
-        return await self._act(
-            action.kind, has_left if BY_KIND[action.kind].frees_line else None, **fields
-        )
+        return await self._act(action.kind, is_done, **fields)
 
     def _call_id(self, given: str) -> str:
         if given or self.line.call_id:

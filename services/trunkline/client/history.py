@@ -36,6 +36,13 @@ class History:
         """Yield the records of ended calls."""
         return self._records("ListCallRecords", "calls", wanted, oldest_first, page_size)
 
+    def parts(
+        self, *, call_id: str = "", oldest_first: bool = False, **wanted: Unpack[HistoryFilter]
+    ) -> AsyncIterator[pb.PartRecord]:
+        """Yield each party's stay in a call that has ended: in any call, or in `call_id`."""
+        how = {"call_id": call_id, "oldest_first": oldest_first, "page_size": 1_000}
+        return self._list("ListPartRecords", "parts", wanted, how)
+
     def visits(
         self, *, oldest_first: bool = False, **wanted: Unpack[HistoryFilter]
     ) -> AsyncIterator[pb.VisitRecord]:

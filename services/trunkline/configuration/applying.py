@@ -5,15 +5,19 @@ both start with it, so they refuse the same files, and a refused file has change
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from trunkline.base import sip_digests
+from trunkline.base.names import InvalidInputError
 from trunkline.client import Client, Number, SipDigest
 from trunkline.configuration import difference
 from trunkline.configuration.difference import Change, Live
 from trunkline.configuration.reading import Configuration
+from trunkline.protocol.settings.agent import AGENT_SETTINGS
+from trunkline.protocol.settings.queue import QUEUE_SETTINGS
+from trunkline.protocol.settings.table import Table
 
 REQUESTS_AT_ONCE = 50
 
@@ -23,6 +27,8 @@ Counts = dict[str, dict[str, int]]
 """By section, and then by kind of change."""
 
 _KINDS = ("created", "updated", "unchanged")
+_FIRST_RELEASE_KNOWS = {"queue": 16, "agent": 15}
+"""The last field of each that the first release knows. It does not say so itself."""
 
 
 @dataclass(frozen=True)
@@ -39,14 +45,19 @@ async def prepare(config: Configuration, client: Client, prunes: bool = False) -
         held = await live(client, with_numbers="numbers" in config.sections)
         plan = Plan(config, difference.unlisted(config, held))
     if config.queues:
-        await client.queues.configure(
+        checked = await client.queues.configure(
             config.queues.values(), delete=plan.unlisted.get("queues", ()), validate_only=True
         )
+        known = checked.last_known_field or _FIRST_RELEASE_KNOWS["queue"]
+        _check_switch_knows("queue", config.queues.values(), QUEUE_SETTINGS, known)
     # An empty request changes nothing, and is refused if the service could not take a full one.
     if config.numbers or config.agents or not config.queues:
         await client.provision_numbers([])
     if config.agents:
-        await client.agents.configure([])
+        known = (await client.agents.configure([])).last_known_field or _FIRST_RELEASE_KNOWS[
+            "agent"
+        ]
+        _check_switch_knows("agent", config.agents.values(), AGENT_SETTINGS, known)
     return plan
 
 
@@ -123,6 +134,17 @@ async def _check_queues_exist(config: Configuration, client: Client, prunes: boo
         if unknown - existing:
             known |= {q async for agent in client.agents.list() for q in agent.queues} - existing
         config.check_queues_exist(known)
+
+
+def _check_switch_knows(kind: str, given: Iterable[Any], table: Table[Any], last: int) -> None:
+    """An earlier version would take the file, and drop these settings without a word."""
+    for each in given:
+        for field, _ in each.ListFields():
+            if field.number > last and table.is_changed(each, field.name):
+                text = (
+                    f"{kind} {each.name}: the switch is too old for {field.name}; upgrade it first"
+                )
+                raise InvalidInputError(text)
 
 
 def _kinds(*counts: int) -> dict[str, int]:

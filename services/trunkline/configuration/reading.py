@@ -31,10 +31,19 @@ class Configuration:
     sections: set[str] = field(default_factory=set)
     """Those that the file has, even if they are empty."""
     queue_lines: dict[str, int] = field(default_factory=dict)
-    """The first line on which an agent names each queue."""
+    """The first line on which an agent or an overflow names each queue."""
+
+    def notices(self) -> list[str]:
+        """What is allowed, but unlikely to be meant."""
+        return [
+            f"queue {name} has a callback_key and no callback_retry, so a callback's three tries "
+            "may all be spent within moments; 2m suits most"
+            for name, queue in self.queues.items()
+            if queue.callback_key and not queue.HasField("callback_retry")
+        ]
 
     def check_queues_exist(self, existing: Collection[str]) -> None:
-        """An agent's queue must be in the file, or exist already."""
+        """A queue that is named must be in the file, or exist already."""
         for name, line in self.queue_lines.items():
             if name not in self.queues and name not in existing:
                 hint = nodes.suggestion(name, [*self.queues, *existing])
@@ -51,7 +60,7 @@ def read(path: Path) -> Configuration:
             if section == "numbers":
                 config.numbers = _numbers(document.entries(section))
             elif section == "queues":
-                config.queues = _queues(document.entries(section))
+                _add_queues(config, document.entries(section))
             elif section == "agents":
                 agent_lines = _add_agents(config, document.entries(section))
             else:
@@ -78,8 +87,8 @@ def _numbers(entries: Entries) -> list[Number]:
     return list(numbers.values())
 
 
-def _queues(entries: Entries) -> dict[str, Queue]:
-    queues: dict[str, Queue] = {}
+def _add_queues(config: Configuration, entries: Entries) -> None:
+    queues = config.queues
     owners: dict[str, str] = {}
     for key, value in entries:
         if len(queues) == names.MAX_QUEUES:
@@ -88,12 +97,13 @@ def _queues(entries: Entries) -> dict[str, Queue]:
         where = f"queues.{queue.name}"
         for setting, node in fields(value, where, QUEUE_SETTINGS.rows).items():
             QUEUE_SETTINGS.read(queue, setting, node, where)
+            if setting == "overflow" and (other := names.queue_in(queue.overflow)):
+                config.queue_lines.setdefault(other, node.line)
         with at(key):
-            number = to_settings(queue).number
-            if number and owners.setdefault(number, queue.name) != queue.name:
-                raise InvalidInputError(f"queue {owners[number]} has the number {number} too")
+            for number in to_settings(queue).all_numbers:
+                if owners.setdefault(number, queue.name) != queue.name:
+                    raise InvalidInputError(f"queue {owners[number]} has the number {number} too")
         queues[queue.name] = queue
-    return queues
 
 
 def _add_agents(config: Configuration, entries: Entries) -> dict[str, int]:
@@ -113,8 +123,9 @@ def _add_agents(config: Configuration, entries: Entries) -> dict[str, int]:
 
 
 def _check_phones(config: Configuration, agent_lines: dict[str, int]) -> None:
-    owners = {queue.number: name for name, queue in config.queues.items()}
+    owners = {n: q.name for q in config.queues.values() for n in (q.number, *q.numbers)}
     for name, agent in config.agents.items():
-        if owner := owners.get(agent.phone):
-            text = f"agent {name}'s phone is the number of queue {owner}"
-            raise LineError(agent_lines[name], text)
+        for phone in (agent.phone, *agent.also_ring):
+            if owner := owners.get(phone):
+                text = f"agent {name}'s phone is the number of queue {owner}"
+                raise LineError(agent_lines[name], text)

@@ -7,7 +7,7 @@ from itertools import count
 from typing import Any
 
 from trunkline.machine import Address, Machine, Message, Step
-from trunkline.machine.effects import RootSpan, Traced
+from trunkline.machine.effects import Span, Traced
 from trunkline.machine.interpreter import Interpreter
 
 
@@ -62,5 +62,5 @@ class InstantHost(Interpreter):
     def _wake_at(self, address: Address, deadline: int) -> None:
         self.at(deadline, self._step, address)
 
-    def _trace(self, span: Traced | RootSpan) -> None:
+    def _trace(self, span: Traced | Span) -> None:
         """A forecast's calls are not traced."""

@@ -12,7 +12,7 @@ from trunkline.lockstep.process import MAIN_NODE, Pid
 from trunkline.lockstep.processes import recv, send, show_state
 from trunkline.machine import Address, Loaded, Machine, Message, Step
 from trunkline.machine.addresses import kind_of, service_of
-from trunkline.machine.effects import RootSpan, Traced
+from trunkline.machine.effects import Span, Traced
 from trunkline.machine.engine import MachineError
 from trunkline.machine.interpreter import Interpreter
 from trunkline.machine.step import Rows
@@ -107,7 +107,7 @@ class MachineHost(Interpreter):
     def _publish(self, event: Message) -> None:
         self.events.append(event)
 
-    def _trace(self, span: Traced | RootSpan) -> None:
+    def _trace(self, span: Traced | Span) -> None:
         """The tester has a trace of its own."""
 
     def _wake_at(self, address: Address, deadline: int) -> None:

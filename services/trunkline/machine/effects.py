@@ -1,5 +1,7 @@
 """What a step asks its host to do. The host does all of it or, after a crash, none."""
 
+from collections.abc import Mapping
+
 from msgspec import Struct
 
 from trunkline.machine.addresses import Address
@@ -62,15 +64,18 @@ class Traced(Effect, frozen=True):
     deadline: int | None
 
 
-class RootSpan(Effect, frozen=True):
+class Span(Effect, frozen=True):
     """End, now, the span that `traceparent` names. `parent` is the context that it began in."""
 
     traceparent: str
     parent: str
     name: str
     start_time: int
-    attributes: dict[str, str | bool]
-    failed: bool
+    attributes: Mapping[str, str | int]
+    failure: str = ""
+    is_root: bool = False
+    end_time: int | None = None
+    """If it is not now."""
 
 
 class Fault(Effect, frozen=True):

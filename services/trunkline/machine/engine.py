@@ -8,7 +8,7 @@ from msgspec import msgpack
 
 from trunkline.machine.addresses import Address
 from trunkline.machine.data import Message, Record, Timeout, Timer, union_of
-from trunkline.machine.effects import Fault, PutRow, Traced
+from trunkline.machine.effects import Fault, PutRow, Span, Traced
 from trunkline.machine.step import Step
 from trunkline.machine.table import Guard, Handler, Transition
 
@@ -36,8 +36,9 @@ class Machine(Generic[R]):
     vacant: whether a record can be forgotten, because `create` would serve as well.
     guards: checks for all the messages of a class, made before the table is consulted.
     recover: runs after a step has raised and been undone, to end whatever depended on it.
-    trace_of: the sampled trace that a message belongs to, or "". It is given the record from
-        before the step and, if that yields none, the one from after.
+    trace_of: the context of the sampled span that a message belongs under, or "". It is given the
+        record from before the step and, if that yields none, the one from after.
+    spans: given the records before and after a traced step, the spans that it has ended.
     listings: the (listing, member) pairs under which a record can be found in the store.
     listed_under: the listing that has the machine's address for as long as it has a record.
     row: the type of the machine's rows, or a union of `Message` types, if it has any.
@@ -54,6 +55,7 @@ class Machine(Generic[R]):
         guards: Mapping[type[Message], Guard] | None = None,
         recover: Handler | None = None,
         trace_of: Callable[[R, Any], str] | None = None,
+        spans: Callable[[R, R, Any, Step], Iterable[Span]] | None = None,
         listings: Callable[[R], Iterable[tuple[str, str]]] | None = None,
         listed_under: Callable[[R], str] | None = None,
         row: Any = None,
@@ -70,6 +72,7 @@ class Machine(Generic[R]):
         self.decode_row = msgpack.Decoder(row).decode if row else None
         self._recover = recover
         self._trace_of = trace_of
+        self._spans = spans
         self._timers = {each.__name__: each() for each in self.messages if issubclass(each, Timer)}
         self._rules: dict[type[Message], _Rules] = {}
         for each in self.transitions:
@@ -164,6 +167,8 @@ class Machine(Generic[R]):
             if step.tracing and (trace := self._trace(before, record, message)):
                 names = (type(message).__name__, before.state.name, record.state.name)
                 step.effects.append(Traced(trace, step.address, self.kind, *names, deadline))
+                if self._spans:
+                    step.effects += self._spans(before, record, message, step)
         except Exception as error:
             _undo(step, mark, message, error)
             record = self._recovered(before, message, step)
@@ -185,11 +190,13 @@ class Machine(Generic[R]):
         record = before.__copy__()
         try:
             state = self._recover(record, message, step)
+            if state is not None and state != record.state:
+                record.state, record.timeout_at = state, None
+            if step.tracing and self._spans and self._trace(before, record, message):
+                step.effects += self._spans(before, record, message, step)
         except Exception as error:
             _undo(step, mark, message, error)
             return before
-        if state is not None and state != record.state:
-            record.state, record.timeout_at = state, None
         if step.timeout_ms is not None:
             record.timeout_at, step.timeout_ms = step.arm(step.timeout_ms), None
         return record

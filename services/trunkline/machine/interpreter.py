@@ -15,8 +15,8 @@ from trunkline.machine.effects import (
     Fault,
     Publish,
     PutRow,
-    RootSpan,
     Send,
+    Span,
     Tell,
     Traced,
     UnknownEffectError,
@@ -49,7 +49,7 @@ class Interpreter(ABC):
     def _wake_at(self, address: Address, deadline: int) -> None: ...
 
     @abstractmethod
-    def _trace(self, span: Traced | RootSpan) -> None: ...
+    def _trace(self, span: Traced | Span) -> None: ...
 
     def _fault(self, fault: Fault) -> None:
         raise fault.error
@@ -94,7 +94,7 @@ class Interpreter(ABC):
                 self._publish(effect.event)
             elif type(effect) is WakeAt:
                 self._wake_at(address, effect.deadline)
-            elif isinstance(effect, Traced | RootSpan):
+            elif isinstance(effect, Traced | Span):
                 self._trace(effect)
             elif type(effect) is Defer:
                 self._send(address, effect.message)

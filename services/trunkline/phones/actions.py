@@ -52,7 +52,7 @@ class Policy:
         """
         call_id = names.call_id_of(caller, names.identifier(request.request_id, "request_id"))
         queue = getattr(request, "queue", "")
-        callee = "" if queue else names.number(getattr(request, "callee", ""), "callee")
+        callee = "" if queue else names.destination(getattr(request, "callee", ""), "callee")
         routing = None
         if queue or request.priority or request.attributes:
             attributes = _attributes(request.attributes)

@@ -95,7 +95,9 @@ def take(endpoint: Endpoint, attach: Attach, step: Step) -> bool:
         endpoint.attachment_id = attach.attachment_id
         endpoint.last_sequence = displaced.pop(attach.attachment_id, 0)
         endpoint.displaced = tuple(displaced.items())[-DISPLACED_KEPT:]
-    endpoint.last_sequence = max(endpoint.last_sequence, attach.sequence)
+    # Actions that are sent again come after a resume, whose number must not make them repeats.
+    if not attach.resume:
+        endpoint.last_sequence = max(endpoint.last_sequence, attach.sequence)
     endpoint.attached, endpoint.away = True, attach.unary
     endpoint.client = "" if attach.unary else attach.client
     endpoint.generation, endpoint.grace_ms = attach.generation, attach.grace_ms

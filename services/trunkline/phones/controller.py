@@ -5,8 +5,8 @@ from msgspec.structs import replace
 from trunkline.base.reasons import Reason
 from trunkline.machine import Address, ClientLost, Machine, Step, Timeout, ignore, on
 from trunkline.machine.table import Transition
-from trunkline.phones import attachment, calls, features
-from trunkline.phones.messages import Forget, GraceOver, Unplug
+from trunkline.phones import attachment, calls, features, tracing, transfers
+from trunkline.phones.messages import ConsultationChanged, Forget, GraceOver, Unplug
 from trunkline.phones.record import (
     CALL_FAILED,
     CALLING,
@@ -27,8 +27,11 @@ from trunkline.protocol.calls import (
     Accepted,
     AlsoHear,
     Cause,
+    Company,
+    Confirmed,
     Held,
     Offer,
+    PeerChanged,
     Pressed,
     Queued,
     Redirect,
@@ -43,14 +46,19 @@ from trunkline.protocol.lines import (
     Answer,
     Attach,
     CallAction,
+    Complete,
+    Consult,
     Detach,
     Dial,
+    EndConsultation,
     HangUp,
     Hold,
     Inspect,
+    Join,
     Press,
     Provision,
     Reject,
+    SetDestination,
     SetQueue,
     State,
     Transfer,
@@ -98,8 +106,11 @@ def lose_client(line: Controller, lost: ClientLost, step: Step) -> None:
     tell_watchers(line, line.state, step)
 
 
-def set_queue(line: Controller, message: SetQueue, step: Step) -> None:
-    line.queue = message.queue
+def set_destination(line: Controller, message: SetDestination | SetQueue, step: Step) -> None:
+    if isinstance(message, SetQueue):
+        line.queue, line.destination = message.queue, ""
+    else:
+        line.queue, line.destination = "", message.destination
     tell_watchers(line, line.state, step)
 
 
@@ -128,6 +139,7 @@ def provision(line: Controller, message: Provision, step: Step) -> None:
     step.cancel_timer(line, Forget)
     if line.state == DISCONNECTED:
         line.call = None  # It was the call of whoever had the number before.
+    tell_watchers(line, line.state, step)
 
 
 def withdraw(line: Controller, message: Withdraw, step: Step) -> State | None:
@@ -147,7 +159,7 @@ def not_attached(line: Controller, action: Dial, step: Step) -> None:
 
 
 def unplug_leg(leg: Controller, message: Unplug, step: Step) -> State | None:
-    return calls.end_call(leg, message.cause, step)
+    return transfers.leave(leg, message.cause, step)
 
 
 def _evict(line: Controller, cause: Cause, why: Refusal, step: Step) -> State | None:
@@ -163,7 +175,7 @@ def _unplug(line: Controller, cause: Cause, step: Step) -> State | None:
         step.send(entry_address(line.account, line.number), hlr.Detach("", line.attachment_id))
     attachment.let_go(line, step)
     if line.state in IN_CALL:
-        return calls.end_call(line, cause, step)
+        return transfers.leave(line, cause, step)
     return move(line, DISCONNECTED, step)
 
 
@@ -172,6 +184,7 @@ def _no_such_number(line: Controller) -> str:
 
 
 _BUSY = tuple(sorted(IN_CALL))
+_ONLY_WHEN_CONNECTED = (Hold, Transfer, Consult, EndConsultation, Join, Complete)
 
 
 def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
@@ -199,12 +212,23 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
         on(CONNECTED, Release, calls.peer_released, to=(CALLING, CALL_FAILED, *rest)),
         on(CONNECTED, Hold, features.hold),
         on(CONNECTED, Held, features.held),
-        on(CONNECTED, Transfer, features.transfer),
+        on(CONNECTED, Transfer, transfers.transfer),
+        on(CONNECTED, Consult, transfers.consult),
+        on(CONNECTED, EndConsultation, transfers.end_consultation),
+        on(CONNECTED, Join, transfers.join),
+        on(CONNECTED, Complete, transfers.complete),
+        on(CONNECTED, ConsultationChanged, transfers.consultation_changed),
+        on(
+            CALLING, ConsultationChanged, transfers.ended_before_taken_over, to=(CALL_FAILED, *rest)
+        ),
+        on((CONNECTING, CONNECTED), PeerChanged, features.peer_changed),
+        on(CONNECTED, Company, features.company),
+        on(CONNECTED, Confirmed, features.confirmed),
         on(CONNECTED, AlsoHear, features.also_hear),
         on(CONNECTED, Pressed, features.pressed),
         on((CALLING, CONNECTED), Press, features.press),
         ignore(CONNECTING, Pressed),
-        on((CALLING, CALL_FAILED, CONNECTING), (Hold, Transfer), calls.wrong_state),
+        on((CALLING, CALL_FAILED, CONNECTING), _ONLY_WHEN_CONNECTED, calls.wrong_state),
         on((CALL_FAILED, CONNECTING), Press, calls.wrong_state),
         on((CALLING, CONNECTED), Released, calls.release_done, to=rest),
         on((CALLING, CALL_FAILED), Answer, calls.wrong_state),
@@ -236,7 +260,7 @@ LINE = Machine(
         on((DISCONNECTED, *_BUSY), Offer, calls.turn_away),
         on((IDLE, *_BUSY), Attach, attach),
         on(State, ClientLost, lose_client),
-        on(State, SetQueue, set_queue),
+        on(State, (SetDestination, SetQueue), set_destination),
         on(State, Watch, watch),
         # A line in `calling` or `connected` disconnects once its hang-up is acknowledged.
         on((DISCONNECTED, IDLE, CALL_FAILED, CONNECTING), Detach, detach, to=DISCONNECTED),
@@ -248,10 +272,16 @@ LINE = Machine(
         *_call_table(rest=(IDLE, DISCONNECTED)),
     ],
     create=_new_line,
-    vacant=lambda line: not (line.provisioned or line.timers or line.queue or line.watchers),
-    guards={Action: admit, Signal: calls.is_current, Offer: calls.is_for_the_phone},
+    vacant=lambda line: not (line.provisioned or line.timers or line.leads_to or line.watchers),
+    guards={
+        Action: admit,
+        ConsultationChanged: transfers.is_of_consultation,
+        Signal: calls.is_current,
+        Offer: calls.is_for_the_phone,
+    },
     recover=calls.recover,
-    trace_of=calls.trace_of,
+    trace_of=tracing.trace_of,
+    spans=tracing.spans,
     listed_under=lambda end: end.account,
 )
 
@@ -267,8 +297,14 @@ LEG = Machine(
     ],
     create=_new_leg,
     vacant=lambda leg: leg.state == IDLE and leg.timeout_at is None,
-    guards={CallAction: calls.is_new, Signal: calls.is_current},
+    guards={
+        CallAction: calls.is_new,
+        ConsultationChanged: transfers.is_of_consultation,
+        Signal: calls.is_current,
+        Offer: calls.is_leg_free,
+    },
     recover=calls.recover,
-    trace_of=calls.trace_of,
+    trace_of=tracing.trace_of,
+    spans=tracing.spans,
     listed_under=lambda end: end.account,
 )

@@ -1,39 +1,65 @@
-"""What a controller does during a call: waiting in a queue, hold, transfer, keys, supervision."""
-
-from typing import Any
+"""What a controller does during a call: waiting in a queue, hold, keys, and who else is heard."""
 
 from msgspec.structs import replace
 
-from trunkline.base.reasons import Reason
 from trunkline.machine import Step
-from trunkline.phones import calls
-from trunkline.phones.attachment import refuse
+from trunkline.phones.media import holds_consulted, sound_of
 from trunkline.phones.record import Controller, acknowledge, current_call, move, take_action
-from trunkline.protocol.addresses import supervisor_address, visit_address
-from trunkline.protocol.calls import AlsoHear, Cause, Features, Held, Pressed, Queued, Routing
-from trunkline.protocol.lines import Hold, Press, Transfer
+from trunkline.protocol.calls import (
+    AlsoHear,
+    Call,
+    Company,
+    Confirmed,
+    Features,
+    Held,
+    Origin,
+    PeerChanged,
+    Pressed,
+    Queued,
+    Role,
+    Routing,
+    Stage,
+)
+from trunkline.protocol.lines import Hold, Press
+
+_PLAIN = Features()
+_NOBODY = (None, False)
+
+_Told = tuple[bool, tuple[str | None, bool]]
+"""What one of the two other ends was told: whether it is held, and of the line's company."""
 
 
 def queued(line: Controller, signal: Queued, step: Step) -> None:
     call = current_call(line)
-    line.call = replace(call, routing=replace(call.routing or Routing(), queue=signal.queue))
+    routing = replace(call.routing or Routing(), queue=signal.queue, place=signal.place)
+    line.call = replace(call, routing=routing)
     if not line.releasing:
         line.timeout_at = None
-        _change(line, step, position=signal.position, estimated_wait_ms=signal.estimated_wait_ms)
+        place = replace(of(line), position=signal.position)
+        change(line, replace(place, estimated_wait_ms=signal.estimated_wait_ms), step)
 
 
 def hold(line: Controller, action: Hold, step: Step) -> None:
+    """In a conference, it goes back to the consultation."""
     take_action(line, action, step)
-    _pass_on(line, Held(action.call_id, action.holding), step)
-    _change(line, step, holding=action.holding)
+    features = replace(of(line), holding=action.holding)
+    if action.holding and features.consulting and features.consulting.stage == Stage.JOINED:
+        features = replace(features, consulting=replace(features.consulting, stage=Stage.TALKING))
+    change(line, features, step)
 
 
 def held(line: Controller, signal: Held, step: Step) -> None:
-    _change(line, step, held=signal.held)
+    change(line, replace(of(line), held=signal.held), step)
 
 
 def press(line: Controller, action: Press, step: Step) -> None:
-    _pass_on(line, Pressed(action.call_id, action.key), step)
+    """The key goes to whomever the line is talking with."""
+    call, features = current_call(line), of(line)
+    consulting = features.consulting
+    is_aside = consulting and consulting.stage < Stage.ENDED and not holds_consulted(features)
+    if not line.releasing:
+        receiver = consulting.address if consulting and is_aside else call.peer
+        step.send(receiver, Pressed(call.id, action.key, step.address))
     acknowledge(line, action, step)
 
 
@@ -42,26 +68,80 @@ def pressed(line: Controller, signal: Pressed, step: Step) -> None:
 
 
 def also_hear(line: Controller, signal: AlsoHear, step: Step) -> None:
-    _change(line, step, also_hears=signal.parties)
+    change(line, replace(of(line), also_hears=signal.parties), step)
 
 
-def transfer(line: Controller, action: Transfer, step: Step) -> None:
-    peer = current_call(line).peer
-    if visit_address.matches(peer) or supervisor_address.matches(peer):
-        who = "a queue's caller" if visit_address.matches(peer) else "a supervisor"
-        refuse(line, action, Reason.WRONG_STATE, f"{line.name} cannot transfer: it is {who}", step)
-        return
-    take_action(line, action, step)
-    calls.end_call(line, Cause.TRANSFERRED, step, action.target)
+def company(line: Controller, signal: Company, step: Step) -> None:
+    if (third := signal.number if signal.is_joined else None) != of(line).third:
+        change(line, replace(of(line), third=third), step)
 
 
-def _pass_on(line: Controller, signal: Held | Pressed, step: Step) -> None:
-    """Nothing follows a hang-up: by then the other end may be using the call's id with another."""
-    if not line.releasing:
-        step.send(current_call(line).peer, signal)
+def confirmed(line: Controller, signal: Confirmed, step: Step) -> None:
+    change(line, replace(of(line), is_tentative=False), step)
 
 
-def _change(line: Controller, step: Step, **changes: Any) -> None:
+def peer_changed(line: Controller, signal: PeerChanged, step: Step) -> None:
     call = current_call(line)
-    line.call = replace(call, features=replace(call.features or Features(), **changes))
+    part = call.own_part
+    if signal.origin == Origin.TRANSFER:
+        part = replace(part, role=Role.TRANSFERRED_TO)
+    routing = replace(call.routing or Routing(), origin=signal.origin)
+    line.call = replace(call, peer_number=signal.number, routing=routing, part=part)
+    change(line, replace(of(line), held=False, third=None), step)
+
+
+def of(line: Controller) -> Features:
+    return current_call(line).features or _PLAIN
+
+
+def change(line: Controller, features: Features, step: Step) -> None:
+    """Take these features, and tell the client and the other ends what that means for them."""
+    before = current_call(line)
+    line.call = call = with_features(before, features, step.now)
+    # Nothing follows a hang-up: by then the other end may be using the call's id with another.
+    if not line.releasing:
+        receivers = {call.peer: (_for_peer(before), _for_peer(call))}
+        if features.consulting and features.consulting.stage in (Stage.TALKING, Stage.JOINED):
+            receivers[features.consulting.address] = (_for_consulted(before), _for_consulted(call))
+        for receiver, (old, (is_held, others)) in receivers.items():
+            if is_held != old[0]:
+                step.send(receiver, Held(call.id, is_held, step.address))
+            if others != old[1]:
+                step.send(receiver, Company(call.id, *others, step.address))
     move(line, line.state, step)
+
+
+def with_features(call: Call, features: Features | None, now: int) -> Call:
+    """Keeps the times that follow from them."""
+    old, new = call.features or _PLAIN, features or _PLAIN
+    # A hold that the first release began has no start.
+    if is_on_hold(old) and not is_on_hold(new) and old.hold_since:
+        part = call.own_part
+        call = replace(call, part=replace(part, hold_ms=part.hold_ms + now - old.hold_since))
+    if is_on_hold(new) and not is_on_hold(old):
+        features = new = replace(new, hold_since=max(1, now))
+    if features and (sound_of(old), not old.position) != (sound_of(new), not new.position):
+        features = replace(new, sound_since=now)
+    return replace(call, features=features)
+
+
+def is_on_hold(features: Features | None) -> bool:
+    return features is not None and (features.holding or features.held)
+
+
+def _for_peer(call: Call) -> _Told:
+    features = call.features or _PLAIN
+    consulting = features.consulting
+    if not consulting or consulting.stage not in (Stage.TALKING, Stage.JOINED):
+        return features.holding, _NOBODY
+    is_heard = consulting.stage == Stage.JOINED and not consulting.held
+    return features.holding, (consulting.number, is_heard)
+
+
+def _for_consulted(call: Call) -> _Told:
+    features = call.features or _PLAIN
+    consulting = features.consulting
+    if not consulting or consulting.stage not in (Stage.TALKING, Stage.JOINED):
+        return False, _NOBODY
+    is_heard = consulting.stage == Stage.JOINED and not features.held
+    return holds_consulted(features), (call.peer_number, True) if is_heard else _NOBODY

@@ -1,7 +1,7 @@
 """What only the phones service's own machines send each other, and their timers."""
 
-from trunkline.machine import Message, Timer
-from trunkline.protocol.calls import Cause
+from trunkline.machine import Address, Message, Timer
+from trunkline.protocol.calls import Cause, Offer, Party, Routing, Signal, Stage
 from trunkline.protocol.lines import Report
 
 
@@ -34,3 +34,40 @@ class Unplug(Message, frozen=True):
 class SetOutbound(Message, frozen=True):
     trunk: str
     takes_calls: bool
+
+
+# Between a line and its consultation.
+
+
+class StartConsultation(Message, frozen=True):
+    offer: Offer
+    """As the line would make it. Its `callee` is a destination."""
+    give_up_ms: int
+
+
+class ConsultationChanged(Signal, frozen=True):
+    sender: Address
+    stage: Stage
+    number: str
+    held: bool
+    also_hears: tuple[Party, ...]
+    cause: Cause | None
+
+
+class Completing(Message, frozen=True):
+    """The line has left, and its other end is to send `Splice`."""
+
+
+class SpliceOverdue(Timer, frozen=True):
+    pass
+
+
+class Splice(Message, frozen=True):
+    """The sender takes the consultation over. It is answered as an `Offer` is."""
+
+    call_id: str
+    sender: Address
+    number: str
+    routing: Routing
+    """Its origin is `TRANSFER`, unless the sender is the line that consulted."""
+    return_to: str

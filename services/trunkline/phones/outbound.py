@@ -2,10 +2,20 @@
 
 from enum import IntEnum
 
-from trunkline.machine import Machine, Record, Step, Value, ignore, on
+from trunkline.machine import Address, Machine, Record, Step, Value, ignore, on
 from trunkline.phones.messages import SetOutbound
-from trunkline.protocol.addresses import leg_address, outbound_address
-from trunkline.protocol.calls import Cause, Offer, Pressed, Redirect, Refused, Release, Released
+from trunkline.protocol.addresses import agent_address, leg_address, outbound_address
+from trunkline.protocol.calls import (
+    Cause,
+    Offer,
+    PeerChanged,
+    Pressed,
+    Redirect,
+    Refused,
+    Release,
+)
+from trunkline.protocol.lines import Availability, LineChanged, Watch
+from trunkline.protocol.releasing import acknowledge_late
 
 
 class State(IntEnum):
@@ -17,25 +27,51 @@ class Outbound(Record):
 
 
 class OpenTrunk(Value, frozen=True):
-    """A row for each attached trunk that takes outbound calls, by name."""
+    """A row for each attached trunk that takes outbound calls, by name.
+
+    There is one for each agent who rings outside numbers too, by address.
+    """
 
 
 def set_trunk(route: Outbound, message: SetOutbound, step: Step) -> None:
+    was_open = bool(_trunks(step))
     step.put_row(message.trunk, OpenTrunk() if message.takes_calls else None)
+    step.rows.index = None
+    if bool(_trunks(step)) != was_open:
+        for watcher in (Address(key) for key in step.rows if agent_address.matches(key)):
+            _tell(watcher, step)
+
+
+def watch(route: Outbound, message: Watch, step: Step) -> None:
+    step.put_row(message.watcher, OpenTrunk() if message.watching else None)
+    if message.watching:
+        _tell(message.watcher, step)
 
 
 def route_call(route: Outbound, offer: Offer, step: Step) -> None:
     account = outbound_address.parse(step.address).account
     # A leg is named by its trunk and its call, so a call can be on each trunk only once.
-    legs = (leg_address(account, trunk, offer.call_id) for trunk in sorted(step.rows))
+    legs = (leg_address(account, trunk, offer.call_id) for trunk in _trunks(step))
     if leg := next((each for each in legs if each != offer.sender), None):
-        step.send(offer.sender, Redirect(offer.call_id, leg))
+        step.send(offer.sender, Redirect(offer.call_id, leg, sender=step.address))
     else:
-        step.send(offer.sender, Refused(offer.call_id, Cause.INVALID_NUMBER))
+        step.send(offer.sender, Refused(offer.call_id, Cause.INVALID_NUMBER, step.address))
 
 
 def released(route: Outbound, signal: Release, step: Step) -> None:
-    step.send(signal.sender, Released(signal.call_id))
+    acknowledge_late(signal, step)
+
+
+def _trunks(step: Step) -> list[str]:
+    if step.rows.index is None:
+        step.rows.index = sorted(key for key in step.rows if not agent_address.matches(key))
+    trunks: list[str] = step.rows.index
+    return trunks
+
+
+def _tell(watcher: Address, step: Step) -> None:
+    availability = Availability.FREE if _trunks(step) else Availability.UNREACHABLE
+    step.send(watcher, LineChanged("", availability))
 
 
 OUTBOUND = Machine(
@@ -43,9 +79,10 @@ OUTBOUND = Machine(
     Outbound,
     [
         on(State, SetOutbound, set_trunk),
+        on(State, Watch, watch),
         on(State, Offer, route_call),
         on(State, Release, released),
-        ignore(State, Pressed),
+        ignore(State, (Pressed, PeerChanged)),
     ],
     create=lambda address: Outbound(State.ROUTING),
     vacant=lambda route: True,

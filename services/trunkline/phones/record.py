@@ -2,11 +2,12 @@
 
 from msgspec.structs import replace
 
+from trunkline.base.names import QUEUE_PREFIX
 from trunkline.machine import NOWHERE, Address, Step
 from trunkline.phones.attachment import Endpoint
 from trunkline.phones.messages import Relay
-from trunkline.protocol.addresses import trunk_address
-from trunkline.protocol.calls import Call, Cause
+from trunkline.protocol.addresses import agent_address, trunk_address
+from trunkline.protocol.calls import Call, Cause, Consulting, Stage
 from trunkline.protocol.lines import Action, Availability, CallAction, LineChanged, Report, State
 
 MAX_WAITERS = 8
@@ -26,17 +27,37 @@ class Controller(Endpoint):
     """Clients that are owed one report, once the line has settled."""
     give_up_ms: int = 0
     queue: str = ""
-    """The queue whose number this is."""
+    """Where the first release kept `destination`."""
     watchers: tuple[Address, ...] = ()
     """The agents whose phone this is."""
     unary_dials: tuple[str, ...] = ()
     """The last few, which a script may repeat after the phone itself has dialled."""
+    destination: str = ""
+    """What this number stands for, if not its phone."""
+    is_transferring: bool = False
+    """Whether our hang-up passes the other end on."""
+
+    @property
+    def leads_to(self) -> str:
+        return self.destination or (self.queue and QUEUE_PREFIX + self.queue)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether it has heard back about all that it was asked to do."""
+        consulting = consultation_of(self.call)
+        return not (self.releasing or (consulting and consulting.stage == Stage.DIALLING))
 
     def reply(self, client: str, call_id: str, report: Report, step: Step) -> None:
         if self.trunk:
             step.send(trunk_address(self.account, self.trunk), Relay(call_id, report, client))
         else:
             step.tell(client, report)
+
+
+def consultation_of(call: Call | None) -> Consulting | None:
+    """The one in progress."""
+    consulting = call.features.consulting if call and call.features else None
+    return consulting if consulting and consulting.stage != Stage.ENDED else None
 
 
 def is_caller(state: State, call: Call | None) -> bool:
@@ -59,7 +80,7 @@ def move(line: Controller, state: State, step: Step, key: str = "") -> State:
         line.reply("", current_call(line).id, report, step)
     elif line.client and not line.away:
         step.tell(line.client, report)
-    if line.waiters and not line.releasing:
+    if line.waiters and line.is_settled:
         answer_waiters(line, report, step)
     if line.watchers:
         tell_watchers(line, state, step)
@@ -92,11 +113,27 @@ def take_action(line: Controller, action: Action, step: Step) -> None:
 
 
 def tell_watchers(line: Controller, state: State, step: Step, only: Address = NOWHERE) -> None:
-    is_reachable = line.attached and not (line.away and line.client) and not line.queue
     for watcher in (only,) if only else line.watchers:
-        is_busy = state in IN_CALL and current_call(line).peer != watcher
-        availability = Availability.BUSY if is_busy else Availability.FREE
-        step.send(
-            watcher,
-            LineChanged(line.number, availability if is_reachable else Availability.UNREACHABLE),
-        )
+        has_call = state in IN_CALL and not _is_from(watcher, current_call(line))
+        step.send(watcher, LineChanged(line.number, _availability(line, has_call), has_call))
+
+
+def agent_at(line: Controller) -> str:
+    """Whoever has been logged in on this phone for longest."""
+    return agent_address.parse(line.watchers[0]).name if line.watchers else ""
+
+
+def _is_from(watcher: Address, call: Call) -> bool:
+    if call.part and call.part.offer and not call.outgoing:
+        return call.part.agent == agent_address.parse(watcher).name
+    return call.peer == watcher
+
+
+def _availability(line: Controller, has_call: bool) -> Availability:
+    if line.leads_to:
+        return Availability.UNREACHABLE
+    if not line.attached:
+        return Availability.UNREACHABLE if line.provisioned else Availability.OUTSIDE
+    if line.away and line.client:
+        return Availability.AWAY
+    return Availability.BUSY if has_call else Availability.FREE

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 from trunkline.phones.actions import Policy
+from trunkline.phones.consultation import CONSULTATION
 from trunkline.phones.controller import LEG, LINE
 from trunkline.phones.outbound import OUTBOUND
+from trunkline.phones.ring_group import RING_GROUP
 from trunkline.phones.servicer import PhonesServicer
 from trunkline.phones.telemetry import CallMetrics, log_calls
 from trunkline.phones.trunk import TRUNK
-from trunkline.protocol.calls import CallEnded
+from trunkline.protocol.calls import EVENTS
 from trunkline.protocol.lines import Report
 from trunkline.rpc.serving import Server
 from trunkline.runtime.countdowns import Countdowns
@@ -21,9 +23,9 @@ from trunkline.v1 import agents_pb2, hlr_pb2, phones_pb2, queues_pb2, reports_pb
 
 PHONES = Service(
     "phones",
-    [LINE, LEG, TRUNK, OUTBOUND],
+    [LINE, LEG, TRUNK, OUTBOUND, CONSULTATION, RING_GROUP],
     notifications=[Report],
-    events=[CallEnded],
+    events=EVENTS,
     journaled=[LINE, LEG],
     indexes_events=True,
 )

@@ -15,10 +15,13 @@ from trunkline.telemetry.metrics import Metrics, exemplar
 log = logging.getLogger(__name__)
 
 
+def _records(outcome: Outcome) -> list[CallEnded]:
+    return [each for each in outcome.events if type(each) is CallEnded]
+
+
 def log_calls(outcome: Outcome) -> None:
     if log.isEnabledFor(logging.INFO):
-        event: CallEnded
-        for event in outcome.events:
+        for event in _records(outcome):
             call = event.call
             fields = about(
                 call.id,
@@ -54,9 +57,9 @@ class CallMetrics:
         self._setup.observe(time.monotonic() - dialled_at, exemplar(traceparent))
 
     def _observe(self, outcome: Outcome) -> None:
-        ends = Counter((e.call.cause, e.call.answer_time is not None) for e in outcome.events)
+        ends = Counter((e.call.cause, e.call.answer_time is not None) for e in _records(outcome))
         for (cause, answered), count in ends.items():
-            self._count(cause, answered, count)
+            self._count(cause or Cause.SWITCH_FAULT, answered, count)
 
     def _count(self, cause: Cause, answered: bool, count: int) -> None:
         self._ended.labels(cause.name.lower(), str(answered).lower()).inc(count)

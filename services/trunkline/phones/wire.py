@@ -3,7 +3,8 @@
 from typing import Any
 
 from trunkline.base.reasons import Reason
-from trunkline.protocol.calls import Call
+from trunkline.phones.media import Media, media_of
+from trunkline.protocol.calls import Call, Features, Origin
 from trunkline.protocol.lines import Report
 from trunkline.rpc.servicing import status_code
 from trunkline.telemetry.tracing import trace_id_of
@@ -39,8 +40,31 @@ def fill_line(line: Any, report: Report) -> None:
             )
             if features.position:
                 line.estimated_wait.FromMilliseconds(features.estimated_wait_ms)
-            for party in features.also_hears:
-                line.also_hears.add(number=party.number, call_id=party.call_id)
+            if consulting := features.consulting:
+                line.consultation.state = consulting.stage
+                line.consultation.peer = consulting.number
+                line.consultation.end_cause = consulting.cause or 0
+        if media := media_of(report.state, call):
+            _fill_media(line, call, media)
+
+
+def _fill_media(line: Any, call: Call, media: Media) -> None:
+    shown, features = line.media, call.features
+    shown.room = call.room
+    if media.hears:
+        shown.hears.extend(media.hears)
+    if media.playing:
+        shown.playing = media.playing
+        _fill_time(shown.start_time, (features and features.sound_since) or call.start_time)
+    # Whoever is consulted is not the `peer` of the line that consults.
+    is_consulted = call.routing and call.routing.origin == Origin.CONSULTATION
+    if features or is_consulted:
+        own = features or Features()
+        named = [*own.also_hears, *(own.consulting.also_hears if own.consulting else ())]
+        ids = {party.number: party.call_id for party in named}
+        for number in media.hears:
+            if number in ids or number != call.peer_number or is_consulted:
+                line.also_hears.add(number=number, call_id=ids.get(number, call.room))
 
 
 def to_line(report: Report) -> pb.Line:
@@ -74,11 +98,12 @@ def to_refusal(reason: Reason, text: str, call_id: str) -> pb.Refusal:
 
 def fill_call(record: Any, caller: str, call: Call, end_time: int | None = None) -> None:
     """The record of a call, from the caller's end."""
-    record.call_id = call.id
+    record.call_id = call.room
     record.caller = caller
     record.callee, record.peer = call.dialled or call.peer_number, call.peer_number
     if call.routing:
         record.queue = call.routing.queue
+        record.attributes.update(dict(call.routing.attributes))
     _fill_time(record.start_time, call.start_time)
     if call.answer_time is not None:
         _fill_time(record.answer_time, call.answer_time)

@@ -1,7 +1,9 @@
 """The address of each of the switch's machines. They are part of the stored format."""
 
+from hashlib import blake2b
 from typing import NamedTuple
 
+from trunkline.base.names import queue_in
 from trunkline.machine import Address, AddressForm
 from trunkline.protocol.calls import Routing
 
@@ -26,6 +28,12 @@ class OfLeg(NamedTuple):
     call_id: str
 
 
+class OfBranch(NamedTuple):
+    account: str
+    call_id: str
+    branch: str
+
+
 class OfVisit(NamedTuple):
     account: str
     queue: str
@@ -37,6 +45,8 @@ entry_address = AddressForm("hlr", "entry", OfNumber)
 line_address = AddressForm("phones", "line", OfNumber)
 trunk_address = AddressForm("phones", "trunk", OfName)
 leg_address = AddressForm("phones", "leg", OfLeg)
+consultation_address = AddressForm("phones", "consultation", OfBranch)
+group_address = AddressForm("phones", "group", OfBranch)
 outbound_address = AddressForm("phones", "outbound", OfAccount)
 dispatcher_address = AddressForm("queues", "dispatcher", OfAccount)
 visit_address = AddressForm("queues", "visit", OfVisit)
@@ -46,4 +56,16 @@ supervisor_address = AddressForm("agents", "supervisor", OfNumber)
 
 def next_visit(account: str, queue: str, call_id: str, routing: Routing | None) -> Address:
     """A call that comes back to a queue makes a new visit."""
-    return visit_address(account, queue, call_id, str(routing.hops if routing else 0))
+    hops = f"{routing.hops}{routing.branch and '.'}{routing.branch}" if routing else "0"
+    return visit_address(account, queue, call_id, hops)
+
+
+def address_of(account: str, destination: str, call_id: str, routing: Routing | None) -> Address:
+    """Where to offer a call. A number's line knows what the number stands for, and passes it on."""
+    if queue := queue_in(destination):
+        return next_visit(account, queue, call_id, routing)
+    return line_address(account, destination)
+
+
+def new_branch(*unique: object) -> str:
+    return blake2b(repr(unique).encode(), digest_size=6).hexdigest()

@@ -4,7 +4,16 @@ from enum import IntEnum
 
 from trunkline.machine import Address, Message, Timer, Value, tally
 from trunkline.machine.tally import Tally
-from trunkline.protocol.calls import Held, Pressed, Release, Routing
+from trunkline.protocol.calls import (
+    Attributes,
+    Cause,
+    Company,
+    Held,
+    PeerChanged,
+    Pressed,
+    Release,
+    Routing,
+)
 from trunkline.protocol.refusal import Refusal
 from trunkline.protocol.settings.agent import Profile
 
@@ -49,6 +58,8 @@ class Presence(Message, frozen=True):
     talk_ms: int
     won: int
     """The offer that the agent is talking on, or 0."""
+    is_away: bool = False
+    """Unreachable, but within a grace period, as after a crash of the switch."""
 
 
 class Stats(Value, frozen=True):
@@ -79,6 +90,8 @@ class Delete(Request, frozen=True):
 
 class LogIn(Request, frozen=True):
     request_id: str = ""
+    pause_reason: str | None = None
+    """If not None, they are paused too."""
 
 
 class LogOut(Request, frozen=True):
@@ -97,6 +110,11 @@ class Resume(Request, frozen=True):
 
 class EndWrapup(Request, frozen=True):
     pass
+
+
+class GiveCode(Request, frozen=True):
+    code: str
+    request_id: str = ""
 
 
 class SetTier(Request, frozen=True):
@@ -137,6 +155,7 @@ class Terms(Value, frozen=True):
     retry_delay_ms: int
     wrapup_ms: int
     max_misses: int
+    wrapup_codes: tuple[str, ...] = ()
 
 
 class OfferMessage(Message, frozen=True):
@@ -156,6 +175,13 @@ class ConnectWin(OfferMessage, frozen=True):
     caller: str
     routing: Routing
     terms: Terms
+    is_tentative: bool = False
+    """Others ring too, or the caller has yet to be called back."""
+
+    @property
+    def room(self) -> str:
+        """The id that the call's history goes by."""
+        return self.routing.of_call or self.call_id
 
 
 class ConnectCancel(OfferMessage, frozen=True):
@@ -167,7 +193,7 @@ class ConnectConfirm(OfferMessage, frozen=True):
 
 
 class FromCaller(OfferMessage, frozen=True):
-    signal: Held | Pressed | Release
+    signal: Held | Pressed | Release | Company | PeerChanged
 
 
 # Supervision.
@@ -197,11 +223,14 @@ class Observing(Message, frozen=True):
 
 
 class Observable(Message, frozen=True):
+    """Sent again as the parties change."""
+
     session: str
     call_id: str
     phone: str
     caller: str
     traceparent: str
+    third: str | None = None
 
 
 class Unobservable(Message, frozen=True):
@@ -209,6 +238,7 @@ class Unobservable(Message, frozen=True):
 
     session: str
     why: Refusal
+    cause: Cause = Cause.CALLER_HUNG_UP
 
 
 # Events.
@@ -223,6 +253,7 @@ class StateChanged(Message, frozen=True):
     duration_ms: int
     pause_reason: str = ""
     traceparent: str = ""
+    attributes: Attributes = ()
 
 
 class Missed(Message, frozen=True):
@@ -230,6 +261,16 @@ class Missed(Message, frozen=True):
     agent: str
     call_id: str
     traceparent: str = ""
+    attributes: Attributes = ()
+
+
+class CodeGiven(Message, frozen=True):
+    account: str
+    agent: str
+    call_id: str
+    offer: int
+    code: str
+    attributes: Attributes = ()
 
 
 class Supervised(Message, frozen=True):
@@ -250,7 +291,7 @@ class Updated(Message, frozen=True):
     call_id: str = ""
 
 
-EVENTS = (StateChanged, Missed, Supervised, Updated)
+EVENTS = (StateChanged, Missed, Supervised, Updated, CodeGiven)
 
 
 def counted(stats: Stats, event: StateChanged | Missed) -> Stats:

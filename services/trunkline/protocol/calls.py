@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from trunkline.machine import Address, Message, Value
+from trunkline.machine import NOWHERE, Address, Message, Value
 
 
 class Cause(IntEnum):
@@ -30,24 +30,110 @@ REJECTIONS = (Cause.REJECTED, Cause.BUSY, Cause.UNAVAILABLE, Cause.INVALID_NUMBE
 """The causes with which a ringing phone may turn a call down."""
 
 
+Attributes = tuple[tuple[str, str], ...]
+
+
+class Origin(IntEnum):
+    """Why a call is being offered."""
+
+    DIAL = 0
+    CONSULTATION = 1
+    TRANSFER = 2
+    RETURN = 3
+    """From a transfer that has failed."""
+
+
+class Place(Value, frozen=True):
+    """Where a caller stood in a queue, so that they can be given that place again."""
+
+    queue: str
+    serial: int
+    number: str
+    """By which they entered it."""
+
+
 class Routing(Value, frozen=True):
     """What follows a call through queues and transfers."""
 
     priority: int = 0
-    attributes: tuple[tuple[str, str], ...] = ()
+    attributes: Attributes = ()
     hops: int = 0
     """How often it has been sent on. It tells a call's visits to queues apart."""
     timed_out_of: tuple[str, ...] = ()
     refused_by: tuple[str, ...] = ()
     """The queues that have refused it since it last waited in one."""
     queue: str = ""
+    """The last that it entered."""
     has_record: bool = False
     """A callback goes by the id of a call that has had its record already."""
+    origin: Origin = Origin.DIAL
+    place: Place | None = None
+    branch: str = ""
+    """Tells the visits of a consultation from those of its call."""
+    of_call: str = ""
+    """The call that this one is part of, if it goes by another id."""
+
+
+class Role(IntEnum):
+    """The values are those of `PartRecord.Role` in the API."""
+
+    CALLER = 1
+    CALLEE = 2
+    CONSULTED = 3
+    TRANSFERRED_TO = 4
+    CALLED_BACK = 5
+    SUPERVISOR = 6
+
+
+class Part(Value, frozen=True):
+    """What an end knows of its own stay in a call."""
+
+    role: Role
+    agent: str = ""
+    queue: str = ""
+    offer: int = 0
+    """These three are set if a queue has rung it."""
+    hold_ms: int = 0
+
+
+_ROLES = {Origin.CONSULTATION: Role.CONSULTED, Origin.TRANSFER: Role.TRANSFERRED_TO}
+
+
+def role_of_callee(routing: Routing | None) -> Role:
+    return _ROLES.get(routing.origin, Role.CALLEE) if routing else Role.CALLEE
 
 
 class Party(Value, frozen=True):
     number: str
     call_id: str
+
+
+class Stage(IntEnum):
+    """The values are those of `Consultation.State` in the API."""
+
+    DIALLING = 1
+    RINGING = 2
+    WAITING = 3
+    TALKING = 4
+    JOINED = 5
+    ENDED = 6
+
+
+class Consulting(Value, frozen=True):
+    """A consultation, as the line that makes it knows it."""
+
+    address: Address
+    number: str
+    is_attended: bool
+    """If not, it is a transfer with return, of which the other end notices nothing yet."""
+    stage: Stage = Stage.DIALLING
+    held: bool = False
+    also_hears: tuple[Party, ...] = ()
+    cause: Cause | None = None
+    completes: bool = False
+    """Set while its completion waits for the destination's first reply."""
+    leaves_with: Cause | None = None
+    """Set if the line is then to leave the call even though the destination has refused it."""
 
 
 class Features(Value, frozen=True):
@@ -58,6 +144,13 @@ class Features(Value, frozen=True):
     holding: bool = False
     held: bool = False
     also_hears: tuple[Party, ...] = ()
+    consulting: Consulting | None = None
+    third: str | None = None
+    """The number of whoever the other end has joined into the call."""
+    is_tentative: bool = False
+    """Another answer may yet win, so this end must not hear the caller."""
+    sound_since: int = 0
+    hold_since: int = 0
 
 
 class Call(Value, frozen=True):
@@ -77,13 +170,32 @@ class Call(Value, frozen=True):
     """The number first dialled, once `peer_number` has become another."""
     routing: Routing | None = None
     features: Features | None = None
+    part: Part | None = None
+    """None for a plain caller or callee."""
+    has_queue_peer: bool = False
+    """Whether a queue, behind a consultation, stands between this end and the other."""
+
+    @property
+    def room(self) -> str:
+        """The id that its history and its audio go by."""
+        return (self.routing and self.routing.of_call) or self.id
+
+    @property
+    def own_part(self) -> Part:
+        return self.part or Part(Role.CALLER if self.outgoing else Role.CALLEE)
 
 
 class Target(Value, frozen=True):
     """Where the other end of a transfer is to call."""
 
     number: str
+    """A destination."""
     give_up_ms: int
+    consultation: Address = NOWHERE
+    """If set, that has made the call already, and the other end takes it over."""
+    return_to: str = ""
+    is_attended: bool = False
+    has_record: bool = False
 
 
 # Between the two ends of a call.
@@ -100,16 +212,29 @@ class Offer(Message, frozen=True):
     """Whether it may not go out on a trunk."""
     traceparent: str
     routing: Routing | None = None
+    part: Part | None = None
+    is_tentative: bool = False
+    """Whether an answer counts only once it is `Confirmed`."""
+
+
+class RingTogether(Message, frozen=True):
+    """To a ring group, which then stands for whichever phone answers first."""
+
+    offer: Offer
+    also_ring: tuple[str, ...]
 
 
 class Signal(Message, frozen=True):
-    """Counts only while its call is the receiver's current one."""
+    """Counts only while its call is the receiver's current one, and its `sender` the other end.
+
+    Where a signal names no sender, only the call counts.
+    """
 
     call_id: str
 
 
 class Ringing(Signal, frozen=True):
-    pass
+    sender: Address = NOWHERE
 
 
 class Queued(Signal, frozen=True):
@@ -118,27 +243,56 @@ class Queued(Signal, frozen=True):
     queue: str
     position: int
     estimated_wait_ms: int
+    sender: Address = NOWHERE
+    place: Place | None = None
 
 
 class Accepted(Signal, frozen=True):
     number: str = ""
     """Who has answered, if not the number that was offered the call."""
+    sender: Address = NOWHERE
+    place: Place | None = None
+    """From a consultation: where it waited, if a queue has answered."""
+
+
+class Confirmed(Signal, frozen=True):
+    sender: Address = NOWHERE
 
 
 class Held(Signal, frozen=True):
     held: bool
+    sender: Address = NOWHERE
 
 
 class Pressed(Signal, frozen=True):
     key: str
+    sender: Address = NOWHERE
 
 
 class AlsoHear(Signal, frozen=True):
     parties: tuple[Party, ...]
+    sender: Address = NOWHERE
+
+
+class Company(Signal, frozen=True):
+    """Whom else the sender talks with, if anyone, and whether the receiver hears them too."""
+
+    number: str | None
+    is_joined: bool
+    sender: Address = NOWHERE
+
+
+class PeerChanged(Signal, frozen=True):
+    """A consultation is over for whoever made it, and the receiver's other end is now this."""
+
+    number: str
+    origin: Origin
+    sender: Address = NOWHERE
 
 
 class Refused(Signal, frozen=True):
     cause: Cause
+    sender: Address = NOWHERE
 
 
 class Redirect(Signal, frozen=True):
@@ -148,6 +302,7 @@ class Redirect(Signal, frozen=True):
     number: str = ""
     """The new callee, if it changes."""
     routing: Routing | None = None
+    sender: Address = NOWHERE
 
 
 class Release(Signal, frozen=True):
@@ -160,16 +315,52 @@ class Release(Signal, frozen=True):
 
 
 class Released(Signal, frozen=True):
-    pass
+    sender: Address = NOWHERE
+
+
+class CallOff(Message, frozen=True):
+    """To a consultation: nobody is left for it."""
+
+    cause: Cause
 
 
 # Events.
 
 
 class CallEnded(Message, frozen=True):
-    """The record of a call, published once, by the caller's end."""
+    """The record of a call, published once, by the caller's end. It ends that end's part too."""
 
     account: str
     caller: str
     call: Call
     end_time: int
+    agent: str = ""
+    """Who was logged in on the caller's phone."""
+
+
+class PartEnded(Message, frozen=True):
+    """Published by each other end as it leaves a call."""
+
+    account: str
+    call_id: str
+    number: str
+    part: Part
+    start_time: int
+    answer_time: int | None
+    end_time: int
+    cause: Cause
+    has_transferred: bool = False
+
+
+EVENTS = (CallEnded, PartEnded)
+
+
+def part_ended(
+    account: str, number: str, agent: str, call: Call, end_time: int, has_transferred: bool = False
+) -> PartEnded:
+    """Of an end whose `call` has its cause."""
+    assert call.cause
+    own, queue = call.own_part, call.routing.queue if call.routing else ""
+    part = Part(own.role, own.agent or agent, own.queue or queue, own.offer, own.hold_ms)
+    times = (call.start_time, call.answer_time, end_time)
+    return PartEnded(account, call.room, number, part, *times, call.cause, has_transferred)

@@ -81,7 +81,8 @@ class Reject(CallAction, frozen=True):
 
 
 class HangUp(CallAction, frozen=True):
-    pass
+    is_lost: bool = False
+    """A gateway says that the phone is gone."""
 
 
 class Hold(CallAction, frozen=True):
@@ -94,6 +95,23 @@ class Press(CallAction, frozen=True):
 
 class Transfer(CallAction, frozen=True):
     target: Target
+    returns: bool = False
+
+
+class Consult(CallAction, frozen=True):
+    target: Target
+
+
+class EndConsultation(CallAction, frozen=True):
+    pass
+
+
+class Join(CallAction, frozen=True):
+    pass
+
+
+class Complete(CallAction, frozen=True):
+    pass
 
 
 # To a client.
@@ -116,8 +134,14 @@ class Report(Message, frozen=True):
 # With queues and agents.
 
 
+class SetDestination(Message, frozen=True):
+    """Calls to this number go there or, if it is "", to its phone."""
+
+    destination: str
+
+
 class SetQueue(Message, frozen=True):
-    """Calls to this number enter this queue or, if it is "", no longer do."""
+    """What the first release sent instead of `SetDestination`. One may still be in an inbox."""
 
     queue: str
 
@@ -133,10 +157,16 @@ class Availability(IntEnum):
     FREE = 1
     BUSY = 2
     UNREACHABLE = 3
+    AWAY = 4
+    """Its phone is in the grace period."""
+    OUTSIDE = 5
+    """The number is not one of ours."""
 
 
 class LineChanged(Message, frozen=True):
     """A call with the watcher itself does not make a line busy."""
 
     number: str
+    """Or "" for the way out to numbers that are not ours."""
     availability: Availability
+    has_call: bool = False

@@ -6,7 +6,7 @@ from trunkline.base.names import MAX_QUEUES
 from trunkline.machine import Address, Message, Timer, Value, tally
 from trunkline.machine.tally import Tally
 from trunkline.protocol.agents import Presence, Terms
-from trunkline.protocol.calls import AlsoHear, Held, Pressed, Release, Routing
+from trunkline.protocol.calls import AlsoHear, Attributes, Company, Held, Pressed, Release, Routing
 from trunkline.protocol.refusal import Refusal
 from trunkline.protocol.settings.queue import Settings
 
@@ -53,6 +53,8 @@ class QueueEvent(Message, frozen=True):
     key: str = ""
     transferred_to: str = ""
     ended_by: EndedBy | None = None
+    is_attended: bool = False
+    attributes: Attributes = ()
 
 
 class Stats(Value, frozen=True):
@@ -111,6 +113,14 @@ class OfferEnded(FromVisit, frozen=True):
 class CallerBack(FromVisit, frozen=True):
     """The caller may be offered again, though the last offer's agents have not all replied."""
 
+    has_spent_a_try: bool = False
+
+
+class CallerChanged(FromVisit, frozen=True):
+    """A transfer has put another in the place of whoever consulted the queue."""
+
+    caller: str
+
 
 class Left(FromVisit, frozen=True):
     outcome: Kind
@@ -125,6 +135,8 @@ class Talked(FromVisit, frozen=True):
     talk_ms: int
     ended_by: EndedBy | None = None
     transferred_to: str = ""
+    is_attended: bool = False
+    attributes: Attributes = ()
 
 
 # From the dispatcher to a visit.
@@ -135,6 +147,7 @@ class Placed(Message, frozen=True):
     estimated_wait_ms: int
     callback_key: str
     """Only so that a hang-up which follows the key at once does not undo it."""
+    serial: int = 0
 
 
 class Candidates(Message, frozen=True):
@@ -151,6 +164,9 @@ class Leave(Message, frozen=True):
     outcome: Kind | None
     overflow: str = ""
     is_fault: bool = False
+    lets_ring_finish: bool = False
+    has_callback: bool = False
+    """The caller has asked for a callback, and has one in this queue already."""
 
 
 class CallBack(Message, frozen=True):
@@ -179,7 +195,7 @@ class ConnectRetry(FromAgent, frozen=True):
 
 
 class FromPhone(FromAgent, frozen=True):
-    signal: Held | Pressed | Release | AlsoHear
+    signal: Held | Pressed | Release | AlsoHear | Company
 
 
 # From a client to the dispatcher.

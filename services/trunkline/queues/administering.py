@@ -4,19 +4,22 @@ from collections.abc import Iterable, Sequence
 
 from msgspec.structs import replace
 
-from trunkline.base.names import MAX_QUEUES
+from trunkline.base.names import MAX_QUEUES, QUEUE_PREFIX
 from trunkline.base.reasons import Reason
 from trunkline.machine import Step
 from trunkline.protocol.addresses import line_address
-from trunkline.protocol.lines import SetQueue
+from trunkline.protocol.lines import SetDestination
 from trunkline.protocol.queues import Configure, Delete, Kind, Reply
 from trunkline.protocol.refusal import Refusal
 from trunkline.protocol.settings.queue import Settings
 from trunkline.queues import views
-from trunkline.queues.announcing import tell_place
+from trunkline.queues.announcing import announce_soon, tell_place
 from trunkline.queues.board import Board
-from trunkline.queues.overflow import send_away
-from trunkline.queues.rows import Caller, Dispatcher, Queue
+from trunkline.queues.overflow import send_away, turn_callers_out, turns_callers_out
+from trunkline.queues.rows import Dispatcher, Queue
+
+MAX_FURTHER_NUMBERS = 5_000
+"""So that one step can route them all."""
 
 
 def configure(record: Dispatcher, request: Configure, board: Board) -> None:
@@ -50,12 +53,16 @@ def _conflict(board: Board, given: Sequence[Settings], deleted: list[str]) -> Re
     if len(board.queues) + created - len(deleted) > MAX_QUEUES:
         return Refusal(Reason.LIMIT_REACHED, f"an account may have {MAX_QUEUES:,} queues")
     replaced = {*deleted, *(each.name for each in given)}
+    kept = (each.settings for name, each in board.queues.items() if name not in replaced)
+    if sum(len(each.numbers) for each in (*kept, *given)) > MAX_FURTHER_NUMBERS:
+        text = f"an account's queues may have {MAX_FURTHER_NUMBERS:,} further numbers"
+        return Refusal(Reason.LIMIT_REACHED, text)
     owners: dict[str, str] = {}
-    for each in (each for each in given if each.number):
-        owner = board.numbers.get(each.number, each.name)
-        owner = owners.setdefault(each.number, each.name if owner in replaced else owner)
-        if owner != each.name:
-            text = f"queues {owner} and {each.name} would both have the number {each.number}"
+    for name, number in ((each.name, number) for each in given for number in each.all_numbers):
+        owner = board.numbers.get(number, name)
+        owner = owners.setdefault(number, name if owner in replaced else owner)
+        if owner != name:
+            text = f"queues {owner} and {name} would both have the number {number}"
             return Refusal(Reason.NUMBER_EXISTS, text)
     return None
 
@@ -67,28 +74,30 @@ def _carry_out(
     before = {name: board.queues[name].settings for name in names if name in board.queues}
     _route_numbers(record, before.values(), changed, board.step)
     for name in deleted:
-        for caller in _callers_of(board, name):
+        for caller in board.callers_of(name):
             send_away(board, caller, Kind.REFUSED)
         board.drop_queue(name)
     for settings in changed:
         queue = board.queues.get(settings.name) or Queue(settings)
+        had_turned_out = turns_callers_out(board, settings.name)
         board.put_queue(replace(queue, settings=settings))
+        if turns_callers_out(board, settings.name) and not had_turned_out:
+            turn_callers_out(board, settings.name)
         # A visit keeps the callback key too, since a hang-up may overtake our answer to it.
         if queue.settings.callback_key != settings.callback_key:
-            for caller in _callers_of(board, settings.name):
+            for caller in board.callers_of(settings.name):
                 board.told.pop(caller.visit, None)
                 tell_place(board, caller)
-
-
-def _callers_of(board: Board, queue: str) -> list[Caller]:
-    callers = (board.callers[visit] for _, visit in board.waiting.get(queue, ()))
-    return [each for each in callers if not each.is_leaving]
+    announce_soon(record, board, *(each.name for each in changed))
 
 
 def _route_numbers(
     record: Dispatcher, before: Iterable[Settings], after: Iterable[Settings], step: Step
 ) -> None:
-    old, new = ({each.number: each.name for each in side} for side in (before, after))
-    for number in sorted({*old, *new} - {""}):
+    old, new = (
+        {number: QUEUE_PREFIX + each.name for each in side for number in each.all_numbers}
+        for side in (before, after)
+    )
+    for number in sorted({*old, *new}):
         if old.get(number) != new.get(number):
-            step.send(line_address(record.account, number), SetQueue(new.get(number, "")))
+            step.send(line_address(record.account, number), SetDestination(new.get(number, "")))

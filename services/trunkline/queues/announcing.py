@@ -37,15 +37,16 @@ def _announce_in(board: Board, queue: str, announce_round: int) -> int:
     return len(covered)
 
 
-def reordered(record: Dispatcher, board: Board, queue: str) -> None:
-    if waiting := len(board.waiting.get(queue, ())):
-        record.unannounced = tuple((dict(record.unannounced) | {queue: waiting}).items())
+def announce_soon(record: Dispatcher, board: Board, *queues: str) -> None:
+    """Their order has changed, or something that their estimates follow from."""
+    if waiting := {name: len(board.waiting[name]) for name in queues if name in board.waiting}:
+        record.unannounced = tuple((dict(record.unannounced) | waiting).items())
 
 
 def tell_place(board: Board, caller: Caller) -> None:
     position = board.position(caller)
-    if board.told.get(caller.visit) != position:
-        board.told[caller.visit] = position
-        wait_ms = board.estimated_wait_ms(caller.queue, position)
+    place = (position, board.estimated_wait_ms(caller.queue, position))
+    if board.told.get(caller.visit) != place:
+        board.told[caller.visit] = place
         key = board.queues[caller.queue].settings.callback_key if is_number(caller.number) else ""
-        board.step.send(caller.visit, Placed(position, wait_ms, key))
+        board.step.send(caller.visit, Placed(*place, key, caller.rank[1]))

@@ -5,15 +5,13 @@ change by its difference.
 """
 
 from bisect import bisect_left, insort
-from collections import Counter
-from collections.abc import Iterable
 
 from trunkline.machine import Address, Step
-from trunkline.protocol.agents import Presence, State
 from trunkline.protocol.queues import Kind
 from trunkline.protocol.settings.queue import Settings
 from trunkline.queues.rows import Caller, Member, Queue, Row
-from trunkline.queues.seating import Place, Pool, Seating, pools_of, tiers_of
+from trunkline.queues.seating import Place, Pool, Seating, pools_of
+from trunkline.queues.staffing import Staffing
 
 DEFAULT_HANDLING_MS = 180_000
 """Assumed until a queue has finished a conversation."""
@@ -34,12 +32,14 @@ class Board:
         self.callers: dict[Address, Caller] = {}
         self.waiting: dict[str, list[Place]] = {}
         """Every caller of each queue that has any, in order."""
-        self.logged_in: Counter[str] = Counter()
+        self.callbacks: dict[tuple[str, str], Address] = {}
+        """The visit that each caller id is to be called back for, by queue and number."""
+        self.staffing = Staffing()
         self.seating = Seating()
         self.deadlines: list[tuple[int, str]] = []
         """When each row must next be looked at, with its key."""
-        self.told: dict[Address, int] = {}
-        """The position that each caller last heard."""
+        self.told: dict[Address, tuple[int, int]] = {}
+        """The position and the estimate that each caller last heard."""
         self._pools: dict[str, list[Pool]] = {}
         self._pool_at: dict[Address, Pool] = {}
         self._deadline_of: dict[str, int] = {}
@@ -62,17 +62,20 @@ class Board:
 
     def put_queue(self, queue: Queue) -> None:
         name, after = queue.settings.name, queue.settings
-        before = self.queues[name].settings if name in self.queues else after
+        before = self.queues[name].settings if name in self.queues else None
         self.step.put_row(f"queue {name}", queue)
-        self._free_number(before)
+        if before is after:
+            self.queues[name] = queue
+            return
+        self._free_numbers(before or after)
         self._index_queue(queue)
-        if before is not after and (before.steps, before.strategy) != (after.steps, after.strategy):
+        if before and (before.steps, before.strategy) != (after.steps, after.strategy):
             self._renew_pools(name)
 
     def drop_queue(self, name: str) -> None:
         """Its callers must all be leaving."""
         self.step.put_row(f"queue {name}", None)
-        self._free_number(self.queues.pop(name).settings)
+        self._free_numbers(self.queues.pop(name).settings)
         self._renew_pools(name)
 
     def put_member(self, name: str, member: Member | None) -> None:
@@ -99,6 +102,11 @@ class Board:
             self._index_caller(key, row.visit, row)
         return row
 
+    def callers_of(self, queue: str) -> list[Caller]:
+        """Those who are not leaving."""
+        callers = (self.callers[visit] for _, visit in self.waiting.get(queue, ()))
+        return [each for each in callers if not each.is_leaving]
+
     def pool_of(self, caller: Caller) -> Pool:
         if caller.queue not in self._pools:
             self._pools[caller.queue] = list(pools_of(self.queues[caller.queue].settings))
@@ -118,17 +126,17 @@ class Board:
         talks = queue.stats.count(Kind.TALK_ENDED)
         handling_ms = queue.stats.talk_ms // talks if talks else DEFAULT_HANDLING_MS
         handling_ms = max(1_000, handling_ms + queue.settings.wrapup_ms)
-        return position * handling_ms // max(1, self.logged_in[queue_name])
+        return position * handling_ms // max(1, self.staffing.at_work(queue_name))
 
     def _index_queue(self, queue: Queue) -> None:
         self.queues[queue.settings.name] = queue
-        if queue.settings.number:
-            self.numbers[queue.settings.number] = queue.settings.name
+        self.numbers.update(dict.fromkeys(queue.settings.all_numbers, queue.settings.name))
 
-    def _free_number(self, settings: Settings) -> None:
+    def _free_numbers(self, settings: Settings) -> None:
         """Unless another queue has just taken it over."""
-        if self.numbers.get(settings.number) == settings.name:
-            del self.numbers[settings.number]
+        for number in settings.all_numbers:
+            if self.numbers.get(number) == settings.name:
+                del self.numbers[number]
 
     def _renew_pools(self, queue: str) -> None:
         for pool in self._pools.pop(queue, ()):
@@ -138,7 +146,7 @@ class Board:
 
     def _index_member(self, key: str, name: str, member: Member | None) -> None:
         before = self.members.pop(name, None)
-        self._count_logins(before.presence if before else None, member.presence if member else None)
+        self.staffing.move(before.presence if before else None, member.presence if member else None)
         free_at = None
         if member:
             self.members[name] = member
@@ -148,13 +156,12 @@ class Board:
         self.seating.set_agent(name, member.presence if member and is_free else None)
         self._set_deadline(key, None if is_free else free_at)
 
-    def _count_logins(self, before: Presence | None, after: Presence | None) -> None:
-        if _membership(before) != _membership(after):
-            self.logged_in.subtract(_logged_into(before))
-            self.logged_in.update(_logged_into(after))
-
     def _index_caller(self, key: str, visit: Address, caller: Caller | None) -> None:
         before = self.callers.get(visit)
+        if before and self.callbacks.get((before.queue, before.number)) == visit:
+            del self.callbacks[before.queue, before.number]
+        if caller and caller.is_callback and not caller.is_leaving:
+            self.callbacks[caller.queue, caller.number] = visit
         if before and (pool := self._pool_at.pop(visit, None)):
             self.seating.remove_caller(pool, (before.rank, visit))
         if before and not (caller and caller.rank == before.rank):
@@ -169,13 +176,15 @@ class Board:
         self._set_deadline(key, self._pool_in(caller) if caller and not caller.is_leaving else None)
 
     def _pool_in(self, caller: Caller) -> int | None:
-        """Return when the caller's step or wait ends."""
+        """Return when the caller's step, rest or wait ends."""
         pool = self.pool_of(caller)
-        if not caller.offered:
+        rest_end = caller.rests_until if caller.rests_until > self.step.now else None
+        if not (caller.offered or rest_end):
             self._pool_at[caller.visit] = pool
             self.seating.add_caller(pool, (caller.rank, caller.visit))
         step_end = None if pool.ends_after_ms is None else caller.since + pool.ends_after_ms
-        return min((each for each in (caller.deadline, step_end) if each is not None), default=None)
+        ends = (caller.deadline, step_end, rest_end)
+        return min((each for each in ends if each is not None), default=None)
 
     def _set_deadline(self, key: str, deadline: int | None) -> None:
         if (before := self._deadline_of.pop(key, None)) is not None:
@@ -187,13 +196,3 @@ class Board:
 
 def _key_of(visit: Address) -> str:
     return f"caller {visit}"
-
-
-def _membership(presence: Presence | None) -> object:
-    if presence is None or presence.state == State.LOGGED_OUT:
-        return None
-    return presence.profile and presence.profile.tiers, presence.takes_one_of
-
-
-def _logged_into(presence: Presence | None) -> Iterable[str]:
-    return tiers_of(presence).keys() if presence and presence.state != State.LOGGED_OUT else ()

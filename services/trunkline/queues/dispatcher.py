@@ -5,7 +5,6 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from trunkline.base.names import is_number
 from trunkline.base.reasons import Reason
 from trunkline.machine import Machine, Message, Step, on
 from trunkline.machine.dice import roll
@@ -14,8 +13,8 @@ from trunkline.protocol.addresses import dispatcher_address, visit_address
 from trunkline.protocol.agents import Presence, Terms
 from trunkline.protocol.queues import (
     Announce,
-    CallBack,
     CallerBack,
+    CallerChanged,
     Candidates,
     Configure,
     Delete,
@@ -35,15 +34,24 @@ from trunkline.protocol.queues import (
     Reply,
     Request,
     Talked,
-    counted,
 )
 from trunkline.protocol.refusal import Refusal
-from trunkline.queues import views
+from trunkline.queues import tracing, views
 from trunkline.queues.administering import configure, delete
-from trunkline.queues.announcing import ANNOUNCE_EVERY_MS, announce, reordered, tell_place
+from trunkline.queues.announcing import ANNOUNCE_EVERY_MS, announce, announce_soon
 from trunkline.queues.board import Board
-from trunkline.queues.overflow import overflow_for, send_away
+from trunkline.queues.callers import (
+    admit,
+    caller_back,
+    caller_changed,
+    caller_left,
+    count,
+    key_pressed,
+    talked,
+)
+from trunkline.queues.overflow import send_away, turn_callers_out, turns_callers_out
 from trunkline.queues.rows import Caller, Dispatcher, DispatcherState, Member, Row
+from trunkline.queues.staffing import queues_affected
 from trunkline.queues.strategies import choose_agents
 
 RETRY_AFTER_FAULT_MS = 1_000
@@ -52,90 +60,22 @@ WORK_PER_BATCH = 20_000
 WORK_OF_A_ROW = 25
 
 
-# Callers.
-
-
-def admit(record: Dispatcher, call: MemberCall, board: Board) -> None:
-    step, queue = board.step, board.queues.get(call.queue)
-    if queue is None:
-        step.send(call.visit, Leave(None))
-        return
-    settings, record.serial = queue.settings, record.serial + 1
-    deadline = step.now + settings.max_wait_ms if settings.max_wait_ms else None
-    who = (
-        call.visit,
-        call.queue,
-        call.call_id,
-        call.caller,
-        (-call.routing.priority, record.serial),
-    )
-    caller = Caller(*who, step.now, deadline, call.routing.timed_out_of, call.traceparent)
-    _publish(record, board, Kind.ENTERED, caller)
-    waiting = len(board.waiting.get(call.queue, ()))
-    is_empty = not settings.enter_when_empty and not board.logged_in[call.queue]
-    if is_empty or 0 < settings.max_size <= waiting:
-        _publish(record, board, Kind.REFUSED, caller)
-        step.send(
-            call.visit,
-            Leave(Kind.REFUSED, overflow_for(board, caller, Kind.REFUSED, call.routing.refused_by)),
-        )
-        return
-    board.put_caller(call.visit, caller)
-    tell_place(board, caller)
-    if board.position(caller) <= waiting:
-        reordered(record, board, call.queue)
-
-
-def key_pressed(record: Dispatcher, message: KeyPressed, board: Board) -> None:
-    caller = board.callers.get(message.visit)
-    if not caller or caller.is_leaving or caller.is_callback:
-        return
-    settings = board.queues[caller.queue].settings
-    if message.key == settings.exit_key:
-        send_away(board, caller, Kind.EXITED)
-    elif message.key == settings.callback_key and is_number(caller.number):
-        board.put_caller(caller.visit, replace(caller, is_callback=True))
-        _publish(record, board, Kind.CALLBACK_REQUESTED, caller)
-        board.step.send(caller.visit, CallBack())
-
-
-def caller_back(record: Dispatcher, message: CallerBack | OfferEnded, board: Board) -> None:
-    if caller := board.callers.get(message.visit):
-        board.put_caller(caller.visit, replace(caller, offered=()))
-
-
-def caller_left(record: Dispatcher, message: Left, board: Board) -> None:
-    if caller := board.callers.get(message.visit):
-        _publish(
-            record, board, message.outcome, caller, message.agent, board.step.now - caller.since
-        )
-        board.put_caller(caller.visit, None)
-        reordered(record, board, caller.queue)
-
-
-def talked(record: Dispatcher, talk: Talked, board: Board) -> None:
-    who = (talk.queue, talk.call_id, talk.caller, talk.agent)
-    event = QueueEvent(record.account, Kind.TALK_ENDED, *who, talk.talk_ms, False, talk.traceparent)
-    _count(board, replace(event, transferred_to=talk.transferred_to, ended_by=talk.ended_by))
-
-
 # Agents.
 
 
 def presence_changed(record: Dispatcher, presence: Presence, board: Board) -> None:
     """An agent whose answer has won says so, and that ends their reservation."""
-    _update_member(board, presence, presence.won)
+    _update_member(record, board, presence, presence.won)
 
 
 def offer_ended(record: Dispatcher, message: OfferEnded, board: Board) -> None:
+    _update_member(record, board, message.presence, message.offer)
     agent, caller = message.presence.agent, board.callers.get(message.visit)
-    _update_member(board, message.presence, message.offer)
     if message.missed:
         _, queue, call_id, _ = visit_address.parse(message.visit)
         who = (queue, call_id, caller.number if caller else "", agent)
-        _count(
-            board, QueueEvent(record.account, Kind.MISSED, *who, traceparent=message.traceparent)
-        )
+        event = QueueEvent(record.account, Kind.MISSED, *who, traceparent=message.traceparent)
+        count(board, replace(event, attributes=caller.attributes if caller else ()))
     if message.missed and caller:
         misses = dict(caller.misses)
         misses[agent] = misses.get(agent, 0) + 1
@@ -144,14 +84,22 @@ def offer_ended(record: Dispatcher, message: OfferEnded, board: Board) -> None:
         caller_back(record, message, board)
 
 
-def _update_member(board: Board, presence: Presence, ended_offer: int) -> None:
-    member = board.members.get(presence.agent) or Member(presence)
+def _update_member(record: Dispatcher, board: Board, presence: Presence, ended_offer: int) -> None:
+    before = board.members.get(presence.agent)
+    member = before or Member(presence)
     if presence.version > member.presence.version:
         member = replace(member, presence=presence)
     if ended_offer == member.reserved:
         member = Member(member.presence)
     is_gone = member.presence.profile is None and not member.reserved
+    affected = queues_affected(before.presence if before else None, member.presence)
+    affected = [name for name in affected if name in board.waiting]
+    staffed = [name for name in affected if not turns_callers_out(board, name)]
     board.put_member(presence.agent, None if is_gone else member)
+    for name in staffed:
+        if turns_callers_out(board, name):
+            turn_callers_out(board, name)
+    announce_soon(record, board, *affected)
 
 
 # Time.
@@ -203,6 +151,7 @@ def _take_due(board: Board) -> None:
     row = board.take_due()
     board.work += WORK_OF_A_ROW
     if isinstance(row, Caller) and row.deadline is not None and row.deadline <= board.step.now:
+        tracing.max_wait_passed(row, board.step)
         send_away(board, row, Kind.TIMED_OUT)
 
 
@@ -220,7 +169,7 @@ def recover(record: Dispatcher, message: Message, step: Step) -> None:
             record, Left(message.visit, "", getattr(message, "outcome", Kind.REFUSED)), board
         )
         if isinstance(message, OfferEnded):
-            _update_member(board, message.presence, message.offer)
+            _update_member(record, board, message.presence, message.offer)
     # What the step would have offered or timed out is tried again, but not in a tight loop.
     step.set_timer(record, Due, RETRY_AFTER_FAULT_MS)
 
@@ -234,11 +183,12 @@ def _make_offer(record: Dispatcher, board: Board) -> None:
     agents = tuple(seat[3] for seat in seats)
     board.work += len(board.seating.matchable) + WORK_OF_A_ROW * (len(agents) + 2)
     for agent in agents:
-        board.put_member(agent, Member(board.members[agent].presence, record.serial, caller.number))
+        board.put_member(agent, Member(board.members[agent].presence, record.serial, caller.visit))
     board.put_caller(caller.visit, replace(caller, offered=agents))
     board.put_queue(replace(queue, last_offered=seats[-1][2:]))
     given = queue.settings
-    terms = Terms(given.ring_timeout_ms, given.retry_delay_ms, given.wrapup_ms, given.max_misses)
+    times = (given.ring_timeout_ms, given.retry_delay_ms, given.wrapup_ms)
+    terms = Terms(*times, given.max_misses, given.wrapup_codes)
     board.step.send(caller.visit, Candidates(record.serial, agents, terms))
 
 
@@ -251,26 +201,10 @@ def _set_timers(record: Dispatcher, board: Board) -> None:
         step.set_timer(record, Announce, ANNOUNCE_EVERY_MS)
 
 
-def _publish(
-    record: Dispatcher, board: Board, kind: Kind, caller: Caller, agent: str = "", wait_ms: int = 0
-) -> None:
-    queue = board.queues.get(caller.queue)
-    in_time = kind == Kind.ANSWERED and bool(queue and wait_ms <= queue.settings.service_level_ms)
-    who = (caller.queue, caller.call_id, caller.number, agent)
-    key = queue.settings.exit_key if queue and kind == Kind.EXITED else ""
-    event = QueueEvent(record.account, kind, *who, wait_ms, in_time, caller.traceparent)
-    _count(board, replace(event, position=board.position(caller), key=key))
-
-
-def _count(board: Board, event: QueueEvent) -> None:
-    board.step.publish(event)
-    if queue := board.queues.get(event.queue):
-        board.put_queue(replace(queue, stats=counted(queue.stats, event)))
-
-
 _HANDLERS: dict[Any, Callable[[Dispatcher, Any, Board], None]] = {
     MemberCall: admit,
     KeyPressed: key_pressed,
+    CallerChanged: caller_changed,
     CallerBack: caller_back,
     Left: caller_left,
     Talked: talked,
@@ -297,7 +231,7 @@ DISPATCHER = Machine(
         DispatcherState.OPEN, account=dispatcher_address.parse(address).account
     ),
     vacant=lambda record: not record.serial,
-    trace_of=lambda record, message: getattr(message, "traceparent", ""),
+    trace_of=tracing.of_dispatcher,
     recover=recover,
     row=Row,
 )

@@ -6,13 +6,13 @@ from msgspec.structs import replace
 
 from trunkline.machine import NOWHERE, Address, Message, Record, Step
 from trunkline.protocol.addresses import (
+    address_of,
     agent_address,
     dispatcher_address,
-    line_address,
     visit_address,
 )
 from trunkline.protocol.agents import ConnectCancel, ConnectConfirm, Terms
-from trunkline.protocol.calls import Cause, Redirect, Refused, Routing
+from trunkline.protocol.calls import Cause, Origin, Redirect, Refused, Routing, Target
 from trunkline.protocol.queues import (
     CallerBack,
     ConnectRetry,
@@ -72,21 +72,32 @@ class Visit(Record):
     is_callback: bool = False
     tries: int = 0
     answer_time: int = 0
+    start_time: int = 0
+    number: str = ""
+    """By which the caller entered."""
+    spares_the_try: bool = False
+    """The callback that is being cleared has failed through no doing of the caller's."""
+    cause: Cause | None = None
+    """Why it has just ended unanswered, for its span."""
 
 
 def leave(visit: Visit, message: Leave, step: Step) -> State:
+    cause = Cause.CALLBACK if message.has_callback else _CAUSES[message.outcome]
+    cause = Cause.SWITCH_FAULT if message.is_fault else cause
     if visit.peer and message.overflow:
-        overflow, routing = line_address(visit.account, message.overflow), _sent_on(visit, message)
+        routing = _sent_on(visit, message)
+        overflow = address_of(visit.account, message.overflow, visit.call_id, routing)
         step.send(visit.peer, Redirect(visit.call_id, overflow, message.overflow, routing))
     elif visit.peer:
-        cause = Cause.SWITCH_FAULT if message.is_fault else _CAUSES[message.outcome]
         step.send(visit.peer, Refused(visit.call_id, cause))
-    return end(visit, message.outcome or Kind.REFUSED, step)
+    return end(visit, message.outcome or Kind.REFUSED, cause, step)
 
 
 def _sent_on(visit: Visit, message: Leave) -> Routing:
     """Note where the call has been, so that a loop of overflows can be ended."""
-    routing = replace(visit.routing, hops=visit.routing.hops + 1, queue="")
+    routing = replace(visit.routing, hops=visit.routing.hops + 1, place=None)
+    if routing.origin == Origin.RETURN:
+        routing = replace(routing, origin=Origin.DIAL)
     if message.outcome == Kind.REFUSED:
         return replace(routing, refused_by=(*routing.refused_by, visit.queue))
     timed_out_of = () if message.outcome == Kind.EXITED else (*routing.timed_out_of, visit.queue)
@@ -100,24 +111,26 @@ def start_talking(visit: Visit, step: Step) -> State:
     return TALKING
 
 
-def stop_talking(visit: Visit, by: EndedBy | None, step: Step, transferred_to: str = "") -> State:
+def stop_talking(visit: Visit, by: EndedBy | None, step: Step, to: Target | None = None) -> State:
     who = (visit.queue, visit.call_id, visit.caller, visit.agents[0])
-    tell_dispatcher(visit, Talked, step, *who, step.now - visit.answer_time, by, transferred_to)
+    how = (by, to.number if to else "", bool(to and to.is_attended), visit.routing.attributes)
+    tell_dispatcher(visit, Talked, step, *who, step.now - visit.answer_time, *how)
     visit.reset(new_visit(step.address, visit.state))
     return ABSENT
 
 
-def wait_again(visit: Visit, step: Step) -> State | None:
+def wait_again(visit: Visit, step: Step, has_spent_a_try: bool = False) -> State | None:
     if visit.leaving:
         return leave(visit, visit.leaving, step)
-    tell_dispatcher(visit, CallerBack, step)
+    tell_dispatcher(visit, CallerBack, step, has_spent_a_try)
     return READY
 
 
-def end(visit: Visit, outcome: Kind, step: Step) -> State:
+def end(visit: Visit, outcome: Kind, cause: Cause, step: Step) -> State:
     cancel(visit, visit.agents, step)
     tell_dispatcher(visit, Left, step, outcome)
     visit.reset(new_visit(step.address, visit.state))
+    visit.cause = cause
     return ABSENT
 
 

@@ -4,6 +4,7 @@ from enum import IntEnum
 
 from trunkline.machine import Address, Message, Record
 from trunkline.protocol.agents import Presence
+from trunkline.protocol.calls import Attributes
 from trunkline.protocol.queues import Rank, Stats
 from trunkline.protocol.settings.queue import Settings
 
@@ -37,6 +38,7 @@ class Member(Message, frozen=True):
     reserved: int = 0
     """The offer that they have yet to end."""
     reserved_for: str = ""
+    """The visit. The first release kept its caller's number."""
 
 
 class Caller(Message, frozen=True):
@@ -53,6 +55,9 @@ class Caller(Message, frozen=True):
     misses: tuple[tuple[str, int], ...] = ()
     is_callback: bool = False
     is_leaving: bool = False
+    attributes: Attributes = ()
+    rests_until: int = 0
+    """After a callback's try, they are offered to nobody until then."""
 
 
 Row = Queue | Member | Caller

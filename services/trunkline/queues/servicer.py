@@ -54,6 +54,7 @@ class QueuesServicer:
         )
         counts = Counter(reply.changes)
         return pb.ConfigureQueuesResponse(
+            last_known_field=max(pb.Queue.DESCRIPTOR.fields_by_number),
             created_count=counts["created"],
             updated_count=counts["updated"],
             unchanged_count=counts["unchanged"],

@@ -98,13 +98,11 @@ def explain(record: Record, request: Explain, board: Board) -> None:
 
 def _reason(board: Board, caller: Caller, member: Member) -> str:
     presence, pool, now = member.presence, board.pool_of(caller), board.step.now
-    if (
-        presence.agent in caller.offered
-        and member.reserved
-        and member.reserved_for == caller.number
-    ):
+    if presence.agent in caller.offered and member.reserved_for in (caller.visit, caller.number):
         return "ringing for this caller"
     reasons = []
+    if caller.rests_until > now:
+        reasons.append(f"the caller is not called back again{_more(caller.rests_until, now)}")
     if presence.state == State.WRAPUP:
         reasons.append(f"in wrap-up{_more(presence.until, now)}")
     elif presence.state == State.PAUSED:
@@ -133,7 +131,9 @@ def queue_view(board: Board, name: str, now: int) -> QueueView:
         (priority, _), visit = waiting[index]
         oldest = min(oldest, board.callers[visit].since)
         index = bisect_left(waiting, ((priority + 1,),), index)
-    return QueueView(queue.settings, queue.stats, len(waiting), now - oldest, board.logged_in[name])
+    return QueueView(
+        queue.settings, queue.stats, len(waiting), now - oldest, board.staffing.logged_in[name]
+    )
 
 
 def _visit_view(board: Board, caller: Caller) -> VisitView:

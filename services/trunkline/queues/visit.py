@@ -6,13 +6,16 @@ Answers, hang-ups and timeouts race across three services. Whatever reaches the 
 from msgspec.structs import replace
 
 from trunkline.machine import NOWHERE, Machine, Message, Step, Timeout, ignore, on, postpone
-from trunkline.protocol.addresses import agent_address, line_address, visit_address
+from trunkline.protocol.addresses import agent_address
 from trunkline.protocol.agents import ConnectCancel, ConnectReq, ConnectWin, FromCaller
 from trunkline.protocol.calls import (
     Accepted,
     Cause,
+    Company,
     Held,
     Offer,
+    PeerChanged,
+    Place,
     Pressed,
     Queued,
     Redirect,
@@ -24,6 +27,7 @@ from trunkline.protocol.calls import (
 )
 from trunkline.protocol.queues import (
     CallBack,
+    CallerChanged,
     Candidates,
     ConnectAccepted,
     ConnectResp,
@@ -37,6 +41,8 @@ from trunkline.protocol.queues import (
     MemberCall,
     Placed,
 )
+from trunkline.protocol.releasing import acknowledge_late, call_off_transfer
+from trunkline.queues import callbacks, tracing
 from trunkline.queues.record import (
     ABSENT,
     CALLING_BACK,
@@ -64,8 +70,6 @@ from trunkline.queues.record import (
 
 AGENTS_DOWN_MS = 5_000
 """How long beyond its due time an agent's reply is awaited, before the caller moves on."""
-CLEARING_WAIT_MS = 30_000
-MAX_CALLBACK_TRIES = 3
 
 # The caller.
 
@@ -73,19 +77,27 @@ MAX_CALLBACK_TRIES = 3
 def enter(visit: Visit, offer: Offer, step: Step) -> State:
     visit.call_id, visit.caller, visit.peer = offer.call_id, offer.caller, offer.sender
     visit.routing = routing = replace(offer.routing or Routing(), queue=visit.queue)
-    visit.traceparent = offer.traceparent
+    visit.traceparent, visit.start_time, visit.number = offer.traceparent, step.now, offer.callee
     who = (visit.queue, visit.call_id, visit.caller, routing)
     tell_dispatcher(visit, MemberCall, step, *who)
     return READY
 
 
 def hung_up(visit: Visit, signal: Release, step: Step) -> State | None:
-    step.send(signal.sender, Released(signal.call_id))
+    acknowledge_late(signal, step)
     if visit.has_pressed_callback and not visit.is_callback:
         visit.peer, visit.is_callback = NOWHERE, True
     if visit.state == ABSENT or visit.is_callback:
         return None
-    return end(visit, Kind.ABANDONED, step)
+    return end(visit, Kind.ABANDONED, signal.cause, step)
+
+
+def caller_changed(visit: Visit, signal: PeerChanged, step: Step) -> None:
+    visit.caller, visit.routing = signal.number, replace(visit.routing, origin=signal.origin)
+    if visit.state != TALKING:
+        tell_dispatcher(visit, CallerChanged, step, signal.number)
+    if visit.state in (CONNECTING, TALKING):
+        tell_agents(visit, FromCaller, visit.agents, step, signal)
 
 
 def key_pressed(visit: Visit, signal: Pressed, step: Step) -> None:
@@ -98,14 +110,18 @@ def key_pressed(visit: Visit, signal: Pressed, step: Step) -> None:
 
 def placed(visit: Visit, message: Placed, step: Step) -> None:
     visit.callback_key = message.callback_key
+    place = Place(visit.queue, message.serial, visit.number) if message.serial else None
+    visit.routing = replace(visit.routing, place=place)
     if visit.peer:
-        place = (message.position, message.estimated_wait_ms)
-        step.send(visit.peer, Queued(visit.call_id, visit.queue, *place))
+        wait = (message.position, message.estimated_wait_ms)
+        step.send(visit.peer, Queued(visit.call_id, visit.queue, *wait, place=place))
 
 
 def leave_during_offer(visit: Visit, message: Leave, step: Step) -> State | None:
     visit.leaving = message
-    if visit.state == CONNECTING and message.outcome == Kind.TIMED_OUT:
+    if visit.state == CONNECTING and (
+        message.outcome == Kind.TIMED_OUT or message.lets_ring_finish
+    ):
         return None
     if not (visit.peer and message.overflow):
         return leave(visit, message, step)
@@ -144,7 +160,14 @@ def is_in_offer(visit: Visit, message: FromAgent, step: Step) -> bool:
     is_current = message.offer == visit.offer and message.agent in visit.agents
     if type(message) is ConnectRetry and not is_current:
         report_end_of_offer(visit, message, False, step)
+    elif isinstance(message, FromPhone) and not is_current:
+        unheeded(visit, message, step)
     return is_current
+
+
+def unheeded(visit: Visit, message: FromPhone, step: Step) -> None:
+    if isinstance(message.signal, Release):
+        call_off_transfer(message.signal, step)
 
 
 def agent_can(visit: Visit, message: ConnectResp, step: Step) -> State | None:
@@ -172,65 +195,28 @@ def agent_answered(visit: Visit, message: ConnectAccepted, step: Step) -> State:
     if not visit.is_callback:
         step.send(visit.peer, Accepted(visit.call_id, message.phone))
         return start_talking(visit, step)
-    assert visit.terms
-    visit.peer = line_address(visit.account, visit.caller)
-    _offer_callback(visit, step)
-    step.set_timeout(visit.terms.ring_timeout_ms)
-    return CALLING_BACK
-
-
-# Calling back. The agent, who has answered, is confirmed only once the caller has too.
-
-
-def callback_redirected(visit: Visit, signal: Redirect, step: Step) -> State | None:
-    if visit_address.matches(signal.address):
-        return callback_failed(visit, signal, step)
-    visit.peer = signal.address
-    _offer_callback(visit, step)
-    return None
-
-
-def callback_answered(visit: Visit, signal: Accepted, step: Step) -> State:
-    return start_talking(visit, step)
-
-
-def withdraw_callback(visit: Visit, message: Timeout | FromPhone, step: Step) -> State | None:
-    """The caller has not answered in time, or the agent has hung up."""
-    if isinstance(message, FromPhone) and type(message.signal) is not Release:
-        step.postpone()
-        return None
-    # The agent is held until the caller is back, or they would go to a later caller.
-    step.send(visit.peer, Release(visit.call_id, step.address, Cause.WITHDRAWN))
-    step.set_timeout(CLEARING_WAIT_MS)
-    return CLEARING
-
-
-def callback_failed(visit: Visit, message: Message, step: Step) -> State | None:
-    cancel(visit, visit.agents, step)
-    visit.peer, visit.tries = NOWHERE, visit.tries + 1
-    if visit.tries == MAX_CALLBACK_TRIES:
-        return end(visit, Kind.ABANDONED, step)
-    return wait_again(visit, step)
+    return callbacks.start(visit, step)
 
 
 # Talking.
 
 
-def from_caller(visit: Visit, signal: Held | Pressed | Release, step: Step) -> State | None:
+def from_caller(
+    visit: Visit, signal: Held | Pressed | Company | Release, step: Step
+) -> State | None:
     tell_agents(visit, FromCaller, visit.agents, step, signal)
     if not isinstance(signal, Release):
         return None
-    step.send(signal.sender, Released(signal.call_id))
+    acknowledge_late(signal, step)
     return stop_talking(visit, EndedBy.CALLER, step)
 
 
 def from_agent(visit: Visit, message: FromPhone, step: Step) -> State | None:
-    if not isinstance(message.signal, Release):
-        step.send(visit.peer, message.signal)
-        return None
     step.send(visit.peer, replace(message.signal, sender=step.address))
+    if not isinstance(message.signal, Release):
+        return None
     if target := message.signal.target:
-        return stop_talking(visit, EndedBy.TRANSFER, step, target.number)
+        return stop_talking(visit, EndedBy.TRANSFER, step, target)
     return stop_talking(visit, EndedBy.AGENT, step)
 
 
@@ -253,7 +239,7 @@ def recover(visit: Visit, message: Message, step: Step) -> State:
     if visit.state == TALKING:
         tell_agents(visit, FromCaller, visit.agents, step, release)
         return stop_talking(visit, None, step)
-    return end(visit, Kind.ABANDONED, step)
+    return end(visit, Kind.ABANDONED, Cause.SWITCH_FAULT, step)
 
 
 # Shared steps.
@@ -263,18 +249,11 @@ def _ring_when_all_have_answered(visit: Visit, step: Step) -> State | None:
     if visit.unanswered:
         return None
     assert visit.terms
-    call = (visit.call_id, visit.caller, visit.routing, visit.terms)
+    is_tentative = visit.is_callback or len(visit.agents) > 1
+    call = (visit.call_id, visit.caller, visit.routing, visit.terms, is_tentative)
     tell_agents(visit, ConnectWin, visit.agents, step, *call)
     step.set_timeout(visit.terms.ring_timeout_ms + AGENTS_DOWN_MS)
     return CONNECTING
-
-
-def _offer_callback(visit: Visit, step: Step) -> None:
-    routing = replace(visit.routing, has_record=True)
-    parties = (visit.phone, visit.caller)
-    step.send(
-        visit.peer, Offer(visit.call_id, step.address, *parties, False, visit.traceparent, routing)
-    )
 
 
 VISIT = Machine(
@@ -284,6 +263,7 @@ VISIT = Machine(
         on(ABSENT, Offer, enter, to=READY),
         on((ABSENT, *WAITING, CALLING_BACK, LEAVING), Release, hung_up, to=ABSENT),
         on(WAITING, Pressed, key_pressed),
+        on((*WAITING, LEAVING, TALKING), PeerChanged, caller_changed),
         on(WAITING, Placed, placed),
         on(READY, Leave, leave, to=ABSENT),
         on((CONNECT_REQ, CONNECTING), Leave, leave_during_offer, to=(LEAVING, ABSENT)),
@@ -298,21 +278,22 @@ VISIT = Machine(
         on(CONNECTING, ConnectAccepted, agent_answered, to=(TALKING, CALLING_BACK)),
         on(CONNECTING, ConnectRetry, agent_cannot, to=(READY, ABSENT)),
         on(CONNECTING, Timeout, agents_silent, to=(READY, ABSENT)),
-        on(CALLING_BACK, Accepted, callback_answered, to=TALKING),
-        on(CALLING_BACK, Redirect, callback_redirected, to=(READY, ABSENT)),
-        on(CALLING_BACK, Refused, callback_failed, to=(READY, ABSENT)),
-        on(CALLING_BACK, (Timeout, FromPhone), withdraw_callback, to=CLEARING),
-        on(CLEARING, (Released, Release, Timeout), callback_failed, to=(READY, ABSENT)),
-        on(TALKING, (Held, Pressed, Release), from_caller, to=ABSENT),
+        on(CALLING_BACK, Accepted, callbacks.answered, to=TALKING),
+        on(CALLING_BACK, Redirect, callbacks.redirected, to=(READY, ABSENT)),
+        on(CALLING_BACK, Refused, callbacks.failed, to=(READY, ABSENT)),
+        on(CALLING_BACK, (Timeout, FromPhone), callbacks.withdraw, to=CLEARING),
+        on(CLEARING, (Released, Release, Timeout), callbacks.failed, to=(READY, ABSENT)),
+        on(TALKING, (Held, Pressed, Company, Release), from_caller, to=ABSENT),
         on(TALKING, FromPhone, from_agent, to=ABSENT),
+        on((CLEARING, LEAVING), FromPhone, unheeded),
         postpone((CALLING_BACK, CLEARING), Leave),
         # These crossed the change that made them pointless.
         ignore((ABSENT, CALLING_BACK, CLEARING, TALKING), (Placed, CallBack)),
         ignore((ABSENT, TALKING), Leave),
         ignore(LEAVING, (Placed, Pressed, ConnectResp, ConnectAccepted)),
-        ignore((CLEARING, LEAVING), FromPhone),
         ignore((ABSENT, CALLING_BACK, CLEARING), Pressed),
-        ignore((ABSENT, CLEARING), Held),
+        ignore((ABSENT, CLEARING), (Held, Company)),
+        ignore((ABSENT, CALLING_BACK, CLEARING), PeerChanged),
         ignore((CALLING_BACK, CLEARING), Ringing),
         ignore(CLEARING, (Accepted, Refused, Redirect)),
         ignore((ABSENT, *WAITING), (Released, Ringing, Accepted, Refused, Redirect)),
@@ -321,5 +302,6 @@ VISIT = Machine(
     vacant=lambda visit: visit.state == ABSENT,
     guards={FromAgent: is_in_offer},
     recover=recover,
-    trace_of=lambda visit, message: visit.traceparent or getattr(message, "traceparent", ""),
+    trace_of=tracing.of_visit,
+    spans=tracing.spans,
 )

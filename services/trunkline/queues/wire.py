@@ -21,12 +21,13 @@ def to_queue(view: QueueView) -> pb.Queue:
 def _to_stats(view: QueueView) -> pb.QueueStats:
     stats = view.stats
     outcomes: Any = {kind.name.lower(): stats.count(kind) for kind in OUTCOMES}
+    answered = outcomes["answered"]
     admitted = sum(outcomes.values()) - outcomes["refused"]
     return pb.QueueStats(
         waiting=view.waiting,
         misses=stats.count(Kind.MISSED),
         service_level=stats.within_service_level / admitted if admitted else None,
-        mean_wait=duration(stats.answered_wait_ms // (outcomes["answered"] or 1)),
+        mean_wait=duration(stats.answered_wait_ms // answered) if answered else None,
         longest_wait=duration(stats.longest_wait_ms),
         longest_current_wait=duration(view.current_wait_ms),
         total_talk=duration(stats.talk_ms),
@@ -63,4 +64,6 @@ def add_event(response: pb.WatchQueueEventsResponse, time: int, event: QueueEven
         key=event.key,
         transferred_to=event.transferred_to,
         ended_by=event.ended_by and event.ended_by.value,
+        attended=event.is_attended,
+        attributes=dict(event.attributes),
     )

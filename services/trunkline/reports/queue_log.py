@@ -57,7 +57,9 @@ class QueueLog:
         elif event.kind == QueueEvent.TALK_ENDED:
             visit = self._visits.pop(key, _Visit())
             times = (visit.wait_s, seconds, visit.first_position)
-            if event.ended_by == QueueEvent.ENDED_BY_TRANSFER:
+            if event.attended:
+                yield line("ATTENDEDTRANSFER", "BRIDGE", event.call_id, *times)
+            elif event.ended_by == QueueEvent.ENDED_BY_TRANSFER:
                 yield line("BLINDTRANSFER", event.transferred_to, "trunkline", *times)
             else:
                 by_agent = event.ended_by == QueueEvent.ENDED_BY_AGENT
@@ -73,9 +75,9 @@ class QueueLog:
         if before == Agent.LOGGED_OUT != state:
             self._login_times[agent] = time_ms
             yield line("AGENTLOGIN", agent)
-        if before == Agent.PAUSED != state:
+        if before == Agent.PAUSED:
             yield line("UNPAUSEALL", "")
-        if state == Agent.PAUSED != before:
+        if state == Agent.PAUSED:
             yield line("PAUSEALL", record.pause_reason)
         elif state == Agent.LOGGED_OUT != before:
             yield line("AGENTLOGOFF", agent, (time_ms - self._login_times[agent]) // 1_000)

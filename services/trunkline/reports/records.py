@@ -6,9 +6,19 @@ from typing import Any
 import sqlalchemy as sa
 
 from trunkline.reports import tables
-from trunkline.reports.tables import agent_states, calls, visits
+from trunkline.reports.tables import agent_states, calls, parts, visits, wrapups
 
 MAX_OF_A_CALL = 1_000
+
+_CODE = (
+    sa.select(wrapups.c.code)
+    .where(*(wrapups.c[each] == parts.c[each] for each in ("account", "call_id", "agent", "offer")))
+    .where(parts.c.answer_ms.is_not(None))
+    .order_by(wrapups.c.id.desc())
+    .limit(1)
+    .scalar_subquery()
+)
+coded_parts: Any = sa.select(parts, _CODE.label("wrapup_code")).subquery()
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,7 @@ class Filter:
     queue: str = ""
     agent: str = ""
     number: str = ""
+    call_id: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,10 +57,34 @@ def find_calls(connection: sa.Connection, wanted: Filter, page: Page) -> list[An
         through = Filter(wanted.account, 0, 0, wanted.queue, wanted.agent)
         entered = visits.c.start_ms.between(calls.c.start_ms, calls.c.end_ms)
         same_call = (ours, visits.c.call_id == calls.c.call_id, entered)
-        where.append(sa.exists().where(*same_call, visits_of(through)))
+        has_visited: Any = sa.exists().where(*same_call, visits_of(through))
+        if not wanted.queue:
+            has_visited |= _has_answered(wanted, parts.c.agent == wanted.agent)
+        where.append(has_visited)
     if number := wanted.number:
-        where.append(sa.or_(*(calls.c[each] == number for each in ("caller", "callee", "peer"))))
+        is_an_end = (calls.c[each] == number for each in ("caller", "callee", "peer"))
+        where.append(sa.or_(*is_an_end, _has_answered(wanted, parts.c.number == number)))
     return _page(connection, calls, where, page)
+
+
+def _has_answered(wanted: Filter, party: Any) -> Any:
+    """The list of ids is made once, and spares most calls the look at their own parts."""
+    theirs = sa.and_(parts.c.account == wanted.account, party, parts.c.answer_ms.is_not(None))
+    ids = sa.select(parts.c.call_id).where(theirs, parts.c.start_ms >= wanted.start_ms)
+    of_this_call = (parts.c.call_id == calls.c.call_id, parts.c.end_ms >= calls.c.start_ms)
+    return calls.c.call_id.in_(ids) & sa.exists().where(theirs, *of_this_call)
+
+
+def find_parts(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
+    equal = {"queue": wanted.queue, "agent": wanted.agent, "number": wanted.number}
+    where = [coded_parts.c[k] == v for k, v in (equal | {"call_id": wanted.call_id}).items() if v]
+    # The `+ 0` leaves the index on the call's id to be used.
+    start = coded_parts.c.start_ms + 0 if wanted.call_id else coded_parts.c.start_ms
+    where += [
+        coded_parts.c.account == wanted.account,
+        start.between(wanted.start_ms, wanted.end_ms - 1),
+    ]
+    return _page(connection, coded_parts, where, page)
 
 
 def find_visits(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
@@ -79,13 +114,14 @@ def find_states(connection: sa.Connection, wanted: Filter, page: Page) -> list[A
 
 
 def find_call(connection: sa.Connection, account: str, call_id: str) -> list[list[Any]]:
-    """Its rows in `calls`, `queue_events`, `agent_states` and `supervisions`."""
+    """Its rows in `calls`, `queue_events`, `agent_states`, `supervisions` and `parts`."""
 
     def rows(table: sa.Table) -> list[Any]:
         query = table.select().filter_by(account=account, call_id=call_id).order_by(table.c.id)
         return list(connection.execute(query.limit(MAX_OF_A_CALL)))
 
-    return [rows(each) for each in (calls, tables.queue_events, agent_states, tables.supervisions)]
+    of_queues = (tables.queue_events, agent_states, tables.supervisions)
+    return [rows(each) for each in (calls, *of_queues, coded_parts)]
 
 
 def _page(connection: sa.Connection, table: sa.Table, where: list[Any], page: Page) -> list[Any]:

@@ -12,6 +12,8 @@ ROWS_AT_ONCE = 5_000
 # For each table: a time that rises with the rows' ids, and the time from which a row's age counts.
 _TIMES = [
     (tables.calls, tables.calls.c.end_ms, None),
+    (tables.parts, tables.parts.c.end_ms, None),
+    (tables.wrapups, tables.wrapups.c.time_ms, None),
     (tables.visits, tables.visits.c.start_ms + tables.visits.c.wait_ms, None),
     (tables.queue_events, tables.queue_events.c.time_ms, None),
     (tables.supervisions, tables.supervisions.c.time_ms, None),

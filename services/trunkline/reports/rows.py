@@ -6,16 +6,24 @@ from typing import Any
 import sqlalchemy as sa
 
 from trunkline.protocol import agents
-from trunkline.protocol.calls import CallEnded, Cause
+from trunkline.protocol.calls import EVENTS, CallEnded, Cause, PartEnded, Role, part_ended
 from trunkline.protocol.queues import OUTCOMES, Kind, QueueEvent
-from trunkline.reports.tables import agent_states, calls, queue_events, supervisions, visits
+from trunkline.reports.tables import (
+    agent_states,
+    calls,
+    parts,
+    queue_events,
+    supervisions,
+    visits,
+    wrapups,
+)
 from trunkline.telemetry.tracing import trace_id_of
 
 Events = list[tuple[int, Any]]
 """Each with the time of its commit."""
 Row = dict[str, Any]
 
-_CALL_COLUMNS = [each.name for each in calls.columns if not each.primary_key]
+_ROLES = {each: each.name.lower() for each in Role}
 _CAUSES: dict[Cause | None, str] = {None: "", **{each: each.name.lower() for each in Cause}}
 _END_TALK = (
     visits.update()
@@ -37,11 +45,8 @@ _END_STATE = (
 
 
 def write_calls(connection: sa.Connection, events: Events) -> None:
-    """Straight to the driver, which takes a third off the cost of the busiest table."""
-    marks = ", ".join(["?" if connection.dialect.name == "sqlite" else "%s"] * len(_CALL_COLUMNS))
-    statement = f"INSERT INTO {calls.name} ({', '.join(_CALL_COLUMNS)}) VALUES ({marks})"
-    if events:
-        connection.exec_driver_sql(statement, [_call_row(event) for _, event in events])
+    _insert(connection, calls, [_call_row(each) for _, each in events if type(each) is CallEnded])
+    _insert(connection, parts, [_part_row(each) for _, each in events])
 
 
 def write_visits(connection: sa.Connection, events: Events) -> None:
@@ -80,10 +85,13 @@ def write_agents(connection: sa.Connection, events: Events) -> None:
     _run(connection, agent_states.insert(), begun)
     supervised = [_supervision_row(t, e) for t, e in events if type(e) is agents.Supervised]
     _run(connection, supervisions.insert(), supervised)
+    codes = (each for each in events if type(each[1]) is agents.CodeGiven)
+    rows = [_fields(e, "account call_id agent code offer") | {"time_ms": t} for t, e in codes]
+    _run(connection, wrapups.insert(), rows)
 
 
 STREAMS: dict[str, tuple[Any, Callable[[sa.Connection, Events], None]]] = {
-    "phones": ([CallEnded], write_calls),
+    "phones": (EVENTS, write_calls),
     "queues": ([QueueEvent], write_visits),
     "agents": (agents.EVENTS, write_agents),
 }
@@ -95,7 +103,7 @@ def _call_row(event: CallEnded) -> tuple[Any, ...]:
     call = event.call
     return (
         event.account,
-        call.id,
+        call.room,
         event.caller,
         call.dialled or call.peer_number,
         call.peer_number,
@@ -105,6 +113,19 @@ def _call_row(event: CallEnded) -> tuple[Any, ...]:
         call.start_time,
         call.answer_time,
         event.end_time,
+    )
+
+
+def _part_row(event: CallEnded | PartEnded) -> tuple[Any, ...]:
+    """In the order of the table's columns."""
+    if isinstance(event, CallEnded):
+        event = part_ended(event.account, event.caller, event.agent, event.call, event.end_time)
+    part = event.part
+    return (
+        *(event.account, event.call_id, event.number, part.agent, part.queue),
+        *(_ROLES[part.role], _CAUSES[event.cause]),
+        *(event.start_time, event.answer_time, event.end_time, part.hold_ms),
+        *(part.offer, event.has_transferred),
     )
 
 
@@ -123,6 +144,7 @@ def _queue_event_row(time: int, event: QueueEvent) -> Row:
     return {
         **_fields(event, "account call_id caller queue agent duration_ms position transferred_to"),
         "exit_key": event.key,
+        "is_attended": event.is_attended,
         "ended_by": event.ended_by.name.lower() if event.ended_by else "",
         "kind": event.kind.name.lower(),
         "trace_id": trace_id_of(event.traceparent),
@@ -147,6 +169,15 @@ def _fields(event: object, names: str) -> Row:
 def _bound(**values: Any) -> Row:
     """In an update, a parameter may not have the name of a column."""
     return {f"_{name}": value for name, value in values.items()}
+
+
+def _insert(connection: sa.Connection, table: sa.Table, rows: list[tuple[Any, ...]]) -> None:
+    """Straight to the driver, which takes a third off the cost of the busiest tables."""
+    columns = [f'"{each.name}"' for each in table.columns if not each.primary_key]
+    marks = ", ".join(["?" if connection.dialect.name == "sqlite" else "%s"] * len(columns))
+    if rows:
+        statement = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({marks})"
+        connection.exec_driver_sql(statement, rows)
 
 
 def _run(connection: sa.Connection, statement: Any, rows: list[Row]) -> None:

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -32,6 +33,14 @@ class ReportsServicer:
     ) -> pb.ListCallRecordsResponse:
         rows, token = await self._list(request, wire.to_filter(request), records.find_calls)
         return pb.ListCallRecordsResponse(calls=map(wire.to_call, rows), next_page_token=token)
+
+    async def ListPartRecords(
+        self, request: pb.ListPartRecordsRequest, context: Context
+    ) -> pb.ListPartRecordsResponse:
+        call_id = request.call_id and names.call_id(request.call_id)
+        wanted = replace(wire.to_filter(request), call_id=call_id)
+        rows, token = await self._list(request, wanted, records.find_parts)
+        return pb.ListPartRecordsResponse(parts=map(wire.to_part, rows), next_page_token=token)
 
     async def ListVisitRecords(
         self, request: pb.ListVisitRecordsRequest, context: Context

@@ -28,6 +28,19 @@ calls = _table(
     _whole("answer_ms", nullable=True),
     _whole("end_ms"),
 )
+parts = _table(
+    "parts",
+    "account call_id number agent queue role cause",
+    _whole("start_ms"),
+    _whole("answer_ms", nullable=True),
+    _whole("end_ms"),
+    _whole("hold_ms"),
+    _whole("offer"),
+    Column("has_transferred", Boolean, nullable=False),
+)
+"""`offer` is 0 unless a queue rang the party, and -1 if it did before migration 4."""
+wrapups = _table("wrapups", "account call_id agent code", _whole("offer"), _whole("time_ms"))
+"""Apart from `parts`, since either may be recorded first. The last of each offer counts."""
 visits = _table(
     "visits",
     "account call_id caller queue outcome agent",
@@ -42,6 +55,7 @@ queue_events = _table(
     _whole("time_ms"),
     _whole("duration_ms"),
     _whole("position"),
+    Column("is_attended", Boolean, nullable=False),
 )
 agent_states = _table(
     "agent_states",
@@ -66,6 +80,8 @@ places = Table(
 
 for _indexed, _indexes in {
     calls: ["start_ms", "call_id"],
+    parts: ["start_ms", "call_id"],
+    wrapups: ["call_id"],
     visits: ["start_ms", "call_id"],
     queue_events: ["time_ms", "call_id"],
     agent_states: ["start_ms", "end_ms", "agent end_ms", "call_id"],

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import sqlalchemy as sa
+from google.protobuf.duration_pb2 import Duration
 
 from trunkline.base.proto_times import duration, timestamp
 from trunkline.protocol.queues import OUTCOMES
-from trunkline.reports.records import Filter, starting, visits_of
+from trunkline.reports.records import Filter, coded_parts, starting, visits_of
 from trunkline.reports.tables import agent_states, queue_events, visits
 from trunkline.v1 import reports_pb2 as pb
 from trunkline.v1.agents_pb2 import AgentStats
@@ -34,8 +35,15 @@ def of_queues(
     ).group_by(columns.queue)
     for start, end in intervals:
         query = totals.where(starting(visits, wanted.account, start, end), visits_of(wanted))
-        rows = sorted(connection.execute(query))
-        yield [_queue_interval(start, end, row) for row in rows]
+        found = {row.queue: _queue_interval(row) for row in connection.execute(query)}
+        part_totals = _of_parts(connection, "queue", wanted, start, end)
+        for queue, each in part_totals.items():
+            found.setdefault(queue, pb.QueueInterval(queue=queue)).parts.CopyFrom(each)
+        for interval in found.values():
+            interval.MergeFrom(
+                pb.QueueInterval(start_time=timestamp(start), end_time=timestamp(end))
+            )
+        yield [found[queue] for queue in sorted(found)]
 
 
 def of_agents(
@@ -46,29 +54,70 @@ def of_agents(
     theirs = sa.and_(
         columns.state != "logged_out", columns.agent == wanted.agent if wanted.agent else sa.true()
     )
-    spans = sa.select(columns.agent, columns.state, columns.start_ms, columns.end_ms).where(theirs)
+    what = (columns.agent, columns.state, columns.pause_reason)
+    spans = sa.select(*what, columns.start_ms, columns.end_ms).where(theirs)
     carried = _lasting_past(connection, spans, wanted.account, intervals[0][0]) if intervals else []
     for start, end in intervals:
         within = starting(agent_states, wanted.account, start, end)
         ends_later = sa.or_(columns.end_ms.is_(None), columns.end_ms > end)
-        times: dict[str, Counter[str]] = defaultdict(Counter)
+        times: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
         answered: Counter[str] = Counter()
         length = sa.func.sum(columns.end_ms - columns.start_ms).filter(columns.end_ms <= end)
-        totals = sa.select(columns.agent, columns.state, sa.func.count(), length)
-        for agent, state, count, total in connection.execute(
-            totals.where(theirs, within).group_by(columns.agent, columns.state)
+        totals = sa.select(*what, sa.func.count(), length)
+        for agent, state, reason, count, total in connection.execute(
+            totals.where(theirs, within).group_by(*what)
         ):
-            times[agent][state] += int(total or 0)
+            times[agent][state, reason] += int(total or 0)
             answered[agent] += count * (state == "answered")
         carried += connection.execute(spans.where(within, ends_later))
-        for agent, state, began, ended in carried:
-            times[agent][state] += min(ended or end, end) - max(began, start)
+        for agent, state, reason, began, ended in carried:
+            times[agent][state, reason] += min(ended or end, end) - max(began, start)
         carried = [each for each in carried if each.end_ms is None or each.end_ms > end]
         misses = _misses(connection, wanted.account, start, end)
-        yield [
-            _agent_interval(start, end, agent, times[agent], answered[agent], misses.get(agent, 0))
-            for agent in sorted(times)
-        ]
+        part_totals = _of_parts(connection, "agent", wanted, start, end)
+        found = []
+        for agent in sorted(times):
+            stats = AgentStats(answered=answered[agent], misses=misses.get(agent, 0))
+            found.append(_agent_interval(start, end, agent, times[agent], stats))
+            found[-1].parts.CopyFrom(part_totals.get(agent, pb.PartTotals()))
+        yield found
+
+
+def _of_parts(
+    connection: sa.Connection, whose: str, wanted: Filter, start: int, end: int
+) -> dict[str, pb.PartTotals]:
+    """By agent or by queue. A queue's parts are those that it has rung."""
+    columns, count = coded_parts.c, sa.func.count
+    where = [starting(coded_parts, wanted.account, start, end), columns[whose] != ""]
+    where += [columns[k] == v for k, v in (("queue", wanted.queue), ("agent", wanted.agent)) if v]
+    outgoing = "caller" if whose == "agent" else "called_back"
+    is_counted: Any = columns.answer_ms.is_not(None)
+    if whose == "queue":
+        is_counted &= columns.offer != 0
+    if wanted.number:
+        theirs = sa.select(visits.c.call_id).filter_by(account=wanted.account, caller=wanted.number)
+        where.append(columns.call_id.in_(theirs))
+    query = sa.select(
+        columns[whose],
+        columns.wrapup_code,
+        count(),
+        count().filter(is_counted, columns.role == "transferred_to"),
+        count().filter(is_counted, columns.has_transferred),
+        count().filter(columns.role == outgoing),
+        sa.func.sum(columns.hold_ms).filter(is_counted),
+    ).where(*where, is_counted | (columns.role == outgoing))
+    found: dict[str, pb.PartTotals] = defaultdict(pb.PartTotals)
+    for name, code, calls, came, went, dialled, hold_ms in connection.execute(
+        query.group_by(columns[whose], columns.wrapup_code)
+    ):
+        totals = found[name]
+        totals.transfers_in += came
+        totals.transfers_out += went
+        totals.outgoing += dialled
+        totals.total_hold.FromMilliseconds(totals.total_hold.ToMilliseconds() + int(hold_ms or 0))
+        if code:
+            totals.wrapup_codes[code] = calls
+    return found
 
 
 def _lasting_past(connection: sa.Connection, spans: Any, account: str, time: int) -> list[Any]:
@@ -88,26 +137,36 @@ def _misses(connection: sa.Connection, account: str, start: int, end: int) -> di
     return {agent: count for agent, count in connection.execute(query)}  # noqa: C416
 
 
-def _queue_interval(start: int, end: int, row: Any) -> pb.QueueInterval:
+def _queue_interval(row: Any) -> pb.QueueInterval:
     admitted = row.offered - row.refused
     return pb.QueueInterval(
-        start_time=timestamp(start),
-        end_time=timestamp(end),
         **{name: getattr(row, name) for name in ("queue", "offered", *_OUTCOMES)},
         answered_within_service_level=row.in_time,
         service_level=row.in_time / admitted if admitted else None,
-        mean_wait=duration(round(row.mean_wait_ms or 0)),
+        mean_wait=_mean(row.mean_wait_ms),
         longest_wait=duration(row.longest_wait_ms),
         total_talk=duration(int(row.talk_ms or 0)),
-        mean_talk=duration(round(row.mean_talk_ms or 0)),
+        mean_talk=_mean(row.mean_talk_ms),
     )
 
 
+def _mean(milliseconds: float | None) -> Duration | None:
+    return None if milliseconds is None else duration(round(milliseconds))
+
+
 def _agent_interval(
-    start: int, end: int, agent: str, times: Counter[str], answered: int, misses: int
+    start: int, end: int, agent: str, times: Counter[tuple[str, str]], stats: AgentStats
 ) -> pb.AgentInterval:
-    state_durations = {state: duration(total) for state, total in times.items()}
-    stats = AgentStats(answered=answered, misses=misses, state_durations=state_durations)
+    """`times` is by state and pause reason."""
+    by_state: Counter[str] = Counter()
+    for (state, _), total in times.items():
+        by_state[state] += total
+    stats.MergeFrom(AgentStats(state_durations={k: duration(v) for k, v in by_state.items()}))
+    pauses = {reason: duration(v) for (state, reason), v in times.items() if state == "paused"}
     return pb.AgentInterval(
-        start_time=timestamp(start), end_time=timestamp(end), agent=agent, stats=stats
+        start_time=timestamp(start),
+        end_time=timestamp(end),
+        agent=agent,
+        stats=stats,
+        pause_durations=pauses,
     )

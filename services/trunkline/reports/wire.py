@@ -44,8 +44,24 @@ def to_call(row: Any) -> Call:
         start_time=timestamp(row.start_ms),
         answer_time=timestamp(row.answer_ms),
         end_time=timestamp(row.end_ms),
-        end_cause=EndCause.Value(f"END_CAUSE_{row.cause.upper() or 'UNSPECIFIED'}"),
+        end_cause=_to_cause(row.cause),
         trace_id=row.trace_id,
+    )
+
+
+def to_part(row: Any) -> pb.PartRecord:
+    return pb.PartRecord(
+        call_id=row.call_id,
+        number=row.number,
+        agent=row.agent,
+        queue=row.queue,
+        role=row.role.upper(),
+        start_time=timestamp(row.start_ms),
+        answer_time=timestamp(row.answer_ms),
+        end_time=timestamp(row.end_ms),
+        hold=duration(row.hold_ms),
+        end_cause=_to_cause(row.cause),
+        wrapup_code=row.wrapup_code,
     )
 
 
@@ -75,13 +91,18 @@ def to_state(row: Any) -> pb.AgentStateRecord:
 
 
 def to_history(
-    calls: list[Any], queue_events: list[Any], states: list[Any], supervisions: list[Any]
+    calls: list[Any],
+    queue_events: list[Any],
+    states: list[Any],
+    supervisions: list[Any],
+    parts: list[Any],
 ) -> pb.CallHistory:
     return pb.CallHistory(
         calls=map(to_call, calls),
         queue_events=map(to_queue_event, queue_events),
         agent_states=map(to_state, states),
         supervisions=map(_to_supervision, supervisions),
+        parts=map(to_part, sorted(parts, key=lambda row: row.start_ms)),
         trace_id=next((row.trace_id for row in [*calls, *queue_events] if row.trace_id), ""),
     )
 
@@ -98,8 +119,13 @@ def to_queue_event(row: Any) -> QueueEvent:
         position=row.position,
         key=row.exit_key,
         transferred_to=row.transferred_to,
+        attended=row.is_attended,
         ended_by=QueueEvent.EndedBy.Value(f"ENDED_BY_{row.ended_by.upper() or 'UNSPECIFIED'}"),
     )
+
+
+def _to_cause(word: str) -> EndCause.ValueType:
+    return EndCause.Value(f"END_CAUSE_{word.upper() or 'UNSPECIFIED'}")
 
 
 def _to_supervision(row: Any) -> AgentEvent:

@@ -15,8 +15,8 @@ from trunkline.machine.effects import (
     Fault,
     Publish,
     PutRow,
-    RootSpan,
     Send,
+    Span,
     Tell,
     Traced,
     UnknownEffectError,
@@ -55,7 +55,7 @@ class Outcome:
     """By the store's clock, like `now`. Only a host that has a clock sets it."""
     notifications: dict[str, list[Message]] = field(default_factory=lambda: defaultdict(list))
     """By client."""
-    spans: list[Traced | RootSpan] = field(default_factory=list)
+    spans: list[Traced | Span] = field(default_factory=list)
     events: list[Any] = field(default_factory=list)
     faults: list[SetAside] = field(default_factory=list)
     deadlines: list[int] = field(default_factory=list)
@@ -199,7 +199,7 @@ class Batch:
             self._queue.append((cell, ClientLost(client)))
 
     def _apply_rare_effect(self, cell: Cell, effect: Effect) -> None:
-        if isinstance(effect, Traced | RootSpan):
+        if isinstance(effect, Traced | Span):
             self.outcome.spans.append(effect)
         elif isinstance(effect, PutRow):
             put(self.commit, cell.partition, row_key(cell.address, effect.key), effect.row)

@@ -14,7 +14,6 @@ from trunkline.store.redis_layout import Keys, index_member, position_of, stream
 from trunkline.store.redis_url import async_client, reaching
 
 ENTRIES_PER_READ = 25
-"""Few enough that their events fit in one gRPC message."""
 
 MAX_CONNECTIONS = 120
 _LAST_POSITION = 10**15
@@ -76,9 +75,9 @@ class Reader:
         return WatchPoint(*entries[0][:2]) if entries else WatchPoint()
 
     async def recent_events(
-        self, account: str, start: EventPoint | None, count: int
+        self, account: str, kind: type, start: EventPoint | None, count: int
     ) -> tuple[list[Any], EventPoint | None]:
-        """Up to `count` of an account's events, newest first, and what follows.
+        """Up to `count` of an account's events of one kind, newest first, and what follows.
 
         The service must index its events.
         """
@@ -88,7 +87,7 @@ class Reader:
             for position, _, events in await self._entries_at(positions):
                 left = start.left if start and position == start.position else len(events)
                 for index in reversed(range(min(left, len(events)))):
-                    if events[index].account == account:
+                    if type(events[index]) is kind and events[index].account == account:
                         if len(found) == count:
                             return found, EventPoint(position, index + 1)
                         found.append(events[index])

@@ -15,6 +15,8 @@ from trunkline.runtime.host import Host
 from trunkline.runtime.reader import ENTRIES_PER_READ, WatchPoint
 
 WAIT_MS = 2_000
+EVENTS_PER_RESPONSE = 1_000
+"""A response ends with the commit that takes it past this, since an event may have 2 kB."""
 PAUSE_S = 0.05
 """Between the reads of watches that have caught up."""
 TOKEN_EVERY_S = 1
@@ -29,8 +31,10 @@ class _Stretch(NamedTuple):
 
 
 class Watches:
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, hidden: tuple[type, ...] = ()) -> None:
+        """`hidden` has the kinds of event that are for the history alone."""
         self._host = host
+        self._hidden = hidden
         self._reads: dict[WatchPoint, asyncio.Task[_Stretch]] = {}
 
     async def start_of(self, resume_token: str) -> WatchPoint:
@@ -82,9 +86,14 @@ class Watches:
             await asyncio.sleep(PAUSE_S)
         entries = await self._host.reader.events_after(point.position, WAIT_MS)
         await self._host.reader.check_is_kept(point)
-        events = defaultdict(list)
-        for entry in entries:
+        is_all, events, count = 0 < len(entries) < ENTRIES_PER_READ, defaultdict(list), 0
+        for taken, entry in enumerate(entries, 1):
             for event in entry.events:
-                events[event.account].append((entry.time, event))
+                if not isinstance(event, self._hidden):
+                    events[event.account].append((entry.time, event))
+                    count += 1
+            if count >= EVENTS_PER_RESPONSE and taken < len(entries):
+                entries, is_all = entries[:taken], False
+                break
         end = WatchPoint(entries[-1].position, entries[-1].time) if entries else point
-        return _Stretch(events, end, 0 < len(entries) < ENTRIES_PER_READ)
+        return _Stretch(events, end, is_all)

@@ -8,6 +8,13 @@ from trunkline.protocol.verbs.verb import TEXT, Parameter, Values, usage
 from trunkline.v1.phones_pb2 import Line
 
 AGENT_ACTIONS = {verb.scenario_word or word: verb for word, verb in AGENT_VERBS.items()}
+SWITCHES = {
+    each.form.placeholder: each.form
+    for verbs in (AGENT_VERBS, CALL_VERBS)
+    for verb in verbs.values()
+    for each in verb.parameters
+    if each.form.is_switch
+}
 
 
 def forms() -> dict[str, str]:

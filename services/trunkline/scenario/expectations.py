@@ -41,6 +41,9 @@ async def _compared(command: Command, view: View) -> tuple[str, str]:
         has_peer = line.state not in (Line.IDLE, Line.DISCONNECTED)
         shows_peer = has_peer and (len(rest) > 1 or state != rest[0])
         return " ".join(rest), f"{state} {line.peer}" if shows_peer else state
+    if command.verb == "expect hears":
+        heard = (await view.line(subject)).media.hears
+        return " ".join(sorted(set(rest))) or "nobody", " ".join(sorted(heard)) or "nobody"
     if command.verb == "expect waiting":
         return " ".join(rest) or "nobody", " ".join(await view.waiting(subject)) or "nobody"
     if command.verb == "expect stats":

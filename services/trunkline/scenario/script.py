@@ -24,18 +24,20 @@ SERVICES = ("phones", "queues", "agents", "timers")
 STATS = ("answered", "abandoned", "timed_out", "exited", "refused", "waiting", "misses")
 PHONE_STATES = [name.lower() for name, value in Line.State.items() if value]
 AGENT_STATES = [name.lower() for name, value in Agent.State.items() if value]
+_LISTS = ("queues", "numbers", "also_ring", "empty_when", "wrapup_codes")
 
 # What follows each verb. A word in brackets is optional, and "..." takes the rest of the line.
 FORMS = {
     **actions.forms(),
-    "dial": "PHONE NUMBER [priority=N]",
+    "dial": "PHONE DESTINATION [priority=N]",
     "unplug": "PHONE",
     "plug": "PHONE",
     "set queue": "QUEUE KEY=VALUE...",
     "set agent": "AGENT KEY=VALUE...",
     "wait": "DURATION",
     "crash": "SERVICE",
-    "expect phone": "PHONE STATE [NUMBER]",
+    "expect phone": "PHONE STATE [DESTINATION]",
+    "expect hears": "PHONE [NUMBER...]",
     "expect agent": "AGENT AGENT_STATE",
     "expect agents": "STATE=COUNT...",
     "expect waiting": "QUEUE [NUMBER...]",
@@ -72,7 +74,8 @@ def read(path: Path) -> Scenario:
     if not isinstance(script, nodes.Scalar) or not script.value.strip() or script.style == ">":
         where = f"{path}:{script.line}" if script else path
         raise InvalidInputError(f"{where}: a scenario needs `script: |`, with its lines below that")
-    scenario = Scenario(config, phones=dict.fromkeys(each.phone for each in config.agents.values()))
+    phones = (phone for each in config.agents.values() for phone in (each.phone, *each.also_ring))
+    scenario = Scenario(config, phones=dict.fromkeys(phones))
     reader = _Reader(scenario)
     if script.value.count("\n") > MAX_LINES:
         raise InvalidInputError(f"{path}:{script.line}: a script may have {MAX_LINES:,} lines")
@@ -111,6 +114,8 @@ class _Reader:
         length = 2 if words[:1] in (["set"], ["expect"]) else 1
         verb, given = _known(" ".join(words[:length]), FORMS, "line"), words[length:]
         form = FORMS[verb].split()
+        if form[-1] == "CODE":
+            given[1:] = [" ".join(given[1:])] if given[1:] else []
         least = sum(not each.startswith("[") for each in form)
         if len(given) < least or (len(given) > len(form) and "..." not in form[-1]):
             hint = "; a comment needs a line of its own" if "#" in given else ""
@@ -136,6 +141,14 @@ class _Reader:
             self._phones[names.number(word)] = None
         if kind in ("PHONE", "NUMBER"):
             return names.number(word)
+        if kind == "DESTINATION":
+            if queue := names.queue_in(word):
+                _known(queue, self._queues, "queue")
+            return names.destination(word, "number")
+        if kind == "CODE":
+            return word
+        if kind in actions.SWITCHES:
+            return actions.SWITCHES[kind].parse(word)
         if kind == LEVEL.placeholder:
             return LEVEL.parse(word)
         if kind in ("DURATION", "KEY"):
@@ -160,7 +173,7 @@ class _Reader:
         if is_queue:
             to_settings(changed)
         else:
-            self._phones[changed.phone] = None
+            self._phones.update(dict.fromkeys([changed.phone, *changed.also_ring]))
             for queue in changed.queues:
                 _known(queue, self._queues, "queue")
             for queue in set(changed.tiers) - set(changed.queues):
@@ -171,7 +184,7 @@ class _Reader:
 
 
 def _value_node(key: str, value: str) -> nodes.Node:
-    if key == "queues" and not value.startswith("["):
+    if key in _LISTS and not value.startswith("["):
         value = f"[{value}]"
     node = yaml_document.parse(f'"{value}"' if value in ("#", "*") else value or "null", key)
     if node is None:

@@ -12,8 +12,10 @@ from trunkline.machine import ClientLost
 from trunkline.machine.addresses import service_of
 from trunkline.phones import wire as phones_wire
 from trunkline.phones.actions import Policy, StreamActions
+from trunkline.phones.consultation import CONSULTATION
 from trunkline.phones.controller import LEG, LINE
 from trunkline.phones.outbound import OUTBOUND
+from trunkline.phones.ring_group import RING_GROUP
 from trunkline.phones.trunk import TRUNK
 from trunkline.protocol import agents, hlr, queues
 from trunkline.protocol.addresses import agent_address, dispatcher_address, entry_address
@@ -34,7 +36,19 @@ from trunkline.v1.phones_pb2 import Action, AttachRequest, Line
 from trunkline.v1.queues_pb2 import QueueStats
 
 ACCOUNT = "scenario"
-MACHINES = (ENTRY, LINE, LEG, TRUNK, OUTBOUND, DISPATCHER, VISIT, AGENT, SUPERVISOR)
+MACHINES = (
+    ENTRY,
+    LINE,
+    LEG,
+    TRUNK,
+    OUTBOUND,
+    CONSULTATION,
+    RING_GROUP,
+    DISPATCHER,
+    VISIT,
+    AGENT,
+    SUPERVISOR,
+)
 MAX_STEPS = 1_000_000
 
 _POLICY = Policy(60_000, 15_000, lambda parent: ("", ""))

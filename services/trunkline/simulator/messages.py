@@ -37,6 +37,7 @@ class Behaviour(Value, frozen=True):
     redial: bool = True
     queue_share: float = 0.25
     agent_answer_share: float = 0.9
+    agent_transfer_share: float = 0
 
 
 class Plan(Value, frozen=True):
@@ -135,6 +136,7 @@ class Denied(Message, frozen=True):
 
 ATTACH, DETACH, DIAL, ANSWER, REJECT, HANG_UP = 1, 3, 4, 5, 6, 7
 """The values of `Action.Kind` in the API. Protobuf takes plain integers much faster than enums."""
+HOLD, RETRIEVE, TRANSFER, CONSULT, END_CONSULTATION, JOIN, COMPLETE = 8, 9, 10, 12, 13, 14, 15
 
 
 class Act(Message, frozen=True):

@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 from trunkline.machine import Machine, Message, Record, Step, Timeout, ignore, on
+from trunkline.protocol.calls import Cause
 from trunkline.simulator import audit, histogram
 from trunkline.simulator.audit import Audit, Case
 from trunkline.simulator.messages import (
@@ -74,6 +75,7 @@ class Run(Record):
     violations: tuple[str, ...] = ()
     queue_attempts: int = 0
     queue_answered: int = 0
+    transferred: int = 0
 
     def elapsed_ms(self) -> int:
         if self.go_time is None:
@@ -188,6 +190,7 @@ def take_feed(run: Run, feed: Feed, step: Step) -> None:
             elif mark in event.call_id:
                 who = audit.CALLER if event.outgoing else audit.CALLEE
                 checks.add(event.call_id, who, (event.answered, event.cause))
+                run.transferred += event.cause == Cause.TRANSFERRED
     for call_id, answered, cause in feed.records:
         if mark in call_id:
             checks.add(call_id, audit.RECORD, (answered, cause))

@@ -134,6 +134,7 @@ class SimulatorServicer:
             busy_count=run.busy,
             queue_attempt_count=run.queue_attempts,
             queue_answered_count=run.queue_answered,
+            transferred_count=run.transferred,
             audited_count=run.audited,
             violation_count=run.violation_count,
             violations=run.violations,

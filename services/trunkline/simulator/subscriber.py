@@ -1,13 +1,12 @@
 """A person with a phone, who calls, answers and hangs up at random, and checks what they hear."""
 
-from enum import IntEnum
 from hashlib import blake2b
 
 from trunkline.base.names import call_id_of
 from trunkline.base.reasons import Reason
-from trunkline.machine import EDGE, Loaded, Machine, Message, Record, Step, Timeout, on, postpone
-from trunkline.machine.dice import roll
+from trunkline.machine import EDGE, Loaded, Machine, Message, Step, Timeout, on, postpone
 from trunkline.protocol.calls import Cause
+from trunkline.simulator import habits, tracing
 from trunkline.simulator.messages import (
     ANSWER,
     ATTACH,
@@ -21,7 +20,6 @@ from trunkline.simulator.messages import (
     Act,
     Attached,
     Attempted,
-    Behaviour,
     Connected,
     Denied,
     Dismiss,
@@ -35,7 +33,6 @@ from trunkline.simulator.messages import (
     GotBusy,
     Heard,
     NextCall,
-    Plan,
     Resumed,
     RingBack,
     Rung,
@@ -43,43 +40,23 @@ from trunkline.simulator.messages import (
     Violation,
     subscriber_address,
 )
-
-
-class State(IntEnum):
-    IDLE = 0
-    CALLING = 1
-    RECEIVING = 2
-    IN_CALL = 3
-
+from trunkline.simulator.person import (
+    CALLING,
+    IDLE,
+    IN_CALL,
+    RECEIVING,
+    State,
+    Subscriber,
+    act,
+    draw,
+    happens,
+    is_agent,
+)
 
 MAX_EVICTIONS = 5
 """After losing its line this often, a subscriber stops taking it back."""
 
-IDLE, CALLING, RECEIVING, IN_CALL = State
-_NO_PLAN = Plan("", "", 0, 0, Behaviour())
 _LOST_RACES = {Reason.LINE_BUSY, Reason.CALL_ENDED, Reason.CALL_NOT_FOUND}
-
-
-class Subscriber(Record):
-    state: State
-    number: str = ""
-    plan: Plan = _NO_PLAN
-    dice: int = 0
-    dials: int = 0
-    call_id: str = ""
-    """The call that the person attends to."""
-    callee: str = ""
-    """Kept until the line has shown the dial, in case it must be sent again."""
-    hanging_up: bool = False
-    line_version: int = 0
-    line_call: str = ""
-    """The call that the line last showed. A rejected one stays here until the line confirms."""
-    line_answered: bool = False
-    line_reported: bool = False
-    traceparent: str = ""
-    draining: bool = False
-    drained: bool = False
-    evictions: int = 0
 
 
 # The run.
@@ -90,24 +67,24 @@ def enrol(person: Subscriber, message: Enrol, step: Step) -> State:
     person.dice = int.from_bytes(
         blake2b(f"{message.plan.seed}/{person.number}".encode(), digest_size=8).digest()
     )
-    _act(person, ATTACH, "", step)
+    act(person, ATTACH, "", step)
     return IDLE
 
 
 def dismiss(person: Subscriber, message: Dismiss, step: Step) -> State:
     if person.plan.run:
-        _act(person, DETACH, "", step)
+        act(person, DETACH, "", step)
     person.reset(Subscriber(person.state, number=person.number))
     return IDLE
 
 
 def plug_in(person: Subscriber, message: Loaded | Denied, step: Step) -> None:
     if person.plan.run:
-        _act(person, ATTACH, "", step)
+        act(person, ATTACH, "", step)
 
 
 def go(person: Subscriber, message: Go, step: Step) -> None:
-    if not _is_agent(person):
+    if not is_agent(person):
         _plan_next_call(person, step)
 
 
@@ -128,11 +105,14 @@ def drain(person: Subscriber, message: Drain, step: Step) -> State | None:
 def dial(person: Subscriber, timer: NextCall, step: Step) -> State:
     plan, person.dials = person.plan, person.dials + 1
     person.call_id = call_id_of(person.number, f"{plan.run}{person.dials}")
-    if plan.agents and _happens(person, plan.behaviour.queue_share):
+    if plan.agents and happens(person, plan.behaviour.queue_share):
         person.call_id, person.callee = person.call_id + QUEUE_MARK, QUEUE_NUMBER
     else:
-        person.callee = str(FIRST_NUMBER + _roll(person, plan.agents, plan.phones - 1))
+        person.callee = str(FIRST_NUMBER + draw(person, plan.agents, plan.phones - 1))
     step.publish(Attempted(person.callee == QUEUE_NUMBER))
+    # A timer that was put off until a call had ended is no longer what makes the dial.
+    is_timed = person.next_call_due in step.fired[-1:]
+    person.timed_dial = (person.next_call_due, step.now) if is_timed else None
     _plan_next_call(person, step)
     _send_dial(person, step)
     return CALLING
@@ -145,11 +125,11 @@ def reject_to_dial(person: Subscriber, timer: NextCall, step: Step) -> State:
 
 def decide(person: Subscriber, timeout: Timeout, step: Step) -> State:
     behaviour = person.plan.behaviour
-    if not _happens(
-        person, behaviour.agent_answer_share if _is_agent(person) else behaviour.answer_share
+    if not happens(
+        person, behaviour.agent_answer_share if is_agent(person) else behaviour.answer_share
     ):
         return _reject(person, step)
-    _act(person, ANSWER, person.call_id, step)
+    act(person, ANSWER, person.call_id, step)
     return _talk(person, step)
 
 
@@ -157,7 +137,12 @@ def hang_up(person: Subscriber, message: Message, step: Step) -> None:
     """The person waits where they are until the switch says that the call has ended."""
     if not person.hanging_up:
         person.hanging_up = True
-        _act(person, HANG_UP, person.call_id, step)
+        act(person, HANG_UP, person.call_id, step)
+
+
+def stop_talking(person: Subscriber, timeout: Timeout, step: Step) -> None:
+    if not habits.does_more(person, step):
+        hang_up(person, timeout, step)
 
 
 # Notifications.
@@ -170,12 +155,14 @@ def is_news(person: Subscriber, heard: Heard, step: Step) -> bool:
     if person.line_call not in ("", heard.call_id):
         impossible(person, heard, step)
     _follow_line(person, heard, step)
+    if habits.is_more_of_the_same(person, heard):
+        return False
     if heard.call_id == person.call_id or type(heard) in (Rung, Ended):
         return True
     if f":{person.plan.run}" in heard.call_id:
         return True
     # An action of an earlier run was still on its way.
-    _act(person, HANG_UP, heard.call_id, step)
+    act(person, HANG_UP, heard.call_id, step)
     return False
 
 
@@ -183,7 +170,7 @@ def rung(person: Subscriber, heard: Heard, step: Step) -> State:
     person.call_id = heard.call_id
     if person.draining:
         return _reject(person, step)
-    step.set_timeout(_roll(person, 1, person.plan.behaviour.decide_max_ms))
+    step.set_timeout(draw(person, 1, person.plan.behaviour.decide_max_ms))
     return RECEIVING
 
 
@@ -191,7 +178,7 @@ def crossed(person: Subscriber, heard: Heard, step: Step) -> None:
     """A call came in while our dial was on its way, so the dial may have been refused."""
     if not person.callee:
         impossible(person, heard, step)
-    _act(person, REJECT, heard.call_id, step)
+    act(person, REJECT, heard.call_id, step)
     if person.plan.behaviour.redial and not person.hanging_up:
         _send_dial(person, step)
 
@@ -235,7 +222,9 @@ def denied(person: Subscriber, denial: Denied, step: Step) -> State | None:
         # The attach of a simulator that has crashed can arrive after that of its successor.
         person.evictions += 1
         plug_in(person, denial, step)
-    elif denial.reason == Reason.NOT_ATTACHED and person.evictions:
+    elif (denial.reason == Reason.NOT_ATTACHED and person.evictions) or habits.has_lost_a_race(
+        person, denial
+    ):
         pass
     elif denial.reason not in _LOST_RACES:
         if person.plan.run:
@@ -278,11 +267,11 @@ def resume(person: Subscriber, resumed: Resumed, step: Step) -> State | None:
         person.hanging_up = False
         return rung(person, line, step)
     if type(line) is not Ended:
-        _act(person, HANG_UP, line.call_id, step)
+        act(person, HANG_UP, line.call_id, step)
     if not is_dialling:
         return _rest(person, step)
     if person.hanging_up:
-        _act(person, HANG_UP, person.call_id, step)
+        act(person, HANG_UP, person.call_id, step)
     else:
         _send_dial(person, step)
     return None
@@ -293,9 +282,9 @@ def _resume_own_call(person: Subscriber, line: Heard, step: Step) -> State | Non
     if type(line) is Ended:
         return _rest(person, step)
     if type(line) is Rung and person.state == IN_CALL:
-        _act(person, ANSWER, person.call_id, step)
+        act(person, ANSWER, person.call_id, step)
     if person.hanging_up:
-        _act(person, HANG_UP, person.call_id, step)
+        act(person, HANG_UP, person.call_id, step)
     if type(line) is Connected and person.state == CALLING:
         return answered(person, line, step)
     return None
@@ -332,52 +321,32 @@ def _expect_own_call(person: Subscriber, heard: Heard, step: Step) -> None:
 def _send_dial(person: Subscriber, step: Step) -> None:
     plan = person.plan
     step.tell(EDGE, Act(plan.account, person.number, DIAL, person.call_id, person.callee))
-    step.set_timeout(_roll(person, plan.behaviour.give_up_min_ms, plan.behaviour.give_up_max_ms))
+    step.set_timeout(draw(person, plan.behaviour.give_up_min_ms, plan.behaviour.give_up_max_ms))
 
 
 def _plan_next_call(person: Subscriber, step: Step) -> None:
-    step.set_timer(person, NextCall, _roll(person, 1, person.plan.behaviour.next_call_max_ms))
+    delay_ms = draw(person, 1, person.plan.behaviour.next_call_max_ms)
+    person.next_call_due = step.now + delay_ms
+    step.set_timer(person, NextCall, delay_ms)
 
 
 def _talk(person: Subscriber, step: Step) -> State:
-    step.set_timeout(_roll(person, 1, person.plan.behaviour.talk_max_ms))
+    step.set_timeout(draw(person, 1, person.plan.behaviour.talk_max_ms))
     return IN_CALL
 
 
 def _reject(person: Subscriber, step: Step) -> State:
-    _act(person, REJECT, person.call_id, step)
+    act(person, REJECT, person.call_id, step)
     return _rest(person, step)
 
 
 def _rest(person: Subscriber, step: Step) -> State:
     person.call_id, person.callee, person.hanging_up = "", "", False
+    person.to_do = ()
     if person.draining and not person.drained and not person.line_call:
         person.drained = True
         step.publish(Drained(person.plan.run))
     return IDLE
-
-
-def _act(person: Subscriber, kind: int, call_id: str, step: Step) -> None:
-    step.tell(EDGE, Act(person.plan.account, person.number, kind, call_id))
-
-
-def _is_agent(person: Subscriber) -> bool:
-    return int(person.number) < FIRST_NUMBER + person.plan.agents
-
-
-def _happens(person: Subscriber, share: float) -> bool:
-    return _roll(person, 0, 9_999) < share * 10_000
-
-
-def _roll(person: Subscriber, low: int, high: int) -> int:
-    person.dice, drawn = roll(person.dice, low, high)
-    return drawn
-
-
-def _trace_of(person: Subscriber, message: Message) -> str:
-    if isinstance(message, Heard):
-        return message.traceparent
-    return person.traceparent if type(message) is Timeout else ""
 
 
 SUBSCRIBER = Machine(
@@ -398,7 +367,8 @@ SUBSCRIBER = Machine(
         on(RECEIVING, (Rung, RingBack, Connected, Failed), impossible),
         on(IN_CALL, Connected, answer_confirmed),
         on(IN_CALL, (Rung, RingBack, Failed), impossible),
-        on((CALLING, IN_CALL), Timeout, hang_up),
+        on(CALLING, Timeout, hang_up),
+        on(IN_CALL, Timeout, stop_talking),
         postpone((CALLING, IN_CALL), NextCall),
         on((IDLE, CALLING, IN_CALL), Drain, drain),
         on((IDLE, RECEIVING, IN_CALL), Denied, denied),
@@ -413,5 +383,6 @@ SUBSCRIBER = Machine(
     create=lambda address: Subscriber(IDLE, number=subscriber_address.parse(address).number),
     vacant=lambda person: not person.plan.run,
     guards={Heard: is_news},
-    trace_of=_trace_of,
+    trace_of=tracing.trace_of,
+    spans=tracing.spans,
 )

@@ -7,10 +7,19 @@ from trunkline.base.names import InvalidInputError
 from trunkline.base.proto_times import milliseconds
 from trunkline.client import Line, Notification
 from trunkline.protocol.calls import Cause
-from trunkline.simulator.messages import DIAL, HEARD, Act, Behaviour, Denied, Heard, Resumed
+from trunkline.simulator.messages import (
+    DIAL,
+    HEARD,
+    TRANSFER,
+    Act,
+    Behaviour,
+    Denied,
+    Heard,
+    Resumed,
+)
 
 CAUSES: dict[int, Any] = {0: None, **{cause.value: cause for cause in Cause}}
-_SHARES = ("answer_share", "queue_share", "agent_answer_share")
+_SHARES = ("answer_share", "queue_share", "agent_answer_share", "agent_transfer_share")
 _DELAYS = ("next_call_max", "give_up_min", "give_up_max", "decide_max", "talk_max", "busy_wait")
 
 
@@ -19,6 +28,9 @@ def send_act(act: Act, send: Callable[..., object]) -> None:
     if act.kind == DIAL:
         request_id = act.call_id.partition(":")[2]
         send(kind=DIAL, number=act.number, callee=act.callee, request_id=request_id)
+    elif act.callee:
+        where = {"number": act.number, "call_id": act.call_id, "callee": act.callee}
+        send(kind=act.kind, return_on_failure=act.kind == TRANSFER, **where)
     else:
         send(kind=act.kind, number=act.number, call_id=act.call_id)
 

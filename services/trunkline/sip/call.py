@@ -8,7 +8,7 @@ from typing import Any
 from trunkline.base import names
 from trunkline.base.rates import RateLimit
 from trunkline.base.reasons import Reason
-from trunkline.client import Action, EndCause, Line, Notification
+from trunkline.client import Action, Consultation, EndCause, Line, Notification
 from trunkline.sip.session import Phase, Session
 
 SWITCH_WAIT_S = 10
@@ -35,6 +35,7 @@ _CAUSE_OF_STATUS = {
     603: EndCause.END_CAUSE_REJECTED,
 }
 _IS_NO_CALL = (Reason.CALL_NOT_FOUND, Reason.CALL_ENDED, Reason.NOT_ATTACHED)
+LOST = EndCause.END_CAUSE_DETACHED
 IN_CALL = (Line.CALLING, Line.CALL_FAILED, Line.CONNECTING, Line.CONNECTED)
 
 
@@ -61,6 +62,7 @@ class Call:
         self._transfer_sequence = 0
         self._asked_to_hold = False
         self._cause = EndCause.END_CAUSE_UNSPECIFIED
+        self._is_lost = False
         self._keys = RateLimit(KEYS_PER_SECOND)
         self._patience: asyncio.TimerHandle | None = None
 
@@ -82,9 +84,11 @@ class Call:
 
     def follow(self, notification: Notification) -> None:
         self._stop_waiting()
-        self.line = line = notification.line
-        session, is_resumed = self.session, notification.attached
-        if is_resumed:
+        has_new_peer, self.line = self.line.peer != notification.line.peer, notification.line
+        line, session, is_resumed = self.line, self.session, notification.attached
+        # During a consultation the line holds whatever the phone does.
+        is_consulting = 0 < line.consultation.state < Consultation.ENDED
+        if (is_resumed or has_new_peer) and not is_consulting:
             self._asked_to_hold = line.holding
         if line.state not in IN_CALL:
             is_transferred = line.end_cause == EndCause.END_CAUSE_TRANSFERRED
@@ -93,6 +97,10 @@ class Call:
             self._transfer_sequence = 0
             self.finish(_STATUS_OF_CAUSE.get(line.end_cause, 480))
             return
+        has_failed = line.consultation.state == Consultation.ENDED
+        if has_failed and 0 < self._transfer_sequence <= notification.sequence:
+            self._transfer_sequence = 0
+            session.transferred(_STATUS_OF_CAUSE.get(line.consultation.end_cause, 480))
         if self.is_clearing:
             # A failover of the store may have lost what it had acknowledged.
             if is_resumed:
@@ -140,6 +148,7 @@ class Call:
         if self.callee:
             self.is_over = True
         else:
+            self._is_lost = status in (408, 481)
             self._cause = _CAUSE_OF_STATUS.get(status, EndCause.END_CAUSE_UNAVAILABLE)
             self._release(is_refusal=bool(status) and self.line.state == Line.CONNECTING)
         self._on_change(self)
@@ -161,7 +170,10 @@ class Call:
         if self.line.trunk or self.line.state != Line.CONNECTED:
             return False
         try:
-            self._transfer_sequence = self._act(Action.TRANSFER, callee=names.number(number))
+            callee = names.number(number)
+            self._transfer_sequence = self._act(
+                Action.TRANSFER, callee=callee, return_on_failure=True
+            )
         except names.InvalidInputError:
             return False
         return True
@@ -170,7 +182,7 @@ class Call:
         # A hang-up follows a refusal, in case our answer is on its way.
         if is_refusal:
             self._act(Action.REJECT, cause=self._cause)
-        self._act(Action.HANG_UP)
+        self._act(Action.HANG_UP, cause=LOST if self._is_lost else EndCause.END_CAUSE_UNSPECIFIED)
 
     def _act(self, kind: Action.Kind.ValueType, **fields: Any) -> int:
         return self._send(kind, call_id=self.line.call_id, **fields)

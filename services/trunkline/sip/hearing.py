@@ -1,24 +1,29 @@
-"""Who hears whom, as the lines say. It does no I/O."""
+"""Reads from a line what its end must hear. It does no I/O."""
 
-from trunkline.client import Line
+from trunkline.client import Line, Media
 from trunkline.sip.audio.messages import Tone
+
+_TONES = {Media.RINGING: Tone.RINGING, Media.MUSIC: Tone.MUSIC}
 
 
 def tone_of(line: Line) -> Tone:
-    if line.state == Line.CALLING:
-        return Tone.MUSIC if line.position else Tone.RINGING
-    return Tone.MUSIC if line.state == Line.CONNECTED and line.held else Tone.NONE
+    return _TONES.get(line.media.playing, Tone.NONE)
 
 
 def hears(listener: Line, speaker: Line) -> bool:
-    if listener.state != Line.CONNECTED or speaker.state != Line.CONNECTED:
-        return False
-    if any((speaker.number, speaker.call_id) == (p.number, p.call_id) for p in listener.also_hears):
-        return True
-    # Each must name the other: an agent who has lost a race to answer is connected for a moment.
-    is_other_end = (listener.call_id, listener.peer, listener.number) == (
-        speaker.call_id,
-        speaker.number,
-        speaker.peer,
-    )
-    return is_other_end and not (listener.held or listener.holding)
+    """Of two ends in one room."""
+    return speaker.state == Line.CONNECTED and speaker.number in listener.media.hears
+
+
+def with_media(line: Line) -> Line:
+    """Until an upgrade's hand-over, lines come from the first release, and have none."""
+    if line.state in (Line.CALLING, Line.CONNECTED) and not line.media.room:
+        parties, is_talking = line.also_hears, line.state == Line.CONNECTED
+        is_supervisor = any(party.number == line.peer for party in parties)
+        line.media.room = parties[0].call_id if is_supervisor else line.call_id
+        line.media.hears.extend(party.number for party in parties)
+        if is_talking and not (line.held or line.holding):
+            line.media.hears.append(line.peer)
+        if line.held or not is_talking:
+            line.media.playing = Media.MUSIC if line.held or line.position else Media.RINGING
+    return line

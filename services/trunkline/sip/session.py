@@ -263,7 +263,7 @@ class Session:
 
         def heard(response: SipMessage) -> None:
             if response.status == 481:
-                self._peer_left()
+                self._peer_left(481)
             elif response.status >= 200 and response.status != 408:
                 self._expect_word_in(None)
 

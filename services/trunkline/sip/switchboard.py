@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 
 from trunkline.client import Action, Client, EndCause, Line, Notification, TrunklineError
 from trunkline.sip import hearing
-from trunkline.sip.call import IN_CALL, SWITCH_WAIT_S, Call
+from trunkline.sip.call import IN_CALL, LOST, SWITCH_WAIT_S, Call
 
 INBOUND_TRUNK, OUTBOUND_TRUNK = "sip", "sip-out"
 """They are two, so that a call that came in can be transferred out."""
@@ -35,8 +34,8 @@ class Switchboard:
         self._detaching: dict[str, int] = {}
         self._calls: dict[str, dict[str, Call]] = {}
         """By endpoint, and then by call id."""
-        self._ends: dict[str, list[Call]] = defaultdict(list)
-        """By call id."""
+        self._rooms: dict[str, list[Call]] = {}
+        self._room_of: dict[Call, str] = {}
         self._resumed: set[Call] = set()
 
     @property
@@ -135,7 +134,7 @@ class Switchboard:
             self.on_line_lost(endpoint)
 
     def _take_state(self, endpoint: str, notification: Notification) -> None:
-        line, calls = notification.line, self._calls.get(endpoint, {})
+        line, calls = hearing.with_media(notification.line), self._calls.get(endpoint, {})
         if endpoint in self._detaching:
             # What comes before the detach is about calls that it ends.
             if notification.sequence < self._detaching[endpoint]:
@@ -154,7 +153,7 @@ class Switchboard:
             call = self._offer(endpoint, line)
         elif line.state in IN_CALL:
             # Its dialog was lost with an earlier gateway, or it is another client's.
-            self._send(endpoint, Action.HANG_UP, call_id=line.call_id)
+            self._send(endpoint, Action.HANG_UP, call_id=line.call_id, cause=LOST)
         if call and line.trunk and notification.attached:
             self._resumed.add(call)
 
@@ -178,27 +177,29 @@ class Switchboard:
     def _add(self, call: Call) -> None:
         line = call.line
         self._calls.setdefault(line.trunk or line.number, {})[line.call_id] = call
-        self._ends[line.call_id].append(call)
 
     def _changed(self, call: Call) -> None:
         call_id, endpoint = call.line.call_id, call.line.trunk or call.line.number
-        if call not in self._ends.get(call_id, ()):
+        if self._calls.get(endpoint, {}).get(call_id) is not call:
             return
+        left, entered = self._room_of.pop(call, ""), "" if call.is_over else call.line.media.room
+        if left:
+            self._rooms[left].remove(call)
+            if not self._rooms[left]:
+                del self._rooms[left]
+        if entered:
+            self._room_of[call] = entered
+            self._rooms.setdefault(entered, []).append(call)
+        else:
+            call.session.channel.hear([], hearing.tone_of(call.line))
+        for room in {left, entered}:
+            self._connect_audio(self._rooms.get(room, []))
         if call.is_over:
             self._remove(call, endpoint)
-        for end in self._ends.get(call_id, ()):
-            self._connect_audio(end)
-        # A supervisor's line may be told after those of the people who are to hear it.
-        for party in call.line.also_hears:
-            for end in self._ends.get(party.call_id, ()):
-                self._connect_audio(end)
 
     def _remove(self, call: Call, endpoint: str) -> None:
         call_id = call.line.call_id
         self._resumed.discard(call)
-        self._ends[call_id].remove(call)
-        if not self._ends[call_id]:
-            del self._ends[call_id]
         del self._calls[endpoint][call_id]
         self.on_call_end(call)
         if self._calls[endpoint]:
@@ -208,14 +209,11 @@ class Switchboard:
             if endpoint not in self._kept:
                 self.release(endpoint)
 
-    def _connect_audio(self, listener: Call) -> None:
-        line = listener.line
-        call_ids = dict.fromkeys([line.call_id, *(party.call_id for party in line.also_hears)])
-        others = (
-            end for each in call_ids for end in self._ends.get(each, ()) if end is not listener
-        )
-        speakers = [end.session.channel for end in others if hearing.hears(line, end.line)]
-        listener.session.channel.hear(speakers, hearing.tone_of(line))
+    def _connect_audio(self, room: list[Call]) -> None:
+        for listener in room:
+            line, others = listener.line, (end for end in room if end is not listener)
+            speakers = [end.session.channel for end in others if hearing.hears(line, end.line)]
+            listener.session.channel.hear(speakers, hearing.tone_of(line))
 
 
 def _settle(attached: "asyncio.Future[bool]", result: bool) -> None:

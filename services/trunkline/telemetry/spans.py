@@ -14,13 +14,23 @@ from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapProp
 
 from trunkline import __version__
 from trunkline.base.names import InvalidInputError
-from trunkline.machine.effects import RootSpan, Traced
+from trunkline.machine.effects import Span, Traced
 
 _NS_PER_MS = 1_000_000
+_TIMERS = {"WrapupOver": "wrap-up", "GraceOver": "grace", "MaxWait": "max wait"}
+_TIMEOUTS = {
+    ("line", "CALLING"): "giveup",
+    ("leg", "CALLING"): "giveup",
+    ("subscriber", "CALLING"): "giveup",
+    ("consultation", "CALLING"): "giveup",
+    ("consultation", "PASSED_ON"): "return",
+    ("agent", "RINGING"): "ring timeout",
+    ("visit", "CALLING_BACK"): "ring timeout",
+}
 
 
 class _PresetIds(RandomIdGenerator):
-    """A root span is made when its call ends, with the ids that its children already carry."""
+    """A call's or a phase's span is made as it ends, with the ids that its children carry."""
 
     preset: tuple[int, int] | None = None
 
@@ -48,36 +58,36 @@ class Spans:
         result = self._sampler.should_sample(_context(parent), int(trace_id, 16), "call")
         return result.decision is Decision.RECORD_AND_SAMPLE
 
-    def export(self, effects: list[Traced | RootSpan], now: int, duration_ns: int) -> None:
+    def export(self, effects: list[Traced | Span], now: int, duration_ns: int) -> None:
         """All times are the store's, so spans line up whatever the clocks of the hosts say."""
         start_ns = now * _NS_PER_MS
         end_ns = start_ns + duration_ns
         for order, effect in enumerate(effects):
-            if isinstance(effect, RootSpan):
-                self._export_root(effect, end_ns)
+            if isinstance(effect, Span):
+                self._export_span(effect, end_ns)
             else:
                 # The steps of a batch share one time. A microsecond each keeps them in order.
-                self._export_step(effect, min(start_ns + order * 1_000, end_ns), end_ns)
+                self._export_step(effect, now, min(start_ns + order * 1_000, end_ns), end_ns)
 
     def close(self) -> None:
         self._provider.shutdown()
 
-    def _export_root(self, root: RootSpan, end_ns: int) -> None:
-        _, trace_id, span_id, _ = root.traceparent.split("-")
+    def _export_span(self, ended: Span, end_ns: int) -> None:
+        _, trace_id, span_id, _ = ended.traceparent.split("-")
         self._ids.preset = int(trace_id, 16), int(span_id, 16)
         span = self._tracer.start_span(
-            root.name,
-            _context(root.parent),
-            SpanKind.SERVER,
-            root.attributes,
-            start_time=root.start_time * _NS_PER_MS,
+            ended.name,
+            _context(ended.parent),
+            SpanKind.SERVER if ended.is_root else SpanKind.INTERNAL,
+            ended.attributes,
+            start_time=ended.start_time * _NS_PER_MS,
         )
         self._ids.preset = None
-        if root.failed:
-            span.set_status(StatusCode.ERROR)
-        span.end(end_ns)
+        if ended.failure:
+            span.set_status(StatusCode.ERROR, ended.failure)
+        span.end(end_ns if ended.end_time is None else ended.end_time * _NS_PER_MS)
 
-    def _export_step(self, step: Traced, start_ns: int, end_ns: int) -> None:
+    def _export_step(self, step: Traced, now: int, start_ns: int, end_ns: int) -> None:
         name = f"{step.machine} {step.message}"
         attributes: dict[str, str | int] = {
             "trunkline.address": step.address,
@@ -88,11 +98,18 @@ class Spans:
             # A firing's span starts at the deadline, so its length is the timer's lateness.
             name, start_ns = f"{name} fired", step.deadline * _NS_PER_MS
             attributes["messaging.system"] = "celery"
+            attributes["trunkline.timer"] = _timer_name(step)
+            attributes["trunkline.timer.late_ms"] = max(0, now - step.deadline)
         context = _context(step.traceparent)
         span = self._tracer.start_span(
             name, context, SpanKind.CONSUMER, attributes, start_time=start_ns
         )
         span.end(end_ns)
+
+
+def _timer_name(step: Traced) -> str:
+    """A state's timeout has no name of its own."""
+    return _TIMERS.get(step.message) or _TIMEOUTS.get((step.machine, step.before), "timeout")
 
 
 def _context(traceparent: str) -> Context:

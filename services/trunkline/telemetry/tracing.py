@@ -10,7 +10,7 @@ import time
 from typing import TYPE_CHECKING
 
 from trunkline.base.rates import RateLimit
-from trunkline.machine.effects import RootSpan, Traced
+from trunkline.machine.effects import Span, Traced
 
 if TYPE_CHECKING:
     from trunkline.telemetry.spans import Spans
@@ -59,7 +59,7 @@ class Tracing:
             return "", ""
         return f"00-{trace_id}-{secrets.token_hex(8)}-01", parent
 
-    def export(self, effects: list[Traced | RootSpan], now: int, duration_ns: int) -> None:
+    def export(self, effects: list[Traced | Span], now: int, duration_ns: int) -> None:
         if self._spans:
             self._spans.export(effects, now, duration_ns)
 

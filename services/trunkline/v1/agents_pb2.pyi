@@ -133,6 +133,9 @@ class Agent(_message.Message):
     CALL_ID_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
     NEXT_CALLER_QUEUE_FIELD_NUMBER: _builtins.int
+    ALSO_RING_FIELD_NUMBER: _builtins.int
+    ALWAYS_ON_FIELD_NUMBER: _builtins.int
+    WRAPUP_CODES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A letter or digit, then up to 62 letters, digits or any of "._-@"."""
     phone: _builtins.str
@@ -151,6 +154,8 @@ class Agent(_message.Message):
     """Output only. The queue call that they are rung for, or are in."""
     next_caller_queue: _builtins.str
     """Output only. The queue that they have asked to take one caller of."""
+    always_on: _builtins.bool
+    """They are logged in from the moment that they are configured, and cannot log out."""
     @_builtins.property
     def queues(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The queues that they are a member of: at most 100."""
@@ -175,6 +180,14 @@ class Agent(_message.Message):
     def stats(self) -> Global___AgentStats:
         """Output only. Figures since the agent was created."""
 
+    @_builtins.property
+    def also_ring(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Further numbers, ours or outside, that ring together with `phone`: at most 8."""
+
+    @_builtins.property
+    def wrapup_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Output only. The wrap-up codes that they may give now."""
+
     def __init__(
         self,
         *,
@@ -193,10 +206,13 @@ class Agent(_message.Message):
         call_id: _builtins.str = ...,
         stats: Global___AgentStats | None = ...,
         next_caller_queue: _builtins.str = ...,
+        also_ring: _abc.Iterable[_builtins.str] | None = ...,
+        always_on: _builtins.bool = ...,
+        wrapup_codes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["state_end_time", b"state_end_time", "state_start_time", b"state_start_time", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "logout_pending", b"logout_pending", "name", b"name", "next_caller_queue", b"next_caller_queue", "order", b"order", "pause_pending", b"pause_pending", "pause_reason", b"pause_reason", "phone", b"phone", "queues", b"queues", "skills", b"skills", "state", b"state", "state_end_time", b"state_end_time", "state_start_time", b"state_start_time", "stats", b"stats", "tiers", b"tiers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_ring", b"also_ring", "always_on", b"always_on", "call_id", b"call_id", "logout_pending", b"logout_pending", "name", b"name", "next_caller_queue", b"next_caller_queue", "order", b"order", "pause_pending", b"pause_pending", "pause_reason", b"pause_reason", "phone", b"phone", "queues", b"queues", "skills", b"skills", "state", b"state", "state_end_time", b"state_end_time", "state_start_time", b"state_start_time", "stats", b"stats", "tiers", b"tiers", "wrapup_codes", b"wrapup_codes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -331,7 +347,9 @@ class AgentEvent(_message.Message):
         KIND_UNSPECIFIED: AgentEvent._Kind.ValueType  # 0
         """Not used."""
         STATE_CHANGED: AgentEvent._Kind.ValueType  # 1
-        """The agent went from `previous_state`, where they had been for `duration`, to `state`."""
+        """The agent went from `previous_state`, where they had been for `duration`, to `state`.
+        Both are PAUSED if only the reason has changed.
+        """
         MISSED: AgentEvent._Kind.ValueType  # 2
         """The agent missed a ring."""
         SUPERVISED: AgentEvent._Kind.ValueType  # 3
@@ -342,6 +360,8 @@ class AgentEvent(_message.Message):
         """The agent was created, changed or deleted, or asked for something that has yet to take
         effect. GetAgent has the result.
         """
+        WRAPUP_CODE_GIVEN: AgentEvent._Kind.ValueType  # 6
+        """The agent gave `call_id` a `wrapup_code`, in place of any earlier one."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
         """What happened."""
@@ -349,7 +369,9 @@ class AgentEvent(_message.Message):
     KIND_UNSPECIFIED: AgentEvent.Kind.ValueType  # 0
     """Not used."""
     STATE_CHANGED: AgentEvent.Kind.ValueType  # 1
-    """The agent went from `previous_state`, where they had been for `duration`, to `state`."""
+    """The agent went from `previous_state`, where they had been for `duration`, to `state`.
+    Both are PAUSED if only the reason has changed.
+    """
     MISSED: AgentEvent.Kind.ValueType  # 2
     """The agent missed a ring."""
     SUPERVISED: AgentEvent.Kind.ValueType  # 3
@@ -360,6 +382,28 @@ class AgentEvent(_message.Message):
     """The agent was created, changed or deleted, or asked for something that has yet to take
     effect. GetAgent has the result.
     """
+    WRAPUP_CODE_GIVEN: AgentEvent.Kind.ValueType  # 6
+    """The agent gave `call_id` a `wrapup_code`, in place of any earlier one."""
+
+    @_typing.final
+    class AttributesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     KIND_FIELD_NUMBER: _builtins.int
     EVENT_TIME_FIELD_NUMBER: _builtins.int
@@ -370,6 +414,8 @@ class AgentEvent(_message.Message):
     DURATION_FIELD_NUMBER: _builtins.int
     PAUSE_REASON_FIELD_NUMBER: _builtins.int
     SUPERVISION_FIELD_NUMBER: _builtins.int
+    WRAPUP_CODE_FIELD_NUMBER: _builtins.int
+    ATTRIBUTES_FIELD_NUMBER: _builtins.int
     kind: Global___AgentEvent.Kind.ValueType
     """What happened."""
     agent: _builtins.str
@@ -382,6 +428,8 @@ class AgentEvent(_message.Message):
     """The state before."""
     pause_reason: _builtins.str
     """The reason for a pause."""
+    wrapup_code: _builtins.str
+    """For WRAPUP_CODE_GIVEN: the code."""
     @_builtins.property
     def event_time(self) -> _timestamp_pb2.Timestamp:
         """When it happened."""
@@ -393,6 +441,10 @@ class AgentEvent(_message.Message):
     @_builtins.property
     def supervision(self) -> Global___Supervision:
         """The supervisor and their mode."""
+
+    @_builtins.property
+    def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """What the caller attached to `call_id`. Not for supervisions."""
 
     def __init__(
         self,
@@ -406,10 +458,12 @@ class AgentEvent(_message.Message):
         duration: _duration_pb2.Duration | None = ...,
         pause_reason: _builtins.str = ...,
         supervision: Global___Supervision | None = ...,
+        wrapup_code: _builtins.str = ...,
+        attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "event_time", b"event_time", "supervision", b"supervision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "call_id", b"call_id", "duration", b"duration", "event_time", b"event_time", "kind", b"kind", "pause_reason", b"pause_reason", "previous_state", b"previous_state", "state", b"state", "supervision", b"supervision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "attributes", b"attributes", "call_id", b"call_id", "duration", b"duration", "event_time", b"event_time", "kind", b"kind", "pause_reason", b"pause_reason", "previous_state", b"previous_state", "state", b"state", "supervision", b"supervision", "wrapup_code", b"wrapup_code"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -452,22 +506,26 @@ class ConfigureAgentsResponse(_message.Message):
     CREATED_COUNT_FIELD_NUMBER: _builtins.int
     UPDATED_COUNT_FIELD_NUMBER: _builtins.int
     UNCHANGED_COUNT_FIELD_NUMBER: _builtins.int
+    LAST_KNOWN_FIELD_FIELD_NUMBER: _builtins.int
     created_count: _builtins.int
     """How many agents were new."""
     updated_count: _builtins.int
     """How many existed with other settings."""
     unchanged_count: _builtins.int
     """How many existed with these settings."""
+    last_known_field: _builtins.int
+    """The highest field number of Agent that the switch knows; 0 stands for 15. It ignores others."""
     def __init__(
         self,
         *,
         created_count: _builtins.int = ...,
         updated_count: _builtins.int = ...,
         unchanged_count: _builtins.int = ...,
+        last_known_field: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["created_count", b"created_count", "unchanged_count", b"unchanged_count", "updated_count", b"updated_count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["created_count", b"created_count", "last_known_field", b"last_known_field", "unchanged_count", b"unchanged_count", "updated_count", b"updated_count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -596,22 +654,30 @@ class LogInAgentRequest(_message.Message):
     ACCOUNT_FIELD_NUMBER: _builtins.int
     AGENT_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    PAUSED_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the agent."""
     agent: _builtins.str
     """The agent's name."""
     request_id: _builtins.str
     """Optional. A request that repeats the id of one of the agent's last eight does nothing."""
+    paused: _builtins.bool
+    """Pause them in the same step, so that no call is offered in between."""
+    reason: _builtins.str
+    """The reason for that pause."""
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
         agent: _builtins.str = ...,
         request_id: _builtins.str = ...,
+        paused: _builtins.bool = ...,
+        reason: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "paused", b"paused", "reason", b"reason", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -742,6 +808,40 @@ class EndWrapupRequest(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___EndWrapupRequest: _TypeAlias = EndWrapupRequest  # noqa: Y015
+
+@_typing.final
+class SetWrapupCodeRequest(_message.Message):
+    """The request of SetWrapupCode."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    AGENT_FIELD_NUMBER: _builtins.int
+    CODE_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the agent."""
+    agent: _builtins.str
+    """The agent's name."""
+    code: _builtins.str
+    """One of the queue's `wrapup_codes`."""
+    request_id: _builtins.str
+    """As in LogInAgentRequest."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        agent: _builtins.str = ...,
+        code: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "code", b"code", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetWrapupCodeRequest: _TypeAlias = SetWrapupCodeRequest  # noqa: Y015
 
 @_typing.final
 class JoinQueueRequest(_message.Message):

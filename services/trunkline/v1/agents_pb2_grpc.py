@@ -85,6 +85,11 @@ class AgentsServiceStub:
                 request_serializer=trunkline_dot_v1_dot_agents__pb2.EndWrapupRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_agents__pb2.Agent.FromString,
                 _registered_method=True)
+        self.SetWrapupCode = channel.unary_unary(
+                '/trunkline.v1.AgentsService/SetWrapupCode',
+                request_serializer=trunkline_dot_v1_dot_agents__pb2.SetWrapupCodeRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_agents__pb2.Agent.FromString,
+                _registered_method=True)
         self.JoinQueue = channel.unary_unary(
                 '/trunkline.v1.AgentsService/JoinQueue',
                 request_serializer=trunkline_dot_v1_dot_agents__pb2.JoinQueueRequest.SerializeToString,
@@ -156,7 +161,7 @@ class AgentsServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def LogOutAgent(self, request, context):
-        """Logs an agent out, once any ring or call has ended.
+        """Logs an agent out, once any ring or call has ended. FAILED_PRECONDITION if `always_on`.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -178,6 +183,14 @@ class AgentsServiceServicer:
 
     def EndWrapup(self, request, context):
         """Ends a wrap-up early.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SetWrapupCode(self, request, context):
+        """Gives the agent's last queue call one of its queue's `wrapup_codes`, and ends its wrap-up if
+        that has begun. FAILED_PRECONDITION once the wrap-up is over.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -267,6 +280,11 @@ def add_AgentsServiceServicer_to_server(servicer, server):
             'EndWrapup': grpc.unary_unary_rpc_method_handler(
                     servicer.EndWrapup,
                     request_deserializer=trunkline_dot_v1_dot_agents__pb2.EndWrapupRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_agents__pb2.Agent.SerializeToString,
+            ),
+            'SetWrapupCode': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetWrapupCode,
+                    request_deserializer=trunkline_dot_v1_dot_agents__pb2.SetWrapupCodeRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_agents__pb2.Agent.SerializeToString,
             ),
             'JoinQueue': grpc.unary_unary_rpc_method_handler(
@@ -542,6 +560,33 @@ class AgentsService:
             target,
             '/trunkline.v1.AgentsService/EndWrapup',
             trunkline_dot_v1_dot_agents__pb2.EndWrapupRequest.SerializeToString,
+            trunkline_dot_v1_dot_agents__pb2.Agent.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetWrapupCode(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.AgentsService/SetWrapupCode',
+            trunkline_dot_v1_dot_agents__pb2.SetWrapupCodeRequest.SerializeToString,
             trunkline_dot_v1_dot_agents__pb2.Agent.FromString,
             options,
             channel_credentials,

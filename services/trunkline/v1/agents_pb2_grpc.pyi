@@ -50,13 +50,17 @@ class AgentsServiceStub:
     LogInAgent: _grpc.UnaryUnaryMultiCallable[_agents_pb2.LogInAgentRequest, _agents_pb2.Agent]
     """Logs an agent in, or cancels a logout that has not yet taken effect."""
     LogOutAgent: _grpc.UnaryUnaryMultiCallable[_agents_pb2.LogOutAgentRequest, _agents_pb2.Agent]
-    """Logs an agent out, once any ring or call has ended."""
+    """Logs an agent out, once any ring or call has ended. FAILED_PRECONDITION if `always_on`."""
     PauseAgent: _grpc.UnaryUnaryMultiCallable[_agents_pb2.PauseAgentRequest, _agents_pb2.Agent]
     """Pauses an agent, once any ring or call has ended. FAILED_PRECONDITION if logged out."""
     ResumeAgent: _grpc.UnaryUnaryMultiCallable[_agents_pb2.ResumeAgentRequest, _agents_pb2.Agent]
     """Ends a pause. What is left of a wrap-up still holds."""
     EndWrapup: _grpc.UnaryUnaryMultiCallable[_agents_pb2.EndWrapupRequest, _agents_pb2.Agent]
     """Ends a wrap-up early."""
+    SetWrapupCode: _grpc.UnaryUnaryMultiCallable[_agents_pb2.SetWrapupCodeRequest, _agents_pb2.Agent]
+    """Gives the agent's last queue call one of its queue's `wrapup_codes`, and ends its wrap-up if
+    that has begun. FAILED_PRECONDITION once the wrap-up is over.
+    """
     JoinQueue: _grpc.UnaryUnaryMultiCallable[_agents_pb2.JoinQueueRequest, _agents_pb2.Agent]
     """Makes an agent a member of a queue, which need not exist yet. The command line, to catch a
     typing mistake, insists that it does.
@@ -94,13 +98,17 @@ class AgentsServiceAsyncStub(AgentsServiceStub):
     LogInAgent: _aio.UnaryUnaryMultiCallable[_agents_pb2.LogInAgentRequest, _agents_pb2.Agent]  # type: ignore[assignment]
     """Logs an agent in, or cancels a logout that has not yet taken effect."""
     LogOutAgent: _aio.UnaryUnaryMultiCallable[_agents_pb2.LogOutAgentRequest, _agents_pb2.Agent]  # type: ignore[assignment]
-    """Logs an agent out, once any ring or call has ended."""
+    """Logs an agent out, once any ring or call has ended. FAILED_PRECONDITION if `always_on`."""
     PauseAgent: _aio.UnaryUnaryMultiCallable[_agents_pb2.PauseAgentRequest, _agents_pb2.Agent]  # type: ignore[assignment]
     """Pauses an agent, once any ring or call has ended. FAILED_PRECONDITION if logged out."""
     ResumeAgent: _aio.UnaryUnaryMultiCallable[_agents_pb2.ResumeAgentRequest, _agents_pb2.Agent]  # type: ignore[assignment]
     """Ends a pause. What is left of a wrap-up still holds."""
     EndWrapup: _aio.UnaryUnaryMultiCallable[_agents_pb2.EndWrapupRequest, _agents_pb2.Agent]  # type: ignore[assignment]
     """Ends a wrap-up early."""
+    SetWrapupCode: _aio.UnaryUnaryMultiCallable[_agents_pb2.SetWrapupCodeRequest, _agents_pb2.Agent]  # type: ignore[assignment]
+    """Gives the agent's last queue call one of its queue's `wrapup_codes`, and ends its wrap-up if
+    that has begun. FAILED_PRECONDITION once the wrap-up is over.
+    """
     JoinQueue: _aio.UnaryUnaryMultiCallable[_agents_pb2.JoinQueueRequest, _agents_pb2.Agent]  # type: ignore[assignment]
     """Makes an agent a member of a queue, which need not exist yet. The command line, to catch a
     typing mistake, insists that it does.
@@ -171,7 +179,7 @@ class AgentsServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _agents_pb2.LogOutAgentRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_agents_pb2.Agent, _abc.Awaitable[_agents_pb2.Agent]]:
-        """Logs an agent out, once any ring or call has ended."""
+        """Logs an agent out, once any ring or call has ended. FAILED_PRECONDITION if `always_on`."""
 
     @_abc_1.abstractmethod
     def PauseAgent(
@@ -196,6 +204,16 @@ class AgentsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_agents_pb2.Agent, _abc.Awaitable[_agents_pb2.Agent]]:
         """Ends a wrap-up early."""
+
+    @_abc_1.abstractmethod
+    def SetWrapupCode(
+        self,
+        request: _agents_pb2.SetWrapupCodeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_agents_pb2.Agent, _abc.Awaitable[_agents_pb2.Agent]]:
+        """Gives the agent's last queue call one of its queue's `wrapup_codes`, and ends its wrap-up if
+        that has begun. FAILED_PRECONDITION once the wrap-up is over.
+        """
 
     @_abc_1.abstractmethod
     def JoinQueue(

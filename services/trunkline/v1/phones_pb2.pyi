@@ -44,7 +44,7 @@ class _EndCauseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EndCause.Val
     END_CAUSE_NO_ANSWER: _EndCause.ValueType  # 7
     """The switch gave up waiting for an answer."""
     END_CAUSE_DETACHED: _EndCause.ValueType  # 8
-    """One end detached, or stayed away beyond its grace period."""
+    """One end detached, stayed away beyond its grace period, or was lost by its gateway."""
     END_CAUSE_NUMBER_DELETED: _EndCause.ValueType  # 9
     """The number of one end was deleted."""
     END_CAUSE_SWITCH_FAULT: _EndCause.ValueType  # 10
@@ -82,7 +82,7 @@ END_CAUSE_INVALID_NUMBER: EndCause.ValueType  # 6
 END_CAUSE_NO_ANSWER: EndCause.ValueType  # 7
 """The switch gave up waiting for an answer."""
 END_CAUSE_DETACHED: EndCause.ValueType  # 8
-"""One end detached, or stayed away beyond its grace period."""
+"""One end detached, stayed away beyond its grace period, or was lost by its gateway."""
 END_CAUSE_NUMBER_DELETED: EndCause.ValueType  # 9
 """The number of one end was deleted."""
 END_CAUSE_SWITCH_FAULT: EndCause.ValueType  # 10
@@ -185,6 +185,8 @@ class Line(_message.Message):
     HOLDING_FIELD_NUMBER: _builtins.int
     HELD_FIELD_NUMBER: _builtins.int
     ALSO_HEARS_FIELD_NUMBER: _builtins.int
+    MEDIA_FIELD_NUMBER: _builtins.int
+    CONSULTATION_FIELD_NUMBER: _builtins.int
     number: _builtins.str
     """The line's number. On a trunk, the outside party's number."""
     trunk: _builtins.str
@@ -208,7 +210,7 @@ class Line(_message.Message):
     traceparent: _builtins.str
     """The W3C context of the call's root span; empty unless the call is traced."""
     queue: _builtins.str
-    """The queue that the caller waits in, or that an agent's call came through."""
+    """The queue that the caller waits in, or the last that the call came through."""
     position: _builtins.int
     """A waiting caller's place: 1 for the next to be answered."""
     holding: _builtins.bool
@@ -225,7 +227,17 @@ class Line(_message.Message):
 
     @_builtins.property
     def also_hears(self) -> _containers.RepeatedCompositeFieldContainer[Global___Party]:
-        """Whose audio this end must get, besides that of the other end of its call."""
+        """Whose audio this end must get, besides that of an end that has the same call and names it as
+        its `peer`. `media` says the same more simply.
+        """
+
+    @_builtins.property
+    def media(self) -> Global___Media:
+        """What this end must hear. Unset while it has no call, and while it rings."""
+
+    @_builtins.property
+    def consultation(self) -> Global___Consultation:
+        """This end's consultation, or the last one in this call."""
 
     def __init__(
         self,
@@ -247,14 +259,146 @@ class Line(_message.Message):
         holding: _builtins.bool = ...,
         held: _builtins.bool = ...,
         also_hears: _abc.Iterable[Global___Party] | None = ...,
+        media: Global___Media | None = ...,
+        consultation: Global___Consultation | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["estimated_wait", b"estimated_wait"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["consultation", b"consultation", "estimated_wait", b"estimated_wait", "media", b"media"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "attributes", b"attributes", "call_id", b"call_id", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "held", b"held", "holding", b"holding", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "attributes", b"attributes", "call_id", b"call_id", "consultation", b"consultation", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "held", b"held", "holding", b"holding", "media", b"media", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Line: _TypeAlias = Line  # noqa: Y015
+
+@_typing.final
+class Media(_message.Message):
+    """What one end of a call must hear."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    class _Sound:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _SoundEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[Media._Sound.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        SOUND_UNSPECIFIED: Media._Sound.ValueType  # 0
+        """Nothing."""
+        RINGING: Media._Sound.ValueType  # 1
+        """The tone that says that a phone is ringing."""
+        MUSIC: Media._Sound.ValueType  # 2
+        """Music, on hold or in a queue."""
+
+    class Sound(_Sound, metaclass=_SoundEnumTypeWrapper):
+        """Something that plays until the line says otherwise."""
+
+    SOUND_UNSPECIFIED: Media.Sound.ValueType  # 0
+    """Nothing."""
+    RINGING: Media.Sound.ValueType  # 1
+    """The tone that says that a phone is ringing."""
+    MUSIC: Media.Sound.ValueType  # 2
+    """Music, on hold or in a queue."""
+
+    ROOM_FIELD_NUMBER: _builtins.int
+    HEARS_FIELD_NUMBER: _builtins.int
+    PLAYING_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    room: _builtins.str
+    """The same for all the ends that may have to hear each other: the id of the caller's call."""
+    playing: Global___Media.Sound.ValueType
+    """What is playing."""
+    @_builtins.property
+    def hears(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The `number` of each other end in the room whose voice this one gets."""
+
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """When it began to play."""
+
+    def __init__(
+        self,
+        *,
+        room: _builtins.str = ...,
+        hears: _abc.Iterable[_builtins.str] | None = ...,
+        playing: Global___Media.Sound.ValueType = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hears", b"hears", "playing", b"playing", "room", b"room", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Media: _TypeAlias = Media  # noqa: Y015
+
+@_typing.final
+class Consultation(_message.Message):
+    """A line's second call, made while it holds the other end of its first."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    class _State:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _StateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[Consultation._State.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        STATE_UNSPECIFIED: Consultation._State.ValueType  # 0
+        """Not used."""
+        DIALLING: Consultation._State.ValueType  # 1
+        """The destination has yet to reply."""
+        RINGING: Consultation._State.ValueType  # 2
+        """A phone rings."""
+        WAITING: Consultation._State.ValueType  # 3
+        """It waits in a queue."""
+        TALKING: Consultation._State.ValueType  # 4
+        """It has been answered."""
+        JOINED: Consultation._State.ValueType  # 5
+        """All three hear each other."""
+        ENDED: Consultation._State.ValueType  # 6
+        """It is over, and the line is back with its `peer`."""
+
+    class State(_State, metaclass=_StateEnumTypeWrapper):
+        """The stage of a consultation."""
+
+    STATE_UNSPECIFIED: Consultation.State.ValueType  # 0
+    """Not used."""
+    DIALLING: Consultation.State.ValueType  # 1
+    """The destination has yet to reply."""
+    RINGING: Consultation.State.ValueType  # 2
+    """A phone rings."""
+    WAITING: Consultation.State.ValueType  # 3
+    """It waits in a queue."""
+    TALKING: Consultation.State.ValueType  # 4
+    """It has been answered."""
+    JOINED: Consultation.State.ValueType  # 5
+    """All three hear each other."""
+    ENDED: Consultation.State.ValueType  # 6
+    """It is over, and the line is back with its `peer`."""
+
+    STATE_FIELD_NUMBER: _builtins.int
+    PEER_FIELD_NUMBER: _builtins.int
+    END_CAUSE_FIELD_NUMBER: _builtins.int
+    state: Global___Consultation.State.ValueType
+    """Its stage."""
+    peer: _builtins.str
+    """Its destination, and then the number that has answered."""
+    end_cause: Global___EndCause.ValueType
+    """Why it ended."""
+    def __init__(
+        self,
+        *,
+        state: Global___Consultation.State.ValueType = ...,
+        peer: _builtins.str = ...,
+        end_cause: Global___EndCause.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_cause", b"end_cause", "peer", b"peer", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Consultation: _TypeAlias = Consultation  # noqa: Y015
 
 @_typing.final
 class Party(_message.Message):
@@ -315,6 +459,26 @@ class Call(_message.Message):
     ENDED: Call.State.ValueType  # 3
     """Over."""
 
+    @_typing.final
+    class AttributesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     CALL_ID_FIELD_NUMBER: _builtins.int
     CALLER_FIELD_NUMBER: _builtins.int
     CALLEE_FIELD_NUMBER: _builtins.int
@@ -326,6 +490,7 @@ class Call(_message.Message):
     TRACE_ID_FIELD_NUMBER: _builtins.int
     PEER_FIELD_NUMBER: _builtins.int
     QUEUE_FIELD_NUMBER: _builtins.int
+    ATTRIBUTES_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     """The caller's number or trunk, a colon, and the dial's `request_id`."""
     caller: _builtins.str
@@ -354,6 +519,10 @@ class Call(_message.Message):
     def end_time(self) -> _timestamp_pb2.Timestamp:
         """When it ended; unset if it has not."""
 
+    @_builtins.property
+    def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """What the caller attached to the call. The history does not keep them."""
+
     def __init__(
         self,
         *,
@@ -368,10 +537,11 @@ class Call(_message.Message):
         trace_id: _builtins.str = ...,
         peer: _builtins.str = ...,
         queue: _builtins.str = ...,
+        attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["answer_time", b"answer_time", "end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer_time", b"answer_time", "call_id", b"call_id", "callee", b"callee", "caller", b"caller", "end_cause", b"end_cause", "end_time", b"end_time", "peer", b"peer", "queue", b"queue", "start_time", b"start_time", "state", b"state", "trace_id", b"trace_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer_time", b"answer_time", "attributes", b"attributes", "call_id", b"call_id", "callee", b"callee", "caller", b"caller", "end_cause", b"end_cause", "end_time", b"end_time", "peer", b"peer", "queue", b"queue", "start_time", b"start_time", "state", b"state", "trace_id", b"trace_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -432,7 +602,9 @@ class Action(_message.Message):
         ATTACH: Action._Kind.ValueType  # 1
         """Takes the line or trunk, with any call in progress, from whoever had it."""
         RESUME: Action._Kind.ValueType  # 2
-        """As ATTACH, unless another client has taken it. Use it after a broken stream."""
+        """As ATTACH, unless another client has taken it. Use it after a broken stream, and then send
+        the unacknowledged actions again. Its own `sequence` only names it in a refusal.
+        """
         DETACH: Action._Kind.ValueType  # 3
         """Ends its calls and gives it up, with no grace period."""
         DIAL: Action._Kind.ValueType  # 4
@@ -442,15 +614,27 @@ class Action(_message.Message):
         REJECT: Action._Kind.ValueType  # 6
         """Rejects `call_id`. The line must be CONNECTING."""
         HANG_UP: Action._Kind.ValueType  # 7
-        """Ends `call_id`. The line stays as it is until the other end has acknowledged."""
+        """Ends `call_id`. The line stays as it is until the other end has acknowledged. During a
+        consultation it completes the transfer.
+        """
         HOLD: Action._Kind.ValueType  # 8
         """Puts the other end of `call_id` on hold. The line must be CONNECTED."""
         RETRIEVE: Action._Kind.ValueType  # 9
-        """Takes the other end of `call_id` off hold. The line must be CONNECTED."""
+        """Takes the other end of `call_id` off hold. The line must be CONNECTED. During a consultation,
+        this and HOLD swap between the two calls.
+        """
         TRANSFER: Action._Kind.ValueType  # 10
         """Has the other end of `call_id` call `callee`, and ends this end's part as HANG_UP does."""
         PRESS: Action._Kind.ValueType  # 11
         """Presses `key` during `call_id`. The line must be CALLING or CONNECTED."""
+        CONSULT: Action._Kind.ValueType  # 12
+        """Holds the other end of `call_id`, and calls `callee`. The line must be CONNECTED."""
+        END_CONSULTATION: Action._Kind.ValueType  # 13
+        """Ends the consultation of `call_id`, if it has one, and takes the other end off hold."""
+        JOIN: Action._Kind.ValueType  # 14
+        """Lets all three hear each other. The consultation must have been answered."""
+        COMPLETE: Action._Kind.ValueType  # 15
+        """Puts the other end of `call_id` together with the consultation, and ends this end's part."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
         """What is done."""
@@ -460,7 +644,9 @@ class Action(_message.Message):
     ATTACH: Action.Kind.ValueType  # 1
     """Takes the line or trunk, with any call in progress, from whoever had it."""
     RESUME: Action.Kind.ValueType  # 2
-    """As ATTACH, unless another client has taken it. Use it after a broken stream."""
+    """As ATTACH, unless another client has taken it. Use it after a broken stream, and then send
+    the unacknowledged actions again. Its own `sequence` only names it in a refusal.
+    """
     DETACH: Action.Kind.ValueType  # 3
     """Ends its calls and gives it up, with no grace period."""
     DIAL: Action.Kind.ValueType  # 4
@@ -470,15 +656,27 @@ class Action(_message.Message):
     REJECT: Action.Kind.ValueType  # 6
     """Rejects `call_id`. The line must be CONNECTING."""
     HANG_UP: Action.Kind.ValueType  # 7
-    """Ends `call_id`. The line stays as it is until the other end has acknowledged."""
+    """Ends `call_id`. The line stays as it is until the other end has acknowledged. During a
+    consultation it completes the transfer.
+    """
     HOLD: Action.Kind.ValueType  # 8
     """Puts the other end of `call_id` on hold. The line must be CONNECTED."""
     RETRIEVE: Action.Kind.ValueType  # 9
-    """Takes the other end of `call_id` off hold. The line must be CONNECTED."""
+    """Takes the other end of `call_id` off hold. The line must be CONNECTED. During a consultation,
+    this and HOLD swap between the two calls.
+    """
     TRANSFER: Action.Kind.ValueType  # 10
     """Has the other end of `call_id` call `callee`, and ends this end's part as HANG_UP does."""
     PRESS: Action.Kind.ValueType  # 11
     """Presses `key` during `call_id`. The line must be CALLING or CONNECTED."""
+    CONSULT: Action.Kind.ValueType  # 12
+    """Holds the other end of `call_id`, and calls `callee`. The line must be CONNECTED."""
+    END_CONSULTATION: Action.Kind.ValueType  # 13
+    """Ends the consultation of `call_id`, if it has one, and takes the other end off hold."""
+    JOIN: Action.Kind.ValueType  # 14
+    """Lets all three hear each other. The consultation must have been answered."""
+    COMPLETE: Action.Kind.ValueType  # 15
+    """Puts the other end of `call_id` together with the consultation, and ends this end's part."""
 
     @_typing.final
     class AttributesEntry(_message.Message):
@@ -514,6 +712,7 @@ class Action(_message.Message):
     PRIORITY_FIELD_NUMBER: _builtins.int
     ATTRIBUTES_FIELD_NUMBER: _builtins.int
     CAUSE_FIELD_NUMBER: _builtins.int
+    RETURN_ON_FAILURE_FIELD_NUMBER: _builtins.int
     kind: Global___Action.Kind.ValueType
     """What is done."""
     sequence: _builtins.int
@@ -525,9 +724,9 @@ class Action(_message.Message):
     trunk: _builtins.str
     """The trunk that acts: a letter, then up to 62 letters, digits, "-" or "_"."""
     call_id: _builtins.str
-    """For ANSWER, REJECT, HANG_UP, HOLD, RETRIEVE, TRANSFER and PRESS: the call."""
+    """For ANSWER and every later kind: the call."""
     callee: _builtins.str
-    """For DIAL and TRANSFER: the number to call."""
+    """For DIAL, TRANSFER and CONSULT: the destination, which is a number or "queue:NAME"."""
     request_id: _builtins.str
     """For DIAL: 1 to 64 letters, digits or any of "._-@", not used by this caller before. The call's
     id is the caller's number or trunk, a colon, and this.
@@ -543,7 +742,13 @@ class Action(_message.Message):
     priority: _builtins.int
     """For DIAL: the caller's priority in any queue. Higher goes first."""
     cause: Global___EndCause.ValueType
-    """For REJECT: what the caller is told. REJECTED if unset, or BUSY, UNAVAILABLE or INVALID_NUMBER."""
+    """For REJECT: what the caller is told. REJECTED if unset, or BUSY, UNAVAILABLE or INVALID_NUMBER.
+    For HANG_UP: DETACHED if a gateway has lost the phone, and otherwise unset.
+    """
+    return_on_failure: _builtins.bool
+    """For TRANSFER: the line stays in the call unless the destination rings or takes it, and a caller
+    whom a phone then does not answer goes back. `Line.consultation` says why it failed.
+    """
     @_builtins.property
     def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """For DIAL: shown to whoever is rung. At most 20, with names and values of 128 characters,
@@ -567,10 +772,11 @@ class Action(_message.Message):
         priority: _builtins.int = ...,
         attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         cause: Global___EndCause.ValueType = ...,
+        return_on_failure: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "key", b"key", "kind", b"kind", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "sequence", b"sequence", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "key", b"key", "kind", b"kind", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "return_on_failure", b"return_on_failure", "sequence", b"sequence", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -773,7 +979,7 @@ class DialCallRequest(_message.Message):
     number: _builtins.str
     """The line that dials."""
     callee: _builtins.str
-    """The number to call."""
+    """As in Action."""
     request_id: _builtins.str
     """As in Action. If empty, the switch makes one up, and a retry may place a second call."""
     priority: _builtins.int
@@ -873,22 +1079,26 @@ class HangUpCallRequest(_message.Message):
     ACCOUNT_FIELD_NUMBER: _builtins.int
     NUMBER_FIELD_NUMBER: _builtins.int
     CALL_ID_FIELD_NUMBER: _builtins.int
+    CAUSE_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the number."""
     number: _builtins.str
     """The line that hangs up."""
     call_id: _builtins.str
     """The call to end."""
+    cause: Global___EndCause.ValueType
+    """As in Action."""
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
         number: _builtins.str = ...,
         call_id: _builtins.str = ...,
+        cause: Global___EndCause.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "number", b"number"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "cause", b"cause", "number", b"number"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1028,6 +1238,7 @@ class TransferCallRequest(_message.Message):
     NUMBER_FIELD_NUMBER: _builtins.int
     CALL_ID_FIELD_NUMBER: _builtins.int
     CALLEE_FIELD_NUMBER: _builtins.int
+    RETURN_ON_FAILURE_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the number."""
     number: _builtins.str
@@ -1035,7 +1246,44 @@ class TransferCallRequest(_message.Message):
     call_id: _builtins.str
     """The line's call."""
     callee: _builtins.str
-    """The number of a phone or a queue."""
+    """As in Action."""
+    return_on_failure: _builtins.bool
+    """As in Action."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+        callee: _builtins.str = ...,
+        return_on_failure: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "callee", b"callee", "number", b"number", "return_on_failure", b"return_on_failure"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TransferCallRequest: _TypeAlias = TransferCallRequest  # noqa: Y015
+
+@_typing.final
+class ConsultRequest(_message.Message):
+    """The request of Consult."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    CALLEE_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The line that consults."""
+    call_id: _builtins.str
+    """The line's call."""
+    callee: _builtins.str
+    """As in Action."""
     def __init__(
         self,
         *,
@@ -1050,7 +1298,97 @@ class TransferCallRequest(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___TransferCallRequest: _TypeAlias = TransferCallRequest  # noqa: Y015
+Global___ConsultRequest: _TypeAlias = ConsultRequest  # noqa: Y015
+
+@_typing.final
+class EndConsultationRequest(_message.Message):
+    """The request of EndConsultation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The line that consults."""
+    call_id: _builtins.str
+    """The line's call."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EndConsultationRequest: _TypeAlias = EndConsultationRequest  # noqa: Y015
+
+@_typing.final
+class JoinConsultationRequest(_message.Message):
+    """The request of JoinConsultation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The line that consults."""
+    call_id: _builtins.str
+    """The line's call."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___JoinConsultationRequest: _TypeAlias = JoinConsultationRequest  # noqa: Y015
+
+@_typing.final
+class CompleteTransferRequest(_message.Message):
+    """The request of CompleteTransfer."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """The line that consults."""
+    call_id: _builtins.str
+    """The line's call."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompleteTransferRequest: _TypeAlias = CompleteTransferRequest  # noqa: Y015
 
 @_typing.final
 class PressKeyRequest(_message.Message):

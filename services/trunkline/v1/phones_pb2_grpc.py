@@ -93,6 +93,26 @@ class PhonesServiceStub:
                 request_serializer=trunkline_dot_v1_dot_phones__pb2.TransferCallRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
                 _registered_method=True)
+        self.Consult = channel.unary_unary(
+                '/trunkline.v1.PhonesService/Consult',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.ConsultRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
+        self.EndConsultation = channel.unary_unary(
+                '/trunkline.v1.PhonesService/EndConsultation',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.EndConsultationRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
+        self.JoinConsultation = channel.unary_unary(
+                '/trunkline.v1.PhonesService/JoinConsultation',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.JoinConsultationRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
+        self.CompleteTransfer = channel.unary_unary(
+                '/trunkline.v1.PhonesService/CompleteTransfer',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.CompleteTransferRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
         self.PressKey = channel.unary_unary(
                 '/trunkline.v1.PhonesService/PressKey',
                 request_serializer=trunkline_dot_v1_dot_phones__pb2.PressKeyRequest.SerializeToString,
@@ -206,6 +226,35 @@ class PhonesServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Consult(self, request, context):
+        """Holds the other end of a CONNECTED line, and calls a destination. Returns when that rings, has
+        taken the call or has failed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def EndConsultation(self, request, context):
+        """Ends a line's consultation, if it has one, and takes the other end off hold.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def JoinConsultation(self, request, context):
+        """Lets a line, its other end and whoever has answered its consultation all hear each other.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CompleteTransfer(self, request, context):
+        """Puts the other end of a line together with its consultation, and frees the line.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def PressKey(self, request, context):
         """Presses a key on a CALLING or CONNECTED line, for its queue or the other end.
         """
@@ -297,6 +346,26 @@ def add_PhonesServiceServicer_to_server(servicer, server):
             'TransferCall': grpc.unary_unary_rpc_method_handler(
                     servicer.TransferCall,
                     request_deserializer=trunkline_dot_v1_dot_phones__pb2.TransferCallRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'Consult': grpc.unary_unary_rpc_method_handler(
+                    servicer.Consult,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.ConsultRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'EndConsultation': grpc.unary_unary_rpc_method_handler(
+                    servicer.EndConsultation,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.EndConsultationRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'JoinConsultation': grpc.unary_unary_rpc_method_handler(
+                    servicer.JoinConsultation,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.JoinConsultationRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'CompleteTransfer': grpc.unary_unary_rpc_method_handler(
+                    servicer.CompleteTransfer,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.CompleteTransferRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
             ),
             'PressKey': grpc.unary_unary_rpc_method_handler(
@@ -625,6 +694,114 @@ class PhonesService:
             target,
             '/trunkline.v1.PhonesService/TransferCall',
             trunkline_dot_v1_dot_phones__pb2.TransferCallRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Consult(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/Consult',
+            trunkline_dot_v1_dot_phones__pb2.ConsultRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EndConsultation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/EndConsultation',
+            trunkline_dot_v1_dot_phones__pb2.EndConsultationRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def JoinConsultation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/JoinConsultation',
+            trunkline_dot_v1_dot_phones__pb2.JoinConsultationRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CompleteTransfer(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/CompleteTransfer',
+            trunkline_dot_v1_dot_phones__pb2.CompleteTransferRequest.SerializeToString,
             trunkline_dot_v1_dot_phones__pb2.Line.FromString,
             options,
             channel_credentials,

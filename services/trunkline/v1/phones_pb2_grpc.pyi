@@ -62,6 +62,16 @@ class PhonesServiceStub:
     """Takes the other end of a CONNECTED line off hold."""
     TransferCall: _grpc.UnaryUnaryMultiCallable[_phones_pb2.TransferCallRequest, _phones_pb2.Line]
     """Has the other end of a CONNECTED line call another phone or a queue, and frees this line."""
+    Consult: _grpc.UnaryUnaryMultiCallable[_phones_pb2.ConsultRequest, _phones_pb2.Line]
+    """Holds the other end of a CONNECTED line, and calls a destination. Returns when that rings, has
+    taken the call or has failed.
+    """
+    EndConsultation: _grpc.UnaryUnaryMultiCallable[_phones_pb2.EndConsultationRequest, _phones_pb2.Line]
+    """Ends a line's consultation, if it has one, and takes the other end off hold."""
+    JoinConsultation: _grpc.UnaryUnaryMultiCallable[_phones_pb2.JoinConsultationRequest, _phones_pb2.Line]
+    """Lets a line, its other end and whoever has answered its consultation all hear each other."""
+    CompleteTransfer: _grpc.UnaryUnaryMultiCallable[_phones_pb2.CompleteTransferRequest, _phones_pb2.Line]
+    """Puts the other end of a line together with its consultation, and frees the line."""
     PressKey: _grpc.UnaryUnaryMultiCallable[_phones_pb2.PressKeyRequest, _phones_pb2.Line]
     """Presses a key on a CALLING or CONNECTED line, for its queue or the other end."""
     GetLine: _grpc.UnaryUnaryMultiCallable[_phones_pb2.GetLineRequest, _phones_pb2.Line]
@@ -107,6 +117,16 @@ class PhonesServiceAsyncStub(PhonesServiceStub):
     """Takes the other end of a CONNECTED line off hold."""
     TransferCall: _aio.UnaryUnaryMultiCallable[_phones_pb2.TransferCallRequest, _phones_pb2.Line]  # type: ignore[assignment]
     """Has the other end of a CONNECTED line call another phone or a queue, and frees this line."""
+    Consult: _aio.UnaryUnaryMultiCallable[_phones_pb2.ConsultRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """Holds the other end of a CONNECTED line, and calls a destination. Returns when that rings, has
+    taken the call or has failed.
+    """
+    EndConsultation: _aio.UnaryUnaryMultiCallable[_phones_pb2.EndConsultationRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """Ends a line's consultation, if it has one, and takes the other end off hold."""
+    JoinConsultation: _aio.UnaryUnaryMultiCallable[_phones_pb2.JoinConsultationRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """Lets a line, its other end and whoever has answered its consultation all hear each other."""
+    CompleteTransfer: _aio.UnaryUnaryMultiCallable[_phones_pb2.CompleteTransferRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """Puts the other end of a line together with its consultation, and frees the line."""
     PressKey: _aio.UnaryUnaryMultiCallable[_phones_pb2.PressKeyRequest, _phones_pb2.Line]  # type: ignore[assignment]
     """Presses a key on a CALLING or CONNECTED line, for its queue or the other end."""
     GetLine: _aio.UnaryUnaryMultiCallable[_phones_pb2.GetLineRequest, _phones_pb2.Line]  # type: ignore[assignment]
@@ -215,6 +235,40 @@ class PhonesServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
         """Has the other end of a CONNECTED line call another phone or a queue, and frees this line."""
+
+    @_abc_1.abstractmethod
+    def Consult(
+        self,
+        request: _phones_pb2.ConsultRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """Holds the other end of a CONNECTED line, and calls a destination. Returns when that rings, has
+        taken the call or has failed.
+        """
+
+    @_abc_1.abstractmethod
+    def EndConsultation(
+        self,
+        request: _phones_pb2.EndConsultationRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """Ends a line's consultation, if it has one, and takes the other end off hold."""
+
+    @_abc_1.abstractmethod
+    def JoinConsultation(
+        self,
+        request: _phones_pb2.JoinConsultationRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """Lets a line, its other end and whoever has answered its consultation all hear each other."""
+
+    @_abc_1.abstractmethod
+    def CompleteTransfer(
+        self,
+        request: _phones_pb2.CompleteTransferRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """Puts the other end of a line together with its consultation, and frees the line."""
 
     @_abc_1.abstractmethod
     def PressKey(

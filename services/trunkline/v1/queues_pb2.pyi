@@ -10,6 +10,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from trunkline.v1 import agents_pb2 as _agents_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -86,6 +87,11 @@ class Queue(_message.Message):
     SERVICE_LEVEL_FIELD_NUMBER: _builtins.int
     STEPS_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
+    NUMBERS_FIELD_NUMBER: _builtins.int
+    EMPTY_WHEN_FIELD_NUMBER: _builtins.int
+    LEAVE_WHEN_EMPTY_FIELD_NUMBER: _builtins.int
+    CALLBACK_RETRY_FIELD_NUMBER: _builtins.int
+    WRAPUP_CODES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A letter or digit, then up to 62 letters, digits or any of "._-@"."""
     number: _builtins.str
@@ -97,13 +103,15 @@ class Queue(_message.Message):
     max_misses: _builtins.int
     """After this many misses in a row an agent is paused: 3. Zero means never."""
     enter_when_empty: _builtins.bool
-    """Whether callers may enter while none of its agents is logged in: true."""
+    """Whether callers may enter while it is empty: true."""
     overflow: _builtins.str
-    """The number that gets callers who are refused, time out or press `exit_key`."""
+    """Where callers go who are refused, time out or press `exit_key`: a number, or "queue:NAME"."""
     exit_key: _builtins.str
     """The key that leaves the queue: "#". Empty means none."""
     callback_key: _builtins.str
     """The key that asks to be called back, if any."""
+    leave_when_empty: _builtins.bool
+    """Whether its waiting callers are refused as it becomes empty."""
     @_builtins.property
     def ring_timeout(self) -> _duration_pb2.Duration:
         """How long an agent's phone rings: 15 s."""
@@ -132,6 +140,24 @@ class Queue(_message.Message):
     def stats(self) -> Global___QueueStats:
         """Output only. Figures since the queue was created."""
 
+    @_builtins.property
+    def numbers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Further numbers that enter the queue: at most 100."""
+
+    @_builtins.property
+    def empty_when(self) -> _containers.RepeatedScalarFieldContainer[_agents_pb2.Agent.State.ValueType]:
+        """The queue is empty while each of its agents is in one of these states: LOGGED_OUT, which always
+        counts, PAUSED and UNREACHABLE.
+        """
+
+    @_builtins.property
+    def callback_retry(self) -> _duration_pb2.Duration:
+        """The pause between a callback's tries: 0 s."""
+
+    @_builtins.property
+    def wrapup_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The codes that its agents may give a call: at most 50, of 64 characters each."""
+
     def __init__(
         self,
         *,
@@ -151,10 +177,15 @@ class Queue(_message.Message):
         service_level: _duration_pb2.Duration | None = ...,
         steps: _abc.Iterable[Global___SkillStep] | None = ...,
         stats: Global___QueueStats | None = ...,
+        numbers: _abc.Iterable[_builtins.str] | None = ...,
+        empty_when: _abc.Iterable[_agents_pb2.Agent.State.ValueType] | None = ...,
+        leave_when_empty: _builtins.bool = ...,
+        callback_retry: _duration_pb2.Duration | None = ...,
+        wrapup_codes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "max_misses", b"max_misses", "max_wait", b"max_wait", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "wrapup", b"wrapup"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "callback_retry", b"callback_retry", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "max_misses", b"max_misses", "max_wait", b"max_wait", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "wrapup", b"wrapup"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "callback_key", b"callback_key", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "max_misses", b"max_misses", "max_size", b"max_size", "max_wait", b"max_wait", "name", b"name", "number", b"number", "overflow", b"overflow", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "steps", b"steps", "strategy", b"strategy", "wrapup", b"wrapup"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "callback_key", b"callback_key", "callback_retry", b"callback_retry", "empty_when", b"empty_when", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "leave_when_empty", b"leave_when_empty", "max_misses", b"max_misses", "max_size", b"max_size", "max_wait", b"max_wait", "name", b"name", "number", b"number", "numbers", b"numbers", "overflow", b"overflow", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "steps", b"steps", "strategy", b"strategy", "wrapup", b"wrapup", "wrapup_codes", b"wrapup_codes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enter_when_empty: _TypeAlias = _typing.Literal["enter_when_empty"]  # noqa: Y015
     _WhichOneofArgType__enter_when_empty: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty"]  # noqa: Y015
@@ -260,7 +291,7 @@ class QueueStats(_message.Message):
     """Its agents who are logged in."""
     @_builtins.property
     def mean_wait(self) -> _duration_pb2.Duration:
-        """The mean wait of answered visits."""
+        """The mean wait of answered visits; unset if there are none."""
 
     @_builtins.property
     def longest_wait(self) -> _duration_pb2.Duration:
@@ -384,7 +415,7 @@ class QueueEvent(_message.Message):
         TIMED_OUT: QueueEvent._Kind.ValueType  # 4
         """The outcome: the caller reached `max_wait`."""
         EXITED: QueueEvent._Kind.ValueType  # 5
-        """The outcome: the caller pressed `exit_key`, after `duration`."""
+        """The outcome: the caller pressed `exit_key`, or asked for a callback that they already had."""
         REFUSED: QueueEvent._Kind.ValueType  # 6
         """The outcome: the queue was full, empty or deleted."""
         MISSED: QueueEvent._Kind.ValueType  # 7
@@ -408,7 +439,7 @@ class QueueEvent(_message.Message):
     TIMED_OUT: QueueEvent.Kind.ValueType  # 4
     """The outcome: the caller reached `max_wait`."""
     EXITED: QueueEvent.Kind.ValueType  # 5
-    """The outcome: the caller pressed `exit_key`, after `duration`."""
+    """The outcome: the caller pressed `exit_key`, or asked for a callback that they already had."""
     REFUSED: QueueEvent.Kind.ValueType  # 6
     """The outcome: the queue was full, empty or deleted."""
     MISSED: QueueEvent.Kind.ValueType  # 7
@@ -445,6 +476,26 @@ class QueueEvent(_message.Message):
     ENDED_BY_TRANSFER: QueueEvent.EndedBy.ValueType  # 3
     """The agent transferred the caller."""
 
+    @_typing.final
+    class AttributesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     KIND_FIELD_NUMBER: _builtins.int
     EVENT_TIME_FIELD_NUMBER: _builtins.int
     QUEUE_FIELD_NUMBER: _builtins.int
@@ -457,6 +508,8 @@ class QueueEvent(_message.Message):
     KEY_FIELD_NUMBER: _builtins.int
     ENDED_BY_FIELD_NUMBER: _builtins.int
     TRANSFERRED_TO_FIELD_NUMBER: _builtins.int
+    ATTENDED_FIELD_NUMBER: _builtins.int
+    ATTRIBUTES_FIELD_NUMBER: _builtins.int
     kind: Global___QueueEvent.Kind.ValueType
     """What happened."""
     queue: _builtins.str
@@ -476,7 +529,9 @@ class QueueEvent(_message.Message):
     ended_by: Global___QueueEvent.EndedBy.ValueType
     """For TALK_ENDED: how."""
     transferred_to: _builtins.str
-    """For TALK_ENDED by a transfer: the number that the caller went to."""
+    """For TALK_ENDED by a transfer: where the caller went."""
+    attended: _builtins.bool
+    """For TALK_ENDED by a transfer: whether the agent had consulted first."""
     @_builtins.property
     def event_time(self) -> _timestamp_pb2.Timestamp:
         """When it happened."""
@@ -484,6 +539,10 @@ class QueueEvent(_message.Message):
     @_builtins.property
     def duration(self) -> _duration_pb2.Duration:
         """The wait or the talk time."""
+
+    @_builtins.property
+    def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """What the caller attached to the call. The history does not keep them."""
 
     def __init__(
         self,
@@ -500,10 +559,12 @@ class QueueEvent(_message.Message):
         key: _builtins.str = ...,
         ended_by: Global___QueueEvent.EndedBy.ValueType = ...,
         transferred_to: _builtins.str = ...,
+        attended: _builtins.bool = ...,
+        attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "event_time", b"event_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "call_id", b"call_id", "caller", b"caller", "duration", b"duration", "ended_by", b"ended_by", "event_time", b"event_time", "key", b"key", "kind", b"kind", "position", b"position", "queue", b"queue", "transferred_to", b"transferred_to", "within_service_level", b"within_service_level"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "attended", b"attended", "attributes", b"attributes", "call_id", b"call_id", "caller", b"caller", "duration", b"duration", "ended_by", b"ended_by", "event_time", b"event_time", "key", b"key", "kind", b"kind", "position", b"position", "queue", b"queue", "transferred_to", b"transferred_to", "within_service_level", b"within_service_level"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -559,6 +620,7 @@ class ConfigureQueuesResponse(_message.Message):
     UPDATED_COUNT_FIELD_NUMBER: _builtins.int
     UNCHANGED_COUNT_FIELD_NUMBER: _builtins.int
     DELETED_COUNT_FIELD_NUMBER: _builtins.int
+    LAST_KNOWN_FIELD_FIELD_NUMBER: _builtins.int
     created_count: _builtins.int
     """How many queues were new."""
     updated_count: _builtins.int
@@ -567,6 +629,8 @@ class ConfigureQueuesResponse(_message.Message):
     """How many existed with these settings."""
     deleted_count: _builtins.int
     """How many of `delete_queues` existed."""
+    last_known_field: _builtins.int
+    """The highest field number of Queue that the switch knows; 0 stands for 16. It ignores others."""
     def __init__(
         self,
         *,
@@ -574,10 +638,11 @@ class ConfigureQueuesResponse(_message.Message):
         updated_count: _builtins.int = ...,
         unchanged_count: _builtins.int = ...,
         deleted_count: _builtins.int = ...,
+        last_known_field: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["created_count", b"created_count", "deleted_count", b"deleted_count", "unchanged_count", b"unchanged_count", "updated_count", b"updated_count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["created_count", b"created_count", "deleted_count", b"deleted_count", "last_known_field", b"last_known_field", "unchanged_count", b"unchanged_count", "updated_count", b"updated_count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

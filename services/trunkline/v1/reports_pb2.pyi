@@ -88,9 +88,9 @@ class HistoryFilter(_message.Message):
     queue: _builtins.str
     """A queue that the caller entered. Not for agents' states or intervals."""
     agent: _builtins.str
-    """The agent who answered or, for agents' states and intervals, the agent."""
+    """An agent who answered or, for parts and for agents' states and intervals, the agent."""
     number: _builtins.str
-    """The number of either end of a call, or of the caller of a visit. Not for agents."""
+    """The number of any party to a call, of a part, or of the caller of a visit. Not for agents."""
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """The start of the range. Intervals need one."""
@@ -115,6 +115,177 @@ class HistoryFilter(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___HistoryFilter: _TypeAlias = HistoryFilter  # noqa: Y015
+
+@_typing.final
+class PartRecord(_message.Message):
+    """One party's stay in a call, from its dial or first ring until it left."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    class _Role:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _RoleEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[PartRecord._Role.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        ROLE_UNSPECIFIED: PartRecord._Role.ValueType  # 0
+        """Not used."""
+        CALLER: PartRecord._Role.ValueType  # 1
+        """It dialled."""
+        CALLEE: PartRecord._Role.ValueType  # 2
+        """A dial, a queue or an overflow rang it."""
+        CONSULTED: PartRecord._Role.ValueType  # 3
+        """A consultation rang it, and the caller was not passed on to it."""
+        TRANSFERRED_TO: PartRecord._Role.ValueType  # 4
+        """The caller was transferred to it."""
+        CALLED_BACK: PartRecord._Role.ValueType  # 5
+        """A queue called it back."""
+        SUPERVISOR: PartRecord._Role.ValueType  # 6
+        """It supervised an agent."""
+
+    class Role(_Role, metaclass=_RoleEnumTypeWrapper):
+        """How a party came into the call."""
+
+    ROLE_UNSPECIFIED: PartRecord.Role.ValueType  # 0
+    """Not used."""
+    CALLER: PartRecord.Role.ValueType  # 1
+    """It dialled."""
+    CALLEE: PartRecord.Role.ValueType  # 2
+    """A dial, a queue or an overflow rang it."""
+    CONSULTED: PartRecord.Role.ValueType  # 3
+    """A consultation rang it, and the caller was not passed on to it."""
+    TRANSFERRED_TO: PartRecord.Role.ValueType  # 4
+    """The caller was transferred to it."""
+    CALLED_BACK: PartRecord.Role.ValueType  # 5
+    """A queue called it back."""
+    SUPERVISOR: PartRecord.Role.ValueType  # 6
+    """It supervised an agent."""
+
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    AGENT_FIELD_NUMBER: _builtins.int
+    QUEUE_FIELD_NUMBER: _builtins.int
+    ROLE_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    ANSWER_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    HOLD_FIELD_NUMBER: _builtins.int
+    END_CAUSE_FIELD_NUMBER: _builtins.int
+    WRAPUP_CODE_FIELD_NUMBER: _builtins.int
+    call_id: _builtins.str
+    """The call."""
+    number: _builtins.str
+    """The party's number or caller id."""
+    agent: _builtins.str
+    """The agent whom a queue rang there, or else one who was logged in on that phone."""
+    queue: _builtins.str
+    """The queue that rang it, or else the last that the call had entered."""
+    role: Global___PartRecord.Role.ValueType
+    """How it came into the call."""
+    end_cause: _phones_pb2.EndCause.ValueType
+    """Why it left."""
+    wrapup_code: _builtins.str
+    """The code that the agent gave the call."""
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """When it dialled or began to ring."""
+
+    @_builtins.property
+    def answer_time(self) -> _timestamp_pb2.Timestamp:
+        """When it answered or was first answered; unset if it was not."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """When it left."""
+
+    @_builtins.property
+    def hold(self) -> _duration_pb2.Duration:
+        """How long it held its other end, or was held by it."""
+
+    def __init__(
+        self,
+        *,
+        call_id: _builtins.str = ...,
+        number: _builtins.str = ...,
+        agent: _builtins.str = ...,
+        queue: _builtins.str = ...,
+        role: Global___PartRecord.Role.ValueType = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        answer_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+        hold: _duration_pb2.Duration | None = ...,
+        end_cause: _phones_pb2.EndCause.ValueType = ...,
+        wrapup_code: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answer_time", b"answer_time", "end_time", b"end_time", "hold", b"hold", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "answer_time", b"answer_time", "call_id", b"call_id", "end_cause", b"end_cause", "end_time", b"end_time", "hold", b"hold", "number", b"number", "queue", b"queue", "role", b"role", "start_time", b"start_time", "wrapup_code", b"wrapup_code"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PartRecord: _TypeAlias = PartRecord  # noqa: Y015
+
+@_typing.final
+class PartTotals(_message.Message):
+    """What the answered parts of an agent, or those that a queue rang, add up to."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class WrapupCodesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    TRANSFERS_IN_FIELD_NUMBER: _builtins.int
+    TRANSFERS_OUT_FIELD_NUMBER: _builtins.int
+    OUTGOING_FIELD_NUMBER: _builtins.int
+    TOTAL_HOLD_FIELD_NUMBER: _builtins.int
+    WRAPUP_CODES_FIELD_NUMBER: _builtins.int
+    transfers_in: _builtins.int
+    """Calls that came by a transfer."""
+    transfers_out: _builtins.int
+    """Calls that were passed on."""
+    outgoing: _builtins.int
+    """Calls that the agent dialled, or callbacks that the queue tried, whether answered or not."""
+    @_builtins.property
+    def total_hold(self) -> _duration_pb2.Duration:
+        """The time on hold."""
+
+    @_builtins.property
+    def wrapup_codes(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """How many calls were given each wrap-up code."""
+
+    def __init__(
+        self,
+        *,
+        transfers_in: _builtins.int = ...,
+        transfers_out: _builtins.int = ...,
+        outgoing: _builtins.int = ...,
+        total_hold: _duration_pb2.Duration | None = ...,
+        wrapup_codes: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["total_hold", b"total_hold"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["outgoing", b"outgoing", "total_hold", b"total_hold", "transfers_in", b"transfers_in", "transfers_out", b"transfers_out", "wrapup_codes", b"wrapup_codes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PartTotals: _TypeAlias = PartTotals  # noqa: Y015
 
 @_typing.final
 class VisitRecord(_message.Message):
@@ -224,7 +395,7 @@ Global___AgentStateRecord: _TypeAlias = AgentStateRecord  # noqa: Y015
 
 @_typing.final
 class QueueInterval(_message.Message):
-    """One queue in one interval. There is none for an interval without visits."""
+    """One queue in one interval. There is none for an interval without visits or parts."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -243,6 +414,7 @@ class QueueInterval(_message.Message):
     LONGEST_WAIT_FIELD_NUMBER: _builtins.int
     TOTAL_TALK_FIELD_NUMBER: _builtins.int
     MEAN_TALK_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
     queue: _builtins.str
     """The queue's name."""
     offered: _builtins.int
@@ -271,11 +443,11 @@ class QueueInterval(_message.Message):
 
     @_builtins.property
     def mean_wait(self) -> _duration_pb2.Duration:
-        """The mean wait of those answered."""
+        """The mean wait of those answered; unset if there are none."""
 
     @_builtins.property
     def longest_wait(self) -> _duration_pb2.Duration:
-        """The longest wait of any."""
+        """The longest wait of any; unset if there are none."""
 
     @_builtins.property
     def total_talk(self) -> _duration_pb2.Duration:
@@ -283,7 +455,11 @@ class QueueInterval(_message.Message):
 
     @_builtins.property
     def mean_talk(self) -> _duration_pb2.Duration:
-        """The mean length of those."""
+        """The mean length of those; unset if there are none."""
+
+    @_builtins.property
+    def parts(self) -> Global___PartTotals:
+        """The ended parts that the queue began to ring in the interval."""
 
     def __init__(
         self,
@@ -303,10 +479,11 @@ class QueueInterval(_message.Message):
         longest_wait: _duration_pb2.Duration | None = ...,
         total_talk: _duration_pb2.Duration | None = ...,
         mean_talk: _duration_pb2.Duration | None = ...,
+        parts: Global___PartTotals | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "end_time", b"end_time", "longest_wait", b"longest_wait", "mean_talk", b"mean_talk", "mean_wait", b"mean_wait", "service_level", b"service_level", "start_time", b"start_time", "total_talk", b"total_talk"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "end_time", b"end_time", "longest_wait", b"longest_wait", "mean_talk", b"mean_talk", "mean_wait", b"mean_wait", "parts", b"parts", "service_level", b"service_level", "start_time", b"start_time", "total_talk", b"total_talk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "answered_within_service_level", b"answered_within_service_level", "end_time", b"end_time", "exited", b"exited", "longest_wait", b"longest_wait", "mean_talk", b"mean_talk", "mean_wait", b"mean_wait", "offered", b"offered", "queue", b"queue", "refused", b"refused", "service_level", b"service_level", "start_time", b"start_time", "timed_out", b"timed_out", "total_talk", b"total_talk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "answered_within_service_level", b"answered_within_service_level", "end_time", b"end_time", "exited", b"exited", "longest_wait", b"longest_wait", "mean_talk", b"mean_talk", "mean_wait", b"mean_wait", "offered", b"offered", "parts", b"parts", "queue", b"queue", "refused", b"refused", "service_level", b"service_level", "start_time", b"start_time", "timed_out", b"timed_out", "total_talk", b"total_talk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__service_level: _TypeAlias = _typing.Literal["service_level"]  # noqa: Y015
     _WhichOneofArgType__service_level: _TypeAlias = _typing.Literal["_service_level", b"_service_level"]  # noqa: Y015
@@ -320,10 +497,33 @@ class AgentInterval(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class PauseDurationsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _duration_pb2.Duration: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _duration_pb2.Duration | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     START_TIME_FIELD_NUMBER: _builtins.int
     END_TIME_FIELD_NUMBER: _builtins.int
     AGENT_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
+    PAUSE_DURATIONS_FIELD_NUMBER: _builtins.int
     agent: _builtins.str
     """The agent's name."""
     @_builtins.property
@@ -338,6 +538,14 @@ class AgentInterval(_message.Message):
     def stats(self) -> _agents_pb2.AgentStats:
         """The calls answered and missed in it, and the part of it spent in each state but "logged_out"."""
 
+    @_builtins.property
+    def parts(self) -> Global___PartTotals:
+        """Their ended parts that began in it."""
+
+    @_builtins.property
+    def pause_durations(self) -> _containers.MessageMap[_builtins.str, _duration_pb2.Duration]:
+        """The part of it spent paused, by reason. A pause without one is under ""."""
+
     def __init__(
         self,
         *,
@@ -345,10 +553,12 @@ class AgentInterval(_message.Message):
         end_time: _timestamp_pb2.Timestamp | None = ...,
         agent: _builtins.str = ...,
         stats: _agents_pb2.AgentStats | None = ...,
+        parts: Global___PartTotals | None = ...,
+        pause_durations: _abc.Mapping[_builtins.str, _duration_pb2.Duration] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time", "stats", b"stats"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "parts", b"parts", "start_time", b"start_time", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "end_time", b"end_time", "start_time", b"start_time", "stats", b"stats"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "end_time", b"end_time", "parts", b"parts", "pause_durations", b"pause_durations", "start_time", b"start_time", "stats", b"stats"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -365,6 +575,7 @@ class CallHistory(_message.Message):
     AGENT_STATES_FIELD_NUMBER: _builtins.int
     SUPERVISIONS_FIELD_NUMBER: _builtins.int
     TRACE_ID_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
     trace_id: _builtins.str
     """The id of its trace; empty unless it is traced."""
     @_builtins.property
@@ -383,6 +594,10 @@ class CallHistory(_message.Message):
     def supervisions(self) -> _containers.RepeatedCompositeFieldContainer[_agents_pb2.AgentEvent]:
         """Supervisors' comings and goings."""
 
+    @_builtins.property
+    def parts(self) -> _containers.RepeatedCompositeFieldContainer[Global___PartRecord]:
+        """Each party's stay in it that has ended."""
+
     def __init__(
         self,
         *,
@@ -391,10 +606,11 @@ class CallHistory(_message.Message):
         agent_states: _abc.Iterable[Global___AgentStateRecord] | None = ...,
         supervisions: _abc.Iterable[_agents_pb2.AgentEvent] | None = ...,
         trace_id: _builtins.str = ...,
+        parts: _abc.Iterable[Global___PartRecord] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent_states", b"agent_states", "calls", b"calls", "queue_events", b"queue_events", "supervisions", b"supervisions", "trace_id", b"trace_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent_states", b"agent_states", "calls", b"calls", "parts", b"parts", "queue_events", b"queue_events", "supervisions", b"supervisions", "trace_id", b"trace_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -493,6 +709,78 @@ class ListCallRecordsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ListCallRecordsResponse: _TypeAlias = ListCallRecordsResponse  # noqa: Y015
+
+@_typing.final
+class ListPartRecordsRequest(_message.Message):
+    """The request of ListPartRecords."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    FILTER_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    OLDEST_FIRST_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account to list."""
+    page_size: _builtins.int
+    """The most to return: 100 if unset, and never more than 1,000."""
+    page_token: _builtins.str
+    """The `next_page_token` of the page before."""
+    oldest_first: _builtins.bool
+    """Lists the oldest first, instead of the newest."""
+    call_id: _builtins.str
+    """Only those of this call."""
+    @_builtins.property
+    def filter(self) -> Global___HistoryFilter:
+        """Which to list."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        filter: Global___HistoryFilter | None = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        oldest_first: _builtins.bool = ...,
+        call_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["filter", b"filter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "filter", b"filter", "oldest_first", b"oldest_first", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListPartRecordsRequest: _TypeAlias = ListPartRecordsRequest  # noqa: Y015
+
+@_typing.final
+class ListPartRecordsResponse(_message.Message):
+    """The response of ListPartRecords."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PARTS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Fetches the next page; empty on the last."""
+    @_builtins.property
+    def parts(self) -> _containers.RepeatedCompositeFieldContainer[Global___PartRecord]:
+        """One page of records."""
+
+    def __init__(
+        self,
+        *,
+        parts: _abc.Iterable[Global___PartRecord] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "parts", b"parts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListPartRecordsResponse: _TypeAlias = ListPartRecordsResponse  # noqa: Y015
 
 @_typing.final
 class ListVisitRecordsRequest(_message.Message):

@@ -26,7 +26,8 @@ if _version_not_supported:
 
 
 class ReportsServiceStub:
-    """The history of calls, queue visits and agents' states. It is about a second behind the switch.
+    """The history of calls, their parts, queue visits and agents' states. It is about a second behind
+    the switch.
 
     In every request an empty `account` means the token's, or else "default".
     """
@@ -41,6 +42,11 @@ class ReportsServiceStub:
                 '/trunkline.v1.ReportsService/ListCallRecords',
                 request_serializer=trunkline_dot_v1_dot_reports__pb2.ListCallRecordsRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListCallRecordsResponse.FromString,
+                _registered_method=True)
+        self.ListPartRecords = channel.unary_unary(
+                '/trunkline.v1.ReportsService/ListPartRecords',
+                request_serializer=trunkline_dot_v1_dot_reports__pb2.ListPartRecordsRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListPartRecordsResponse.FromString,
                 _registered_method=True)
         self.ListVisitRecords = channel.unary_unary(
                 '/trunkline.v1.ReportsService/ListVisitRecords',
@@ -75,13 +81,21 @@ class ReportsServiceStub:
 
 
 class ReportsServiceServicer:
-    """The history of calls, queue visits and agents' states. It is about a second behind the switch.
+    """The history of calls, their parts, queue visits and agents' states. It is about a second behind
+    the switch.
 
     In every request an empty `account` means the token's, or else "default".
     """
 
     def ListCallRecords(self, request, context):
         """Lists ended calls, by when they were dialled.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListPartRecords(self, request, context):
+        """Lists the ended parts that parties had in calls, by when each began.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -137,6 +151,11 @@ def add_ReportsServiceServicer_to_server(servicer, server):
                     request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListCallRecordsRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_reports__pb2.ListCallRecordsResponse.SerializeToString,
             ),
+            'ListPartRecords': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListPartRecords,
+                    request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListPartRecordsRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_reports__pb2.ListPartRecordsResponse.SerializeToString,
+            ),
             'ListVisitRecords': grpc.unary_unary_rpc_method_handler(
                     servicer.ListVisitRecords,
                     request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListVisitRecordsRequest.FromString,
@@ -176,7 +195,8 @@ def add_ReportsServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class ReportsService:
-    """The history of calls, queue visits and agents' states. It is about a second behind the switch.
+    """The history of calls, their parts, queue visits and agents' states. It is about a second behind
+    the switch.
 
     In every request an empty `account` means the token's, or else "default".
     """
@@ -198,6 +218,33 @@ class ReportsService:
             '/trunkline.v1.ReportsService/ListCallRecords',
             trunkline_dot_v1_dot_reports__pb2.ListCallRecordsRequest.SerializeToString,
             trunkline_dot_v1_dot_reports__pb2.ListCallRecordsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListPartRecords(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.ReportsService/ListPartRecords',
+            trunkline_dot_v1_dot_reports__pb2.ListPartRecordsRequest.SerializeToString,
+            trunkline_dot_v1_dot_reports__pb2.ListPartRecordsResponse.FromString,
             options,
             channel_credentials,
             insecure,

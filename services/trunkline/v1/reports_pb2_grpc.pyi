@@ -27,7 +27,8 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class ReportsServiceStub:
-    """The history of calls, queue visits and agents' states. It is about a second behind the switch.
+    """The history of calls, their parts, queue visits and agents' states. It is about a second behind
+    the switch.
 
     In every request an empty `account` means the token's, or else "default".
     """
@@ -38,6 +39,8 @@ class ReportsServiceStub:
     def __new__(cls, channel: _aio.Channel) -> ReportsServiceAsyncStub: ...
     ListCallRecords: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListCallRecordsRequest, _reports_pb2.ListCallRecordsResponse]
     """Lists ended calls, by when they were dialled."""
+    ListPartRecords: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListPartRecordsRequest, _reports_pb2.ListPartRecordsResponse]
+    """Lists the ended parts that parties had in calls, by when each began."""
     ListVisitRecords: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListVisitRecordsRequest, _reports_pb2.ListVisitRecordsResponse]
     """Lists ended visits to queues, by when the caller entered."""
     ListQueueEvents: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListQueueEventsRequest, _reports_pb2.ListQueueEventsResponse]
@@ -53,7 +56,8 @@ class ReportsServiceStub:
 
 @_typing.type_check_only
 class ReportsServiceAsyncStub(ReportsServiceStub):
-    """The history of calls, queue visits and agents' states. It is about a second behind the switch.
+    """The history of calls, their parts, queue visits and agents' states. It is about a second behind
+    the switch.
 
     In every request an empty `account` means the token's, or else "default".
     """
@@ -61,6 +65,8 @@ class ReportsServiceAsyncStub(ReportsServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     ListCallRecords: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListCallRecordsRequest, _reports_pb2.ListCallRecordsResponse]  # type: ignore[assignment]
     """Lists ended calls, by when they were dialled."""
+    ListPartRecords: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListPartRecordsRequest, _reports_pb2.ListPartRecordsResponse]  # type: ignore[assignment]
+    """Lists the ended parts that parties had in calls, by when each began."""
     ListVisitRecords: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListVisitRecordsRequest, _reports_pb2.ListVisitRecordsResponse]  # type: ignore[assignment]
     """Lists ended visits to queues, by when the caller entered."""
     ListQueueEvents: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListQueueEventsRequest, _reports_pb2.ListQueueEventsResponse]  # type: ignore[assignment]
@@ -75,7 +81,8 @@ class ReportsServiceAsyncStub(ReportsServiceStub):
     """Returns all that is recorded of a call, even one in progress. NOT_FOUND if there is nothing."""
 
 class ReportsServiceServicer(metaclass=_abc_1.ABCMeta):
-    """The history of calls, queue visits and agents' states. It is about a second behind the switch.
+    """The history of calls, their parts, queue visits and agents' states. It is about a second behind
+    the switch.
 
     In every request an empty `account` means the token's, or else "default".
     """
@@ -87,6 +94,14 @@ class ReportsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_reports_pb2.ListCallRecordsResponse, _abc.Awaitable[_reports_pb2.ListCallRecordsResponse]]:
         """Lists ended calls, by when they were dialled."""
+
+    @_abc_1.abstractmethod
+    def ListPartRecords(
+        self,
+        request: _reports_pb2.ListPartRecordsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_reports_pb2.ListPartRecordsResponse, _abc.Awaitable[_reports_pb2.ListPartRecordsResponse]]:
+        """Lists the ended parts that parties had in calls, by when each began."""
 
     @_abc_1.abstractmethod
     def ListVisitRecords(

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctrunkline/v1/simulator.proto\x12\x0ctrunkline.v1\x1a\x1egoogle/protobuf/duration.proto\"\xd5\x03\n\tBehaviour\x12\x30\n\rnext_call_max\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12.\n\x0bgive_up_min\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12.\n\x0bgive_up_max\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12-\n\ndecide_max\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x12+\n\x08talk_max\x18\x05 \x01(\x0b\x32\x19.google.protobuf.Duration\x12,\n\tbusy_wait\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x19\n\x0c\x61nswer_share\x18\x07 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06redial\x18\x08 \x01(\x08H\x01\x88\x01\x01\x12\x18\n\x0bqueue_share\x18\t \x01(\x01H\x02\x88\x01\x01\x12\x1f\n\x12\x61gent_answer_share\x18\n \x01(\x01H\x03\x88\x01\x01\x42\x0f\n\r_answer_shareB\t\n\x07_redialB\x0e\n\x0c_queue_shareB\x15\n\x13_agent_answer_share\"\xef\x01\n\x16StartSimulationRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06phones\x18\x02 \x01(\x05\x12)\n\x06warmup\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12+\n\x08\x64uration\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04seed\x18\x05 \x01(\x03\x12*\n\tbehaviour\x18\x06 \x01(\x0b\x32\x17.trunkline.v1.Behaviour\x12\x12\n\nrequest_id\x18\x07 \x01(\t\x12\x0e\n\x06\x61gents\x18\x08 \x01(\x05\"\x16\n\x14GetSimulationRequest\"\x17\n\x15StopSimulationRequest\"\x8c\x05\n\nSimulation\x12-\n\x05state\x18\x01 \x01(\x0e\x32\x1e.trunkline.v1.Simulation.State\x12\x0e\n\x06phones\x18\x02 \x01(\x05\x12\x16\n\x0e\x61ttached_count\x18\x03 \x01(\x05\x12\x15\n\rdrained_count\x18\x04 \x01(\x05\x12*\n\x07\x65lapsed\x18\x05 \x01(\x0b\x32\x19.google.protobuf.Duration\x12+\n\x08measured\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x15\n\rattempt_count\x18\x07 \x01(\x03\x12\x16\n\x0e\x61nswered_count\x18\x08 \x01(\x03\x12\x12\n\nbusy_count\x18\t \x01(\x03\x12,\n\tsetup_p50\x18\n \x01(\x0b\x32\x19.google.protobuf.Duration\x12,\n\tsetup_p99\x18\x0b \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x31\n\x0etimer_late_p99\x18\x0c \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x15\n\raudited_count\x18\r \x01(\x03\x12\x17\n\x0fviolation_count\x18\x0e \x01(\x03\x12\x12\n\nviolations\x18\x0f \x03(\t\x12\x1b\n\x13queue_attempt_count\x18\x10 \x01(\x03\x12\x1c\n\x14queue_answered_count\x18\x11 \x01(\x03\"f\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\r\n\tATTACHING\x10\x01\x12\x0b\n\x07RUNNING\x10\x02\x12\x0c\n\x08\x44RAINING\x10\x03\x12\x0e\n\nINSPECTING\x10\x04\x12\x0c\n\x08\x46INISHED\x10\x05\x32\x85\x02\n\x10SimulatorService\x12Q\n\x0fStartSimulation\x12$.trunkline.v1.StartSimulationRequest\x1a\x18.trunkline.v1.Simulation\x12M\n\rGetSimulation\x12\".trunkline.v1.GetSimulationRequest\x1a\x18.trunkline.v1.Simulation\x12O\n\x0eStopSimulation\x12#.trunkline.v1.StopSimulationRequest\x1a\x18.trunkline.v1.Simulationb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctrunkline/v1/simulator.proto\x12\x0ctrunkline.v1\x1a\x1egoogle/protobuf/duration.proto\"\x91\x04\n\tBehaviour\x12\x30\n\rnext_call_max\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12.\n\x0bgive_up_min\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12.\n\x0bgive_up_max\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12-\n\ndecide_max\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x12+\n\x08talk_max\x18\x05 \x01(\x0b\x32\x19.google.protobuf.Duration\x12,\n\tbusy_wait\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x19\n\x0c\x61nswer_share\x18\x07 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06redial\x18\x08 \x01(\x08H\x01\x88\x01\x01\x12\x18\n\x0bqueue_share\x18\t \x01(\x01H\x02\x88\x01\x01\x12\x1f\n\x12\x61gent_answer_share\x18\n \x01(\x01H\x03\x88\x01\x01\x12!\n\x14\x61gent_transfer_share\x18\x0b \x01(\x01H\x04\x88\x01\x01\x42\x0f\n\r_answer_shareB\t\n\x07_redialB\x0e\n\x0c_queue_shareB\x15\n\x13_agent_answer_shareB\x17\n\x15_agent_transfer_share\"\xef\x01\n\x16StartSimulationRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06phones\x18\x02 \x01(\x05\x12)\n\x06warmup\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12+\n\x08\x64uration\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04seed\x18\x05 \x01(\x03\x12*\n\tbehaviour\x18\x06 \x01(\x0b\x32\x17.trunkline.v1.Behaviour\x12\x12\n\nrequest_id\x18\x07 \x01(\t\x12\x0e\n\x06\x61gents\x18\x08 \x01(\x05\"\x16\n\x14GetSimulationRequest\"\x17\n\x15StopSimulationRequest\"\xa7\x05\n\nSimulation\x12-\n\x05state\x18\x01 \x01(\x0e\x32\x1e.trunkline.v1.Simulation.State\x12\x0e\n\x06phones\x18\x02 \x01(\x05\x12\x16\n\x0e\x61ttached_count\x18\x03 \x01(\x05\x12\x15\n\rdrained_count\x18\x04 \x01(\x05\x12*\n\x07\x65lapsed\x18\x05 \x01(\x0b\x32\x19.google.protobuf.Duration\x12+\n\x08measured\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x15\n\rattempt_count\x18\x07 \x01(\x03\x12\x16\n\x0e\x61nswered_count\x18\x08 \x01(\x03\x12\x12\n\nbusy_count\x18\t \x01(\x03\x12,\n\tsetup_p50\x18\n \x01(\x0b\x32\x19.google.protobuf.Duration\x12,\n\tsetup_p99\x18\x0b \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x31\n\x0etimer_late_p99\x18\x0c \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x15\n\raudited_count\x18\r \x01(\x03\x12\x17\n\x0fviolation_count\x18\x0e \x01(\x03\x12\x12\n\nviolations\x18\x0f \x03(\t\x12\x1b\n\x13queue_attempt_count\x18\x10 \x01(\x03\x12\x1c\n\x14queue_answered_count\x18\x11 \x01(\x03\x12\x19\n\x11transferred_count\x18\x12 \x01(\x03\"f\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\r\n\tATTACHING\x10\x01\x12\x0b\n\x07RUNNING\x10\x02\x12\x0c\n\x08\x44RAINING\x10\x03\x12\x0e\n\nINSPECTING\x10\x04\x12\x0c\n\x08\x46INISHED\x10\x05\x32\x85\x02\n\x10SimulatorService\x12Q\n\x0fStartSimulation\x12$.trunkline.v1.StartSimulationRequest\x1a\x18.trunkline.v1.Simulation\x12M\n\rGetSimulation\x12\".trunkline.v1.GetSimulationRequest\x1a\x18.trunkline.v1.Simulation\x12O\n\x0eStopSimulation\x12#.trunkline.v1.StopSimulationRequest\x1a\x18.trunkline.v1.Simulationb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,17 +33,17 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'trunkline.v1.simulator_pb2'
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_BEHAVIOUR']._serialized_start=79
-  _globals['_BEHAVIOUR']._serialized_end=548
-  _globals['_STARTSIMULATIONREQUEST']._serialized_start=551
-  _globals['_STARTSIMULATIONREQUEST']._serialized_end=790
-  _globals['_GETSIMULATIONREQUEST']._serialized_start=792
-  _globals['_GETSIMULATIONREQUEST']._serialized_end=814
-  _globals['_STOPSIMULATIONREQUEST']._serialized_start=816
-  _globals['_STOPSIMULATIONREQUEST']._serialized_end=839
-  _globals['_SIMULATION']._serialized_start=842
-  _globals['_SIMULATION']._serialized_end=1494
-  _globals['_SIMULATION_STATE']._serialized_start=1392
-  _globals['_SIMULATION_STATE']._serialized_end=1494
-  _globals['_SIMULATORSERVICE']._serialized_start=1497
-  _globals['_SIMULATORSERVICE']._serialized_end=1758
+  _globals['_BEHAVIOUR']._serialized_end=608
+  _globals['_STARTSIMULATIONREQUEST']._serialized_start=611
+  _globals['_STARTSIMULATIONREQUEST']._serialized_end=850
+  _globals['_GETSIMULATIONREQUEST']._serialized_start=852
+  _globals['_GETSIMULATIONREQUEST']._serialized_end=874
+  _globals['_STOPSIMULATIONREQUEST']._serialized_start=876
+  _globals['_STOPSIMULATIONREQUEST']._serialized_end=899
+  _globals['_SIMULATION']._serialized_start=902
+  _globals['_SIMULATION']._serialized_end=1581
+  _globals['_SIMULATION_STATE']._serialized_start=1479
+  _globals['_SIMULATION_STATE']._serialized_end=1581
+  _globals['_SIMULATORSERVICE']._serialized_start=1584
+  _globals['_SIMULATORSERVICE']._serialized_end=1845
 # @@protoc_insertion_point(module_scope)

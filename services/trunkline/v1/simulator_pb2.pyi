@@ -36,6 +36,7 @@ class Behaviour(_message.Message):
     REDIAL_FIELD_NUMBER: _builtins.int
     QUEUE_SHARE_FIELD_NUMBER: _builtins.int
     AGENT_ANSWER_SHARE_FIELD_NUMBER: _builtins.int
+    AGENT_TRANSFER_SHARE_FIELD_NUMBER: _builtins.int
     answer_share: _builtins.float
     """The share of calls answered rather than rejected: 0.5."""
     redial: _builtins.bool
@@ -44,6 +45,8 @@ class Behaviour(_message.Message):
     """With agents, the share of dials that go to their queue: 0.25."""
     agent_answer_share: _builtins.float
     """The share of rings that an agent answers rather than rejects: 0.9."""
+    agent_transfer_share: _builtins.float
+    """How often an agent holds, consults or transfers, rather than hangs up: 0."""
     @_builtins.property
     def next_call_max(self) -> _duration_pb2.Duration:
         """The longest time from one dial to the next: 36 s."""
@@ -81,13 +84,16 @@ class Behaviour(_message.Message):
         redial: _builtins.bool | None = ...,
         queue_share: _builtins.float | None = ...,
         agent_answer_share: _builtins.float | None = ...,
+        agent_transfer_share: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_agent_answer_share", b"_agent_answer_share", "_answer_share", b"_answer_share", "_queue_share", b"_queue_share", "_redial", b"_redial", "agent_answer_share", b"agent_answer_share", "answer_share", b"answer_share", "busy_wait", b"busy_wait", "decide_max", b"decide_max", "give_up_max", b"give_up_max", "give_up_min", b"give_up_min", "next_call_max", b"next_call_max", "queue_share", b"queue_share", "redial", b"redial", "talk_max", b"talk_max"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_agent_answer_share", b"_agent_answer_share", "_agent_transfer_share", b"_agent_transfer_share", "_answer_share", b"_answer_share", "_queue_share", b"_queue_share", "_redial", b"_redial", "agent_answer_share", b"agent_answer_share", "agent_transfer_share", b"agent_transfer_share", "answer_share", b"answer_share", "busy_wait", b"busy_wait", "decide_max", b"decide_max", "give_up_max", b"give_up_max", "give_up_min", b"give_up_min", "next_call_max", b"next_call_max", "queue_share", b"queue_share", "redial", b"redial", "talk_max", b"talk_max"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agent_answer_share", b"_agent_answer_share", "_answer_share", b"_answer_share", "_queue_share", b"_queue_share", "_redial", b"_redial", "agent_answer_share", b"agent_answer_share", "answer_share", b"answer_share", "busy_wait", b"busy_wait", "decide_max", b"decide_max", "give_up_max", b"give_up_max", "give_up_min", b"give_up_min", "next_call_max", b"next_call_max", "queue_share", b"queue_share", "redial", b"redial", "talk_max", b"talk_max"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agent_answer_share", b"_agent_answer_share", "_agent_transfer_share", b"_agent_transfer_share", "_answer_share", b"_answer_share", "_queue_share", b"_queue_share", "_redial", b"_redial", "agent_answer_share", b"agent_answer_share", "agent_transfer_share", b"agent_transfer_share", "answer_share", b"answer_share", "busy_wait", b"busy_wait", "decide_max", b"decide_max", "give_up_max", b"give_up_max", "give_up_min", b"give_up_min", "next_call_max", b"next_call_max", "queue_share", b"queue_share", "redial", b"redial", "talk_max", b"talk_max"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__agent_answer_share: _TypeAlias = _typing.Literal["agent_answer_share"]  # noqa: Y015
     _WhichOneofArgType__agent_answer_share: _TypeAlias = _typing.Literal["_agent_answer_share", b"_agent_answer_share"]  # noqa: Y015
+    _WhichOneofReturnType__agent_transfer_share: _TypeAlias = _typing.Literal["agent_transfer_share"]  # noqa: Y015
+    _WhichOneofArgType__agent_transfer_share: _TypeAlias = _typing.Literal["_agent_transfer_share", b"_agent_transfer_share"]  # noqa: Y015
     _WhichOneofReturnType__answer_share: _TypeAlias = _typing.Literal["answer_share"]  # noqa: Y015
     _WhichOneofArgType__answer_share: _TypeAlias = _typing.Literal["_answer_share", b"_answer_share"]  # noqa: Y015
     _WhichOneofReturnType__queue_share: _TypeAlias = _typing.Literal["queue_share"]  # noqa: Y015
@@ -96,6 +102,8 @@ class Behaviour(_message.Message):
     _WhichOneofArgType__redial: _TypeAlias = _typing.Literal["_redial", b"_redial"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__agent_answer_share) -> _WhichOneofReturnType__agent_answer_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__agent_transfer_share) -> _WhichOneofReturnType__agent_transfer_share | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__answer_share) -> _WhichOneofReturnType__answer_share | None: ...
     @_typing.overload
@@ -253,6 +261,7 @@ class Simulation(_message.Message):
     VIOLATIONS_FIELD_NUMBER: _builtins.int
     QUEUE_ATTEMPT_COUNT_FIELD_NUMBER: _builtins.int
     QUEUE_ANSWERED_COUNT_FIELD_NUMBER: _builtins.int
+    TRANSFERRED_COUNT_FIELD_NUMBER: _builtins.int
     state: Global___Simulation.State.ValueType
     """The stage of the simulation."""
     phones: _builtins.int
@@ -275,6 +284,8 @@ class Simulation(_message.Message):
     """Attempts that dialled the queue."""
     queue_answered_count: _builtins.int
     """Dials to the queue that an agent answered."""
+    transferred_count: _builtins.int
+    """Calls of the whole run that an agent passed on."""
     @_builtins.property
     def elapsed(self) -> _duration_pb2.Duration:
         """How long they have been calling, warm-up included."""
@@ -319,10 +330,11 @@ class Simulation(_message.Message):
         violations: _abc.Iterable[_builtins.str] | None = ...,
         queue_attempt_count: _builtins.int = ...,
         queue_answered_count: _builtins.int = ...,
+        transferred_count: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["elapsed", b"elapsed", "measured", b"measured", "setup_p50", b"setup_p50", "setup_p99", b"setup_p99", "timer_late_p99", b"timer_late_p99"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered_count", b"answered_count", "attached_count", b"attached_count", "attempt_count", b"attempt_count", "audited_count", b"audited_count", "busy_count", b"busy_count", "drained_count", b"drained_count", "elapsed", b"elapsed", "measured", b"measured", "phones", b"phones", "queue_answered_count", b"queue_answered_count", "queue_attempt_count", b"queue_attempt_count", "setup_p50", b"setup_p50", "setup_p99", b"setup_p99", "state", b"state", "timer_late_p99", b"timer_late_p99", "violation_count", b"violation_count", "violations", b"violations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered_count", b"answered_count", "attached_count", b"attached_count", "attempt_count", b"attempt_count", "audited_count", b"audited_count", "busy_count", b"busy_count", "drained_count", b"drained_count", "elapsed", b"elapsed", "measured", b"measured", "phones", b"phones", "queue_answered_count", b"queue_answered_count", "queue_attempt_count", b"queue_attempt_count", "setup_p50", b"setup_p50", "setup_p99", b"setup_p99", "state", b"state", "timer_late_p99", b"timer_late_p99", "transferred_count", b"transferred_count", "violation_count", b"violation_count", "violations", b"violations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

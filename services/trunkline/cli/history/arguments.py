@@ -10,14 +10,21 @@ from trunkline.cli.flags import (
 
 def add_commands(command: AddCommand) -> None:
     history = command(
-        "history", "history.queries:records", "list past calls, visits or agents' states"
+        "history", "history.queries:records", "list past calls, their parts, visits or states"
     )
-    history.add_argument("what", choices=("calls", "visits", "states"), help="what to list")
+    history.add_argument(
+        "what", choices=("calls", "parts", "visits", "states"), help="what to list"
+    )
+    history.add_argument("--call", default="", metavar="ID", help="only the parts of this call")
     history.add_argument(
         "--limit", type=whole(1, 10**12), metavar="N", help="at most this many (50 without --from)"
     )
     report = command("report", "history.queries:report", "add the history up by queue or agent")
-    report.add_argument("what", choices=("queues", "agents"), help="what to report on")
+    report.add_argument(
+        "what",
+        choices=("queues", "agents", "pauses", "agent-codes", "queue-codes"),
+        help="what to report on",
+    )
     report.add_argument(
         "--every",
         choices=("1m", "5m", "15m", "30m", "1h", "hour", "1d", "day", "week", "month"),

@@ -33,7 +33,11 @@ def records(arguments: Namespace) -> int:
     zone, what = zone_of(arguments), arguments.what
     wanted, rows = _wanted(arguments, zone), Rows(zone, exact=arguments.csv)
     method = {"states": "agent_states"}.get(what, what)
-    is_glance = not (arguments.start or arguments.csv)
+    if arguments.call:
+        if what != "parts":
+            raise InvalidInputError("--call is only for `history parts`")
+        wanted["call_id"] = arguments.call
+    is_glance = not (arguments.start or arguments.csv or arguments.call)
     limit = arguments.limit or (SHOWN if is_glance else None)
 
     def fetch(client: Client) -> Any:
@@ -51,11 +55,26 @@ def report(arguments: Namespace) -> int:
     every = _INTERVALS.get(arguments.every, arguments.every) or "unspecified"
     interval = Interval.Value(f"INTERVAL_{every.upper()}")
 
-    def fetch(client: Client) -> Any:
-        method = getattr(client.history, f"{what.removesuffix('s')}_intervals")
-        return method(interval, time_zone=zone.key, **wanted)
+    def fetch(client: Client) -> AsyncIterator[Any]:
+        history = client.history
+        method = history.queue_intervals if what.startswith("queue") else history.agent_intervals
+        intervals = method(interval, time_zone=zone.key, **wanted)
+        return intervals if what in ("queues", "agents") else _one_by_one(intervals, what)
 
-    return run_command(_show(arguments, fetch, getattr(rows, what), None))
+    return run_command(_show(arguments, fetch, getattr(rows, what.replace("-", "_")), None))
+
+
+async def _one_by_one(intervals: AsyncIterator[Any], what: str) -> AsyncIterator[Any]:
+    """Each interval once for each of its pause reasons or wrap-up codes, with that one alone."""
+    async for interval in intervals:
+        whose = {"agent": interval.agent} if what != "queue-codes" else {"queue": interval.queue}
+        times = {"start_time": interval.start_time, "end_time": interval.end_time}
+        if what == "pauses":
+            for reason, lasted in sorted(interval.pause_durations.items()):
+                yield type(interval)(**whose, **times, pause_durations={reason: lasted})
+        else:
+            for code, count in sorted(interval.parts.wrapup_codes.items()):
+                yield type(interval)(**whose, **times, parts={"wrapup_codes": {code: count}})
 
 
 async def _show(

@@ -3,21 +3,30 @@
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from trunkline.base.proto_times import duration
 from trunkline.cli.wording import cause_name
 from trunkline.client import (
     Agent,
     AgentInterval,
     AgentStateRecord,
     Call,
+    PartRecord,
     QueueEvent,
     QueueInterval,
     VisitRecord,
 )
 
 _COUNTS = ("offered", "answered", "abandoned", "timed_out", "exited", "refused")
+_OF_SOME: tuple[Any, ...] = ("mean_wait", "longest_wait", "mean_talk")
+"""These are empty if there is nothing to take them of."""
 _STATES = {"talk": "answered"} | {
     each: each for each in ("ready", "ringing", "wrapup", "paused", "busy", "unreachable")
 }
+
+
+def _code(totals: Any) -> dict[str, str]:
+    code, count = next(iter(totals.wrapup_codes.items()), ("", 0))
+    return {"wrapup_code": code, "calls": str(count)}
 
 
 class Rows:
@@ -41,6 +50,22 @@ class Rows:
             "talk_s": self._between(answer, end) if is_answered else "",
             "end_cause": cause_name(call.end_cause),
             "trace_id": call.trace_id,
+        }
+
+    def parts(self, part: PartRecord | None) -> dict[str, str]:
+        part = part or PartRecord()
+        return {
+            "call_id": part.call_id,
+            "number": part.number,
+            "agent": part.agent,
+            "queue": part.queue,
+            "start_time": self._time(part.start_time),
+            "answer_time": self._time(part.answer_time) if part.HasField("answer_time") else "",
+            "end_time": self._time(part.end_time),
+            "hold_s": self._seconds(part.hold),
+            "end_cause": cause_name(part.end_cause),
+            "wrapup_code": part.wrapup_code,
+            "role": PartRecord.Role.Name(part.role).lower().replace("_", " "),
         }
 
     def visits(self, visit: VisitRecord | None) -> dict[str, str]:
@@ -77,10 +102,14 @@ class Rows:
             "queue": interval.queue,
             **{name: str(getattr(interval, name)) for name in _COUNTS},
             "service_level": level if interval.HasField("service_level") else "",
-            "mean_wait_s": self._seconds(interval.mean_wait),
-            "longest_wait_s": self._seconds(interval.longest_wait),
-            "mean_talk_s": self._seconds(interval.mean_talk),
+            **{
+                f"{name}_s": self._seconds(getattr(interval, name))
+                if interval.HasField(name)
+                else ""
+                for name in _OF_SOME
+            },
             "talk_s": self._seconds(interval.total_talk),
+            **self._part_totals(interval.parts),
         }
 
     def agents(self, interval: AgentInterval | None) -> dict[str, str]:
@@ -92,6 +121,38 @@ class Rows:
             "answered": str(stats.answered),
             "misses": str(stats.misses),
             **{f"{k}_s": self._seconds(stats.state_durations[v]) for k, v in _STATES.items()},
+            **self._part_totals(interval.parts),
+        }
+
+    def pauses(self, interval: AgentInterval | None) -> dict[str, str]:
+        """Of an interval that has one reason, as the next two have one code."""
+        interval = interval or AgentInterval()
+        reason, lasted = next(iter(interval.pause_durations.items()), ("", duration(0)))
+        start = self._time(interval.start_time)
+        paused_s = self._seconds(lasted)
+        return {
+            "start_time": start,
+            "agent": interval.agent,
+            "reason": reason,
+            "paused_s": paused_s,
+        }
+
+    def agent_codes(self, interval: AgentInterval | None) -> dict[str, str]:
+        interval = interval or AgentInterval()
+        start = self._time(interval.start_time)
+        return {"start_time": start, "agent": interval.agent, **_code(interval.parts)}
+
+    def queue_codes(self, interval: QueueInterval | None) -> dict[str, str]:
+        interval = interval or QueueInterval()
+        start = self._time(interval.start_time)
+        return {"start_time": start, "queue": interval.queue, **_code(interval.parts)}
+
+    def _part_totals(self, totals: Any) -> dict[str, str]:
+        return {
+            "transfers_in": str(totals.transfers_in),
+            "transfers_out": str(totals.transfers_out),
+            "outgoing": str(totals.outgoing),
+            "hold_s": self._seconds(totals.total_hold),
         }
 
     def _time(self, time: Any) -> str:

@@ -13,7 +13,11 @@ def add_actions(parser: ArgumentParser) -> None:
         action.add_argument("agent", metavar="AGENT", help="the agent's name")
         for each in verb.parameters:
             kind, shown = checked(each.form.parse), each.form.placeholder
-            if each.flag:
+            if each.form.is_switch:
+                action.add_argument(
+                    each.flag, dest=each.name, action="store_true", help=each.meaning
+                )
+            elif each.flag:
                 action.add_argument(
                     each.flag, dest=each.name, type=kind, metavar=shown, help=each.meaning
                 )

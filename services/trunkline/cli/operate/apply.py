@@ -37,6 +37,8 @@ async def _apply(config: Configuration, arguments: Namespace) -> int:
     changes = None
     async with client_for(arguments) as client:
         plan = await applying.prepare(config, client, arguments.prune)
+        for notice in config.notices():
+            print(f"notice: {notice}", file=sys.stderr)
         if arguments.dry_run:
             changes = await applying.rehearse(plan, client)
             counts = applying.counted(changes, arguments.prune)

@@ -96,6 +96,12 @@ def _simulate(parser: ArgumentParser) -> None:
         "--agent-answer-share", type=float, metavar="X", help="of an agent's rings (0.9)"
     )
     behaviour.add_argument(
+        "--agent-transfer-share",
+        type=float,
+        metavar="X",
+        help="of an agent's calls, held or passed on (0)",
+    )
+    behaviour.add_argument(
         "--redial", action=BooleanOptionalAction, help="dial again after a crossed call (yes)"
     )
 

@@ -132,7 +132,7 @@ def _queue_row(queue: Queue) -> dict[str, str]:
         "AGENTS": str(stats.logged_in_agents),
         **{name.upper(): str(getattr(stats, name)) for name in counts},
         "LEVEL": f"{stats.service_level:.0%}" if stats.HasField("service_level") else "-",
-        "MEAN_WAIT": f"{stats.mean_wait.seconds}s",
+        "MEAN_WAIT": f"{stats.mean_wait.seconds}s" if stats.HasField("mean_wait") else "-",
         "LONGEST": f"{stats.longest_wait.seconds}s",
     }
 
@@ -181,6 +181,7 @@ def _event_line(event: Any) -> str:
             f"agent {event.agent}",
             Agent.State.Name(event.state).lower() if event.state else what,
             event.pause_reason,
+            event.wrapup_code,
         ]
     return "  ".join(filter(None, [local_time(event.event_time), *parts, event.call_id]))
 

@@ -11,9 +11,9 @@ from contextlib import suppress
 from trunkline.cli.exits import OK
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.wording import describe
-from trunkline.client import Line, Phone, TrunklineError
+from trunkline.client import Consultation, Line, Phone, TrunklineError
 from trunkline.client.verbs import act_on_call
-from trunkline.protocol.verbs.calls import CALL_VERBS
+from trunkline.protocol.verbs.calls import CALL_VERBS, CallVerb
 from trunkline.protocol.verbs.verb import parsed, usage
 
 _VERBS = ", ".join(f"{word} {usage(verb.parameters)}".strip() for word, verb in CALL_VERBS.items())
@@ -72,15 +72,25 @@ async def _do(phone: Phone, command: str, rest: str) -> None:
     elif command in ("reject", "hangup") and phone.line.state == Line.IDLE:
         print("there is no call", flush=True)
     elif verb := CALL_VERBS.get(command):
-        await act_on_call(phone, verb, parsed(verb.parameters, [rest] if verb.parameters else []))
+        await act_on_call(phone, verb, parsed(verb.parameters, _arguments(verb, rest)))
     elif command == "wait" and rest.upper() in states:
         await _wait(phone, Line.State.Value(rest.upper()))
+    elif command == "wait" and rest.lower() == "consulted":
+        await _wait_for_consulted(phone)
     elif command == "wait":
-        print(f"wait for one of: {', '.join(states).lower()}", flush=True)
+        print(f"wait for one of: {', '.join(states).lower()}, consulted", flush=True)
     elif command == "status":
         print(describe(phone.line), flush=True)
     elif command:
         print(HELP if command == "help" else f"unknown command {command!r}. {HELP}", flush=True)
+
+
+def _arguments(verb: CallVerb, typed: str) -> list[str]:
+    """A number may have spaces in it, so only a switch at the end is split off."""
+    first, _, last = typed.rpartition(" ")
+    if any(each.form.is_switch and each.form.placeholder == last for each in verb.parameters):
+        return [first, last]
+    return [typed] if verb.parameters else []
 
 
 async def _wait(phone: Phone, state: Line.State.ValueType) -> None:
@@ -90,6 +100,17 @@ async def _wait(phone: Phone, state: Line.State.ValueType) -> None:
         if (await asyncio.wait_for(phone.wait_for(state, *dead_ends), MAX_WAIT_S)).state == state:
             return
     print(f"stopped waiting for {Line.State.Name(state).lower()}", flush=True)
+
+
+async def _wait_for_consulted(phone: Phone) -> None:
+    unanswered = (Consultation.DIALLING, Consultation.RINGING, Consultation.WAITING)
+    with suppress(TimeoutError):
+        async with asyncio.timeout(MAX_WAIT_S):
+            async for line in phone.changes():
+                if line.consultation.state not in unanswered:
+                    break
+    if phone.line.consultation.state not in (Consultation.TALKING, Consultation.JOINED):
+        print("stopped waiting for consulted", flush=True)
 
 
 async def _read_line() -> str:

@@ -15,7 +15,7 @@ from trunkline.simulator.wire import to_behaviour
 from trunkline.telemetry.logs import log_to_stderr
 from trunkline.v1.simulator_pb2 import Behaviour, StartSimulationRequest
 
-_CHOICES = ("answer_share", "queue_share", "agent_answer_share", "redial")
+_CHOICES = ("answer_share", "queue_share", "agent_answer_share", "agent_transfer_share", "redial")
 
 
 def run(arguments: Namespace) -> int:

@@ -61,6 +61,7 @@ def figures(simulation: Simulation) -> dict[str, Any]:
         "timer_late_ms_p99": milliseconds("timer_late_p99"),
         "queue_attempts": simulation.queue_attempt_count,
         "queue_answered": simulation.queue_answered_count,
+        "transferred": simulation.transferred_count,
         "calls_audited": simulation.audited_count,
         "violations": simulation.violation_count,
     }

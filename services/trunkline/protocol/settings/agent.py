@@ -5,13 +5,22 @@ from msgspec.structs import astuple
 from trunkline.base import names
 from trunkline.base.names import InvalidInputError
 from trunkline.machine import Value
-from trunkline.protocol.settings.kinds import Integer, Leveled, Levels, Names, Number
+from trunkline.protocol.settings.kinds import (
+    Integer,
+    Leveled,
+    Levels,
+    Names,
+    Number,
+    Several,
+    Switch,
+)
 from trunkline.protocol.settings.table import Table
 from trunkline.v1.agents_pb2 import Agent
 
 MAX_MEMBERSHIPS = names.MAX_LEVELS
 MAX_SETTINGS_BYTES = 6_144
 """So that a full page of agents fits in one gRPC message."""
+MAX_ALSO_RING = 8
 USUAL_TIER = 1
 
 AGENT_SETTINGS = Table(Agent)
@@ -36,6 +45,13 @@ class Profile(Value, frozen=True):
     order: int = _row(
         "order", Integer(), 0, lambda a: a.order, lambda v: Agent(order=v),
         "Breaks ties. A file that does not give it counts its agents from 0.")
+    also_ring: tuple[str, ...] = _row(
+        "also_ring", Several(Number(), MAX_ALSO_RING), (),
+        lambda a: a.also_ring, lambda v: Agent(also_ring=v),
+        "Further numbers, ours or outside, that ring together with `phone`.")
+    always_on: bool = _row(
+        "always_on", Switch(), False, lambda a: a.always_on, lambda v: Agent(always_on=v),
+        "They are logged in as soon as they are applied. They can pause, but not log out.")
 # fmt: on
 
 

@@ -66,6 +66,31 @@ class Number(_Text):
         return {"anyOf": [defined("number"), {"type": "null"}]}
 
 
+class Destination(Number):
+    def from_api(self, given: str, where: str) -> str:
+        return given and names.destination(given, where)
+
+    def schema(self) -> dict[str, Any]:
+        queue = {"type": "string", "pattern": f"^{names.QUEUE_PREFIX}.+$"}
+        return {"anyOf": [*super().schema()["anyOf"], queue]}
+
+
+class Label(_Text):
+    """A few words for people."""
+
+    def __init__(self, longest: int) -> None:
+        self._longest = longest
+
+    def read(self, node: nodes.Node, where: str) -> str:
+        return self.from_api(nodes.text(node, where), where)
+
+    def from_api(self, given: str, where: str) -> str:
+        return names.text(given, where, self._longest)
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": ["string", "integer"], "maxLength": self._longest}
+
+
 class Key(_Text):
     def read(self, node: nodes.Node, where: str) -> str:
         if isinstance(node, nodes.Scalar) and not (node.value or node.style):
@@ -207,6 +232,35 @@ class Names(Kind[tuple[str, ...], Sequence[str]]):
 
     def written(self, value: tuple[str, ...]) -> list[str]:
         return list(value)
+
+
+class Several(Kind[tuple[T, ...], Sequence[W]]):
+    """A list, in the order given. An entry that is repeated counts once."""
+
+    def __init__(self, each: Kind[T, W], most: int) -> None:
+        self._each, self._most = each, most
+
+    def read(self, node: nodes.Node, where: str) -> tuple[T, ...]:
+        names.check_count(len(listed := nodes.items(node, where)), where, self._most)
+        return self._distinct([self._each.read(each, where) for each in listed], where)
+
+    def from_api(self, given: Sequence[W], where: str) -> tuple[T, ...]:
+        names.check_count(len(given), where, self._most)
+        return self._distinct([self._each.from_api(each, where) for each in given], where)
+
+    def to_api(self, value: tuple[T, ...]) -> Sequence[W]:
+        return [self._each.to_api(each) for each in value]
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": "array", "items": self._each.schema(), "maxItems": self._most}
+
+    def written(self, value: tuple[T, ...]) -> list[Any]:
+        return [self._each.written(each) for each in value]
+
+    def _distinct(self, entries: list[T | None], where: str) -> tuple[T, ...]:
+        if not all(entries):
+            raise InvalidInputError(f"{where} has an empty entry")
+        return tuple(dict.fromkeys(each for each in entries if each))
 
 
 class Levels(Kind[Leveled, Mapping[str, int]]):

@@ -10,14 +10,28 @@ from trunkline.base import names
 from trunkline.base import yaml_nodes as nodes
 from trunkline.base.names import InvalidInputError
 from trunkline.machine import Value
-from trunkline.protocol.settings.kinds import Choice, Count, Key, Kind, Levels, Number, Switch, Time
+from trunkline.protocol.settings.kinds import (
+    Choice,
+    Count,
+    Destination,
+    Key,
+    Kind,
+    Label,
+    Levels,
+    Number,
+    Several,
+    Switch,
+    Time,
+)
 from trunkline.protocol.settings.table import Table
 from trunkline.v1 import queues_pb2 as pb
 from trunkline.v1.queues_pb2 import Queue
 
 MAX_STEPS = 20
-MAX_STEPS_BYTES = 6_144
-"""So that all of an account's queues fit in one gRPC message."""
+MAX_NUMBERS = 100
+MAX_CODES, MAX_CODE_LENGTH = 50, 64
+MAX_LISTS_BYTES = 6_144
+"""Of its steps, numbers and codes, so that all of an account's queues fit in one gRPC message."""
 
 
 class Strategy(IntEnum):
@@ -30,6 +44,14 @@ class Strategy(IntEnum):
     LEAST_TALK_TIME = 5
     RANDOM = 6
     RING_ALL = 7
+
+
+class Absence(IntEnum):
+    """The states in which an agent may not count. The values are those of `Agent.State`."""
+
+    LOGGED_OUT = 1
+    PAUSED = 7
+    UNREACHABLE = 9
 
 
 class SkillStep(Value, frozen=True):
@@ -55,7 +77,6 @@ class Steps(Kind[tuple[SkillStep, ...], Sequence[pb.SkillStep]]):
 
     def from_api(self, given: Sequence[pb.SkillStep], where: str) -> tuple[SkillStep, ...]:
         names.check_count(len(given), where, MAX_STEPS)
-        names.check_size(sum(step.ByteSize() for step in given), where, MAX_STEPS_BYTES)
         return tuple(
             SkillStep(
                 self._skills.from_api(step.skills, f"{where}.skills"),
@@ -123,10 +144,11 @@ class Settings(Value, frozen=True):
     enter_when_empty: bool = _row(
         "enter_when_empty", Switch(), True,
         lambda q: q.enter_when_empty, lambda v: Queue(enter_when_empty=v),
-        "A queue is empty while none of its agents is logged in.")
+        "See `empty_when`.")
     overflow: str = _row(
-        "overflow", Number(), "", lambda q: q.overflow, lambda v: Queue(overflow=v),
-        "The number that gets callers who are refused, time out or press `exit_key`. "
+        "overflow", Destination(), "", lambda q: q.overflow, lambda v: Queue(overflow=v),
+        "The number or `queue:NAME` that gets callers who are refused, time out or press "
+        "`exit_key`. "
         "Without one, their call ends.")
     exit_key: str = _row(
         "exit_key", Key(), "#", lambda q: q.exit_key, lambda v: Queue(exit_key=v),
@@ -143,6 +165,31 @@ class Settings(Value, frozen=True):
         "The skills needed as the wait grows: "
         "`[{skills: {spanish: 3}, for: 30s}, {skills: {spanish: 1}}]`. "
         "A step without `for` lasts for ever. After the last, anyone will do.")
+    numbers: tuple[str, ...] = _row(
+        "numbers", Several(Number(), MAX_NUMBERS), (),
+        lambda q: q.numbers, lambda v: Queue(numbers=v),
+        "Further numbers that enter the queue.")
+    empty_when: tuple[Absence, ...] = _row(
+        "empty_when", Several(Choice(list(Absence)), 10), (Absence.LOGGED_OUT,),
+        lambda q: q.empty_when, lambda v: Queue(empty_when=v),
+        "The queue is empty while each of its agents is in one of these states. "
+        "You may add `paused` and `unreachable`.")
+    leave_when_empty: bool = _row(
+        "leave_when_empty", Switch(), False,
+        lambda q: q.leave_when_empty, lambda v: Queue(leave_when_empty=v),
+        "Waiting callers are refused as the queue becomes empty. A ring in progress may finish.")
+    callback_retry_ms: int = _row(
+        "callback_retry", Time(), 0,
+        lambda q: q.callback_retry, lambda v: Queue(callback_retry=v),
+        "The pause between a callback's tries.")
+    wrapup_codes: tuple[str, ...] = _row(
+        "wrapup_codes", Several(Label(MAX_CODE_LENGTH), MAX_CODES), (),
+        lambda q: q.wrapup_codes, lambda v: Queue(wrapup_codes=v),
+        "The outcomes that an agent may give a call, such as `[sale, no sale]`.")
+
+    @property
+    def all_numbers(self) -> tuple[str, ...]:
+        return tuple(each for each in dict.fromkeys((self.number, *self.numbers)) if each)
 # fmt: on
 
 
@@ -152,6 +199,9 @@ def to_settings(queue: Queue) -> Settings:
     settings = Settings(queue.name, *QUEUE_SETTINGS.values(queue, where))
     if settings.callback_key and settings.callback_key == settings.exit_key:
         raise InvalidInputError(f"{where}exit_key and callback_key are both {settings.exit_key!r}")
+    size = sum(step.ByteSize() for step in queue.steps)
+    size += Queue(numbers=settings.numbers, wrapup_codes=settings.wrapup_codes).ByteSize()
+    names.check_size(size, f"{where}steps, numbers and wrapup_codes", MAX_LISTS_BYTES)
     return settings
 
 

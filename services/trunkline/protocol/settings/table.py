@@ -59,6 +59,11 @@ class Table(Generic[M]):
             for name, row in self.rows.items()
         ]
 
+    def is_changed(self, message: M, name: str) -> bool:
+        """Whether a setting that the message has differs from the default."""
+        row = self.rows[name]
+        return bool(row.kind.from_api(row.get(message), name) != row.default)
+
     def fill(self, message: M, values: Iterable[Any]) -> M:
         """The reverse of `values`."""
         for row, value in zip(self.rows.values(), values, strict=True):

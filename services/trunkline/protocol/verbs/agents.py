@@ -12,6 +12,7 @@ from trunkline.protocol import agents
 from trunkline.protocol.settings.agent import USUAL_TIER
 from trunkline.protocol.verbs.verb import (
     ANY_QUEUE,
+    CODE,
     DURATION,
     LEVEL,
     QUEUE,
@@ -21,6 +22,7 @@ from trunkline.protocol.verbs.verb import (
     Values,
     filled,
     method_taking,
+    switch,
 )
 from trunkline.v1 import agents_pb2 as pb
 
@@ -61,6 +63,13 @@ def _id(request: _Repeatable) -> str:
     return request.request_id and names.identifier(request.request_id, "request_id")
 
 
+def _log_in(client: str, request: pb.LogInAgentRequest) -> agents.LogIn:
+    if request.reason and not request.paused:
+        raise names.InvalidInputError("reason is given, but paused is not")
+    reason = names.text(request.reason, "reason") if request.paused else None
+    return agents.LogIn(client, _id(request), reason)
+
+
 def _pause(client: str, request: pb.PauseAgentRequest) -> agents.Pause:
     reason, lasts = names.text(request.reason, "reason"), milliseconds(request.duration, "duration")
     return agents.Pause(client, reason, lasts, _id(request))
@@ -82,8 +91,11 @@ def _row(verb: AgentVerb[R]) -> None:
 
 # fmt: off
 _row(AgentVerb(
-    "login", "start taking calls", pb.LogInAgentRequest,
-    lambda client, request: agents.LogIn(client, _id(request))))
+    "login", "start taking calls", pb.LogInAgentRequest, _log_in,
+    (Parameter("paused", switch("paused"), lambda v: pb.LogInAgentRequest(paused=v),
+               "but begin in a pause", "--paused"),
+     Parameter("reason", TEXT, lambda v: pb.LogInAgentRequest(reason=v),
+               "for that pause", "--reason"))))
 _row(AgentVerb(
     "logout", "stop taking calls, after the current one", pb.LogOutAgentRequest,
     lambda client, request: agents.LogOut(client, _id(request))))
@@ -99,6 +111,11 @@ _row(AgentVerb(
 _row(AgentVerb(
     "end-wrapup", "end a wrap-up early", pb.EndWrapupRequest,
     lambda client, request: agents.EndWrapup(client)))
+_row(AgentVerb(
+    "wrapup-code", "give the last queue call a code, and end its wrap-up", pb.SetWrapupCodeRequest,
+    lambda client, request: agents.GiveCode(client, names.text(request.code, "code"), _id(request)),
+    (Parameter("code", CODE, lambda v: pb.SetWrapupCodeRequest(code=v),
+               "one of the queue's wrapup_codes"),)))
 _row(AgentVerb(
     "join", "become a member of a queue", pb.JoinQueueRequest, _join,
     (Parameter("queue", QUEUE, lambda v: pb.JoinQueueRequest(queue=v), "the queue's name"),

@@ -11,7 +11,16 @@ from google.protobuf.message import Message
 from trunkline.base import names
 from trunkline.protocol import lines
 from trunkline.protocol.calls import REJECTIONS, Cause, Target
-from trunkline.protocol.verbs.verb import KEY, NUMBER, Parameter, R, Values, filled, method_taking
+from trunkline.protocol.verbs.verb import (
+    DESTINATION,
+    KEY,
+    Parameter,
+    R,
+    Values,
+    filled,
+    method_taking,
+    switch,
+)
 from trunkline.v1 import phones_pb2 as pb
 from trunkline.v1.phones_pb2 import Action
 
@@ -29,7 +38,7 @@ class CallVerb:
     """Checks the action. The last argument is the switch's no-answer limit."""
     parameters: tuple[Parameter[Action, Any], ...] = ()
     frees_line: bool = False
-    """Whether it is done only once the line has left the call."""
+    """Whether it is done only once the line has left the call, or its consultation has failed."""
 
     @property
     def name(self) -> str:
@@ -57,10 +66,14 @@ def _rejection(given: int) -> Cause:
 
 
 def _target(action: Action, give_up_ms: int) -> Target:
-    return Target(names.number(action.callee, "callee"), give_up_ms)
+    return Target(names.destination(action.callee, "callee"), give_up_ms)
 
 
-_CALLEE = Parameter("callee", NUMBER, lambda v: Action(callee=v), "whom the other end is to call")
+_CALLEE = Parameter("callee", DESTINATION, lambda v: Action(callee=v), "a number, or queue:NAME")
+_RETURN = Parameter(
+    "return_on_failure", switch("return"), lambda v: Action(return_on_failure=v),
+    "keep the caller if it fails", "--return",
+)  # fmt: skip
 _KEY = Parameter("key", KEY, lambda v: Action(key=v), "a digit, *, # or A to D")
 
 # fmt: off
@@ -70,7 +83,8 @@ CALL_VERBS = {verb.word: verb for verb in [
     CallVerb("reject", Action.REJECT, pb.RejectCallRequest,
              lambda head, action, limit: lines.Reject(*head, _rejection(action.cause))),
     CallVerb("hangup", Action.HANG_UP, pb.HangUpCallRequest,
-             lambda head, action, limit: lines.HangUp(*head), frees_line=True),
+             lambda head, action, limit: lines.HangUp(*head, action.cause == pb.END_CAUSE_DETACHED),
+             frees_line=True),
     CallVerb("press", Action.PRESS, pb.PressKeyRequest,
              lambda head, action, limit: lines.Press(*head, names.key(action.key)), (_KEY,)),
     CallVerb("hold", Action.HOLD, pb.HoldCallRequest,
@@ -78,8 +92,17 @@ CALL_VERBS = {verb.word: verb for verb in [
     CallVerb("retrieve", Action.RETRIEVE, pb.RetrieveCallRequest,
              lambda head, action, limit: lines.Hold(*head, holding=False)),
     CallVerb("transfer", Action.TRANSFER, pb.TransferCallRequest,
-             lambda head, action, limit: lines.Transfer(*head, _target(action, limit)),
-             (_CALLEE,), frees_line=True),
+             lambda head, action, limit: lines.Transfer(
+                 *head, _target(action, limit), action.return_on_failure),
+             (_CALLEE, _RETURN), frees_line=True),
+    CallVerb("consult", Action.CONSULT, pb.ConsultRequest,
+             lambda head, action, limit: lines.Consult(*head, _target(action, limit)), (_CALLEE,)),
+    CallVerb("end-consult", Action.END_CONSULTATION, pb.EndConsultationRequest,
+             lambda head, action, limit: lines.EndConsultation(*head)),
+    CallVerb("join", Action.JOIN, pb.JoinConsultationRequest,
+             lambda head, action, limit: lines.Join(*head)),
+    CallVerb("complete", Action.COMPLETE, pb.CompleteTransferRequest,
+             lambda head, action, limit: lines.Complete(*head), frees_line=True),
 ]}
 # fmt: on
 

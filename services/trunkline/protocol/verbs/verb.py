@@ -11,7 +11,7 @@ from trunkline.base import durations
 from trunkline.base.names import InvalidInputError, quoted
 
 R = TypeVar("R", bound=Message)
-V = TypeVar("V", str, int)
+V = TypeVar("V", str, int, bool)
 
 Values = Mapping[str, Any]
 """A verb's arguments, by the names of its parameters."""
@@ -25,6 +25,18 @@ class Form(Generic[V]):
     parse: Callable[[str], V]
     most: int | None = None
     """The largest, if it is a number."""
+    is_switch: bool = False
+
+
+def switch(word: str) -> Form[bool]:
+    """An optional argument that is this word, or absent."""
+
+    def parse(text: str) -> bool:
+        if text != word:
+            raise InvalidInputError(f"expected {word}, and not {quoted(text)}")
+        return True
+
+    return Form(word, parse, is_switch=True)
 
 
 def _level(text: str) -> int:
@@ -34,7 +46,8 @@ def _level(text: str) -> int:
 
 
 LEVEL_LIMIT = 10**9
-NUMBER, KEY, TEXT = Form("NUMBER", str), Form("KEY", str), Form("TEXT", str)
+DESTINATION, CODE = Form("DESTINATION", str), Form("CODE", str)
+KEY, TEXT = Form("KEY", str), Form("TEXT", str)
 QUEUE, ANY_QUEUE = Form("QUEUE", str), Form("QUEUE", str)
 """The command line insists that the first exists, to catch a typing mistake."""
 DURATION = Form("DURATION", durations.parse_ms, durations.MAX_MS)

@@ -12,7 +12,7 @@ _METHODS = {
         ListNumbers WatchNumbers ListLines ListCalls WatchCalls ListVisits ListFirstVisits
         ExplainWait WatchQueueEvents ListAgents WatchAgentEvents ListCallRecords
         ListVisitRecords ListQueueEvents ListAgentStateRecords ListQueueIntervals
-        ListAgentIntervals GetCallHistory""",
+        ListAgentIntervals ListPartRecords GetCallHistory""",
     Right.READ | Right.USE_LINES: "GetNumber GetLine",
     Right.READ | Right.ACT_AS_AGENT: "GetAgent",
     Right.READ_QUEUES: "GetQueue ListQueues",

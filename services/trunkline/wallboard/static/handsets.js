@@ -50,14 +50,24 @@ function options(selector, pairs) {
 
 function inWords(line) {
   const peer = line.peer || "an anonymous caller";
-  const also = (line.also_hears ?? []).map((party) => party.number).join(", ");
+  const { state: stage, peer: consulted, end_cause: cause } = line.consultation ?? {};
+  const others = (line.also_hears ?? []).map((party) => party.number);
+  const also = others.filter((number) => number !== line.peer && number !== consulted).join(", ");
+  const consulting = {
+    DIALLING: `. Calling ${consulted}`,
+    RINGING: `. Calling ${consulted}`,
+    WAITING: `. Waiting for ${consulted}`,
+    TALKING: `. Consulting ${consulted}`,
+    JOINED: `. In conference with ${consulted}`,
+    ENDED: `. Call to ${consulted}: ${causeInWords(cause)}`,
+  };
   switch (line.state) {
     case "CALLING":
       return line.position ? `Number ${line.position} in ${line.queue}` : `Calling ${line.peer ?? line.queue}`;
     case "CONNECTING":
       return `${peer} is calling${line.queue ? ` through ${line.queue}` : ""}`;
     case "CONNECTED":
-      return `Talking to ${peer}${line.held || line.holding ? ", on hold" : ""}${also && `, hearing ${also}`}`;
+      return `Talking to ${peer}${line.held || line.holding ? ", on hold" : ""}${also && `, hearing ${also}`}${consulting[stage] ?? ""}`;
     case "CALL_FAILED":
       return `${peer}: ${causeInWords(line.end_cause)}`;
     default:
@@ -76,12 +86,21 @@ function keysFor(line) {
     case "CONNECTING":
       return [["Answer", "call_answer", "go"], ["Reject", "call_reject", "danger"]];
     case "CONNECTED":
-      return [["Transfer", "call_transfer", "", true], line.holding ? ["Retrieve", "call_retrieve"] : ["Hold", "call_hold"], hangUp];
+      return [...keysInCall(line), hangUp];
     case "CALL_FAILED":
       return [hangUp];
     default:
       return [["Dial", "dial", "primary", true]];
   }
+}
+
+function keysInCall({ holding, consultation: { state: stage = "ENDED" } = {} }) {
+  const hold = holding ? "call_retrieve" : "call_hold";
+  if (stage === "ENDED") {
+    return [["Transfer", "call_transfer", "", true], ["Consult", "call_consult", "", true], [holding ? "Retrieve" : "Hold", hold]];
+  }
+  const together = stage === "TALKING" ? [["Join", "call_join"], ["Swap", hold]] : [];
+  return [["Complete", "call_complete", "primary"], ...together, ["End consultation", "call_end_consult"]];
 }
 
 function handset(role) {
@@ -117,6 +136,7 @@ function handset(role) {
     if (command === "attach") return keep(await attempt("attach", input.value));
     const call = command === "dial" ? [] : [line.call_id];
     const args = [line.number, ...call, ...(takesInput ? [input.value] : [])];
+    if (command === "call_transfer") args.push("return");
     await reattached;
     await attempt(command, ...args);
   }
@@ -138,7 +158,7 @@ function handset(role) {
     setText(status, line ? inWords(line) : "");
     unplug.hidden = !line;
     timeline.hidden = !line?.call_id;
-    sync(keys, offered, ([label]) => label, (key) => button(key[0], () => press(key), key[2]));
+    sync(keys, offered, ([label, command]) => label + command, (key) => button(key[0], () => press(key), key[2]));
     drawAgent();
   }
 

@@ -40,16 +40,19 @@ function content(history, call) {
 }
 
 // Each step is an arrow between two parties or, without them, a note across the diagram.
-function stepsOf({ queue_events: events = [], agent_states: states = [], supervisions = [] }, call) {
+function stepsOf({ queue_events: events = [], agent_states: states = [], supervisions = [], parts = [] }, call) {
   const steps = [];
   const add = (time, from, to, text, style = "") => steps.push({ time: Date.parse(time), from, to, text, style });
-  const caller = `caller ${(call?.caller ?? events[0]?.caller) || "anonymous"}`;
+  const dialler = parts.find((part) => part.role === "CALLER");
+  const caller = `caller ${(dialler?.number ?? call?.caller ?? events[0]?.caller) || "anonymous"}`;
   const firstVisit = events.length ? Date.parse(events[0].event_time) : Infinity;
-  if (call && (!events.length || Date.parse(call.answer_time) < firstVisit)) {
+  const rung = parts.filter((part) => !["CALLER", "SUPERVISOR"].includes(part.role));
+  if (call && !rung.length && (!events.length || Date.parse(call.answer_time) < firstVisit)) {
     const callee = call.callee ? `phone ${call.callee}` : `queue ${call.queue}`;
     add(call.start_time, caller, callee, "dials");
     if (call.answer_time) add(call.answer_time, callee, caller, "answers", "good");
   }
+  for (const part of rung) addPart(part, caller, states, add);
   for (const event of events) {
     const [queue, agent] = [`queue ${event.queue}`, `agent ${event.agent}`];
     const lasted = length(millisecondsOf(event.duration));
@@ -84,6 +87,26 @@ function stepsOf({ queue_events: events = [], agent_states: states = [], supervi
     if (later >= 0) steps.splice(later, 0, steps.pop());
   }
   return steps;
+}
+
+// A queue's own events show how it rang its agents, and that they answered.
+function addPart(part, caller, states, add) {
+  const isAgents = states.some((each) => each.agent === part.agent);
+  const party = part.role === "CALLED_BACK" ? caller : isAgents ? `agent ${part.agent}` : `phone ${part.number}`;
+  const other = part.role === "CALLED_BACK" ? `queue ${part.queue}` : caller;
+  if (party === caller || !isAgents) {
+    const how = { CONSULTED: "is held for", TRANSFERRED_TO: "is passed to", CALLED_BACK: "calls back" };
+    add(part.start_time, other, party, how[part.role] ?? "dials");
+    if (part.answer_time) add(part.answer_time, party, other, "answers", "good");
+    else add(part.end_time, party, other, causeInWords(part.end_cause), "bad");
+  }
+  const held = millisecondsOf(part.hold ?? "0s");
+  const notes = [
+    part.end_cause === "END_CAUSE_TRANSFERRED" && "transfers",
+    held >= 1000 && `hold ${length(held)}`,
+    part.wrapup_code,
+  ].filter(Boolean);
+  if (notes.length) add(part.end_time, party, other, notes.join(", "), "faint");
 }
 
 function diagram(steps) {

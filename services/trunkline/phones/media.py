@@ -1,0 +1,63 @@
+"""What each end of a call must hear. Gateways follow this, and have no rule of their own."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from trunkline.protocol.calls import Call, Features, Stage
+from trunkline.protocol.lines import State
+
+
+class Sound(IntEnum):
+    """The values are those of `Media.Sound` in the API."""
+
+    NONE = 0
+    RINGING = 1
+    MUSIC = 2
+
+
+class Media(NamedTuple):
+    hears: tuple[str, ...]
+    """The numbers of other ends in the call's room."""
+    playing: Sound
+
+
+_RINGING, _MUSIC = Media((), Sound.RINGING), Media((), Sound.MUSIC)
+
+
+def media_of(state: State, call: Call) -> Media | None:
+    features = call.features
+    if state == State.CALLING:
+        return _MUSIC if features and features.position else _RINGING
+    if state != State.CONNECTED:
+        return None
+    if features is None:
+        return Media((call.peer_number,), Sound.NONE)
+    if features.is_tentative:
+        return _RINGING
+    hears = [party.number for party in features.also_hears]
+    if not (features.held or features.holding):
+        hears[:0] = [call.peer_number] + ([] if features.third is None else [features.third])
+    consulting = features.consulting
+    if consulting and consulting.stage in (Stage.TALKING, Stage.JOINED):
+        if not (consulting.held or holds_consulted(features)):
+            hears.append(consulting.number)
+        hears += [party.number for party in consulting.also_hears]
+    return Media(tuple(dict.fromkeys(hears)), sound_of(features))
+
+
+def sound_of(features: Features) -> Sound:
+    """Of a connected end. Music never drowns a conference."""
+    consulting = features.consulting
+    if not consulting or consulting.stage == Stage.ENDED or holds_consulted(features):
+        return Sound.MUSIC if features.held else Sound.NONE
+    if consulting.stage == Stage.JOINED:
+        return Sound.MUSIC if features.held and consulting.held else Sound.NONE
+    if consulting.stage == Stage.RINGING:
+        return Sound.RINGING
+    return Sound.MUSIC if consulting.stage == Stage.WAITING or consulting.held else Sound.NONE
+
+
+def holds_consulted(features: Features) -> bool:
+    """Whether a line that has a consultation has swapped back to its first call."""
+    consulting = features.consulting
+    return consulting is not None and consulting.stage != Stage.JOINED and not features.holding
