@@ -123,6 +123,15 @@ def test_one_agent_is_spoken_of_in_the_singular(tmp_path):
     assert ("Waits with 1 agent" in said, "1 agents" in said) == (True, False)
 
 
+def test_an_agents_further_phones_change_nothing(tmp_path):
+    def figures(more):
+        text = f"queues: {{q: {{}}}}\nagents: {{a: {{phone: 1, queues: [q], {more}}}}}"
+        (path := tmp_path / "c.yaml").write_text(text)
+        return forecast(f"{path} --calls-per-hour 10 --talk 3m --calls 500")
+
+    assert figures("also_ring: [2], always_on: true") == figures("")
+
+
 def test_a_seed_decides_everything():
     short = "--agents 3 --calls-per-hour 40 --talk 3m --calls 500"
     assert forecast(short) == forecast(short) != forecast(f"{short} --seed 1")

@@ -117,6 +117,10 @@ async def test_commands_act_once_and_their_events_follow_in_order(bus, cluster):
         await agent.wait_for(Line.CONNECTING)
         await agent.answer()
         await caller.wait_for(Line.CONNECTED)
+        on_call = {"number": "201", "call_id": "202:4", "callee": "999"}
+        for name, more in (("call_consult", {}), ("call_transfer", {"return_on_failure": True})):
+            line = (await ask(name, name, **on_call, **more))["result"]
+            assert line["consultation"]["end_cause"] == "END_CAUSE_INVALID_NUMBER"
         await caller.hang_up()
         await caller.dial("999")
 

@@ -149,6 +149,33 @@ def test_two_handsets_talk(flags):
     assert "caller hung up" in run("calls", "--ended", *flags).stdout.splitlines()[1]
 
 
+def test_a_handset_consults_and_completes(flags):
+    run("apply", EXAMPLES / "office.yaml", *flags)
+    with started("phone", 202, *flags) as caller, started("phone", 203, *flags) as expert:
+        for phone in (caller, expert):
+            read_until(phone.stdout, "is attached")
+            phone.stdin.write("wait connecting\nanswer\n")
+            phone.stdin.flush()
+        typed = (
+            "dial 202; wait connected; transfer 9 99 return; consult 203; wait consulted; complete;"
+        )
+        said = run("phone", 201, *flags, stdin=typed.replace(";", "\n")).stdout
+        read_until(expert.stdout, "talking to 202")
+    assert "talking to 202; the call to 999 ended (invalid number)" in said
+    assert "talking to 202 (you hold), consulting 203" in said
+    assert said.endswith("ended (transferred)\n")
+
+
+def test_apply_gives_a_notice_for_callbacks_that_have_no_pause(flags, tmp_path):
+    queues = 'a: {callback_key: "1"}, b: {callback_key: "1", callback_retry: 0s}, c: {}'
+    (path := tmp_path / "c.yaml").write_text(f"queues: {{{queues}}}")
+    done = run("apply", path, *flags)
+    (notice,) = done.stderr.splitlines()
+    assert (done.returncode, notice.startswith("notice: queue a has a callback_key")) == (0, True)
+    path.write_text('queues: {a: {overflow: "queue:bb"}}')
+    assert "c.yaml:1: there is no queue bb" in run("apply", path, *flags).stderr
+
+
 def test_buf_curl_provisions_a_number_and_looks_it_up_by_reflection_alone(
     switch, account, tmp_path
 ):

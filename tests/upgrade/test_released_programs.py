@@ -33,6 +33,20 @@ async def test_up_keeps_a_copy_from_which_the_release_goes_on(folder, release):
             await assert_is_whole_and_goes_on(client)
 
 
+@pytest.mark.slow
+def test_apply_refuses_settings_that_the_release_would_drop(release, tmp_path):
+    with started("up", "--port", 0, "--data-dir", tmp_path, **release.variables) as old:
+        target = read_until(old.stdout, "ready").split()[2]
+
+        def apply(text):
+            (path := tmp_path / "c.yaml").write_text(text)
+            return run("apply", path, "--target", target)
+
+        assert apply("queues: {q: {empty_when: [logged_out]}}").returncode == 0
+        assert "too old for callback_retry" in apply("queues: {r: {callback_retry: 2m}}").stderr
+        assert "too old for always_on" in apply("agents: {a: {phone: 1, always_on: true}}").stderr
+
+
 def test_up_upgrades_nothing_of_which_it_cannot_keep_a_copy(folder):
     (folder / "unfinished-copy").touch()
     for _ in range(2):

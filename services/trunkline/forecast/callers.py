@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from trunkline.agents.machine import AGENT
 from trunkline.forecast.host import InstantHost
-from trunkline.forecast.plan import Plan
+from trunkline.forecast.plan import Plan, kind_of
 from trunkline.hlr.machine import ENTRY
 from trunkline.phones.controller import LINE
 from trunkline.phones.outbound import OUTBOUND
@@ -87,7 +87,9 @@ class _Play:
         host.send(dispatcher_address(_ACCOUNT), Configure("", tuple(self._plan.queues.values())))
         for order, profile in enumerate(self._plan.agents):
             address, phone = agent_address(_ACCOUNT, f"a{order}"), f"+{'8' * 20}{order}"
-            host.send(address, agents.Configure("", replace(profile, phone=phone, order=order)))
+            host.send(
+                address, agents.Configure("", replace(kind_of(profile), phone=phone, order=order))
+            )
             host.settle()
             self._attach(phone)
             host.send(address, agents.LogIn(""))

@@ -72,7 +72,7 @@ class Plan:
 
 
 def kind_of(agent: Profile) -> Profile:
-    return structs.replace(agent, phone="", order=0)
+    return structs.replace(agent, phone="", order=0, also_ring=(), always_on=False)
 
 
 def _in_proportion(sizes: Counter[Profile], count: int) -> list[Profile]:
