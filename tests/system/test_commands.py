@@ -149,8 +149,9 @@ def test_two_handsets_talk(flags):
     assert "caller hung up" in run("calls", "--ended", *flags).stdout.splitlines()[1]
 
 
-def test_a_handset_consults_and_completes(flags):
-    run("apply", EXAMPLES / "office.yaml", *flags)
+def test_a_handset_consults_and_completes(flags, tmp_path):
+    (path := tmp_path / "c.yaml").write_text("numbers: {201: {}, 202: {}, 203: {}}")
+    run("apply", path, *flags)
     with started("phone", 202, *flags) as caller, started("phone", 203, *flags) as expert:
         for phone in (caller, expert):
             read_until(phone.stdout, "is attached")

@@ -35,6 +35,7 @@ def take_report(agent: Agent, report: LineChanged, step: Step) -> None:
         agent.phone = report.availability
     if agent.watched_too and report.number in numbers(agent):
         agent.reports = (*(each for each in agent.reports if each.number != report.number), report)
+    agent.is_logging_in &= availability(agent) is None
 
 
 def follow(agent: Agent, phone: str, also_ring: tuple[str, ...], step: Step) -> bool:
@@ -43,6 +44,7 @@ def follow(agent: Agent, phone: str, also_ring: tuple[str, ...], step: Step) -> 
     if (phone, also_ring) == (agent.watched, agent.watched_too):
         return False
     before = numbers(agent)
+    agent.is_logging_in |= not before
     agent.watched, agent.watched_too, agent.phone, agent.reports = phone, also_ring, None, ()
     for number in before:
         if number not in numbers(agent):

@@ -65,6 +65,8 @@ class Agent(Record):
     third: str | None = None
     """Whom their phone talks with besides the caller."""
     end_cause: Cause | None = None
+    is_logging_in: bool = False
+    """Their phones have not reported since they logged in."""
     last_call: ConnectWin | None = None
     """Kept during its wrap-up."""
 

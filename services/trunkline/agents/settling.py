@@ -115,5 +115,5 @@ def _presence(agent: Agent, state: State) -> Presence:
         agent.calls,
         agent.talk_ms,
         agent.offer.offer if agent.offer and agent.is_confirmed else 0,
-        phone == Availability.AWAY,
+        phone == Availability.AWAY or (phone is None and not agent.is_logging_in),
     )

@@ -33,6 +33,7 @@ from trunkline.protocol.calls import (
     Cause,
     Features,
     Offer,
+    Origin,
     Part,
     Redirect,
     Refused,
@@ -203,6 +204,16 @@ def turn_away(line: Controller, offered: Offer, step: Step) -> None:
         step.send(offered.sender, Redirect(offered.call_id, way_out, sender=step.address))
 
 
+def offered_in_call(line: Controller, offered: Offer, step: Step) -> State | None:
+    """A caller who comes back has had our hang-up, though the word of that may be slower."""
+    is_back = offered.routing and offered.routing.origin == Origin.RETURN
+    if not (is_back and line.is_transferring and offered.call_id == current_call(line).id):
+        turn_away(line, offered, step)
+        return None
+    step.postpone()
+    return release_done(line, offered, step)
+
+
 def ringing(line: Controller, signal: Ringing, step: Step) -> None:
     if not line.releasing:
         move(line, CALLING, step)
@@ -247,7 +258,7 @@ def peer_released(line: Controller, signal: Release, step: Step) -> State:
     return finish(line, cause, step)
 
 
-def release_done(line: Controller, message: Released | Timeout, step: Step) -> State:
+def release_done(line: Controller, message: Released | Timeout | Offer, step: Step) -> State:
     assert line.releasing
     # The first release kept only the cause.
     has_transferred = line.is_transferring or line.releasing == Cause.TRANSFERRED

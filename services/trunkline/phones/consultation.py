@@ -148,7 +148,8 @@ def answered(call: Consultation, signal: Accepted, step: Step) -> State | None:
 def redirected(call: Consultation, signal: Redirect, step: Step) -> State | None:
     if call.splice and call.queued:
         # The queue's overflow is the caller's own affair.
-        bridge.pass_on(call, signal, step)
+        routing = replace(signal.routing or Routing(), origin=call.splice.routing.origin)
+        bridge.pass_on(call, replace(signal, routing=routing), step)
         return _end(call, step)
     offer = call.made
     offer = replace(offer, callee=signal.number or offer.callee)

@@ -103,6 +103,9 @@ def join(line: Controller, action: Join, step: Step) -> None:
     if not consulting or consulting.stage < Stage.TALKING:
         _refuse(line, action, "nobody has answered its consultation", step)
         return
+    if features.of(line).third is not None:
+        _refuse(line, action, "it is in another's conference", step)
+        return
     take_action(line, action, step)
     joined = replace(consulting, stage=Stage.JOINED)
     features.change(line, replace(features.of(line), holding=False, consulting=joined), step)

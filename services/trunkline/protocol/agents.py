@@ -59,7 +59,7 @@ class Presence(Message, frozen=True):
     won: int
     """The offer that the agent is talking on, or 0."""
     is_away: bool = False
-    """Unreachable, but within a grace period, as after a crash of the switch."""
+    """Their phone was there, and has yet to be given up, as after a crash of the switch."""
 
 
 class Stats(Value, frozen=True):

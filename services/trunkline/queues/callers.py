@@ -40,7 +40,9 @@ def admit(record: Dispatcher, call: MemberCall, board: Board) -> None:
     _publish(record, board, Kind.ENTERED, caller)
     waiting = len(board.waiting.get(call.queue, ()))
     is_empty = not settings.enter_when_empty and board.staffing.is_empty(settings)
-    if is_empty or (0 < settings.max_size <= waiting and not earlier):
+    is_full = 0 < settings.max_size <= waiting
+    # One who comes back is turned away only if that gives them somewhere better to go.
+    if (is_empty and settings.overflow) if earlier else (is_empty or is_full):
         _publish(record, board, Kind.REFUSED, caller)
         step.send(
             call.visit,
@@ -67,11 +69,20 @@ def key_pressed(record: Dispatcher, message: KeyPressed, board: Board) -> None:
 
 def _grant_callback(record: Dispatcher, board: Board, caller: Caller) -> None:
     """A caller id has one callback in a queue, at the earliest place that it has asked from."""
-    other = board.callbacks.get((caller.queue, caller.number))
-    board.put_caller(caller.visit, replace(caller, is_callback=True, is_leaving=bool(other)))
-    board.step.send(caller.visit, Leave(Kind.EXITED, has_callback=True) if other else CallBack())
-    if other and caller.rank < board.callers[other].rank:
-        board.put_caller(other, replace(board.callers[other], rank=caller.rank))
+    kept = replace(caller, is_callback=True)
+    if earlier := board.callbacks.get((caller.queue, caller.number)):
+        new, old = kept, board.callers[earlier]
+        # A try that is under way may be the last, and find the caller busy with this very call.
+        kept, dropped = (new, old) if old.offered else (old, new)
+        kept = replace(kept, rank=min(old.rank, new.rank), deadline=new.deadline)
+        _drop_callback(board, dropped)
+    board.put_caller(kept.visit, kept)
+    board.step.send(kept.visit, CallBack())
+
+
+def _drop_callback(board: Board, caller: Caller) -> None:
+    board.put_caller(caller.visit, replace(caller, is_leaving=True))
+    board.step.send(caller.visit, Leave(Kind.EXITED, has_callback=True))
 
 
 def caller_changed(record: Dispatcher, message: CallerChanged, board: Board) -> None:
@@ -98,6 +109,10 @@ def caller_left(record: Dispatcher, message: Left, board: Board) -> None:
             record, board, message.outcome, caller, message.agent, board.step.now - caller.since
         )
         board.put_caller(caller.visit, None)
+        twin = board.callbacks.get((caller.queue, caller.number))
+        if twin and caller.is_callback and message.outcome == Kind.ANSWERED:
+            # The try that was under way as they asked again has reached them after all.
+            _drop_callback(board, board.callers[twin])
         announce_soon(record, board, caller.queue)
 
 

@@ -46,7 +46,9 @@ def _absence(presence: Presence | None) -> Absence | None:
     """A phone in its grace period still counts, or a crash of the switch would empty a queue."""
     if presence and presence.state == State.PAUSED:
         return Absence.PAUSED
-    is_gone = presence and presence.state == State.UNREACHABLE and not presence.is_away
+    is_gone = (
+        presence and presence.state in (State.UNREACHABLE, State.SYNC) and not presence.is_away
+    )
     return Absence.UNREACHABLE if is_gone else None
 
 

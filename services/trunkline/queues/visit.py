@@ -134,7 +134,7 @@ def leave_during_offer(visit: Visit, message: Leave, step: Step) -> State | None
 def call_back_later(visit: Visit, message: CallBack, step: Step) -> None:
     if visit.peer:
         step.send(visit.peer, Refused(visit.call_id, Cause.CALLBACK))
-    visit.peer, visit.is_callback = NOWHERE, True
+    visit.peer, visit.is_callback, visit.tries = NOWHERE, True, 0
 
 
 def ask_agents(visit: Visit, message: Candidates, step: Step) -> State:
