@@ -25,6 +25,7 @@ def chaos(arguments):
     command = [sys.executable, "-m", "tests.chaos", "--json", *arguments.split()]
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     print(done.stderr)
+    assert done.stdout, f"it ended with {done.returncode}: {done.stderr[-2_000:]}"
     return json.loads(done.stdout)
 
 
@@ -71,6 +72,7 @@ def test_a_call_that_ended_with_a_fault_is_a_violation_even_if_it_is_excused(tmp
             CREATE TABLE calls (account, call_id, cause, answer_ms);
             CREATE TABLE visits (account, call_id, outcome, wait_ms);
             CREATE TABLE agent_states (account, call_id, state);
+            CREATE TABLE parts (account, call_id, number, start_ms, cause);
             INSERT INTO calls VALUES ('{ACCOUNT}', '1:0', 'switch_fault', NULL);
         """)
     stories = {"1:0": SimpleNamespace(is_acknowledged=True, is_excused=True)}
@@ -78,9 +80,7 @@ def test_a_call_that_ended_with_a_fault_is_a_violation_even_if_it_is_excused(tmp
 
 
 def test_the_simulator_fails_when_calls_end_with_a_fault():
-    fault = Mutant(
-        "", "", "phones/calls.py", "    step.send(call.peer, Accepted(call.id))", "    1 / 0"
-    )
+    fault = Mutant("", "", "phones/calls.py", 'Accepted(call.id, "", step.address)', "1 / 0")
     quick = "--phones 20 --duration 3 --next-call-max 1 --decide-max 0.1 --answer-share 1"
     with planted(fault) as environment:
         command = [TRUNKLINE, "simulate", *quick.split()]

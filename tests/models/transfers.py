@@ -16,6 +16,7 @@ from trunkline.phones.record import (
     CALL_FAILED,
     CALLING,
     CONNECTED,
+    CONNECTING,
     IN_CALL,
     Controller,
     consultation_of,
@@ -59,7 +60,9 @@ class Transfers(CallCentre):
     async def react(self, end):
         await ls.sleep(ls.choose([0, 0, 0.2]))
         if end.state != CALLING:
-            for verb in ls.choose([*[["ANSWER"]] * 5, ["ANSWER", "HANG_UP"], ["REJECT"], []]):
+            for verb in ls.choose(
+                [*[["ANSWER"]] * 5, ["ANSWER", "HANG_UP"], ["REJECT"], ["COMPLETE"]]
+            ):
                 self.act_on(end, verb)
 
     async def do_anything(self):
@@ -73,6 +76,8 @@ class Transfers(CallCentre):
                 end = ls.choose(rung)
                 for verb in (ls.choose(FIRST_MOVES), *ls.choose([[], [], ["HANG_UP"]])):
                     self.move(end, verb)
+                if ls.choose([False, False, False, True]):
+                    self.move(ls.choose(busy), "HANG_UP")
             case "any" | "pass on" if busy:
                 self.move(ls.choose(busy), ls.choose(ANY_MOVES))
             case "lose" if busy:
@@ -96,7 +101,8 @@ class Transfers(CallCentre):
         super().check_step(address, before, after)
         if not isinstance(after, Controller):
             return
-        if before.state not in IN_CALL and after.state in IN_CALL:
+        rings_again = (before.state, after.state) == (CONNECTED, CONNECTING)
+        if rings_again or (before.state not in IN_CALL and after.state in IN_CALL):
             self.parts_begun[after.call.room, after.number] += 1
             if after.call.own_part.role == Role.CALLER:
                 self.dialled.add(after.call.id)
@@ -193,7 +199,7 @@ async def transfers():
         centre.tell_agent(name, agents.LogIn)
     await ls.settle()
     where = ls.choose([{"number": "51"}, {"trunk": "t", "number": "555"}])
-    callee = ls.choose(["70", "70", "70", "21", "97"])
+    callee = ls.choose(["70", "70", "70", "21", "97", "97"])
     centre.act(kind=Action.DIAL, callee=callee, request_id="first", **where)
     await ls.sleep(0.3)
 

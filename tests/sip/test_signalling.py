@@ -344,7 +344,7 @@ async def test_the_exit_key_and_a_callback_to_an_outside_caller(office, phone):
 
 
 async def test_a_silent_phone_that_answers_stays_and_one_that_has_vanished_is_cleared(
-    office, phone
+    office, phone, released_gateway
 ):
     caller, callee = phone("201"), phone("202")
     connect(caller, callee)
@@ -357,7 +357,8 @@ async def test_a_silent_phone_that_answers_stays_and_one_that_has_vanished_is_cl
     while (request := caller.expect("OPTIONS", "BYE")).kind == "OPTIONS":
         caller.reply(request, 200)
     caller.reply(request, 200)
-    assert (await last_call(office)).end_cause == EndCause.END_CAUSE_CALLEE_HUNG_UP
+    cause = EndCause.END_CAUSE_CALLEE_HUNG_UP if released_gateway else EndCause.END_CAUSE_DETACHED
+    assert (await last_call(office)).end_cause == cause
 
 
 async def test_a_deleted_number_is_hung_up_on_and_a_new_gateway_clears_the_old_ones_calls(

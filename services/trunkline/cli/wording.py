@@ -30,8 +30,7 @@ def describe(line: Line) -> str:
         through = f" through {line.queue}" if line.queue else ""
         return f"{state}: {peer} is calling you{through} (answer or reject)"
     if line.state == Line.CONNECTED:
-        others = (line.peer, line.consultation.peer)
-        also = ", ".join(party.number for party in line.also_hears if party.number not in others)
+        also = ", ".join(e.number for e in line.also_hears if e.number != line.consultation.peer)
         notes = [
             " (you hold)" * line.holding,
             " (on hold)" * line.held,

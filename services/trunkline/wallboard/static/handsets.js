@@ -52,7 +52,7 @@ function inWords(line) {
   const peer = line.peer || "an anonymous caller";
   const { state: stage, peer: consulted, end_cause: cause } = line.consultation ?? {};
   const others = (line.also_hears ?? []).map((party) => party.number);
-  const also = others.filter((number) => number !== line.peer && number !== consulted).join(", ");
+  const also = others.filter((number) => number !== consulted).join(", ");
   const consulting = {
     DIALLING: `. Calling ${consulted}`,
     RINGING: `. Calling ${consulted}`,
