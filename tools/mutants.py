@@ -44,7 +44,8 @@ MUTANTS = [
            "line.call and line.call.id == signal.call_id", "line.call"),
     Mutant("hang-up not acknowledged", SUBSCRIBERS, "phones/endings.py",
            "line.releasing = cause",
-           "line.releasing = cause; step.send(step.address, Released(call.id))"),
+           "line.releasing = cause; from trunkline.protocol.calls import Released; "
+           "step.send(step.address, Released(call.id))"),
     Mutant("crossed hang-ups disagree", SUBSCRIBERS, "phones/calls.py",
            "if current_call(line).outgoing else (theirs, ours)", ""),
     Mutant("resent action applied again", MONKEYS, "phones/attachment.py",

@@ -121,6 +121,9 @@ class CallCentre(VirtualSystem):
                     priority=priority,
                     **where,
                 )
+                # A pause that is over at once may cross the offer, and its news the refusal.
+                for each in ls.choose([(), (), (), STAFF]):
+                    ls.spawn(self.pause_for_a_moment, each, name="user")
             case "in call" if busy:
                 verb = ls.choose(["HANG_UP", "HANG_UP", "PRESS", "HOLD", "TRANSFER"])
                 callee = ls.choose(["70", "71", BOSS, STAFF[name], "99"])
@@ -143,6 +146,10 @@ class CallCentre(VirtualSystem):
                     self.host.send(supervisor_address(ACCOUNT, BOSS), request)
             case "rare":
                 self.do_something_rare()
+
+    async def pause_for_a_moment(self, name):
+        self.tell_agent(name, agents.Pause)
+        self.tell_agent(name, agents.Resume)
 
     def any_request(self, name):
         return ls.choose(
