@@ -29,7 +29,9 @@ def chaos(arguments):
     return json.loads(done.stdout)
 
 
+@pytest.mark.alone
 def test_one_fault_of_each_kind_loses_no_call():
+    """Its flood takes every core. Beside other tests, a starved replica loses its lease."""
     result = chaos("--phones 1000 --agents 20")
     assert (result["examples"], result["faults"]) == ([], len(FAULTS))
     assert result["lines_rolled_back"] > 0

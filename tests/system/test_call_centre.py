@@ -72,7 +72,15 @@ def test_the_machines_and_the_api_number_things_alike():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["a-callback-pauses", "an-unanswered-transfer", "one-callback"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        # It leaves one second for six lines, in real time.
+        pytest.param("a-callback-pauses", marks=pytest.mark.alone),
+        "an-unanswered-transfer",
+        "one-callback",
+    ],
+)
 def test_a_scenario_of_calls_that_waits_passes_live(switch, name):
     (path,) = [each for each in SCENARIOS if each.name.startswith(name)]
     result = run("scenario", path, "--live", "--target", switch.target)
