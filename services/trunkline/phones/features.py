@@ -4,7 +4,14 @@ from msgspec.structs import replace
 
 from trunkline.machine import Step
 from trunkline.phones.media import holds_consulted, sound_of
-from trunkline.phones.record import Controller, acknowledge, current_call, move, take_action
+from trunkline.phones.record import (
+    Controller,
+    acknowledge,
+    consultation_of,
+    current_call,
+    move,
+    take_action,
+)
 from trunkline.protocol.calls import (
     AlsoHear,
     Call,
@@ -55,10 +62,9 @@ def held(line: Controller, signal: Held, step: Step) -> None:
 def press(line: Controller, action: Press, step: Step) -> None:
     """The key goes to whomever the line is talking with."""
     call, features = current_call(line), of(line)
-    consulting = features.consulting
-    is_aside = consulting and consulting.stage < Stage.ENDED and not holds_consulted(features)
+    consulting = consultation_of(call)
     if not line.releasing:
-        receiver = consulting.address if consulting and is_aside else call.peer
+        receiver = consulting.address if consulting and not holds_consulted(features) else call.peer
         step.send(receiver, Pressed(call.id, action.key, step.address))
     acknowledge(line, action, step)
 
@@ -101,7 +107,7 @@ def change(line: Controller, features: Features, step: Step) -> None:
     # Nothing follows a hang-up: by then the other end may be using the call's id with another.
     if not line.releasing:
         receivers = {call.peer: (_for_peer(before), _for_peer(call))}
-        if features.consulting and features.consulting.stage in (Stage.TALKING, Stage.JOINED):
+        if features.consulting and features.consulting.is_answered:
             receivers[features.consulting.address] = (_for_consulted(before), _for_consulted(call))
         for receiver, (old, (is_held, others)) in receivers.items():
             if is_held != old[0]:
@@ -132,7 +138,7 @@ def is_on_hold(features: Features | None) -> bool:
 def _for_peer(call: Call) -> _Told:
     features = call.features or _PLAIN
     consulting = features.consulting
-    if not consulting or consulting.stage not in (Stage.TALKING, Stage.JOINED):
+    if not (consulting and consulting.is_answered):
         return features.holding, _NOBODY
     is_heard = consulting.stage == Stage.JOINED and not consulting.held
     return features.holding, (consulting.number, is_heard)
@@ -141,7 +147,7 @@ def _for_peer(call: Call) -> _Told:
 def _for_consulted(call: Call) -> _Told:
     features = call.features or _PLAIN
     consulting = features.consulting
-    if not consulting or consulting.stage not in (Stage.TALKING, Stage.JOINED):
+    if not (consulting and consulting.is_answered):
         return False, _NOBODY
     is_heard = consulting.stage == Stage.JOINED and not features.held
     return holds_consulted(features), (call.peer_number, True) if is_heard else _NOBODY

@@ -38,7 +38,7 @@ def media_of(state: State, call: Call) -> Media | None:
     if not (features.held or features.holding):
         hears[:0] = [call.peer_number] + ([] if features.third is None else [features.third])
     consulting = features.consulting
-    if consulting and consulting.stage in (Stage.TALKING, Stage.JOINED):
+    if consulting and consulting.is_answered:
         if not (consulting.held or holds_consulted(features)):
             hears.append(consulting.number)
         hears += [party.number for party in consulting.also_hears]

@@ -42,8 +42,7 @@ def spans(before: Controller, after: Controller, message: Message, step: Step) -
         return
     about = {"number": before.number, "agent": call.own_part.agent, "queue": call.own_part.queue}
     if phase != _phase_of(after):
-        has_answered = phase.name == "talk" and call.answer_time is not None
-        start = call.answer_time if has_answered else None
+        start = call.answer_time if phase.name == "talk" else None
         yield phase.ended(call.start_time if start is None else start, about, later.cause)
     # Both ends know of a hold, and the one that talks shows it.
     was_on_hold = phase.name == "talk" and is_on_hold(call.features)

@@ -100,7 +100,7 @@ def end_consultation(line: Controller, action: EndConsultation, step: Step) -> N
 
 def join(line: Controller, action: Join, step: Step) -> None:
     consulting = consultation_of(line.call)
-    if not consulting or consulting.stage < Stage.TALKING:
+    if not (consulting and consulting.is_answered):
         _refuse(line, action, "nobody has answered its consultation", step)
         return
     if features.of(line).third is not None:

@@ -135,6 +135,10 @@ class Consulting(Value, frozen=True):
     leaves_with: Cause | None = None
     """Set if the line is then to leave the call even though the destination has refused it."""
 
+    @property
+    def is_answered(self) -> bool:
+        return self.stage in (Stage.TALKING, Stage.JOINED)
+
 
 class Features(Value, frozen=True):
     """The parts of a call's state that most calls never have."""
