@@ -8,7 +8,7 @@ COPY pyproject.toml requirements.lock README.md ./
 COPY services services
 RUN python3 -m venv /opt/trunkline \
     && /opt/trunkline/bin/pip install --no-cache-dir -c requirements.lock \
-        ".[kubernetes,postgres,sip]" \
+        ".[kubernetes,postgres]" \
     && /opt/trunkline/bin/pip uninstall --yes pip
 
 FROM ${BASE_IMAGE}

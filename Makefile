@@ -76,7 +76,7 @@ $(BIN)/python:
 
 $(VENV)/.run: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing Trunkline into $(VENV)"
-	$(INSTALL) --editable '.[sip]'
+	$(INSTALL) --editable .
 	$(BIN)/python -m tools.programs valkey-server
 	@touch $@
 

@@ -13,6 +13,7 @@ from trunkline.simulator.service import SIMULATOR
 
 _OWNERS = {
     "hlr": "hlr",
+    "audio": "phones",
     "calls": "phones",
     "lines": "phones",
     "refusal": "phones",

@@ -134,7 +134,7 @@ def test_malformed_datagrams_stop_nothing(gateway, office):
         with SipPhone("208") as again:
             assert again.register().kind == 200
     until(lambda: 'sip_free_ports{component="sip"} 1000.0' in gateway.scrape("sip"), "the ports")
-    assert "audio process ended" not in gateway.log("sip")
+    assert "media ended" not in gateway.log("sip")
 
 
 @pytest.mark.parametrize(

@@ -138,7 +138,9 @@ def short_ring_limit(gateway, released_gateway):
         gateway.kill("sip", how=signal.SIGTERM)
         gateway.restart("sip", **variables)
 
-    root, file = (released_gateway.root, "leg") if released_gateway else (ROOT, "session")
+    root, file = ROOT, "machines/dialog_opening"
+    if released_gateway:
+        root, file = released_gateway.root, "leg"
     mutant = Mutant("", "", f"sip/{file}.py", "MAX_RING_S = 280", "MAX_RING_S = 1")
     with planted(mutant, root) as environment:
         restart(PYTHONPATH=environment["PYTHONPATH"])
@@ -257,10 +259,11 @@ def test_an_offer_may_come_late_and_keys_cross_between_info_and_rtp(phone):
     assert "INFO" not in [each.kind for each in caller.unread]
 
 
-async def test_a_transfer_is_blind_or_refused_and_leaves_the_call_up(office, phone):
+async def test_a_transfer_that_is_refused_leaves_the_call_up(office, phone, released_gateway):
     caller, callee, third = phone("201"), phone("202"), phone("203")
     connect(caller, callee)
-    for target, status in (("203@x?Replaces=a%3Bto-tag%3Db", 501), ("bob@x", 403), ("203@x", 202)):
+    unknown_call = ("203@x?Replaces=a%3Bto-tag%3Db", 501 if released_gateway else 403)
+    for target, status in (unknown_call, ("bob@x", 403), ("203@x", 202)):
         assert_is_heard(caller, callee)
         callee.request("REFER", [f"Refer-To: <sip:{target}>"])
         assert callee.final("REFER").kind == status
@@ -361,8 +364,8 @@ async def test_a_silent_phone_that_answers_stays_and_one_that_has_vanished_is_cl
     assert (await last_call(office)).end_cause == cause
 
 
-async def test_a_deleted_number_is_hung_up_on_and_a_new_gateway_clears_the_old_ones_calls(
-    gateway, office, phone
+async def test_a_deleted_number_is_hung_up_on_and_no_call_is_left_by_a_crash(
+    gateway, office, phone, released_gateway
 ):
     caller, callee = phone("201"), phone("202")
     connect(caller, callee)
@@ -373,5 +376,7 @@ async def test_a_deleted_number_is_hung_up_on_and_a_new_gateway_clears_the_old_o
     gateway.kill("sip")
     gateway.restart("sip")
     caller.request("BYE")
-    assert caller.final("BYE").kind == 481
+    assert caller.final("BYE").kind == (481 if released_gateway else 200)
+    if not released_gateway:
+        third.hear_bye()
     assert caller.register().kind == third.register().kind == 200

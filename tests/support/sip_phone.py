@@ -81,6 +81,8 @@ class SipPhone:
             data = self.sip.recv(65_535)
         except TimeoutError:
             return
+        if data[0] >> 6 == 2:
+            return  # RTCP for another phone, whose audio port is the one before this.
         self.seen[data] = self.seen.get(data, 0) + 1
         if self.seen[data] == 1:
             self.unread.append(Message(data))

@@ -11,6 +11,7 @@ MAX_TEXT_LENGTH = 128
 MAX_CALLER_ID_LENGTH = 64
 MAX_LEVELS = 100
 MAX_QUEUES = 1_000
+MAX_MEMO_BYTES = 16_384
 MAX_BATCH = 5_000
 """The most actions or numbers in one request."""
 
@@ -21,6 +22,8 @@ _ACCOUNT = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}").fullmatch
 _RESOURCE = re.compile(r"[^\W_][\w.@-]{0,62}").fullmatch
 _ID = re.compile(r"[A-Za-z0-9._@-]{1,64}").fullmatch
 _CALL_ID = re.compile(r"[A-Za-z0-9+_-]{1,63}:[A-Za-z0-9._@-]{1,64}").fullmatch
+_OCTET = r"(?:25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+_IPV4 = re.compile(rf"{_OCTET}(?:\.{_OCTET}){{3}}").fullmatch
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]").search
 
 
@@ -63,11 +66,11 @@ def account(text: str) -> str:
     raise _invalid("account", text, "a letter or digit, then up to 62 letters, digits, - or _")
 
 
-def trunk(text: str) -> str:
+def trunk(text: str, field: str = "trunk") -> str:
     """A trunk's name starts with a letter, so that its call ids differ from any number's."""
     if _NAME(text):
         return text
-    raise _invalid("trunk", text, "a letter, then up to 62 letters, digits, - or _")
+    raise _invalid(field, text, "a letter, then up to 62 letters, digits, - or _")
 
 
 def name(text: str, field: str) -> str:
@@ -113,6 +116,18 @@ def text(value: str, field: str, max_length: int = MAX_TEXT_LENGTH) -> str:
     if _CONTROL(value):
         raise InvalidInputError(f"{field} contains a control character")
     return value
+
+
+def ipv4(text: str, field: str) -> str:
+    if _IPV4(text):
+        return text
+    raise _invalid(field, text, "an IPv4 address")
+
+
+def port(value: int) -> int:
+    if 0 < value < 2**16:
+        return value
+    raise InvalidInputError(f"port is {value}: expected 1 to 65535")
 
 
 def check_batch(count: int, what: str, limit: int = MAX_BATCH) -> None:

@@ -22,7 +22,7 @@ Described = tuple[str, str, str, dict[str, Any]]
 
 def is_public(event: Any) -> bool:
     """A party's part in a call is for the history alone."""
-    return not isinstance(event, calls.PartEnded)
+    return not isinstance(event, calls.HISTORY_ONLY)
 
 
 def to_message(event_id: str, time_ms: int, event: Any) -> Outgoing:

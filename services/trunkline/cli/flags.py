@@ -11,7 +11,6 @@ from trunkline.base.names import InvalidInputError
 
 DEFAULT_HTTP_PORT = 8080
 DEFAULT_SIP_PORT = 5060
-NO_SIP_TEXT = "SIP needs Trunkline's `sip` extra"
 MIN_TOKEN_LENGTH = 20
 DEFAULT_PORTS = {
     "phones": 50051,
@@ -25,6 +24,7 @@ DEFAULT_PORTS = {
     "wallboard": 50059,
     "sip": 50060,
     "bus": 50061,
+    "media": 50062,
 }
 
 

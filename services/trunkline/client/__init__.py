@@ -6,10 +6,24 @@ from trunkline.client.client import Client
 from trunkline.client.errors import TrunklineError
 from trunkline.client.handsets import DialOptions, Phone, Trunk, TrunkCall
 from trunkline.client.history import History, HistoryFilter
+from trunkline.client.holding import Holding
+from trunkline.client.media_link import MediaLink
 from trunkline.rpc.tls import Tls
 from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
 from trunkline.v1.hlr_pb2 import Number, SipDigest
-from trunkline.v1.phones_pb2 import Action, Call, Consultation, EndCause, Line, Media, Notification
+from trunkline.v1.media_pb2 import MediaReplica
+from trunkline.v1.phones_pb2 import (
+    Action,
+    Audio,
+    AudioEnd,
+    Call,
+    Consultation,
+    EndCause,
+    Line,
+    Media,
+    Notification,
+    RtpPeer,
+)
 from trunkline.v1.queues_pb2 import Queue, QueueEvent, SkillStep, Visit
 from trunkline.v1.reports_pb2 import (
     AgentInterval,
@@ -29,6 +43,8 @@ __all__ = [
     "AgentStateRecord",
     "Agents",
     "Attachment",
+    "Audio",
+    "AudioEnd",
     "Call",
     "CallHistory",
     "Client",
@@ -37,9 +53,12 @@ __all__ = [
     "EndCause",
     "History",
     "HistoryFilter",
+    "Holding",
     "Interval",
     "Line",
     "Media",
+    "MediaLink",
+    "MediaReplica",
     "Notification",
     "Number",
     "PartRecord",
@@ -48,6 +67,7 @@ __all__ = [
     "QueueEvent",
     "QueueInterval",
     "Queues",
+    "RtpPeer",
     "SipDigest",
     "SkillStep",
     "Supervision",

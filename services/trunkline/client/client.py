@@ -13,10 +13,14 @@ from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
 from trunkline.client.errors import TrunklineError, checking_input, closed
 from trunkline.client.handsets import DialOptions, Handle, Phone, Trunk
 from trunkline.client.history import History
+from trunkline.client.media_link import MediaLink
+from trunkline.client.reconnecting import ReconnectingStream
 from trunkline.rpc.tls import Tls
 from trunkline.v1 import hlr_pb2 as hlr
+from trunkline.v1 import media_pb2 as media
 from trunkline.v1 import phones_pb2 as phones
 from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
+from trunkline.v1.media_pb2_grpc import MediaServiceStub
 from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
 
 DEFAULT_TARGET = "127.0.0.1:50051"
@@ -55,7 +59,7 @@ class Client:
         self.queues = Queues(self._connection)
         self.agents = Agents(self._connection)
         self.history = History(self._connection)
-        self._attachments: list[Attachment] = []
+        self._streams: list[ReconnectingStream] = []
         self._shared: Attachment | None = None
         self._handles: dict[str, Handle] = {}
 
@@ -75,8 +79,8 @@ class Client:
                 detaches = [handle._detach() for handle in self._handles.values() if detach]
                 await asyncio.gather(*detaches, return_exceptions=True)
         self._lose_all(closed())
-        for attachment in self._attachments:
-            await attachment.close()
+        for stream in self._streams:
+            await stream.close()
         await self._connection.close()
 
     # Numbers.
@@ -214,12 +218,37 @@ class Client:
         self,
         on_notifications: Callable[[Sequence[phones.Notification]], None],
         on_failure: Callable[[TrunklineError], None],
+        *,
+        group: str = "",
+        on_join: Callable[[], None] = lambda: None,
     ) -> Attachment:
-        """Open a stream of your own, to drive many lines without an object for each."""
+        """Open a stream of your own, to drive many lines without an object for each.
+
+        With a `group`, its calls outlive this process. `docs/gateways.md` has the contract.
+        """
         self._connection.check_open()
         callbacks = (on_notifications, on_failure, self._on_connection_change)
-        self._attachments.append(Attachment(self._connection, *callbacks))
-        return self._attachments[-1]
+        self._streams.append(made := Attachment(self._connection, *callbacks, group, on_join))
+        return made
+
+    def carry_audio(
+        self,
+        replica: media.MediaReplica,
+        on_orders: Callable[[list[media.EndOrder]], None],
+        on_sync: Callable[[set[str]], None],
+        on_failure: Callable[[TrunklineError], None],
+    ) -> MediaLink:
+        """Become one of the account's media replicas, as `trunkline serve media` does."""
+        self._connection.check_open()
+        callbacks = (on_orders, on_sync, on_failure, self._on_connection_change)
+        self._streams.append(made := MediaLink(self._connection, replica, *callbacks))
+        return made
+
+    async def list_media_replicas(self) -> list[media.MediaReplica]:
+        """Return those that are connected, with their ends and free ports."""
+        request = media.ListMediaReplicasRequest(account=self.account)
+        stub = MediaServiceStub(self._connection.channel)
+        return list((await self._call(stub.ListMediaReplicas, request)).replicas)
 
     async def _attach(self, kind: type[H], key: str, line: phones.Line, **fields: Any) -> H:
         self._shared = self._shared or self.attachment(self._dispatch, self._lose_all)

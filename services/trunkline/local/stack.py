@@ -1,8 +1,8 @@
 """A store and a set of services, wired together on private sockets."""
 
 import asyncio
+import signal
 import socket
-import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
@@ -15,7 +15,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from trunkline.base.names import InvalidInputError
 from trunkline.local import backup, embedded_store
-from trunkline.local.supervisor import Child
+from trunkline.local.supervisor import Child, service
 from trunkline.rpc.channels import open_channel
 from trunkline.store.formats import check_store, upgrade_now
 from trunkline.store.interface import FORMAT_VERSION, StoreUnavailableError
@@ -88,9 +88,10 @@ class Stack:
         self._exits.push_async_callback(lambda: asyncio.gather(*(c.stop() for c in children)))
         for name, settings in services.items():
             settings = {"STORE": self.store_url, "LISTEN": self.address(name), **settings}
-            environment = {f"TRUNKLINE_{key}": value for key, value in settings.items()}
-            command = [sys.executable, "-P", "-m", "trunkline", "serve", name]
-            children[Child(name, command, environment)] = settings["LISTEN"]
+            children[child := service(name, settings)] = settings["LISTEN"]
+            if name == "sip":
+                # Nobody will take its calls over, so it hangs up, and while the switch is there.
+                self._exits.push_async_callback(child.stop, signal.SIGINT)
         for child, address in children.items():
             async with open_channel(address) as channel:
                 await _started(child, lambda: is_serving(channel), hint="its error is above")

@@ -62,10 +62,10 @@ class Child:
     def keep_alive(self) -> None:
         self._keeper = asyncio.create_task(self._restart_for_ever())
 
-    async def stop(self) -> None:
+    async def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
         if self._keeper:
             self._keeper.cancel()
-        self.process.terminate()
+        self.process.send_signal(how)
         with suppress(TimeoutError):
             await asyncio.wait_for(self._exited(), STOP_WAIT_S)
         self.process.kill()
@@ -88,6 +88,12 @@ class Child:
             log.warning("%s ended with %s: restarting it", self.name, how)
             await asyncio.sleep(pause)
             self.start()
+
+
+def service(name: str, settings: Mapping[str, str]) -> Child:
+    """Start one of ours, with these TRUNKLINE_* variables."""
+    environment = {f"TRUNKLINE_{key}": value for key, value in settings.items()}
+    return Child(name, [sys.executable, "-P", "-m", "trunkline", "serve", name], environment)
 
 
 def _relay(output: IO[bytes]) -> None:

@@ -40,6 +40,8 @@ class ClientLost(Message, frozen=True):
     """The client's stream has ended, or the replica that held it is gone."""
 
     client: str
+    has_left: bool = False
+    """Whether the client ended it. If not, the client is likely to be back at once."""
 
 
 class Record(Struct, array_like=True, gc=False):

@@ -90,6 +90,10 @@ class Machine(Generic[R]):
         after = self._step(record, message, step, None)
         if after.postponed and after.state != record.state:
             after = self._retry_postponed(after, step)
+        if step.following:
+            following, step.following = step.following, ()
+            for each in following:
+                after = self.deliver(after, each, step)
         return self.wake(after, step) if step.expiring else after
 
     def wake(self, record: R, step: Step) -> R:
@@ -208,4 +212,4 @@ def _undo(step: Step, mark: int, message: Message, error: Exception) -> None:
             step.rows.put(effect.key, effect.previous)
     step.rows.index = None
     step.effects[mark:] = [Fault(step.address, message, error)]
-    step.timeout_ms, step.postponing = None, False
+    step.timeout_ms, step.postponing, step.following = None, False, ()

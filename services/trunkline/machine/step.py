@@ -36,6 +36,7 @@ class Step:
         self.timeout_ms: int | None = None
         self.postponing = False
         self.expiring = False
+        self.following: tuple[Message, ...] = ()
 
     def send(self, address: Address, message: Message) -> None:
         self.effects.append(Send(address, message))
@@ -54,6 +55,10 @@ class Step:
         """Store a row, or delete it if `row` is None."""
         self.effects.append(PutRow(key, row, self.rows.get(key)))
         self.rows.put(key, row)
+
+    def then(self, *messages: Message) -> None:
+        """Deliver these next, each as a step of its own, with nothing else in between."""
+        self.following = messages
 
     def postpone(self) -> None:
         """Deliver this message again after the next change of state, this step's included."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from trunkline.base import names
 from trunkline.base.reasons import Reason, RefusedError
-from trunkline.machine import Address
+from trunkline.machine import Address, Message
 from trunkline.protocol.addresses import line_address, trunk_address
 from trunkline.protocol.calls import Routing
 from trunkline.protocol.lines import (
@@ -27,6 +27,7 @@ MAX_ENDPOINTS = 1_000_000
 """The most lines and trunks on one stream."""
 
 _DIAL, _DETACH, _ATTACHES = pb.Action.DIAL, pb.Action.DETACH, (pb.Action.ATTACH, pb.Action.RESUME)
+_GROUPS_ONLY = (pb.Action.KEEP, pb.Action.RECALL)
 
 
 @dataclass(frozen=True)
@@ -87,44 +88,59 @@ class StreamActions:
         self, client: str, greeting: pb.AttachRequest, policy: Policy, grant: Grant
     ) -> None:
         self.addresses: dict[str, Address] = {}
-        """Of what the stream has asked to attach, by number or trunk name."""
-        self._client = client
+        """Of the machines that must hear of the stream's end: mostly lines, by number."""
+        self.client = client
         self._policy = policy
         self._grant = grant
         self._account = grant.account_for(greeting.account)
         attachment_id = greeting.attachment_id or secrets.token_hex(8)
         self._identity = names.identifier(attachment_id, "attachment_id"), greeting.generation
 
-    def translate(self, action: pb.Action, overload: str = "") -> tuple[Address, Action]:
+    def opening(self) -> list[tuple[Address, Message]]:
+        """What the machines must hear as the stream begins."""
+        return []
+
+    def translate(self, action: pb.Action, overload: str = "") -> tuple[Address, Message]:
         """Return the address of a machine, and what to send it."""
-        kind, trunk, sequence = action.kind, action.trunk, action.sequence
+        trunk = action.trunk
+        if action.kind in _GROUPS_ONLY or action.memo or action.HasField("audio"):
+            raise names.InvalidInputError("KEEP, RECALL, `memo` and `audio` need a `group`")
         name = trunk or action.number
         # What the stream has attached was checked then, and a grant lasts as long as its stream.
         address = None if trunk or name[:1].isalpha() else self.addresses.get(name)
         if address is None:
             name, address = self._checked(trunk, name)
+        return address, self._message(action, name, address, name, overload)
+
+    def _message(
+        self, action: pb.Action, name: str, address: Address, key: str, overload: str
+    ) -> Action:
+        """`name` is the number or the trunk that acts, and `key` its place in `addresses`."""
+        kind, trunk, sequence = action.kind, action.trunk, action.sequence
         if sequence < 0:
             raise names.InvalidInputError(f"sequence is {sequence}: it may not be negative")
-        origin = (self._client, sequence, False)
+        origin = (self.client, sequence, False)
         if verb := BY_KIND.get(kind):
-            return address, self._policy.call_action(verb, origin, action)
+            return self._policy.call_action(verb, origin, action)
         if kind == _DIAL:
             caller_id = trunk and names.text(action.number, "number", names.MAX_CALLER_ID_LENGTH)
-            return address, self._policy.dial(
-                origin, name, action, action.traceparent, overload, caller_id
-            )
+            return self._policy.dial(origin, name, action, action.traceparent, overload, caller_id)
         if kind == _DETACH:
-            self.addresses.pop(name, None)
-            return address, Detach(*origin)
+            self._let_go(key, action)
+            return Detach(*origin)
         if kind not in _ATTACHES:
             raise names.InvalidInputError(f"kind is {kind or 'missing'}: expected an Action.Kind")
-        if len(self.addresses) >= MAX_ENDPOINTS and name not in self.addresses:
-            raise RefusedError(Reason.LIMIT_REACHED, f"a stream holds {MAX_ENDPOINTS:,} lines")
-        self.addresses[name] = address
+        self._hold(key, address)
         is_resume = kind == pb.Action.RESUME
-        return address, Attach(
-            *origin, *self._identity, is_resume, self._policy.grace_ms, action.outbound
-        )
+        return Attach(*origin, *self._identity, is_resume, self._policy.grace_ms, action.outbound)
+
+    def _let_go(self, key: str, detach: pb.Action) -> None:
+        self.addresses.pop(key, None)
+
+    def _hold(self, key: str, address: Address) -> None:
+        if len(self.addresses) >= MAX_ENDPOINTS and key not in self.addresses:
+            raise RefusedError(Reason.LIMIT_REACHED, f"a stream holds {MAX_ENDPOINTS:,} lines")
+        self.addresses[key] = address
 
     def _checked(self, trunk: str, number: str) -> tuple[str, Address]:
         if trunk:

@@ -106,9 +106,10 @@ def is_for_the_phone(line: Controller, offered: Offer, step: Step) -> bool:
 
 def is_leg_free(leg: Controller, offered: Offer, step: Step) -> bool:
     """A call may be sent out on the trunk that still carries another of its ends."""
-    if leg.state != IDLE:
+    is_free = leg.state == IDLE and (leg.attached or not leg.custody)
+    if not is_free:
         step.send(offered.sender, Refused(offered.call_id, Cause.BUSY, step.address))
-    return leg.state == IDLE
+    return is_free
 
 
 # Actions.
@@ -139,9 +140,17 @@ def answer(line: Controller, action: Answer, step: Step) -> State:
 
 
 def hang_up(line: Controller, action: HangUp, step: Step) -> State | None:
+    if action.keeps_consultation and not transfers.has_consultation_to_keep(line):
+        acknowledge(line, action, step)
+        return None
     take_action(line, action, step)
     cause = Cause.CALLER_HUNG_UP if current_call(line).outgoing else Cause.CALLEE_HUNG_UP
-    return transfers.leave(line, Cause.DETACHED if action.is_lost else cause, step)
+    leave = transfers.drop_peer if action.keeps_consultation else transfers.leave
+    return leave(line, _cause_of(action, cause), step)
+
+
+def _cause_of(action: HangUp, usual: Cause) -> Cause:
+    return Cause.SWITCH_FAULT if action.is_fault else Cause.DETACHED if action.is_lost else usual
 
 
 def answer_again(line: Controller, action: Answer, step: Step) -> None:
@@ -155,7 +164,7 @@ def reject(line: Controller, action: Reject | HangUp, step: Step) -> State | Non
     take_action(line, action, step)
     if isinstance(action, Reject):
         return end_call(line, action.cause, step)
-    return end_call(line, Cause.DETACHED if action.is_lost else Cause.REJECTED, step)
+    return end_call(line, _cause_of(action, Cause.REJECTED), step)
 
 
 def line_busy(line: Controller, action: Dial, step: Step) -> None:

@@ -1,11 +1,10 @@
 """The phone controller's tables: a number's line, and the short-lived leg of a trunk's call."""
 
-from msgspec.structs import replace
-
 from trunkline.base.reasons import Reason
 from trunkline.machine import Address, ClientLost, Machine, Step, Timeout, ignore, on
 from trunkline.machine.table import Transition
-from trunkline.phones import attachment, calls, features, tracing, transfers
+from trunkline.phones import attachment, calls, custody, features, legs, tracing, transfers
+from trunkline.phones.groups.messages import Heard, Placed
 from trunkline.phones.messages import ConsultationChanged, Forget, GraceOver, Unplug
 from trunkline.phones.record import (
     CALL_FAILED,
@@ -57,6 +56,7 @@ from trunkline.protocol.lines import (
     Join,
     Press,
     Provision,
+    Recall,
     Reject,
     SetDestination,
     SetQueue,
@@ -70,8 +70,10 @@ from trunkline.protocol.refusal import Refusal
 
 def admit(line: Controller, action: Action, step: Step) -> bool:
     """Whether an action is one for the table. If not, it is answered here."""
+    if type(action) is Recall:
+        return True
     if not line.provisioned:
-        attachment.refuse(line, action, Reason.NUMBER_NOT_FOUND, _no_such_number(line), step)
+        attachment.turn_down(line, action, Reason.NUMBER_NOT_FOUND, _no_such_number(line), step)
         return False
     if type(action) is Attach:
         return True
@@ -96,7 +98,7 @@ def attach(line: Controller, action: Attach, step: Step) -> State | None:
     state = line.state
     if state == DISCONNECTED:
         state, line.version = IDLE, line.version + 1
-    step.tell(action.client, replace(line.report(state), attached=True))
+    step.tell(action.client, line.attached_report(state))
     tell_watchers(line, state, step)
     return state
 
@@ -131,7 +133,7 @@ def detach(line: Controller, action: Detach, step: Step) -> State | None:
 
 
 def grace_over(line: Controller, timer: GraceOver, step: Step) -> State | None:
-    return _unplug(line, Cause.DETACHED, step)
+    return _unplug(line, Cause.DETACHED, step, keeps_memo=True)
 
 
 def provision(line: Controller, message: Provision, step: Step) -> None:
@@ -158,10 +160,6 @@ def not_attached(line: Controller, action: Dial, step: Step) -> None:
     attachment.refuse(line, action, Reason.NOT_ATTACHED, text, step)
 
 
-def unplug_leg(leg: Controller, message: Unplug, step: Step) -> State | None:
-    return transfers.leave(leg, message.cause, step)
-
-
 def _evict(line: Controller, cause: Cause, why: Refusal, step: Step) -> State | None:
     """Take the line from its client, who is told why and then how its call ended."""
     attachment.tell_lost(line, line.state, why, step)
@@ -170,10 +168,10 @@ def _evict(line: Controller, cause: Cause, why: Refusal, step: Step) -> State | 
     return _unplug(line, cause, step)
 
 
-def _unplug(line: Controller, cause: Cause, step: Step) -> State | None:
+def _unplug(line: Controller, cause: Cause, step: Step, keeps_memo: bool = False) -> State | None:
     if line.attached:
         step.send(entry_address(line.account, line.number), hlr.Detach("", line.attachment_id))
-    attachment.let_go(line, step)
+    attachment.let_go(line, step, keeps_memo)
     if line.state in IN_CALL:
         return transfers.leave(line, cause, step)
     return move(line, DISCONNECTED, step)
@@ -193,6 +191,9 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
     The guards have dealt with every action and signal that is not about the current call.
     """
     return [
+        *custody.table((*rest, *_BUSY)),
+        on((*rest, *_BUSY), Placed, features.placed),
+        on((*rest, *_BUSY), Heard, features.heard),
         on(IDLE, Dial, calls.dial, to=(CALLING, CALL_FAILED)),
         on(IDLE, Offer, calls.ring, to=CONNECTING),
         on(CALLING, Ringing, calls.ringing),
@@ -208,7 +209,8 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
         on(CONNECTING, Release, calls.peer_released, to=IDLE),
         on(CONNECTED, Answer, calls.answer_again),
         on(CONNECTED, Timeout, calls.release_done, to=rest),
-        on((CALLING, CONNECTED), HangUp, calls.hang_up),
+        on(CALLING, HangUp, calls.hang_up),
+        on(CONNECTED, HangUp, calls.hang_up, to=CALLING),
         on(CONNECTED, Release, calls.peer_released, to=(CALLING, CALL_FAILED, *rest)),
         on(CONNECTED, Hold, features.hold),
         on(CONNECTED, Held, features.held),
@@ -292,14 +294,18 @@ LEG = Machine(
     [
         ignore(IDLE, (Unplug, Timeout)),
         on((IDLE, *_BUSY), Inspect, inspect),
-        on((CALL_FAILED, CONNECTING), Unplug, unplug_leg, to=IDLE),
-        on((CALLING, CONNECTED), Unplug, unplug_leg),
+        on((IDLE, *_BUSY), Attach, legs.attach),
+        on((IDLE, *_BUSY), ClientLost, attachment.start_grace),
+        on((IDLE, *_BUSY), Detach, legs.detach, to=IDLE),
+        on((IDLE, *_BUSY), GraceOver, legs.grace_over, to=IDLE),
+        on((CALL_FAILED, CONNECTING), Unplug, legs.unplug, to=IDLE),
+        on((CALLING, CONNECTED), Unplug, legs.unplug),
         *_call_table(rest=(IDLE,)),
     ],
     create=_new_leg,
-    vacant=lambda leg: leg.state == IDLE and leg.timeout_at is None,
+    vacant=lambda leg: leg.state == IDLE and leg.timeout_at is None and not leg.custody,
     guards={
-        CallAction: calls.is_new,
+        CallAction: legs.admit,
         ConsultationChanged: transfers.is_of_consultation,
         Signal: calls.is_current,
         Offer: calls.is_leg_free,

@@ -3,8 +3,11 @@
 from msgspec.structs import replace
 
 from trunkline.machine import Step
+from trunkline.phones.groups.messages import Heard, Placed
 from trunkline.phones.media import holds_consulted, sound_of
 from trunkline.phones.record import (
+    CALLING,
+    CONNECTED,
     Controller,
     acknowledge,
     consultation_of,
@@ -60,13 +63,42 @@ def held(line: Controller, signal: Held, step: Step) -> None:
 
 
 def press(line: Controller, action: Press, step: Step) -> None:
-    """The key goes to whomever the line is talking with."""
+    _pass_key(line, action.key, step)
+    acknowledge(line, action, step)
+
+
+def heard(line: Controller, message: Heard, step: Step) -> None:
+    wishes = line.custody.wishes if line.custody else ()
+    end = next((each.end for each in wishes if each.end.id == message.id), None)
+    if end is None or (message.key and end.aside):
+        return
+    if not message.key:
+        _tell_holder(line, step, silent_end=end.id)
+    elif line.state in (CALLING, CONNECTED) and end.call_id == current_call(line).id:
+        _pass_key(line, message.key, step)
+
+
+def placed(line: Controller, message: Placed, step: Step) -> None:
+    custody, port = line.custody, message.port
+    if custody and any(each.end.id == port.id for each in custody.wishes):
+        others = (each for each in custody.ports if each.id != port.id)
+        line.custody = replace(custody, ports=(*others, port))
+        _tell_holder(line, step)
+
+
+def _tell_holder(line: Controller, step: Step, silent_end: str = "") -> None:
+    if line.custody and line.client and not line.away:
+        kept = replace(line.custody.shown(), silent_end=silent_end)
+        step.tell(line.client, replace(line.report(line.state), kept=kept))
+
+
+def _pass_key(line: Controller, key: str, step: Step) -> None:
+    """It goes to whomever the line is talking with."""
     call, features = current_call(line), of(line)
     consulting = consultation_of(call)
     if not line.releasing:
         receiver = consulting.address if consulting and not holds_consulted(features) else call.peer
-        step.send(receiver, Pressed(call.id, action.key, step.address))
-    acknowledge(line, action, step)
+        step.send(receiver, Pressed(call.id, key, step.address))
 
 
 def pressed(line: Controller, signal: Pressed, step: Step) -> None:

@@ -45,6 +45,11 @@ def media_of(state: State, call: Call) -> Media | None:
     return Media(tuple(dict.fromkeys(hears)), sound_of(features))
 
 
+def since_of(call: Call) -> int:
+    """When what is playing began."""
+    return (call.features and call.features.sound_since) or call.start_time
+
+
 def sound_of(features: Features) -> Sound:
     """Of a connected end. Music never drowns a conference."""
     consulting = features.consulting

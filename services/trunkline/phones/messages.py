@@ -25,6 +25,12 @@ class Relay(Message, frozen=True):
     """The client whose action it answers, if any."""
 
 
+class HeldApart(Message, frozen=True):
+    """A member of a group has taken this call, which now needs its trunk no more."""
+
+    call_id: str
+
+
 class Unplug(Message, frozen=True):
     """The trunk cannot carry this leg's call."""
 

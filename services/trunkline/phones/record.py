@@ -4,7 +4,8 @@ from msgspec.structs import replace
 
 from trunkline.base.names import QUEUE_PREFIX
 from trunkline.machine import NOWHERE, Address, Step
-from trunkline.phones.attachment import Endpoint
+from trunkline.phones import audio
+from trunkline.phones.attachment import Custody, Endpoint
 from trunkline.phones.messages import Relay
 from trunkline.protocol.addresses import agent_address, trunk_address
 from trunkline.protocol.calls import Call, Cause, Consulting, Stage
@@ -36,6 +37,7 @@ class Controller(Endpoint):
     """What this number stands for, if not its phone."""
     is_transferring: bool = False
     """Whether our hang-up passes the other end on."""
+    custody: Custody | None = None
 
     @property
     def leads_to(self) -> str:
@@ -48,7 +50,7 @@ class Controller(Endpoint):
         return not (self.releasing or (consulting and consulting.stage == Stage.DIALLING))
 
     def reply(self, client: str, call_id: str, report: Report, step: Step) -> None:
-        if self.trunk:
+        if self.trunk and not self.custody:
             step.send(trunk_address(self.account, self.trunk), Relay(call_id, report, client))
         else:
             step.tell(client, report)
@@ -76,10 +78,12 @@ def move(line: Controller, state: State, step: Step, key: str = "") -> State:
     """Tell everyone concerned that the line is now in `state`, and return it."""
     line.version += 1
     report = replace(line.report(state), key=key) if key else line.report(state)
-    if line.trunk:
+    if line.trunk and not line.custody:
         line.reply("", current_call(line).id, report, step)
     elif line.client and not line.away:
         step.tell(line.client, report)
+    if line.custody:
+        audio.follow(line, state, key, step)
     if line.waiters and line.is_settled:
         answer_waiters(line, report, step)
     if line.watchers:

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from trunkline.phones.actions import Policy
 from trunkline.phones.consultation import CONSULTATION
 from trunkline.phones.controller import LEG, LINE
+from trunkline.phones.groups.crew import CREW
+from trunkline.phones.groups.member import MEMBER
+from trunkline.phones.groups.messages import NOTIFICATIONS
+from trunkline.phones.groups.mixers import MIXERS
+from trunkline.phones.media_servicer import MediaServicer
 from trunkline.phones.outbound import OUTBOUND
 from trunkline.phones.ring_group import RING_GROUP
 from trunkline.phones.servicer import PhonesServicer
@@ -19,12 +24,20 @@ from trunkline.runtime.hosting import serve_machines
 from trunkline.runtime.service import Service
 from trunkline.runtime.store_metrics import StoreMetrics
 from trunkline.store.settings import StoreSettings
-from trunkline.v1 import agents_pb2, hlr_pb2, phones_pb2, queues_pb2, reports_pb2, simulator_pb2
+from trunkline.v1 import (
+    agents_pb2,
+    hlr_pb2,
+    media_pb2,
+    phones_pb2,
+    queues_pb2,
+    reports_pb2,
+    simulator_pb2,
+)
 
 PHONES = Service(
     "phones",
-    [LINE, LEG, TRUNK, OUTBOUND, CONSULTATION, RING_GROUP],
-    notifications=[Report],
+    [LINE, LEG, TRUNK, OUTBOUND, CONSULTATION, RING_GROUP, MEMBER, CREW, MIXERS],
+    notifications=[Report, *NOTIFICATIONS],
     events=EVENTS,
     journaled=[LINE, LEG],
     indexes_events=True,
@@ -56,6 +69,7 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
     policy = Policy(settings.give_up_ms, settings.grace_ms, host.tracing.start_trace)
     servicer = PhonesServicer(host, policy, CallMetrics(server.metrics, host))
     server.add(phones_pb2.DESCRIPTOR, servicer, servicer.verbs)
+    server.add(media_pb2.DESCRIPTOR, MediaServicer(host))
     others = {
         hlr_pb2: settings.hlr,
         queues_pb2: settings.queues,

@@ -15,7 +15,7 @@ from trunkline.phones.record import is_caller
 from trunkline.phones.stream import Streams
 from trunkline.phones.telemetry import CallMetrics
 from trunkline.protocol.addresses import line_address
-from trunkline.protocol.calls import CallEnded, PartEnded
+from trunkline.protocol.calls import HISTORY_ONLY, CallEnded
 from trunkline.protocol.lines import Action, Attach, Detach, Inspect, Report
 from trunkline.protocol.verbs.calls import CALL_VERBS, CallVerb, copy_alike
 from trunkline.rpc.access.grants import Grant
@@ -33,7 +33,7 @@ UNARY_ATTACHMENT_ID = "unary"
 class PhonesServicer:
     def __init__(self, host: Host, policy: Policy, metrics: CallMetrics) -> None:
         self._host = host
-        self._watches = Watches(host, hidden=(PartEnded,))
+        self._watches = Watches(host, hidden=HISTORY_ONLY)
         self._metrics = metrics
         self._reader = host.reader
         self._policy = policy

@@ -8,12 +8,15 @@ from typing import Any
 
 from trunkline.base import names
 from trunkline.base.reasons import Reason, RefusedError
-from trunkline.machine import Address, ClientLost
+from trunkline.machine import Address, ClientLost, Message
 from trunkline.phones import wire
 from trunkline.phones.actions import Policy, StreamActions
 from trunkline.phones.admission import Admission
+from trunkline.phones.groups.member import MAX_MEMBERS
+from trunkline.phones.groups.messages import Enlisted, Orphaned
+from trunkline.phones.member_actions import MemberActions, actions_of
 from trunkline.phones.telemetry import CallMetrics
-from trunkline.protocol.lines import Action, Attach, Dial, Report
+from trunkline.protocol.lines import Attach, Dial, MemberAction, Report
 from trunkline.rpc.access.grants import Grant
 from trunkline.rpc.servicing import Context, status_code
 from trunkline.runtime.host import Host
@@ -65,7 +68,7 @@ class Stream:
         self._grant = grant
         self._admission = Admission(streams.on_set_up)
         self._actions: StreamActions | None = None
-        self._unsent: list[Report | pb.Notification] = []
+        self._unsent: list[Report | Enlisted | pb.Notification] = []
         self._has_news = asyncio.Event()
         self._ahead = 0
         self._is_answered = asyncio.Event()
@@ -73,15 +76,32 @@ class Stream:
         self._client = self._host.connect(self)
 
     def notify(self, notifications: list[Any]) -> None:
-        self._admission.told(notifications)
+        if isinstance(self._actions, MemberActions):
+            notifications = self._take_own(notifications, self._actions)
+        else:
+            self._admission.told(notifications)
         self._ahead = max(0, self._ahead - len(notifications))
         if self._ahead <= MAX_AHEAD:
             self._is_answered.set()
         self._queue(notifications)
 
+    def _take_own(self, notifications: list[Any], actions: MemberActions) -> list[Any]:
+        """Deal with what a crew says to its members' streams, and return the rest."""
+        for each in notifications:
+            if type(each) is Report:
+                actions.told(each)
+            elif type(each) is Orphaned:
+                self._host.submit_all(actions.adopt(each.address))
+            elif type(each) is Enlisted and each.is_refused:
+                text = f"the group has {MAX_MEMBERS} members, which is its limit"
+                self.disconnect(RefusedError(Reason.LIMIT_REACHED, text))
+        self._admission.told(each for each in notifications if type(each) is Report)
+        return [each for each in notifications if type(each) is not Orphaned]
+
     def _queue(self, notifications: list[Any]) -> None:
         self._unsent += notifications
-        self._has_news.set()
+        if self._unsent:
+            self._has_news.set()
         if self.arrears() > MAX_IGNORED:
             self._streams.check(self)
 
@@ -116,7 +136,7 @@ class Stream:
             for task in tasks:
                 task.cancel()
             if self._host.disconnect(self._client):
-                lost = ClientLost(self._client)
+                lost = ClientLost(self._client, has_left=True)
                 self._host.submit_all((address, lost) for address in self._addresses())
 
     def _addresses(self) -> Collection[Address]:
@@ -132,10 +152,9 @@ class Stream:
             # Actions may have been lost with the lease. Later ones must not get ahead of them.
             if self._ended.done():
                 return
-            policy = self._streams.policy
-            self._actions = self._actions or StreamActions(
-                self._client, request, policy, self._grant
-            )
+            if not self._actions:
+                self._actions = actions_of(self._client, request, self._streams.policy, self._grant)
+                self._host.submit_all(self._actions.opening())
             accepted, refusals = self._sort(request.actions, self._actions)
             self._host.submit_all(accepted)
             if refusals:
@@ -155,7 +174,7 @@ class Stream:
 
     def _sort(
         self, given: Sequence[pb.Action], actions: StreamActions
-    ) -> tuple[list[tuple[Address, Action]], list[pb.Notification]]:
+    ) -> tuple[list[tuple[Address, Message]], list[pb.Notification]]:
         """Return what goes to the machines, and the refusals of the rest."""
         try:
             names.check_batch(len(given), "actions")
@@ -167,7 +186,8 @@ class Stream:
         for action in given:
             is_dial = action.kind == pb.Action.DIAL
             shed = admission.why_shed(room, overload, lacks_memory, now) if is_dial else ""
-            if shed and admission.is_surely_new(action.sequence):
+            # A member's memo is stored even so.
+            if shed and admission.is_surely_new(action.sequence) and not action.tenure:
                 refusals.append(_refusal(action, Reason.OVERLOADED, shed))
                 continue
             try:
@@ -178,10 +198,11 @@ class Stream:
                 refusals.append(_refusal(action, error.reason, str(error)))
             else:
                 accepted.append((address, message))
-                if type(message) is Dial:
-                    admission.dialled(message.call_id, now)
+                inner = message.action if type(message) is MemberAction else message
+                if type(inner) is Dial:
+                    admission.dialled(inner.call_id, now)
                     room -= 1
-                elif type(message) is Attach:
+                elif type(inner) is Attach and not inner.group:
                     admission.attaching(action.trunk or names.number(action.number))
         return accepted, refusals
 

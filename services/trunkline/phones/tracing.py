@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from trunkline.machine import Address, Message, Step
 from trunkline.machine.effects import Span
 from trunkline.phones.features import is_on_hold
+from trunkline.phones.groups.messages import Receipt
 from trunkline.phones.record import CALLING, CONNECTED, CONNECTING, IDLE, IN_CALL, Controller
 from trunkline.protocol.addresses import visit_address
 from trunkline.protocol.calls import Call, Cause, Offer, Role
-from trunkline.protocol.lines import Dial, Inspect
+from trunkline.protocol.lines import Dial, Inspect, MemberAction, Recall
 from trunkline.protocol.phases import FAILURES, Phase, of_offer, wait_in
+
+_UNTRACED = (Inspect, Recall, MemberAction, Receipt)
 
 
 def trace_of(line: Controller, message: Message) -> str:
@@ -21,7 +24,7 @@ def trace_of(line: Controller, message: Message) -> str:
             return "" if line.state == IDLE else message.traceparent
         return _lookup(message, line).context if line.state != IDLE or line.leads_to else ""
     call = line.call
-    if not (call and call.traceparent and line.state in IN_CALL) or type(message) is Inspect:
+    if not (call and call.traceparent and line.state in IN_CALL) or type(message) in _UNTRACED:
         return ""
     if getattr(message, "call_id", call.id) != call.id:
         return ""

@@ -131,6 +131,18 @@ def leave(line: Controller, cause: Cause, step: Step) -> State | None:
     return None
 
 
+def has_consultation_to_keep(line: Controller) -> bool:
+    consulting = consultation_of(line.call)
+    return consulting is not None and not consulting.completes
+
+
+def drop_peer(line: Controller, cause: Cause, step: Step) -> State:
+    """The line stays busy, so it need not wait for the acknowledgement."""
+    call = current_call(line)
+    step.send(call.peer, Release(call.id, step.address, cause))
+    return _promote(line, step)
+
+
 # Signals.
 
 
@@ -164,11 +176,8 @@ def ended_before_taken_over(line: Controller, report: ConsultationChanged, step:
 
 def outlive_peer(line: Controller, release: Release, step: Step) -> State:
     """The other end has left. The line is transferred, goes on with its consultation, or ends."""
-    consulting = consultation_of(line.call)
-    if consulting and not (consulting.completes or release.target):
-        has_record = not current_call(line).outgoing
-        own = Target(consulting.number, line.give_up_ms, consulting.address, has_record=has_record)
-        return be_transferred(line, own, Origin.DIAL, step)
+    if has_consultation_to_keep(line) and not release.target:
+        return _promote(line, step)
     call_off(line, Cause.CALLER_HUNG_UP if release.target else release.cause, step)
     if release.target:
         return be_transferred(line, release.target, Origin.TRANSFER, step)
@@ -205,6 +214,17 @@ def _complete(line: Controller, consulting: Consulting, step: Step) -> None:
     )
     step.send(consulting.address, Completing())
     end_call(line, consulting.leaves_with or Cause.TRANSFERRED, step, target)
+
+
+def _promote(line: Controller, step: Step) -> State:
+    """The consultation becomes the line's call."""
+    call, consulting = current_call(line), consultation_of(line.call)
+    assert consulting
+    line.call = replace(call, promotions=call.promotions + 1)
+    own = Target(
+        consulting.number, line.give_up_ms, consulting.address, has_record=not call.outgoing
+    )
+    return be_transferred(line, own, Origin.DIAL, step)
 
 
 def _go_back(line: Controller, consulting: Consulting, cause: Cause, step: Step) -> None:

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from trunkline.base.reasons import Reason
 from trunkline.machine import NOWHERE, Address, ClientLost, Machine, Step, Timeout, ignore, on
-from trunkline.phones import attachment
-from trunkline.phones.attachment import Endpoint
-from trunkline.phones.messages import GraceOver, Relay, SetOutbound, Unplug
+from trunkline.phones import attachment, custody
+from trunkline.phones.attachment import Custody, Endpoint
+from trunkline.phones.messages import GraceOver, HeldApart, Relay, SetOutbound, Unplug
 from trunkline.phones.record import CALLING, DISCONNECTED, IDLE
 from trunkline.protocol.addresses import leg_address, outbound_address, trunk_address
 from trunkline.protocol.calls import Call, Cause
@@ -19,6 +19,7 @@ from trunkline.protocol.lines import (
     CallAction,
     Detach,
     Dial,
+    Recall,
     Report,
     State,
 )
@@ -28,11 +29,12 @@ MAX_CALLS = 20_000
 
 class Trunk(Endpoint):
     outbound: bool = False
+    custody: Custody | None = None
 
 
 def admit(trunk: Trunk, action: Action, step: Step) -> bool:
     """Whether an action is one for the table. If not, it is answered here."""
-    if type(action) is Attach:
+    if type(action) in (Attach, Recall):
         return True
     if not attachment.is_holder(trunk, action, step):
         return False
@@ -49,11 +51,13 @@ def admit(trunk: Trunk, action: Action, step: Step) -> bool:
 def attach(trunk: Trunk, action: Attach, step: Step) -> State | None:
     if not attachment.take(trunk, action, step):
         return None
-    _set_outbound(trunk, action.outbound, step)
+    # A member that is handed a trunk cannot know what it was attached for.
+    is_inherited = bool(action.group) and (action.resume or action.is_adoption)
+    _set_outbound(trunk, action.outbound or (is_inherited and trunk.outbound), step)
     trunk.version += 1
     for report in step.rows.values():
         step.tell(action.client, replace(report, sequence=0, attached=True))
-    step.tell(action.client, replace(trunk.report(IDLE), attached=True))
+    step.tell(action.client, trunk.attached_report(IDLE))
     return IDLE
 
 
@@ -62,7 +66,7 @@ def detach(trunk: Trunk, message: Detach | GraceOver, step: Step) -> State:
     if isinstance(message, Detach):
         trunk.last_sequence = max(trunk.last_sequence, message.sequence)
         step.tell(message.client, trunk.report(DISCONNECTED))
-    attachment.let_go(trunk, step)
+    attachment.let_go(trunk, step, keeps_memo=type(message) is GraceOver)
     _set_outbound(trunk, False, step)
     for call_id in step.rows:
         step.send(_leg(trunk, call_id), Unplug(Cause.DETACHED))
@@ -103,6 +107,10 @@ def relay(trunk: Trunk, message: Relay, step: Step) -> None:
         step.tell(trunk.client, report)
 
 
+def forget_call(trunk: Trunk, message: HeldApart, step: Step) -> None:
+    step.put_row(message.call_id, None)
+
+
 def _sketch(trunk: Trunk, action: CallAction, state: State, step: Step) -> Report:
     """What can be said of a call whose leg has not reported yet, or is gone."""
     caller, callee = (action.caller_id, action.callee) if isinstance(action, Dial) else ("", "")
@@ -133,13 +141,15 @@ TRUNK = Machine(
     [
         on((DISCONNECTED, IDLE), Attach, attach, to=IDLE),
         on((DISCONNECTED, IDLE), Relay, relay),
+        on((DISCONNECTED, IDLE), HeldApart, forget_call),
+        *custody.table((DISCONNECTED, IDLE)),
         on((DISCONNECTED, IDLE), ClientLost, attachment.start_grace),
         on(IDLE, CallAction.__subclasses__(), forward),
         on(IDLE, (Detach, GraceOver), detach, to=DISCONNECTED),
         ignore(DISCONNECTED, Timeout),
     ],
     create=_new_trunk,
-    vacant=lambda trunk: trunk.state == DISCONNECTED and trunk.timeout_at is None,
+    vacant=lambda trunk: trunk.state == DISCONNECTED and not trunk.deadlines(),
     guards={Action: admit},
     row=Report,
 )

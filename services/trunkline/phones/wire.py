@@ -1,11 +1,13 @@
 """Turns what controllers tell and publish into the API's messages."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from trunkline.base.reasons import Reason
-from trunkline.phones.media import Media, media_of
+from trunkline.phones.groups.messages import Enlisted
+from trunkline.phones.media import Media, media_of, since_of
 from trunkline.protocol.calls import Call, Features, Origin
-from trunkline.protocol.lines import Report
+from trunkline.protocol.lines import Kept, Report
 from trunkline.rpc.servicing import status_code
 from trunkline.telemetry.tracing import trace_id_of
 from trunkline.v1 import phones_pb2 as pb
@@ -25,6 +27,8 @@ def fill_line(line: Any, report: Report) -> None:
             line.outgoing = True
         if call.answer_time is not None:
             line.answered = True
+        if call.promotions:
+            line.promotions = call.promotions
         if call.cause:
             line.end_cause = call.cause
         if call.traceparent:
@@ -55,7 +59,7 @@ def _fill_media(line: Any, call: Call, media: Media) -> None:
         shown.hears.extend(media.hears)
     if media.playing:
         shown.playing = media.playing
-        _fill_time(shown.start_time, (features and features.sound_since) or call.start_time)
+        _fill_time(shown.start_time, since_of(call))
     # Whoever is consulted is not the `peer` of the line that consults.
     is_consulted = call.routing and call.routing.origin == Origin.CONSULTATION
     if features or is_consulted:
@@ -73,12 +77,15 @@ def to_line(report: Report) -> pb.Line:
     return line
 
 
-def to_response(notifications: list[Report | pb.Notification]) -> pb.AttachResponse:
+def to_response(notifications: Sequence[Report | Enlisted | pb.Notification]) -> pb.AttachResponse:
     response = pb.AttachResponse()
     add = response.notifications.add
     for report in notifications:
         if not isinstance(report, Report):
-            response.notifications.append(report)
+            if isinstance(report, Enlisted):
+                response.joined = True
+            else:
+                response.notifications.append(report)
             continue
         notification = add()
         fill_line(notification.line, report)
@@ -87,9 +94,18 @@ def to_response(notifications: list[Report | pb.Notification]) -> pb.AttachRespo
             notification.attached = True
         if report.key:
             notification.key = report.key
+        if report.kept:
+            _fill_custody(notification.custody, report.kept)
         if why := report.refusal:
             notification.refusal.CopyFrom(to_refusal(why.reason, why.text, why.call_id))
     return response
+
+
+def _fill_custody(custody: Any, kept: Kept) -> None:
+    custody.call_id, custody.tenure, custody.memo = kept.call_id, kept.tenure, kept.memo
+    custody.recalled, custody.silent_end = kept.recalled, kept.silent_end
+    for each in kept.ports:
+        custody.ports.add(id=each.id, host=each.host, port=each.port)
 
 
 def to_refusal(reason: Reason, text: str, call_id: str) -> pb.Refusal:

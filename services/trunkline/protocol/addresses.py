@@ -34,6 +34,12 @@ class OfBranch(NamedTuple):
     branch: str
 
 
+class OfMember(NamedTuple):
+    account: str
+    home: str
+    name: str
+
+
 class OfVisit(NamedTuple):
     account: str
     queue: str
@@ -48,6 +54,9 @@ leg_address = AddressForm("phones", "leg", OfLeg)
 consultation_address = AddressForm("phones", "consultation", OfBranch)
 group_address = AddressForm("phones", "group", OfBranch)
 outbound_address = AddressForm("phones", "outbound", OfAccount)
+crew_address = AddressForm("phones", "crew", OfName)
+mixers_address = AddressForm("phones", "mixers", OfName)
+member_address = AddressForm("phones", "member", OfMember)
 dispatcher_address = AddressForm("queues", "dispatcher", OfAccount)
 visit_address = AddressForm("queues", "visit", OfVisit)
 agent_address = AddressForm("agents", "agent", OfName)

@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 from trunkline.machine import NOWHERE, Address, Message, Value
+from trunkline.protocol.audio import AudioMeasured
 
 
 class Cause(IntEnum):
@@ -178,6 +179,8 @@ class Call(Value, frozen=True):
     """None for a plain caller or callee."""
     has_queue_peer: bool = False
     """Whether a queue, behind a consultation, stands between this end and the other."""
+    promotions: int = 0
+    """How often a consultation has taken the place of the other end."""
 
     @property
     def room(self) -> str:
@@ -356,7 +359,8 @@ class PartEnded(Message, frozen=True):
     has_transferred: bool = False
 
 
-EVENTS = (CallEnded, PartEnded)
+HISTORY_ONLY = (PartEnded, AudioMeasured)
+EVENTS = (CallEnded, *HISTORY_ONLY)
 
 
 def part_ended(

@@ -2,7 +2,8 @@
 
 from enum import IntEnum
 
-from trunkline.machine import Address, Message
+from trunkline.machine import Address, Message, Value
+from trunkline.protocol.audio import End, Port
 from trunkline.protocol.calls import Call, Cause, Routing, Target
 from trunkline.protocol.refusal import Refusal
 
@@ -45,6 +46,17 @@ class Attach(Action, frozen=True):
     resume: bool
     grace_ms: int
     outbound: bool = False
+    group: str = ""
+    is_adoption: bool = False
+    """If so, it takes only what the group has lost, and is not answered otherwise."""
+
+
+class Recall(Action, frozen=True):
+    group: str
+
+
+class Keep(Action, frozen=True):
+    """Only its memo and its audio count."""
 
 
 class Detach(Action, frozen=True):
@@ -83,6 +95,9 @@ class Reject(CallAction, frozen=True):
 class HangUp(CallAction, frozen=True):
     is_lost: bool = False
     """A gateway says that the phone is gone."""
+    is_fault: bool = False
+    """A gateway says that it has failed itself."""
+    keeps_consultation: bool = False
 
 
 class Hold(CallAction, frozen=True):
@@ -114,7 +129,35 @@ class Complete(CallAction, frozen=True):
     pass
 
 
+class MemberAction(Message, frozen=True):
+    """What a member of a group does with something that it holds."""
+
+    tenure: int
+    memo: bytes | None
+    ends: tuple[End, ...] | None
+    """None leaves either as it is."""
+    action: (
+        Keep | Detach | Dial | Answer | Reject | HangUp | Hold | Press | Transfer | Consult
+        | EndConsultation | Join | Complete
+    )  # fmt: skip
+
+    def __repr__(self) -> str:
+        """A memo may hold keys."""
+        return f"MemberAction({self.tenure}, {self.action!r})"
+
+
 # To a client.
+
+
+class Kept(Value, frozen=True):
+    """As `Custody` in the API."""
+
+    call_id: str = ""
+    tenure: int = 0
+    ports: tuple[Port, ...] = ()
+    memo: bytes = b""
+    recalled: bool = False
+    silent_end: str = ""
 
 
 class Report(Message, frozen=True):
@@ -129,6 +172,7 @@ class Report(Message, frozen=True):
     refusal: Refusal | None = None
     attached: bool = False
     key: str = ""
+    kept: Kept | None = None
 
 
 # With queues and agents.

@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from trunkline.reports import tables
-from trunkline.reports.tables import agent_states, calls, parts, visits, wrapups
+from trunkline.reports.tables import agent_states, calls, parts, receptions, visits, wrapups
 
 MAX_OF_A_CALL = 1_000
 
@@ -18,7 +18,16 @@ _CODE = (
     .limit(1)
     .scalar_subquery()
 )
-coded_parts: Any = sa.select(parts, _CODE.label("wrapup_code")).subquery()
+_OF_PART = [receptions.c[k] == parts.c[k] for k in ("account", "call_id", "number", "start_ms")]
+_AUDIO = [
+    sa.select(total).where(*_OF_PART).scalar_subquery().label(name)
+    for name, total in {
+        "received": sa.func.sum(receptions.c.received),
+        "lost": sa.func.sum(receptions.c.lost),
+        "jitter_us": sa.func.max(receptions.c.jitter_us),
+    }.items()
+]
+coded_parts: Any = sa.select(parts, _CODE.label("wrapup_code"), *_AUDIO).subquery()
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ _TIMES = [
     (tables.calls, tables.calls.c.end_ms, None),
     (tables.parts, tables.parts.c.end_ms, None),
     (tables.wrapups, tables.wrapups.c.time_ms, None),
+    (tables.receptions, tables.receptions.c.time_ms, None),
     (tables.visits, tables.visits.c.start_ms + tables.visits.c.wait_ms, None),
     (tables.queue_events, tables.queue_events.c.time_ms, None),
     (tables.supervisions, tables.supervisions.c.time_ms, None),

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import sqlalchemy as sa
+from msgspec.structs import astuple
 
 from trunkline.protocol import agents
+from trunkline.protocol.audio import AudioMeasured
 from trunkline.protocol.calls import EVENTS, CallEnded, Cause, PartEnded, Role, part_ended
 from trunkline.protocol.queues import OUTCOMES, Kind, QueueEvent
 from trunkline.reports.tables import (
@@ -13,6 +15,7 @@ from trunkline.reports.tables import (
     calls,
     parts,
     queue_events,
+    receptions,
     supervisions,
     visits,
     wrapups,
@@ -46,7 +49,10 @@ _END_STATE = (
 
 def write_calls(connection: sa.Connection, events: Events) -> None:
     _insert(connection, calls, [_call_row(each) for _, each in events if type(each) is CallEnded])
-    _insert(connection, parts, [_part_row(each) for _, each in events])
+    ended = [_part_row(each) for _, each in events if type(each) is not AudioMeasured]
+    _insert(connection, parts, ended)
+    measured = [(*astuple(each), time) for time, each in events if type(each) is AudioMeasured]
+    _insert(connection, receptions, measured)
 
 
 def write_visits(connection: sa.Connection, events: Events) -> None:

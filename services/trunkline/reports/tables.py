@@ -41,6 +41,12 @@ parts = _table(
 """`offer` is 0 unless a queue rang the party, and -1 if it did before migration 4."""
 wrapups = _table("wrapups", "account call_id agent code", _whole("offer"), _whole("time_ms"))
 """Apart from `parts`, since either may be recorded first. The last of each offer counts."""
+receptions = _table(
+    "receptions",
+    "account call_id number",
+    *map(_whole, ("start_ms", "received", "lost", "jitter_us", "time_ms")),
+)
+"""Of a part's audio. It has several if its end has moved between media replicas."""
 visits = _table(
     "visits",
     "account call_id caller queue outcome agent",
@@ -82,6 +88,7 @@ for _indexed, _indexes in {
     calls: ["start_ms", "call_id"],
     parts: ["start_ms", "call_id"],
     wrapups: ["call_id"],
+    receptions: ["call_id"],
     visits: ["start_ms", "call_id"],
     queue_events: ["time_ms", "call_id"],
     agent_states: ["start_ms", "end_ms", "agent end_ms", "call_id"],

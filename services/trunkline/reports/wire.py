@@ -62,6 +62,8 @@ def to_part(row: Any) -> pb.PartRecord:
         hold=duration(row.hold_ms),
         end_cause=_to_cause(row.cause),
         wrapup_code=row.wrapup_code,
+        audio_loss=float(row.lost / (row.lost + row.received)) if row.received else None,
+        audio_jitter=duration(row.jitter_us / 1_000) if row.received else None,
     )
 
 

@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 class Server:
     def __init__(self, settings: ServerSettings) -> None:
         self.metrics = Metrics(settings.name, settings.metrics_listen)
+        self.stop_signal = 0
         self._settings = settings
         self._gate = Gate(settings, self.metrics)
         self._certificates = Certificates(settings.tls, settings.tls_client_ca)
@@ -102,10 +103,10 @@ class Server:
 
     async def _drained(self) -> None:
         """After a signal, go on serving while load balancers learn that we are not ready."""
-        signalled = asyncio.Event()
+        signals: asyncio.Queue[int] = asyncio.Queue()
         for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, signalled.set)
-        await signalled.wait()
+            asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+        self.stop_signal = await signals.get()
         self._is_draining = True
         # One that has only waited for an upgrade stops at once, so that it cannot set one off.
         drain_s = self._settings.drain_ms / 1_000 if self._was_ready else 0

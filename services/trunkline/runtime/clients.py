@@ -4,7 +4,7 @@ import asyncio
 from itertools import count
 from typing import Any, Protocol
 
-from trunkline.base.reasons import RefusedError
+from trunkline.base.reasons import Reason, RefusedError
 from trunkline.machine import EDGE, Message
 
 
@@ -49,6 +49,36 @@ class Clients:
         self.disconnect_oldest(len(self), cause)
         if self.edge:
             self.edge.disconnect(cause)
+
+
+class Feed:
+    """The listener of a stream that passes on all that it is told, unless `limit` wait for it."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._unread: list[Any] = []
+        self._cause: RefusedError | None = None
+        self._changed = asyncio.Event()
+
+    def notify(self, notifications: list[Any]) -> None:
+        self._unread += notifications
+        self._changed.set()
+        if len(self._unread) > self._limit:
+            self._unread = []
+            self.disconnect(RefusedError(Reason.CLIENT_TOO_SLOW, "the client does not read"))
+
+    def disconnect(self, cause: RefusedError) -> None:
+        self._cause = self._cause or cause
+        self._changed.set()
+
+    async def take(self, most: int) -> list[Any]:
+        while not (self._unread or self._cause):
+            self._changed.clear()
+            await self._changed.wait()
+        if self._cause:
+            raise RefusedError(self._cause.reason, str(self._cause))
+        taken, self._unread = self._unread[:most], self._unread[most:]
+        return taken
 
 
 class Replies:

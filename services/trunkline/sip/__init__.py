@@ -1,1 +1,1 @@
-"""The SIP gateway: an ordinary client of the public API, which also carries the audio."""
+"""The SIP gateway. Only `service.py` and `transport.py` do I/O."""

@@ -3,9 +3,10 @@
 import hashlib
 import hmac
 import re
-import secrets
 from dataclasses import dataclass
 from itertools import islice
+
+from trunkline.sip.message.fields import auth_parameters
 
 NONCE_LIFE_S = 300
 MAX_REMEMBERED = 100_000
@@ -14,7 +15,6 @@ FREE_TRIES, FREE_HOST_FAILURES = 3, 30
 MAX_DELAY_S = 60
 FORGIVEN_AFTER_S = 600
 
-_PARAMETER = re.compile(r'(\w+)\s*=\s*(?:"([^"]*)"|([^\s,]*))')
 _COUNT = re.compile(r"[0-9a-fA-F]{8}").fullmatch
 
 
@@ -35,7 +35,7 @@ class Credentials:
 
 def parse(header: str, realm: str) -> Credentials | None:
     """None unless it answers a challenge like ours."""
-    given = {name.lower(): quoted or bare for name, quoted, bare in _PARAMETER.findall(header)}
+    given = auth_parameters(header[7:])
     nc, cnonce = (given.get(each, "") if "qop" in given else "" for each in ("nc", "cnonce"))
     is_ours = (
         header[:7].lower() == "digest "
@@ -53,14 +53,16 @@ def parse(header: str, realm: str) -> Credentials | None:
 class Nonces:
     """A nonce is signed for one host, so issuing one takes no memory. Only its use does."""
 
-    def __init__(self) -> None:
-        self._key = secrets.token_bytes(32)
+    def __init__(self, key: bytes) -> None:
+        self._key = key
+        self._issued = 0
         self._counts: dict[str, int] = {}
         self._forgotten_ms = -1
         """No nonce that was issued at or before this can be told from a replay."""
 
     def challenge(self, realm: str, host: str, now: float, is_stale: bool) -> str:
-        nonce = self._signed(f"{int(now * 1_000):012x}{secrets.token_hex(6)}", host)
+        self._issued += 1
+        nonce = self._signed(f"{int(now * 1_000):012x}{self._issued:012x}", host)
         text = f'Digest realm="{realm}", nonce="{nonce}", algorithm=MD5, qop="auth"'
         return f"{text}, stale=true" if is_stale else text
 
@@ -81,9 +83,8 @@ class Nonces:
                 self._forgotten_ms = max(self._forgotten_ms, _issued_ms(oldest))
 
     def _signed(self, stamp: str, host: str) -> str:
-        return (
-            stamp + hmac.new(self._key, f"{stamp}{host}".encode(), hashlib.sha256).hexdigest()[:32]
-        )
+        signature = hashlib.blake2s(f"{stamp}{host}".encode(), key=self._key, digest_size=16)
+        return stamp + signature.hexdigest()
 
 
 class Backoff:

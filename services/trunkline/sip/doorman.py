@@ -1,98 +1,87 @@
-"""Finds out which number a request comes from, by a challenge that the HLR checks."""
+"""Finds out which number a request comes from, by a challenge that the HLR checks (22.2)."""
 
 import logging
 import math
-import time
 from collections.abc import Callable
 
 from trunkline.base import names
-from trunkline.base.reasons import Reason
-from trunkline.client import Client, SipDigest, TrunklineError
 from trunkline.sip import digest
-from trunkline.sip.stack import Incoming
+from trunkline.sip.digest import Credentials
+from trunkline.sip.message.reading import SipMessage
+from trunkline.sip.outside import Outside
 
 MAX_CHECKS = 200
 """At once."""
 
-_NOT_VALID = (Reason.NUMBER_NOT_FOUND, Reason.INVALID_INPUT, Reason.PERMISSION_DENIED)
+Refuse = Callable[..., None]
+"""Gets a status, and any headers."""
 
 log = logging.getLogger(__name__)
-
-
-class CannotCheckError(Exception):
-    """The HLR was not reached, and the request has not been answered."""
 
 
 class Doorman:
     """`is_resident(number, host)` spares a registered phone the failures of others at its host."""
 
     def __init__(
-        self,
-        client: Client,
-        is_resident: Callable[[str, str], bool],
-        on_failure: Callable[[], None],
+        self, realm: str, outside: Outside, is_resident: Callable[[str, str], bool]
     ) -> None:
-        self._client = client
-        self._is_resident = is_resident
-        self._on_failure = on_failure
-        self._nonces = digest.Nonces()
+        self._realm, self._outside, self._is_resident = realm, outside, is_resident
+        self._nonces = digest.Nonces((outside.token() + outside.token()).encode())
         self._by_number = digest.Backoff(digest.FREE_TRIES)
         self._by_host = digest.Backoff(digest.FREE_HOST_FAILURES)
         self._checks = 0
 
-    async def identify(self, incoming: Incoming) -> str:
-        """Return the sender's number, or answer the request and return ""."""
-        message, (host, _), now = incoming.message, incoming.source, time.monotonic()
-        given = digest.parse(message.headers.get("authorization", ""), self._client.account)
-        if not given or not self._nonces.is_fresh(given, host, now):
-            return self._challenge(incoming, is_stale=bool(given))
-        number = given.username if names.is_number(given.username) else ""
+    def credentials(self, request: SipMessage) -> Credentials | None:
+        return digest.parse(request.header("authorization"), self._realm)
+
+    def is_fresh(self, given: Credentials, host: str) -> bool:
+        """If so, the sender has had our challenge, and its address is its own."""
+        return self._nonces.is_fresh(given, host, self._now())
+
+    def challenge(self, host: str, is_stale: bool) -> str:
+        return (
+            f"WWW-Authenticate: {self._nonces.challenge(self._realm, host, self._now(), is_stale)}"
+        )
+
+    def check(
+        self,
+        method: str,
+        given: Credentials,
+        host: str,
+        admit: Callable[[bool], None],
+        refuse: Refuse,
+    ) -> None:
+        """`admit` gets whether the password could be checked."""
+
+        def conclude(is_valid: bool | None) -> None:
+            self._checks -= 1
+            if is_valid is False:
+                self._by_host.fail(host, self._now())
+                self._outside.count("failed_logins")
+                log.warning("wrong number or password from %s, for %s", host, number or "no number")
+                refuse(403)
+                return
+            self._by_number.forgive(who)
+            if is_valid and not self.is_fresh(given, host):
+                refuse(401, self.challenge(host, is_stale=True))
+                return
+            if is_valid:
+                self._nonces.use(given, self._now())
+            admit(bool(is_valid))
+
+        now, number = self._now(), given.username if names.is_number(given.username) else ""
         who = f"{host} {number}"
         host_wait_s = 0 if self._is_resident(number, host) else self._by_host.wait_s(host, now)
-        wait_s = max(self._by_number.wait_s(who, now), host_wait_s, self._checks >= MAX_CHECKS)
-        if wait_s:
-            incoming.reply(503, [("Retry-After", str(math.ceil(wait_s)))])
-            return ""
+        if wait_s := max(self._by_number.wait_s(who, now), host_wait_s, self._checks >= MAX_CHECKS):
+            refuse(503, f"Retry-After: {math.ceil(wait_s)}")
+            return
         # It counts as a failure until it is checked, so that guesses cannot be sent all at once.
         self._by_number.fail(who, now)
-        try:
-            is_valid = bool(number) and await self._check(number, message.method, given)
-        except CannotCheckError:
-            self._by_number.forgive(who)
-            raise
-        if not is_valid:
-            self._by_host.fail(host, now)
-            self._on_failure()
-            log.warning("wrong number or password from %s, for %s", host, number or "no number")
-            incoming.reply(403)
-            return ""
-        self._by_number.forgive(who)
-        if not self._nonces.is_fresh(given, host, now):
-            return self._challenge(incoming, is_stale=True)
-        self._nonces.use(given, now)
-        return number
-
-    def _challenge(self, incoming: Incoming, is_stale: bool) -> str:
-        realm, (host, _) = self._client.account, incoming.source
-        challenge = self._nonces.challenge(realm, host, time.monotonic(), is_stale)
-        incoming.reply(401, [("WWW-Authenticate", challenge)])
-        return ""
-
-    async def _check(self, number: str, method: str, given: digest.Credentials) -> bool:
-        answer = SipDigest(
-            method=method,
-            uri=given.uri,
-            nonce=given.nonce,
-            nonce_count=given.nc,
-            client_nonce=given.cnonce,
-            response=given.response,
-        )
         self._checks += 1
-        try:
-            return await self._client.verify_sip_digest(number, answer)
-        except TrunklineError as error:
-            if error.reason in _NOT_VALID:
-                return False
-            raise CannotCheckError(str(error)) from None
-        finally:
-            self._checks -= 1
+        if number:
+            self._outside.verify(method, given, conclude)
+        else:
+            conclude(False)
+
+    def _now(self) -> float:
+        return self._outside.now() / 1_000

@@ -187,6 +187,7 @@ class Line(_message.Message):
     ALSO_HEARS_FIELD_NUMBER: _builtins.int
     MEDIA_FIELD_NUMBER: _builtins.int
     CONSULTATION_FIELD_NUMBER: _builtins.int
+    PROMOTIONS_FIELD_NUMBER: _builtins.int
     number: _builtins.str
     """The line's number. On a trunk, the outside party's number."""
     trunk: _builtins.str
@@ -217,6 +218,8 @@ class Line(_message.Message):
     """Whether this end has put the other on hold."""
     held: _builtins.bool
     """Whether the other end has put this one on hold."""
+    promotions: _builtins.int
+    """How often in this call a consultation has taken the place of a `peer` who left."""
     @_builtins.property
     def estimated_wait(self) -> _duration_pb2.Duration:
         """How much longer a waiting caller is likely to wait."""
@@ -261,10 +264,11 @@ class Line(_message.Message):
         also_hears: _abc.Iterable[Global___Party] | None = ...,
         media: Global___Media | None = ...,
         consultation: Global___Consultation | None = ...,
+        promotions: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["consultation", b"consultation", "estimated_wait", b"estimated_wait", "media", b"media"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "attributes", b"attributes", "call_id", b"call_id", "consultation", b"consultation", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "held", b"held", "holding", b"holding", "media", b"media", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "attributes", b"attributes", "call_id", b"call_id", "consultation", b"consultation", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "held", b"held", "holding", b"holding", "media", b"media", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "promotions", b"promotions", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -549,7 +553,7 @@ Global___Call: _TypeAlias = Call  # noqa: Y015
 
 @_typing.final
 class AttachRequest(_message.Message):
-    """A batch of actions. Only the first request's `account`, `attachment_id` and `generation` count."""
+    """A batch of actions. Of its other fields, only the first request's count."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -557,6 +561,7 @@ class AttachRequest(_message.Message):
     ATTACHMENT_ID_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     ACTIONS_FIELD_NUMBER: _builtins.int
+    GROUP_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the stream's lines and trunks."""
     attachment_id: _builtins.str
@@ -565,6 +570,12 @@ class AttachRequest(_message.Message):
     """
     generation: _builtins.int
     """How many streams this client has opened before. An older stream cannot displace a newer one."""
+    group: _builtins.str
+    """Optional: a name, as a trunk's is. The streams of a group, at most 64, back each other up: what
+    one of them holds when it is lost goes to another, or to the next that joins. They hold a
+    trunk's calls one by one, and may give their actions a `memo` and `audio`. A limited token's
+    groups are its own.
+    """
     @_builtins.property
     def actions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Action]:
         """At most 5,000 actions. Those for one line take effect in order."""
@@ -576,10 +587,11 @@ class AttachRequest(_message.Message):
         attachment_id: _builtins.str = ...,
         generation: _builtins.int = ...,
         actions: _abc.Iterable[Global___Action] | None = ...,
+        group: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "actions", b"actions", "attachment_id", b"attachment_id", "generation", b"generation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "actions", b"actions", "attachment_id", b"attachment_id", "generation", b"generation", "group", b"group"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -600,7 +612,9 @@ class Action(_message.Message):
         KIND_UNSPECIFIED: Action._Kind.ValueType  # 0
         """Not allowed."""
         ATTACH: Action._Kind.ValueType  # 1
-        """Takes the line or trunk, with any call in progress, from whoever had it."""
+        """Takes the line or trunk, with any call in progress, from whoever had it. In a group, with
+        `trunk` and `call_id`, it takes that one call, which need not have been dialled yet.
+        """
         RESUME: Action._Kind.ValueType  # 2
         """As ATTACH, unless another client has taken it. Use it after a broken stream, and then send
         the unacknowledged actions again. Its own `sequence` only names it in a refusal.
@@ -635,6 +649,10 @@ class Action(_message.Message):
         """Lets all three hear each other. The consultation must have been answered."""
         COMPLETE: Action._Kind.ValueType  # 15
         """Puts the other end of `call_id` together with the consultation, and ends this end's part."""
+        KEEP: Action._Kind.ValueType  # 16
+        """In a group: does nothing but store its `memo` and `audio`."""
+        RECALL: Action._Kind.ValueType  # 17
+        """In a group: asks for the group's memo, and leaves the line or call with whoever has it."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
         """What is done."""
@@ -642,7 +660,9 @@ class Action(_message.Message):
     KIND_UNSPECIFIED: Action.Kind.ValueType  # 0
     """Not allowed."""
     ATTACH: Action.Kind.ValueType  # 1
-    """Takes the line or trunk, with any call in progress, from whoever had it."""
+    """Takes the line or trunk, with any call in progress, from whoever had it. In a group, with
+    `trunk` and `call_id`, it takes that one call, which need not have been dialled yet.
+    """
     RESUME: Action.Kind.ValueType  # 2
     """As ATTACH, unless another client has taken it. Use it after a broken stream, and then send
     the unacknowledged actions again. Its own `sequence` only names it in a refusal.
@@ -677,6 +697,10 @@ class Action(_message.Message):
     """Lets all three hear each other. The consultation must have been answered."""
     COMPLETE: Action.Kind.ValueType  # 15
     """Puts the other end of `call_id` together with the consultation, and ends this end's part."""
+    KEEP: Action.Kind.ValueType  # 16
+    """In a group: does nothing but store its `memo` and `audio`."""
+    RECALL: Action.Kind.ValueType  # 17
+    """In a group: asks for the group's memo, and leaves the line or call with whoever has it."""
 
     @_typing.final
     class AttributesEntry(_message.Message):
@@ -713,6 +737,10 @@ class Action(_message.Message):
     ATTRIBUTES_FIELD_NUMBER: _builtins.int
     CAUSE_FIELD_NUMBER: _builtins.int
     RETURN_ON_FAILURE_FIELD_NUMBER: _builtins.int
+    KEEP_CONSULTATION_FIELD_NUMBER: _builtins.int
+    TENURE_FIELD_NUMBER: _builtins.int
+    MEMO_FIELD_NUMBER: _builtins.int
+    AUDIO_FIELD_NUMBER: _builtins.int
     kind: Global___Action.Kind.ValueType
     """What is done."""
     sequence: _builtins.int
@@ -724,7 +752,7 @@ class Action(_message.Message):
     trunk: _builtins.str
     """The trunk that acts: a letter, then up to 62 letters, digits, "-" or "_"."""
     call_id: _builtins.str
-    """For ANSWER and every later kind: the call."""
+    """For ANSWER to COMPLETE: the call. For any action of a group on a trunk: the call that acts."""
     callee: _builtins.str
     """For DIAL, TRANSFER and CONSULT: the destination, which is a number or "queue:NAME"."""
     request_id: _builtins.str
@@ -744,16 +772,33 @@ class Action(_message.Message):
     cause: Global___EndCause.ValueType
     """For REJECT: what the caller is told. REJECTED if unset, or BUSY, UNAVAILABLE or INVALID_NUMBER.
     For HANG_UP: DETACHED if a gateway has lost the phone, and otherwise unset.
+    For both: SWITCH_FAULT if the gateway itself has failed, which is held against nobody.
     """
     return_on_failure: _builtins.bool
     """For TRANSFER: the line stays in the call unless the destination rings or takes it, and a caller
     whom a phone then does not answer goes back. `Line.consultation` says why it failed.
+    """
+    keep_consultation: _builtins.bool
+    """For HANG_UP: it ends the first call alone, and the consultation becomes the line's call. With
+    no consultation it does nothing.
+    """
+    tenure: _builtins.int
+    """In a group: the `tenure` that the action is meant for. In any other it is refused."""
+    memo: _builtins.bytes
+    """In a group: up to 16,384 bytes that replace the memo, in the same commit as the action, and even
+    if the line's state refuses that. The switch does not read them, and shows them only to the
+    group. They last until the line is detached or taken by an outsider, or for an hour after its
+    grace period.
     """
     @_builtins.property
     def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """For DIAL: shown to whoever is rung. At most 20, with names and values of 128 characters,
         and 2,048 bytes in all.
         """
+
+    @_builtins.property
+    def audio(self) -> Global___Audio:
+        """In a group: if set, it replaces the line's audio, as `memo` does the memo."""
 
     def __init__(
         self,
@@ -773,14 +818,168 @@ class Action(_message.Message):
         attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         cause: Global___EndCause.ValueType = ...,
         return_on_failure: _builtins.bool = ...,
+        keep_consultation: _builtins.bool = ...,
+        tenure: _builtins.int = ...,
+        memo: _builtins.bytes | None = ...,
+        audio: Global___Audio | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_memo", b"_memo", "audio", b"audio", "memo", b"memo"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_memo", b"_memo", "attributes", b"attributes", "audio", b"audio", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "keep_consultation", b"keep_consultation", "key", b"key", "kind", b"kind", "memo", b"memo", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "return_on_failure", b"return_on_failure", "sequence", b"sequence", "tenure", b"tenure", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__memo: _TypeAlias = _typing.Literal["memo"]  # noqa: Y015
+    _WhichOneofArgType__memo: _TypeAlias = _typing.Literal["_memo", b"_memo"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__memo) -> _WhichOneofReturnType__memo | None: ...
+
+Global___Action: _TypeAlias = Action  # noqa: Y015
+
+@_typing.final
+class Audio(_message.Message):
+    """The RTP streams that the media service carries for a line."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def ends(self) -> _containers.RepeatedCompositeFieldContainer[Global___AudioEnd]:
+        """At most two."""
+
+    def __init__(
+        self,
+        *,
+        ends: _abc.Iterable[Global___AudioEnd] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "key", b"key", "kind", b"kind", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "return_on_failure", b"return_on_failure", "sequence", b"sequence", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ends", b"ends"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Action: _TypeAlias = Action  # noqa: Y015
+Global___Audio: _TypeAlias = Audio  # noqa: Y015
+
+@_typing.final
+class AudioEnd(_message.Message):
+    """One RTP stream with a phone, in G.711. It hears what `Line.media` says."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    PEER_FIELD_NUMBER: _builtins.int
+    ASIDE_FIELD_NUMBER: _builtins.int
+    SILENCE_LIMIT_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Chosen by the client: 1 to 64 letters, digits or any of "._-@"."""
+    call_id: _builtins.str
+    """The call. The end is silent while the line has any other."""
+    aside: _builtins.bool
+    """Whether the line's other end speaks for it. This one then gets silence, and nobody hears it."""
+    @_builtins.property
+    def peer(self) -> Global___RtpPeer:
+        """The phone's side. Unset until it is known, and nothing is sent or taken until then."""
+
+    @_builtins.property
+    def silence_limit(self) -> _duration_pb2.Duration:
+        """If set, the client is told whenever nothing has come from the phone for this long."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+        peer: Global___RtpPeer | None = ...,
+        aside: _builtins.bool = ...,
+        silence_limit: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["peer", b"peer", "silence_limit", b"silence_limit"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aside", b"aside", "call_id", b"call_id", "id", b"id", "peer", b"peer", "silence_limit", b"silence_limit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AudioEnd: _TypeAlias = AudioEnd  # noqa: Y015
+
+@_typing.final
+class RtpPeer(_message.Message):
+    """What a phone's SDP says, and how far it is believed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HOST_FIELD_NUMBER: _builtins.int
+    PORT_FIELD_NUMBER: _builtins.int
+    TRUSTED_FIELD_NUMBER: _builtins.int
+    SOURCE_HOST_FIELD_NUMBER: _builtins.int
+    PAYLOAD_TYPE_FIELD_NUMBER: _builtins.int
+    EVENT_TYPE_FIELD_NUMBER: _builtins.int
+    SENDS_FIELD_NUMBER: _builtins.int
+    RECEIVES_FIELD_NUMBER: _builtins.int
+    host: _builtins.str
+    """The IPv4 address that the phone has named."""
+    port: _builtins.int
+    """The port that it has named."""
+    trusted: _builtins.bool
+    """Whether audio may be sent there before any has come from there."""
+    source_host: _builtins.str
+    """Another IPv4 address that its audio may come from: that of its NAT. Audio then goes back there."""
+    payload_type: _builtins.int
+    """0 for PCMU, or 8 for PCMA."""
+    event_type: _builtins.int
+    """The payload type of its keys, if it has RFC 4733."""
+    sends: _builtins.bool
+    """Whether it means to send audio."""
+    receives: _builtins.bool
+    """Whether it wants audio."""
+    def __init__(
+        self,
+        *,
+        host: _builtins.str = ...,
+        port: _builtins.int = ...,
+        trusted: _builtins.bool = ...,
+        source_host: _builtins.str = ...,
+        payload_type: _builtins.int = ...,
+        event_type: _builtins.int | None = ...,
+        sends: _builtins.bool = ...,
+        receives: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_event_type", b"_event_type", "event_type", b"event_type"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_event_type", b"_event_type", "event_type", b"event_type", "host", b"host", "payload_type", b"payload_type", "port", b"port", "receives", b"receives", "sends", b"sends", "source_host", b"source_host", "trusted", b"trusted"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__event_type: _TypeAlias = _typing.Literal["event_type"]  # noqa: Y015
+    _WhichOneofArgType__event_type: _TypeAlias = _typing.Literal["_event_type", b"_event_type"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__event_type) -> _WhichOneofReturnType__event_type | None: ...
+
+Global___RtpPeer: _TypeAlias = RtpPeer  # noqa: Y015
+
+@_typing.final
+class AudioPort(_message.Message):
+    """Where the phone is to send an end's audio. It changes only if a media replica is lost."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    HOST_FIELD_NUMBER: _builtins.int
+    PORT_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """The end."""
+    host: _builtins.str
+    """Empty if the media service was not told its address, and takes it to be the gateway's."""
+    port: _builtins.int
+    """An even port, with RTCP on the next. 0 if none is free."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        host: _builtins.str = ...,
+        port: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["host", b"host", "id", b"id", "port", b"port"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AudioPort: _TypeAlias = AudioPort  # noqa: Y015
 
 @_typing.final
 class AttachResponse(_message.Message):
@@ -789,6 +988,9 @@ class AttachResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     NOTIFICATIONS_FIELD_NUMBER: _builtins.int
+    JOINED_FIELD_NUMBER: _builtins.int
+    joined: _builtins.bool
+    """Set once on a group's stream, when it has joined."""
     @_builtins.property
     def notifications(self) -> _containers.RepeatedCompositeFieldContainer[Global___Notification]:
         """Those for one line are in order."""
@@ -797,10 +999,11 @@ class AttachResponse(_message.Message):
         self,
         *,
         notifications: _abc.Iterable[Global___Notification] | None = ...,
+        joined: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["notifications", b"notifications"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["joined", b"joined", "notifications", b"notifications"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -817,11 +1020,12 @@ class Notification(_message.Message):
     REFUSAL_FIELD_NUMBER: _builtins.int
     ATTACHED_FIELD_NUMBER: _builtins.int
     KEY_FIELD_NUMBER: _builtins.int
+    CUSTODY_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """The refused action or, with no refusal, the last action that took effect on this line."""
     attached: _builtins.bool
-    """Whether this answers ATTACH or RESUME, so that changes before it may have been missed.
-    A trunk's own answer follows those of all its calls.
+    """Whether this answers ATTACH or RESUME, or hands a member of a group what another has lost.
+    Changes before it may have been missed. A trunk's own answer follows those of all its calls.
     """
     key: _builtins.str
     """A key that the other end has pressed. It is not sent again after a broken stream."""
@@ -833,6 +1037,12 @@ class Notification(_message.Message):
     def refusal(self) -> Global___Refusal:
         """Set if the action was refused, or if the client has lost the line."""
 
+    @_builtins.property
+    def custody(self) -> Global___Custody:
+        """Set for what a member of a group holds, and in the answer to RECALL. Each action of a member
+        is answered at once, after any refusal of it, by a notification that has its `sequence`.
+        """
+
     def __init__(
         self,
         *,
@@ -841,14 +1051,59 @@ class Notification(_message.Message):
         refusal: Global___Refusal | None = ...,
         attached: _builtins.bool = ...,
         key: _builtins.str = ...,
+        custody: Global___Custody | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["line", b"line", "refusal", b"refusal"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["custody", b"custody", "line", b"line", "refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "key", b"key", "line", b"line", "refusal", b"refusal", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "custody", b"custody", "key", b"key", "line", b"line", "refusal", b"refusal", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Notification: _TypeAlias = Notification  # noqa: Y015
+
+@_typing.final
+class Custody(_message.Message):
+    """What a group keeps with a line, a trunk or a trunk's call."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    TENURE_FIELD_NUMBER: _builtins.int
+    MEMO_FIELD_NUMBER: _builtins.int
+    RECALLED_FIELD_NUMBER: _builtins.int
+    PORTS_FIELD_NUMBER: _builtins.int
+    SILENT_END_FIELD_NUMBER: _builtins.int
+    call_id: _builtins.str
+    """For a trunk's call: its id, even before it is dialled."""
+    tenure: _builtins.int
+    """Rises whenever another client takes it. What a client knew in an earlier tenure is stale."""
+    memo: _builtins.bytes
+    """The last that was stored. Set only if the notification is `attached`, or is `recalled`."""
+    recalled: _builtins.bool
+    """Whether this answers RECALL. It then has only the memo."""
+    silent_end: _builtins.str
+    """The id of an end that has just reached its `silence_limit`."""
+    @_builtins.property
+    def ports(self) -> _containers.RepeatedCompositeFieldContainer[Global___AudioPort]:
+        """One for each end of the line's `Audio` that a media replica has been found for."""
+
+    def __init__(
+        self,
+        *,
+        call_id: _builtins.str = ...,
+        tenure: _builtins.int = ...,
+        memo: _builtins.bytes = ...,
+        recalled: _builtins.bool = ...,
+        ports: _abc.Iterable[Global___AudioPort] | None = ...,
+        silent_end: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "memo", b"memo", "ports", b"ports", "recalled", b"recalled", "silent_end", b"silent_end", "tenure", b"tenure"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Custody: _TypeAlias = Custody  # noqa: Y015
 
 @_typing.final
 class Refusal(_message.Message):
@@ -1080,6 +1335,7 @@ class HangUpCallRequest(_message.Message):
     NUMBER_FIELD_NUMBER: _builtins.int
     CALL_ID_FIELD_NUMBER: _builtins.int
     CAUSE_FIELD_NUMBER: _builtins.int
+    KEEP_CONSULTATION_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the number."""
     number: _builtins.str
@@ -1088,6 +1344,8 @@ class HangUpCallRequest(_message.Message):
     """The call to end."""
     cause: Global___EndCause.ValueType
     """As in Action."""
+    keep_consultation: _builtins.bool
+    """As in Action."""
     def __init__(
         self,
         *,
@@ -1095,10 +1353,11 @@ class HangUpCallRequest(_message.Message):
         number: _builtins.str = ...,
         call_id: _builtins.str = ...,
         cause: Global___EndCause.ValueType = ...,
+        keep_consultation: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "cause", b"cause", "number", b"number"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "cause", b"cause", "keep_consultation", b"keep_consultation", "number", b"number"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

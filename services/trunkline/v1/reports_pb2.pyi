@@ -172,6 +172,8 @@ class PartRecord(_message.Message):
     HOLD_FIELD_NUMBER: _builtins.int
     END_CAUSE_FIELD_NUMBER: _builtins.int
     WRAPUP_CODE_FIELD_NUMBER: _builtins.int
+    AUDIO_LOSS_FIELD_NUMBER: _builtins.int
+    AUDIO_JITTER_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     """The call."""
     number: _builtins.str
@@ -186,6 +188,10 @@ class PartRecord(_message.Message):
     """Why it left."""
     wrapup_code: _builtins.str
     """The code that the agent gave the call."""
+    audio_loss: _builtins.float
+    """The share of the party's audio packets that did not arrive, from 0 to 1. Unset if the media
+    service has received none.
+    """
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """When it dialled or began to ring."""
@@ -202,6 +208,10 @@ class PartRecord(_message.Message):
     def hold(self) -> _duration_pb2.Duration:
         """How long it held its other end, or was held by it."""
 
+    @_builtins.property
+    def audio_jitter(self) -> _duration_pb2.Duration:
+        """How unevenly they arrived: the mean of RFC 3550's jitter."""
+
     def __init__(
         self,
         *,
@@ -216,12 +226,16 @@ class PartRecord(_message.Message):
         hold: _duration_pb2.Duration | None = ...,
         end_cause: _phones_pb2.EndCause.ValueType = ...,
         wrapup_code: _builtins.str = ...,
+        audio_loss: _builtins.float | None = ...,
+        audio_jitter: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["answer_time", b"answer_time", "end_time", b"end_time", "hold", b"hold", "start_time", b"start_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_audio_loss", b"_audio_loss", "answer_time", b"answer_time", "audio_jitter", b"audio_jitter", "audio_loss", b"audio_loss", "end_time", b"end_time", "hold", b"hold", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "answer_time", b"answer_time", "call_id", b"call_id", "end_cause", b"end_cause", "end_time", b"end_time", "hold", b"hold", "number", b"number", "queue", b"queue", "role", b"role", "start_time", b"start_time", "wrapup_code", b"wrapup_code"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_audio_loss", b"_audio_loss", "agent", b"agent", "answer_time", b"answer_time", "audio_jitter", b"audio_jitter", "audio_loss", b"audio_loss", "call_id", b"call_id", "end_cause", b"end_cause", "end_time", b"end_time", "hold", b"hold", "number", b"number", "queue", b"queue", "role", b"role", "start_time", b"start_time", "wrapup_code", b"wrapup_code"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__audio_loss: _TypeAlias = _typing.Literal["audio_loss"]  # noqa: Y015
+    _WhichOneofArgType__audio_loss: _TypeAlias = _typing.Literal["_audio_loss", b"_audio_loss"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__audio_loss) -> _WhichOneofReturnType__audio_loss | None: ...
 
 Global___PartRecord: _TypeAlias = PartRecord  # noqa: Y015
 

@@ -54,6 +54,7 @@ class Rows:
 
     def parts(self, part: PartRecord | None) -> dict[str, str]:
         part = part or PartRecord()
+        has_audio = part.HasField("audio_loss")
         return {
             "call_id": part.call_id,
             "number": part.number,
@@ -66,6 +67,8 @@ class Rows:
             "end_cause": cause_name(part.end_cause),
             "wrapup_code": part.wrapup_code,
             "role": PartRecord.Role.Name(part.role).lower().replace("_", " "),
+            "loss_percent": f"{part.audio_loss * 100:.1f}" if has_audio else "",
+            "jitter_ms": f"{part.audio_jitter.ToMicroseconds() / 1_000:.1f}" if has_audio else "",
         }
 
     def visits(self, visit: VisitRecord | None) -> dict[str, str]:

@@ -140,14 +140,18 @@ def _serve(parser: ArgumentParser) -> None:
     setting(beat, "lease", "NAME", "elect a leader on this Kubernetes Lease")
     setting(beat, "service-account", "DIR", "the pod's credentials", SERVICE_ACCOUNT, Path)
 
-    clients = parser.add_argument_group("wallboard, sip, bus and simulator")
+    clients = parser.add_argument_group("wallboard, sip, media, bus and simulator")
     setting(clients, "target", "HOST:PORT", "the switch", DEFAULT_TARGET)
     setting(clients, "token", "TOKEN", "the bearer token for it; the wallboard needs none")
 
-    sip = parser.add_argument_group("sip")
+    sip = parser.add_argument_group("sip and media")
     setting(sip, "account", "NAME", "whose phones it serves", "default")
     setting(sip, "sip-listen", "[HOST]:PORT", "its UDP port", f"127.0.0.1:{DEFAULT_SIP_PORT}")
     _sip_flags(sip)
+    toggle(sip, "sip-shared-port", "let other gateways on this machine listen on the same port")
+    toggle(sip, "separate-media", "rely on `serve media`, and start no media service of its own")
+    setting(sip, "media-host", "ADDRESS", "where media listens; 0.0.0.0 is everywhere", "127.0.0.1")
+    setting(sip, "media-public-host", "ADDRESS", "what phones reach media by, if that differs")
 
     simulator = parser.add_argument_group("simulator")
     text = "keep N phones calling in the account `simulation`, some of them agents"

@@ -2,14 +2,12 @@
 
 import gc
 from argparse import Namespace
-from importlib.util import find_spec
 
 import uvloop
 
 from trunkline.base import amqp_url, listening
 from trunkline.base.names import InvalidInputError
 from trunkline.cli.exits import OK
-from trunkline.cli.flags import NO_SIP_TEXT
 from trunkline.cli.loading import load
 from trunkline.cli.running import exit_statuses
 from trunkline.cli.serve.wiring import ON_ASYNCIO, ON_CELERY, server_settings, store_settings
@@ -21,7 +19,7 @@ from trunkline.store.interface import StoreUnavailableError
 from trunkline.store.settings import StoreSettings
 from trunkline.telemetry.logs import log_to_stderr
 
-_WITHOUT_STORE = ("wallboard", "sip")
+_WITHOUT_STORE = ("wallboard", "sip", "media")
 _WITHOUT_API = ("bus", *ON_CELERY, *_WITHOUT_STORE)
 
 
@@ -50,8 +48,6 @@ def _serve(settings: ServerSettings, arguments: Namespace) -> None:
         load("timers.service")
         ON_CELERY[name](Server(settings), arguments)
         return
-    if name == "sip" and not find_spec("sippy"):
-        raise InvalidInputError(NO_SIP_TEXT)
     load(f"{name}.service")
     # Batches make many short-lived objects and few cycles, so collect less often.
     gc.set_threshold(50_000, 20, 200)

@@ -3,12 +3,11 @@
 import asyncio
 from argparse import Namespace
 from contextlib import suppress
-from importlib.util import find_spec
 from pathlib import Path
 
 from trunkline.base.names import InvalidInputError
 from trunkline.cli.exits import OK, UNREACHABLE, CommandError
-from trunkline.cli.flags import DEFAULT_HTTP_PORT, DEFAULT_PORTS, DEFAULT_SIP_PORT, NO_SIP_TEXT
+from trunkline.cli.flags import DEFAULT_HTTP_PORT, DEFAULT_PORTS, DEFAULT_SIP_PORT
 from trunkline.cli.operate.apply import carry_out
 from trunkline.cli.operate.simulation import follow_simulation
 from trunkline.cli.running import run_command
@@ -94,10 +93,6 @@ def _sip_address(arguments: Namespace) -> str:
     """Empty for no gateway."""
     host, port = arguments.sip_host, arguments.sip_port
     is_asked_for = port is not None or host != "127.0.0.1" or arguments.sip_carriers
-    if not find_spec("sippy"):
-        if is_asked_for:
-            raise InvalidInputError(NO_SIP_TEXT)
-        return ""
     if port is None and (is_asked_for or arguments.port == DEFAULT_PORTS["phones"]):
         # A softphone on this machine may have taken the usual one.
         with suppress(InvalidInputError):
@@ -131,11 +126,20 @@ def _services(
     if arguments.bus:
         services["bus"] = {"BUS": arguments.bus, "TARGET": target, "TOKEN": own_token}
     if sip:
-        passed = ("sip_public_host", "rtp_ports", "sip_carriers", "sip_outbound", "hold_music")
+        services["media"] = {
+            "TARGET": target,
+            "TOKEN": own_token,
+            "MEDIA_HOST": arguments.sip_host,
+            "MEDIA_PUBLIC_HOST": arguments.sip_public_host,
+            "RTP_PORTS": arguments.rtp_ports,
+            "HOLD_MUSIC": arguments.hold_music,
+        }
+        passed = ("sip_public_host", "sip_carriers", "sip_outbound")
         services["sip"] = {
             "TARGET": target,
             "TOKEN": own_token,
             "SIP_LISTEN": sip,
+            "SEPARATE_MEDIA": "true",
             "SIP_MAX_EXPIRY": f"{arguments.sip_max_expiry}ms",
             "SIP_PROBE": f"{arguments.sip_probe}ms",
             **{name.upper(): getattr(arguments, name) for name in passed},

@@ -106,21 +106,20 @@ def _wallboard(server: Server, flags: Namespace) -> Serving:
     return serve(server, settings)
 
 
-def _sip(server: Server, flags: Namespace) -> Serving:
+async def _sip(server: Server, flags: Namespace) -> None:
+    from trunkline.cli.serve.telephony import own_media, sip_settings
     from trunkline.sip.service import serve
-    from trunkline.sip.settings import SipFlags, SipSettings
 
-    given = SipFlags(
-        listen=flags.sip_listen,
-        public_host=flags.sip_public_host,
-        rtp_ports=flags.rtp_ports,
-        trunks=flags.sip_carriers,
-        outbound=flags.sip_outbound,
-        hold_music=flags.hold_music,
-        max_expiry_ms=flags.sip_max_expiry,
-        probe_ms=flags.sip_probe,
-    )
-    return serve(server, _switch(flags), flags.account, SipSettings.of(given))
+    settings = sip_settings(flags)
+    async with own_media(flags, settings):
+        await serve(server, _switch(flags), flags.account, settings)
+
+
+def _media(server: Server, flags: Namespace) -> Serving:
+    from trunkline.cli.serve.telephony import media_settings
+    from trunkline.media.service import serve
+
+    return serve(server, _switch(flags), flags.account, media_settings(flags))
 
 
 def _timers(server: Server, flags: Namespace) -> None:
@@ -145,5 +144,6 @@ ON_ASYNCIO: dict[str, Callable[[Server, Namespace], Serving]] = {
     "bus": _bus,
     "wallboard": _wallboard,
     "sip": _sip,
+    "media": _media,
 }
 ON_CELERY: dict[str, Callable[[Server, Namespace], None]] = {"timers": _timers, "beat": _beat}

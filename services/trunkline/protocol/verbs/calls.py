@@ -27,6 +27,8 @@ from trunkline.v1.phones_pb2 import Action
 Head = tuple[str, int, bool, str]
 """The fields that every `CallAction` starts with."""
 
+_REFUSALS = (*REJECTIONS, Cause.SWITCH_FAULT)
+
 
 @dataclass(frozen=True)
 class CallVerb:
@@ -59,10 +61,15 @@ def copy_alike(source: Message, target: R) -> R:
 
 
 def _rejection(given: int) -> Cause:
-    if not given or given in REJECTIONS:
+    if not given or given in _REFUSALS:
         return Cause(given or Cause.REJECTED)
-    expected = ", ".join(each.name for each in REJECTIONS)
+    expected = ", ".join(each.name for each in _REFUSALS)
     raise names.InvalidInputError(f"cause is {given}: expected one of {expected}")
+
+
+def _hang_up(head: Head, action: Action, give_up_ms: int) -> lines.HangUp:
+    causes = (action.cause == pb.END_CAUSE_DETACHED, action.cause == pb.END_CAUSE_SWITCH_FAULT)
+    return lines.HangUp(*head, *causes, action.keep_consultation)
 
 
 def _target(action: Action, give_up_ms: int) -> Target:
@@ -82,9 +89,7 @@ CALL_VERBS = {verb.word: verb for verb in [
              lambda head, action, limit: lines.Answer(*head)),
     CallVerb("reject", Action.REJECT, pb.RejectCallRequest,
              lambda head, action, limit: lines.Reject(*head, _rejection(action.cause))),
-    CallVerb("hangup", Action.HANG_UP, pb.HangUpCallRequest,
-             lambda head, action, limit: lines.HangUp(*head, action.cause == pb.END_CAUSE_DETACHED),
-             frees_line=True),
+    CallVerb("hangup", Action.HANG_UP, pb.HangUpCallRequest, _hang_up, frees_line=True),
     CallVerb("press", Action.PRESS, pb.PressKeyRequest,
              lambda head, action, limit: lines.Press(*head, names.key(action.key)), (_KEY,)),
     CallVerb("hold", Action.HOLD, pb.HoldCallRequest,

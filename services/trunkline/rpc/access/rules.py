@@ -14,10 +14,12 @@ _METHODS = {
         ListVisitRecords ListQueueEvents ListAgentStateRecords ListQueueIntervals
         ListAgentIntervals ListPartRecords GetCallHistory""",
     Right.READ | Right.USE_LINES: "GetNumber GetLine",
+    Right.READ | Right.USE_TRUNKS: "ListMediaReplicas",
     Right.READ | Right.ACT_AS_AGENT: "GetAgent",
     Right.READ_QUEUES: "GetQueue ListQueues",
     Right.USE_LINES: """
-        Attach AttachLine DetachLine DialCall Enqueue AttachNumber DetachNumber VerifySipDigest""",
+        Attach AttachLine DetachLine DialCall Enqueue AttachNumber DetachNumber VerifySipDigest
+        Carry""",
     Right.SUPERVISE: "SuperviseAgent",
     Right.CONFIGURE: """
         CreateNumber DeleteNumber ProvisionNumbers ConfigureQueues DeleteQueue ConfigureAgents

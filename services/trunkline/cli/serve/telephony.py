@@ -1,0 +1,103 @@
+"""The flags of the SIP gateway and the media service, checked."""
+
+import ipaddress
+import re
+import socket
+import tempfile
+from argparse import Namespace
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from trunkline.base import listening
+from trunkline.base.names import InvalidInputError, quoted
+from trunkline.local.supervisor import service
+from trunkline.media.settings import MediaSettings
+from trunkline.sip.message.writing import Hop
+from trunkline.sip.settings import SipSettings
+
+EVERY_INTERFACE = "0.0.0.0"
+
+_PASSED_TO_MEDIA = """
+    target token account rtp_ports hold_music log_level log_format tls_ca tls_cert tls_key
+    tls_server_name"""
+
+
+def sip_settings(flags: Namespace) -> SipSettings:
+    host, port = listening.split(flags.sip_listen)
+    host = _resolved("" if flags.sip_listen.startswith(":") else host, "--sip-listen")
+    return SipSettings(
+        listen=(host, port),
+        shares_port=flags.sip_shared_port,
+        public_host=_public(flags.sip_public_host, host, "--sip-public-host"),
+        trunks=tuple(map(_network, flags.sip_carriers.replace(",", " ").split())),
+        outbound=_carrier(flags.sip_outbound) if flags.sip_outbound else None,
+        max_expiry_s=max(1, flags.sip_max_expiry // 1_000),
+        probe_ms=flags.sip_probe,
+    )
+
+
+def media_settings(flags: Namespace) -> MediaSettings:
+    host = _resolved(flags.media_host, "--media-host")
+    public_host = _public(flags.media_public_host, host, "--media-public-host")
+    return MediaSettings(host, public_host, *_ports(flags.rtp_ports), flags.hold_music)
+
+
+@asynccontextmanager
+async def own_media(flags: Namespace, sip: SipSettings) -> AsyncIterator[None]:
+    """A media replica that lives and dies with a gateway. Its flags are checked here first."""
+    if flags.separate_media:
+        yield
+        return
+    from trunkline.media.sounds import read_wav
+
+    _ports(flags.rtp_ports)
+    if flags.hold_music:
+        read_wav(Path(flags.hold_music))
+    with tempfile.TemporaryDirectory() as folder:
+        settings = {each.upper(): str(getattr(flags, each)) for each in _PASSED_TO_MEDIA.split()}
+        settings["TLS"] = str(flags.tls).lower()
+        settings |= {"MEDIA_HOST": sip.listen[0], "MEDIA_PUBLIC_HOST": sip.public_host}
+        child = service("media", settings | {"LISTEN": f"unix:{folder}/media"})
+        child.keep_alive()
+        try:
+            yield
+        finally:
+            await child.stop()
+
+
+def _public(given: str, listening_on: str, flag: str) -> str:
+    public = _resolved(given, flag) if given else listening_on
+    return "" if public == EVERY_INTERFACE else public
+
+
+def _resolved(host: str, flag: str) -> str:
+    """Once, as the service starts."""
+    try:
+        return socket.gethostbyname(host or EVERY_INTERFACE)
+    except (OSError, UnicodeError):
+        raise InvalidInputError(f"{flag}: {quoted(host)} has no IPv4 address") from None
+
+
+def _carrier(text: str) -> Hop:
+    host, port = listening.split(text if ":" in text else f"{text}:5060")
+    return Hop(_resolved(host, "--sip-outbound"), port)
+
+
+def _network(text: str) -> ipaddress.IPv4Network:
+    try:
+        return ipaddress.IPv4Network(text, strict=False)
+    except ValueError:
+        raise InvalidInputError(
+            f"--sip-carriers: {quoted(text)} is not an IPv4 address, or a network like 192.0.2.0/24"
+        ) from None
+
+
+def _ports(text: str) -> tuple[int, int]:
+    if match := re.fullmatch(r"([0-9]{1,5})-([0-9]{1,5})", text):
+        first, last = int(match[1]), int(match[2])
+        if first >= 1_024 and last < 2**16 and len(range(first + first % 2, last + 1, 2)) > 1:
+            return first, last
+    raise InvalidInputError(
+        f"--rtp-ports: {quoted(text)} is not a range like 20000-21999, of four or more above 1023"
+    )

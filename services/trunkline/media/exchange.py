@@ -1,0 +1,215 @@
+"""The thread that carries audio. It touches no disk and no gRPC, and waits only for its tick."""
+
+import selectors
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from trunkline.media import sounds
+from trunkline.media.diagnosis import Trouble, trouble_of
+from trunkline.media.end import End
+from trunkline.media.jitter import JitterBuffer
+from trunkline.v1.media_pb2 import EndNews, EndOrder
+from trunkline.v1.phones_pb2 import Media
+
+TICK_S = sounds.FRAME_SAMPLES / sounds.RATE
+GATHER_S = 0.002
+"""The pause between drains of the sockets, so that each finds many packets."""
+MAX_LATE_S = 0.1
+"""Ticks that are later than this are left out, and not made up for in a burst."""
+CHECK_GROUPS = 50
+"""A tick checks on one group of ends."""
+BIND_WAIT_S = 0.3
+"""A replica that has just died may not have let go of its ports yet."""
+FROZEN_S, THAW_S = 3.5, 2
+"""After a freeze that long its ends may be another's. It is silent until it knows, or for 2 s."""
+ORDERS_PER_TICK = 200
+
+_SILENCE = bytes(sounds.FRAME_BYTES)
+
+
+class Exchange:
+    """Other threads may call `take`, `keep_only` and `stop`, and read its counts."""
+
+    def __init__(
+        self,
+        host: str,
+        music: bytes,
+        tell: Callable[[EndNews], None],
+        on_trouble: Callable[[EndOrder, Trouble], None],
+    ) -> None:
+        self.ends: dict[str, End] = {}
+        self.late_ticks = self.received = self.lost = 0
+        """The packets are those of ends that are closed."""
+        self._host, self._tell, self._on_trouble = host, tell, on_trouble
+        self._sounds = {Media.MUSIC: music, Media.RINGING: sounds.ringing_tone()}
+        self._selector = selectors.DefaultSelector()
+        self._jobs: deque[Callable[[float], None]] = deque()
+        self._unbound: dict[str, tuple[EndOrder, float]] = {}
+        self._rooms: dict[str, list[End]] = defaultdict(list)
+        self._clocked: set[End] = set()
+        self._buffered: set[End] = set()
+        self._groups: list[dict[End, tuple[float, Trouble | None]]] = [
+            {} for _ in range(CHECK_GROUPS)
+        ]
+        """For each end: since when it has talked, and the trouble that has been reported."""
+        self._ticks = 0
+        self._silent_until = 0.0
+        self._is_running = True
+
+    def take(self, orders: Sequence[EndOrder]) -> None:
+        self._jobs.extend([partial(self._follow, each) for each in orders])
+
+    def keep_only(self, names: Collection[str]) -> None:
+        self._jobs.append(partial(self._keep_only, names))
+
+    def stop(self) -> None:
+        self._is_running = False
+
+    def run(self) -> None:
+        next_tick = woken_at = time.monotonic()
+        try:
+            while self._is_running:
+                ready = self._selector.select(max(0, next_tick - time.monotonic()))
+                slept_s, now = time.monotonic() - woken_at, time.monotonic()
+                woken_at = now
+                if slept_s > FROZEN_S:
+                    self._silent_until = now + THAW_S
+                if now < self._silent_until:
+                    self._discard(ready)
+                else:
+                    for key, _ in ready:
+                        key.data(now)
+                if now >= next_tick:
+                    self.late_ticks += now - next_tick > TICK_S
+                    next_tick = (next_tick if now - next_tick < MAX_LATE_S else now) + TICK_S
+                    self._tick(now)
+                if ready and (pause := now + GATHER_S - time.monotonic()) > 0:
+                    time.sleep(pause)
+        finally:
+            self._keep_only((), time.monotonic())
+            self._selector.close()
+
+    def _tick(self, now: float) -> None:
+        for _ in range(min(len(self._jobs), ORDERS_PER_TICK)):
+            self._jobs.popleft()(now)
+        for order, _ in list(self._unbound.values()):
+            self._open(order, now)
+        if now < self._silent_until:
+            return
+        for end in self._buffered:
+            end.frame = end.buffer.take() if end.buffer else None
+        for end in self._clocked:
+            end.tick(now)
+        self._ticks += 1
+        self._check(self._groups[self._ticks % CHECK_GROUPS], now)
+
+    def _check(self, group: dict[End, tuple[float, Trouble | None]], now: float) -> None:
+        for end, (since, reported) in group.items():
+            end.check(now)
+            if not (end.sound or end.speakers or end.sender.keys):
+                self._clocked.discard(end)
+            if not (end.order.speaks and end.order.media.hears):
+                group[end] = (now, reported)
+            elif (trouble := trouble_of(end, now - since)) and not reported:
+                group[end] = (since, trouble)
+                self._on_trouble(end.order, trouble)
+
+    def _discard(self, ready: list[Any]) -> None:
+        for key, _ in ready:
+            with suppress(OSError):
+                while key.fileobj.recv(1):
+                    pass
+
+    def _follow(self, order: EndOrder, now: float) -> None:
+        end = self.ends.get(order.name)
+        if order.key:
+            if end:
+                end.sender.add_key(order.key)
+                self._clocked.add(end)
+        elif end and end.order.port == order.port:
+            self._leave_room(end)
+            left = end.order.media.room
+            end.change(order, now)
+            self._rooms[order.media.room].append(end)
+            for room in {left, order.media.room}:
+                self._wire(room)
+        else:
+            self._close(order.name)
+            if order.port:
+                self._unbound[order.name] = (order, now + BIND_WAIT_S)
+                self._open(order, now)
+
+    def _open(self, order: EndOrder, now: float) -> None:
+        try:
+            end = self.ends[order.name] = End(order, self._host, self._tell, now)
+        except OSError:
+            if now > self._unbound[order.name][1]:
+                del self._unbound[order.name]
+                self._tell(EndNews(name=order.name, port=order.port, port_in_use=True))
+            return
+        del self._unbound[order.name]
+        self._selector.register(end.rtp, selectors.EVENT_READ, end.receive)
+        if end.rtcp:
+            self._selector.register(end.rtcp, selectors.EVENT_READ, end.receive_report)
+        self._group_of(end)[end] = (now, None)
+        self._rooms[order.media.room].append(end)
+        self._wire(order.media.room)
+
+    def _close(self, name: str) -> None:
+        self._unbound.pop(name, None)
+        if end := self.ends.pop(name, None):
+            for udp in (end.rtp, end.rtcp):
+                if udp:
+                    self._selector.unregister(udp)
+            end.close()
+            self.received += end.reception.received
+            self.lost += end.reception.lost
+            del self._group_of(end)[end]
+            self._clocked.discard(end)
+            self._buffered.discard(end)
+            self._leave_room(end)
+            self._wire(end.order.media.room)
+
+    def _keep_only(self, names: Collection[str], now: float) -> None:
+        for name in [each for each in (*self.ends, *self._unbound) if each not in names]:
+            self._close(name)
+        self._silent_until = 0
+
+    def _leave_room(self, end: End) -> None:
+        self._rooms[end.order.media.room].remove(end)
+
+    def _group_of(self, end: End) -> dict[End, tuple[float, Trouble | None]]:
+        return self._groups[end.order.port // 2 % CHECK_GROUPS]
+
+    def _wire(self, room: str) -> None:
+        if not (ends := self._rooms[room]):
+            del self._rooms[room]
+        relays: dict[End, list[Any]] = {each: [] for each in ends}
+        mixed: set[End] = set()
+        for listener in ends:
+            order = listener.order
+            heard = [
+                each
+                for each in ends
+                if each is not listener
+                and each.order.speaks
+                and each.order.number in order.media.hears
+            ]
+            sound = _SILENCE if order.end.aside else self._sounds.get(order.media.playing, b"")
+            listener.play(sound, time.time() - order.media.start_time.ToMilliseconds() / 1_000)
+            if len(heard) == 1 and not sound:
+                relays[heard.pop()].append(listener.sender)
+            listener.speakers = heard
+            mixed.update(heard)
+            if sound or heard:
+                self._clocked.add(listener)
+        for speaker, senders in relays.items():
+            for sender in set(senders) - set(speaker.relays):
+                sender.change_speaker()
+            speaker.relays = senders
+            speaker.buffer = (speaker.buffer or JitterBuffer()) if speaker in mixed else None
+            (self._buffered.add if speaker.buffer else self._buffered.discard)(speaker)

@@ -1,0 +1,119 @@
+"""Puts the media service together."""
+
+import asyncio
+import logging
+import resource
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from trunkline.base import listening
+from trunkline.base.names import InvalidInputError
+from trunkline.client import Client, MediaReplica, TrunklineError
+from trunkline.media import sounds
+from trunkline.media.diagnosis import Trouble
+from trunkline.media.end import bound
+from trunkline.media.exchange import Exchange
+from trunkline.media.settings import MediaSettings
+from trunkline.rpc.serving import Server
+from trunkline.rpc.settings import SwitchSettings
+from trunkline.telemetry.logs import about
+from trunkline.telemetry.metrics import Metrics
+from trunkline.v1.media_pb2 import EndNews, EndOrder
+
+LAST_NEWS_S = 0.02
+"""What a replica has measured goes out before its stream ends."""
+
+log = logging.getLogger(__name__)
+
+
+def read_music(settings: MediaSettings) -> bytes:
+    return (
+        sounds.read_wav(Path(settings.hold_music))
+        if settings.hold_music
+        else sounds.default_music()
+    )
+
+
+async def serve(
+    server: Server, switch: SwitchSettings, account: str, settings: MediaSettings
+) -> None:
+    def tell(news: EndNews) -> None:
+        loop.call_soon_threadsafe(link.tell, news)
+
+    def on_trouble(order: EndOrder, trouble: Trouble) -> None:
+        loop.call_soon_threadsafe(report, order, trouble)
+
+    def report(order: EndOrder, trouble: Trouble) -> None:
+        direction, advice = trouble.value
+        troubles.labels(direction, trouble.name.lower()).inc()
+        fields = about(order.media.room, "", number=order.number, direction=direction)
+        log.warning("no audio: %s", advice, extra=fields)
+
+    def synced(names: set[str]) -> None:
+        exchange.keep_only(names)
+        has_synced.set()
+
+    async def carry() -> None:
+        ends: list[asyncio.Future[Any]] = [failure, carrying]
+        await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+        if failure.done():
+            raise InvalidInputError(f"the switch refused the media service: {failure.result()}")
+
+    _prepare(settings)
+    loop, has_synced = asyncio.get_running_loop(), asyncio.Event()
+    failure: asyncio.Future[TrunklineError] = loop.create_future()
+    exchange = Exchange(settings.host, read_music(settings), tell, on_trouble)
+    troubles = server.metrics.counter(
+        "media_troubles",
+        "Ends whose audio flows one way only, or not at all.",
+        "direction",
+        "cause",
+    )
+    for each in Trouble:
+        troubles.labels(each.value[0], each.name.lower())
+    _measure(server.metrics, exchange)
+    replica = MediaReplica(host=settings.public_host)
+    replica.first_port, replica.last_port = settings.first_port, settings.last_port
+    async with Client(switch.target, account=account, token=switch.token, tls=switch.tls) as client:
+        link = client.carry_audio(replica, exchange.take, synced, failure.set_result)
+        carrying = loop.run_in_executor(None, exchange.run)
+        try:
+            # It stays ready while the switch is away, since calls go on.
+            async with server.serving(has_synced.is_set):
+                await server.until_drained(carry)
+                # The ports are closed first, so that another replica here can have the same ones.
+                exchange.stop()
+                await carrying
+                await asyncio.sleep(LAST_NEWS_S)
+                await link.close()
+        finally:
+            exchange.stop()
+            await carrying
+
+
+def _prepare(settings: MediaSettings) -> None:
+    try:
+        bound(settings.host, 0).close()
+    except OSError:
+        raise listening.cannot_listen(settings.host) from None
+    with suppress(ValueError, OSError):
+        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+
+
+def _measure(metrics: Metrics, exchange: Exchange) -> None:
+    async def catch_up() -> None:
+        for name, counter in counters.items():
+            total = getattr(exchange, name)
+            counter.inc(total - counted.get(name, 0))
+            counted[name] = total
+
+    counted: dict[str, int] = {}
+    counters = {
+        "late_ticks": metrics.counter("media_late_ticks", "Ticks that were over 20 ms late."),
+        "received": metrics.counter("media_received_packets", "From ends that have closed."),
+        "lost": metrics.counter("media_lost_packets", "From ends that have closed."),
+    }
+    metrics.gauge("media_ends", "RTP ends that it carries.").set_function(exchange.ends.__len__)
+    metrics.before_scrape.append(catch_up)

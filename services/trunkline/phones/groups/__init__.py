@@ -1,0 +1,1 @@
+"""Clients that back each other up: groups of gateways, and media replicas."""

@@ -1,0 +1,47 @@
+"""The RTP ends that a line's client asks for, and what the history learns of them."""
+
+from trunkline.machine import Message, Value
+
+
+class Peer(Value, frozen=True):
+    """As `RtpPeer` in the API."""
+
+    host: str
+    port: int
+    trusted: bool
+    source_host: str
+    payload_type: int
+    event_type: int | None
+    sends: bool
+    receives: bool
+
+
+class End(Value, frozen=True):
+    """As `AudioEnd` in the API."""
+
+    id: str
+    call_id: str
+    peer: Peer | None
+    aside: bool
+    silence_ms: int
+
+
+class Port(Value, frozen=True):
+    """As `AudioPort` in the API."""
+
+    id: str
+    host: str
+    port: int
+
+
+class AudioMeasured(Message, frozen=True):
+    """An event, for each time that a media replica closes an end."""
+
+    account: str
+    call_id: str
+    number: str
+    start_time: int
+    """These four name a part."""
+    received: int
+    lost: int
+    jitter_us: int

@@ -1,1 +1,0 @@
-"""The gateway's audio. It has a process of its own, so that signalling never makes it wait."""

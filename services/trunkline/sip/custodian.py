@@ -1,0 +1,357 @@
+"""Holds stations for a group of gateways: takes them, stores their memos, and loses them.
+
+Nothing is sent to a peer until the memo that it depends on is stored. So whoever takes a station
+over knows all that its peers can know, and a gateway that was replaced can say nothing new.
+"""
+
+import logging
+from collections import Counter, deque
+from typing import Any
+
+from trunkline.base.names import MAX_MEMO_BYTES
+from trunkline.base.reasons import Reason
+from trunkline.client.holding import Holding
+from trunkline.sip import following, reporting
+from trunkline.sip.clock import Clock
+from trunkline.sip.machines import dialog_record as said
+from trunkline.sip.machines.commands import TRANSACTIONS, Follow, Request, Respond
+from trunkline.sip.memo import OUTBOUND_TRUNK, holding_of, read_memo
+from trunkline.sip.outside import Outside
+from trunkline.sip.seeking import Seeker
+from trunkline.sip.settings import SipSettings
+from trunkline.sip.station import Asked, Station
+from trunkline.sip.transactions import Transactions
+from trunkline.v1.phones_pb2 import Action, Line, Notification
+
+LAZY_MS = 50
+"""A change that nothing depends on waits this long for an action to go with."""
+STALLED_BEATS, BEAT_MS = 4, 1_000
+"""After this long without a commit, responses go out from memory, so that no phone gives up.
+
+It is counted in beats, so that a gateway's own freeze does not count.
+"""
+MAX_HELD_BACK = 64
+MAX_DIALOGS, MAX_DIALOGS_OF_A_HOST = 40_000, 10_000
+
+log = logging.getLogger(__name__)
+
+
+class Tenure:
+    """A station, and how much of it is stored."""
+
+    def __init__(self, station: Station, number: int, memo: bytes, audio: Any) -> None:
+        self.station, self.number = station, number
+        self.memo: bytes | None = memo
+        self.audio = audio
+        """These two are as they were last sent."""
+        self.sent = self.stored = 0
+        self.awaited: dict[int, Asked] = {}
+        """The actions that the line does not show yet, by sequence number."""
+        self.held_back: deque[tuple[int, Any]] = deque()
+        """Commands, each with the sequence number that it waits for."""
+        self.beats = 0
+        self.source = station.memo.registration.source
+        self.hosts: list[str] = []
+        """Its phone's address, and its dialogs' hosts, as they are counted."""
+
+
+class Custodian:
+    def __init__(self, settings: SipSettings, outside: Outside, clock: Clock) -> None:
+        self.transactions = Transactions(outside, clock, self._tell_dialog)
+        self.seeker = Seeker(outside, clock, self.station)
+        self.phones = Counter[Any]()
+        """How many registered phones are at each address."""
+        self.dialog_count = 0
+        self._settings, self._outside, self._clock = settings, outside, clock
+        self._tenures: dict[Holding, Tenure] = {}
+        self._leaving: dict[Holding, int] = {}
+        """The tenures that are being detached."""
+        self._lazy: dict[Tenure, None] = {}
+        self._waiting: dict[Tenure, None] = {}
+        self._is_beating = False
+        self._dialogs = Counter[str]()
+
+    def station(self, held: Holding) -> Station | None:
+        tenure = self._tenures.get(held)
+        return tenure.station if tenure else None
+
+    def stations(self) -> list[Station]:
+        return [each.station for each in self._tenures.values()]
+
+    def is_backed_up(self, station: Station) -> bool:
+        tenure = self._tenures[station.held]
+        return len(tenure.held_back) + len(tenure.awaited) > MAX_HELD_BACK
+
+    def has_room_for(self, host: str) -> bool:
+        """Whether another dialog may begin."""
+        return self.dialog_count < MAX_DIALOGS and self._dialogs[host] < MAX_DIALOGS_OF_A_HOST
+
+    def joined(self) -> None:
+        """The last member to join holds the trunk. Any may hold its calls."""
+        if self._settings.outbound:
+            self._outside.act(Action.ATTACH, trunk=OUTBOUND_TRUNK, outbound=True)
+
+    def hear(self, notification: Notification) -> None:
+        held, line = Holding.of(notification), notification.line
+        tenure = self._tenures.get(held)
+        if held.trunk and not held.call_id:
+            if line.call_id and line.state in following.IN_CALL:
+                self.seeker.take(Holding("", held.trunk, line.call_id), self.settle_if_held)
+        elif notification.custody.recalled:
+            self.seeker.recalled(held, notification)
+        elif notification.HasField("refusal"):
+            self._take_refusal(held, tenure, notification)
+        elif notification.attached:
+            self._take_over(held, tenure, notification)
+        elif tenure and notification.custody.tenure == tenure.number:
+            self._take_state(tenure, notification)
+            self.settle(tenure.station)
+        elif line.state == Line.DISCONNECTED:
+            self._leaving.pop(held, None)
+
+    def settle(self, station: Station) -> None:
+        """To be called after whatever may have changed it."""
+        tenure = self._tenures[station.held]
+        if not (tenure.awaited or station.asked):
+            following.follow(station, self._outside, self._settings.outbound)
+        self._report(tenure)
+        audio = reporting.audio_of(station, self._settings)
+        if station.asked or station.commands or audio != tenure.audio:
+            self._store(tenure, audio)
+        elif tenure not in self._lazy:
+            if not self._lazy:
+                self._clock.after(LAZY_MS, self.store_all)
+            self._lazy[tenure] = None
+        if self._tenures.get(station.held) is tenure:
+            self._release(tenure)
+
+    def store_all(self, name: str = "") -> None:
+        while self._lazy:
+            tenure, _ = self._lazy.popitem()
+            self._store(tenure, tenure.audio)
+
+    def hang_up_all(self) -> None:
+        """For a gateway that nobody is to take over from."""
+        for tenure in list(self._tenures.values()):
+            self._abandon(tenure)
+            self._outside.act(Action.DETACH, **tenure.station.held._asdict())
+        if self._settings.outbound:
+            self._outside.act(Action.DETACH, trunk=OUTBOUND_TRUNK)
+
+    # From the switch.
+
+    def _take_over(self, held: Holding, tenure: Tenure | None, notification: Notification) -> None:
+        number = notification.custody.tenure
+        if self._leaving.get(held) == number:
+            return
+        self._leaving.pop(held, None)
+        if tenure and tenure.number == number:
+            # A failover of the store may have lost what it had acknowledged.
+            tenure.memo = tenure.audio = None
+            tenure.station.ask(Action.KEEP)
+        else:
+            if tenure:
+                self._drop(tenure)
+            tenure = self._load(held, notification)
+        station = tenure.station
+        self._take_state(tenure, notification)
+        station.is_unsure = station.has_news = True
+        station.has_hung_up = False
+        self.seeker.arrived(held)
+        self.settle_if_held(station)
+
+    def _load(self, held: Holding, notification: Notification) -> Tenure:
+        stored = notification.custody.memo
+        station = Station(held, read_memo(stored), self._clock, self._wake)
+        audio = reporting.audio_of(station, self._settings)
+        tenure = self._tenures[held] = Tenure(station, notification.custody.tenure, stored, audio)
+        self._count_phone(tenure, 1)
+        station.tell_registration(said.Resumed(""))
+        for tie in list(station.memo.ties):
+            self._outside.count("takeovers")
+            tie.takeovers += 1
+            station.tell(tie, said.Resumed(self._outside.home_for(tie.dialog.hop)))
+        # What is only being repeated is stored already, and a peer's answer to it may be waiting.
+        commands, station.commands = station.commands, []
+        for each in commands:
+            if isinstance(each, Request) and each.data not in stored:
+                station.commands.append(each)
+            else:
+                self.transactions.carry_out(each)
+        return tenure
+
+    def _take_state(self, tenure: Tenure, notification: Notification) -> None:
+        station, line, custody = tenure.station, notification.line, notification.custody
+        before, station.line = station.line, line
+        station.has_news |= line.call_id == before.call_id and line.version > before.version
+        if notification.sequence > tenure.stored:
+            tenure.stored, tenure.beats = notification.sequence, 0
+            tenure.awaited = {k: v for k, v in tenure.awaited.items() if k > tenure.stored}
+        following.take_ports(station, custody.ports[:])
+        for tie in station.in_call if notification.key or custody.silent_end else ():
+            dialog = tie.dialog
+            if dialog.state not in said.UP:
+                continue
+            if custody.silent_end == following.end_id(tie):
+                station.tell(tie, said.Probe(self._settings.probe_ms))
+            takes_info = dialog.agreed and dialog.agreed.event_type is None
+            if notification.key and takes_info and tie is station.speaker:
+                station.tell(tie, said.SendKey(notification.key))
+
+    def _take_refusal(
+        self, held: Holding, tenure: Tenure | None, notification: Notification
+    ) -> None:
+        refusal, sequence = notification.refusal, notification.sequence
+        if not sequence:
+            self._leaving.pop(held, None)
+            if tenure and refusal.reason == Reason.HANDED_OVER:
+                self._drop(tenure)
+            elif tenure:
+                log.warning("lost %s: %s", held.number or held.call_id, refusal.message)
+                self._abandon(tenure)
+        elif tenure and (asked := tenure.awaited.get(sequence)):
+            # The line is followed when its answer comes, which is next.
+            following.take_refusal(tenure.station, asked, refusal.reason)
+        else:
+            self.seeker.refused(held, sequence, refusal.reason)
+
+    # From timers and transactions.
+
+    def _wake(self, tag: str) -> None:
+        if (held := holding_of(tag)) and (station := self.station(held)):
+            if tie := station.tie(tag):
+                if min(tie.dialog.deadlines(), default=float("inf")) > self._outside.now():
+                    return
+                station.tell(tie, None)
+            elif tag.startswith("."):
+                station.tell_registration(None)
+            else:
+                return
+            self.settle(station)
+
+    def _tell_dialog(self, tag: str, client: str, message: Any) -> None:
+        held = holding_of(tag)
+        station = self.station(held) if held else None
+        if client == TRANSACTIONS and not station:
+            self.transactions.carry_out(message)
+        elif client == TRANSACTIONS and station:
+            station.commands.append(message)
+            self.settle(station)
+        elif station and (tie := station.tie(tag)):
+            station.tell(tie, message)
+            self.settle(station)
+
+    def _beat(self, name: str) -> None:
+        for tenure in list(self._waiting):
+            tenure.beats += 1
+            self._release(tenure)
+        self._is_beating = bool(self._waiting)
+        if self._is_beating:
+            self._clock.after(BEAT_MS, self._beat)
+
+    # Shared steps.
+
+    def settle_if_held(self, station: Station | None, reason: str = "") -> None:
+        if station and self.station(station.held) is station:
+            self.settle(station)
+
+    def _store(self, tenure: Tenure, audio: Any) -> None:
+        station, memo = tenure.station, tenure.station.memo.encode()
+        self._lazy.pop(tenure, None)
+        if len(memo) > MAX_MEMO_BYTES:
+            log.warning("ended the calls of %s: their headers are too long", station.held.number)
+            for tie in list(station.memo.ties):
+                station.tell(tie, said.Abandon())
+            self.settle(station)
+            return
+        stored: dict[str, Any] = {} if memo == tenure.memo else {"memo": memo}
+        if audio != tenure.audio:
+            stored["audio"] = {"ends": audio}
+        tenure.memo, tenure.audio = memo, audio
+        asked, station.asked = station.asked, []
+        where = {k: v for k, v in station.held._asdict().items() if v}
+        for each in asked:
+            tenure.sent = self._outside.act(each.kind, **(each.fields | where | stored))
+            tenure.awaited[tenure.sent], stored = each, {}
+        if stored:
+            tenure.sent = self._outside.act(Action.KEEP, **where, **stored)
+        tenure.held_back += ((tenure.sent, each) for each in station.commands)
+        station.commands.clear()
+        if self._lazy and tenure.sent > tenure.stored:
+            self.store_all()
+
+    def _release(self, tenure: Tenure) -> None:
+        held_back = tenure.held_back
+        while held_back and held_back[0][0] <= tenure.stored:
+            self.transactions.carry_out(held_back.popleft()[1])
+        if tenure.beats > STALLED_BEATS:
+            tenure.held_back = deque(e for e in held_back if isinstance(e[1], Request | Follow))
+            for _, command in held_back:
+                if not isinstance(command, Request | Follow):
+                    self.transactions.carry_out(command)
+        if tenure.sent > tenure.stored:
+            self._waiting[tenure] = None
+            if not self._is_beating:
+                self._is_beating = True
+                self._clock.after(BEAT_MS, self._beat)
+            return
+        self._waiting.pop(tenure, None)
+        station = tenure.station
+        is_wanted = station.memo.ties or station.memo.registration.state
+        if not (is_wanted or station.line.state in following.IN_CALL):
+            self._leaving[station.held] = tenure.number
+            self._outside.act(Action.DETACH, **station.held._asdict())
+            self._forget(tenure)
+
+    def _report(self, tenure: Tenure) -> None:
+        station, source = tenure.station, tenure.station.memo.registration.source
+        for tie in station.ended:
+            reporting.trace(station, tie, self._outside)
+        station.ended.clear()
+        self._count_dialogs(tenure, [each.dialog.hop.host for each in station.memo.ties])
+        if source != tenure.source:
+            reporting.log_registration(station.held.number, source)
+            self._count_phone(tenure, -1)
+            tenure.source = source
+            self._count_phone(tenure, 1)
+
+    def _abandon(self, tenure: Tenure) -> None:
+        """No member will go on with its dialogs."""
+        station = tenure.station
+        for tie in list(station.memo.ties):
+            station.tell(tie, said.Abandon())
+        self._forget(tenure)
+        for command in (*(each for _, each in tenure.held_back), *station.commands):
+            self.transactions.carry_out(command)
+
+    def _drop(self, tenure: Tenure) -> None:
+        """Another member has it. Whatever its peers send here next takes it back."""
+        self._forget(tenure)
+        dialogs = [each.dialog for each in tenure.station.memo.ties]
+        unfinished = [e for d in dialogs for e in (d.invite, d.request, d.invitation) if e]
+        unsent = [each for _, each in tenure.held_back if isinstance(each, Respond)]
+        for each in (*unfinished, *unsent):
+            self.transactions.forget(each.key)
+
+    def _forget(self, tenure: Tenure) -> None:
+        del self._tenures[tenure.station.held]
+        self._lazy.pop(tenure, None)
+        self._waiting.pop(tenure, None)
+        self._count_phone(tenure, -1)
+        self._count_dialogs(tenure, [])
+
+    def _count_dialogs(self, tenure: Tenure, hosts: list[str]) -> None:
+        if hosts != tenure.hosts:
+            self.dialog_count += len(hosts) - len(tenure.hosts)
+            self._dialogs.update(hosts)
+            self._dialogs.subtract(tenure.hosts)
+            for host in set(tenure.hosts):
+                if not self._dialogs[host]:
+                    del self._dialogs[host]
+            tenure.hosts = hosts
+
+    def _count_phone(self, tenure: Tenure, change: int) -> None:
+        if tenure.source:
+            self.phones[tenure.source] += change
+            if not self.phones[tenure.source]:
+                del self.phones[tenure.source]

@@ -1,0 +1,254 @@
+"""A dialog's record, which is kept in its line's memo, and the messages that it takes and tells."""
+
+from enum import IntEnum
+
+from trunkline.machine import Message, Record, Timer, Value
+from trunkline.sip.machines.commands import Accept, Refuse, Request, server_key
+from trunkline.sip.message import writing
+from trunkline.sip.message.reading import SipMessage
+from trunkline.sip.message.sdp import Address, Description
+from trunkline.sip.message.writing import Hop
+
+
+class State(IntEnum):
+    NEW = 0
+    OFFERED = 1
+    """The peer has called, and has no final response."""
+    REFUSING = 2
+    """It has been refused, and has yet to acknowledge that."""
+    PREPARING = 3
+    """We are to call, once the audio has a port."""
+    INVITING = 4
+    RINGING = 5
+    CANCELLING = 6
+    ACCEPTING = 7
+    """Our 2xx has yet to be acknowledged."""
+    CONFIRMED = 8
+    REINVITING = 9
+    CLOSING = 10
+    """The call is over, and the peer is owed a BYE."""
+    OVER = 11
+
+
+(
+    NEW, OFFERED, REFUSING, PREPARING, INVITING, RINGING, CANCELLING, ACCEPTING, CONFIRMED,
+    REINVITING, CLOSING, OVER,
+) = State  # fmt: skip
+UP = (ACCEPTING, CONFIRMED, REINVITING)
+LIVE = (OFFERED, PREPARING, INVITING, RINGING, *UP)
+ENDING = (REFUSING, CANCELLING, CLOSING)
+
+
+class Invitation(Value, frozen=True):
+    """An INVITE of the peer's, until it has had its ACK."""
+
+    key: str
+    cseq: int
+    echoed: str
+    source: Hop
+    has_offer: bool
+    response: Accept | Refuse | None = None
+
+    @classmethod
+    def of(cls, invite: SipMessage, source: Hop, tag: str) -> "Invitation":
+        echoed = writing.echo(invite.headers, source, "" if invite.receiver.tag else tag)
+        return cls(server_key(invite, source), invite.cseq, echoed, source, bool(invite.body))
+
+
+class Errand(Value, frozen=True):
+    """A request of ours that waits for the one before it."""
+
+    method: str
+    lines: tuple[str, ...] = ()
+    body: str = ""
+    body_type: str = ""
+
+
+class Dialog(Record):
+    """Its requests go to `hop`, whatever host `target` and `routes` name."""
+
+    state: State
+    tag: str = ""
+    call_id: str = ""
+    local: str = ""
+    remote: str = ""
+    remote_tag: str = ""
+    target: str = ""
+    routes: tuple[str, ...] = ()
+    hop: Hop = Hop("", 0)
+    is_ours: bool = False
+    """Whether we have called."""
+    cseq: int = 0
+    remote_cseq: int = -1
+    last_status: int = 0
+    """Of our response to `remote_cseq`, for a repeat that no transaction knows."""
+    first_key: str = ""
+    """Of the peer's INVITE that began it."""
+    first_status: int = 0
+    first_status_at: int = 0
+    """The final response to the first INVITE, whoever sent that, for the trace."""
+    home: str = ""
+    """The address of the gateway that holds it."""
+    port: Address | None = None
+    told: tuple[str, Address] | None = None
+    """The home and the port that the peer knows."""
+    version: int = 0
+    agreed: Description | None = None
+    invitation: Invitation | None = None
+    invite: Request | None = None
+    """Ours, until it has a final response."""
+    request: Request | None = None
+    """Any other of ours, until it has one."""
+    errands: tuple[Errand, ...] = ()
+    refer_id: int = 0
+    """The CSeq of a REFER whose outcome the peer has yet to be told."""
+    retries: int = 0
+    is_resumed: bool = False
+    """Whether it was taken over while it awaited an ACK, which may have come before that."""
+
+    @property
+    def is_holding(self) -> bool:
+        return bool(self.agreed and self.agreed.is_holding)
+
+
+# From the peer.
+
+
+class Incoming(Message, frozen=True):
+    request: SipMessage
+    source: Hop
+
+
+class Invite(Incoming, frozen=True):
+    tag: str
+    home: str
+    offer: Description | None
+
+
+class InDialog(Incoming, frozen=True):
+    """A request that takes the next CSeq."""
+
+
+class Reinvite(InDialog, frozen=True):
+    pass
+
+
+class Bye(InDialog, frozen=True):
+    pass
+
+
+class Info(InDialog, frozen=True):
+    pass
+
+
+class Refer(InDialog, frozen=True):
+    obstacle: str = ""
+    """Why the line cannot do it, if it cannot."""
+
+
+class Other(InDialog, frozen=True):
+    pass
+
+
+class Cancel(Incoming, frozen=True):
+    pass
+
+
+class Ack(Incoming, frozen=True):
+    pass
+
+
+# From its line.
+
+
+class Call(Message, frozen=True):
+    tag: str
+    home: str
+    call_id: str
+    local: str
+    target: str
+    hop: Hop
+
+
+class Ring(Message, frozen=True):
+    pass
+
+
+class Answer(Message, frozen=True):
+    pass
+
+
+class End(Message, frozen=True):
+    status: int
+    """For a peer that still waits for its answer."""
+    why: str = ""
+
+
+class Abandon(Message, frozen=True):
+    """It is about to be forgotten, and must tell its peer at once."""
+
+
+class UsePort(Message, frozen=True):
+    port: Address
+
+
+class SendKey(Message, frozen=True):
+    key: str
+
+
+class Probe(Message, frozen=True):
+    patience_ms: int
+
+
+class ReferDone(Message, frozen=True):
+    status: int
+
+
+class Resumed(Message, frozen=True):
+    """It has been read from a memo."""
+
+    home: str
+
+
+# Timers.
+
+
+class NoPort(Timer, frozen=True):
+    pass
+
+
+class Retry(Timer, frozen=True):
+    pass
+
+
+class ReferOverdue(Timer, frozen=True):
+    pass
+
+
+# To its line.
+
+
+class Ending(IntEnum):
+    HUNG_UP = 0
+    REFUSED = 1
+    LOST = 2
+    OUR_FAULT = 3
+
+
+class Answered(Message, frozen=True):
+    pass
+
+
+class Gone(Message, frozen=True):
+    """It has ended, and not because its line said so."""
+
+    how: Ending
+    status: int = 0
+
+
+class Pressed(Message, frozen=True):
+    key: str
+
+
+class Referred(Message, frozen=True):
+    pass

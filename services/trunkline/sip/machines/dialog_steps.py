@@ -1,0 +1,200 @@
+"""What many of a dialog's rows do: write its messages, and send its requests one at a time."""
+
+from zlib import crc32
+
+from msgspec.structs import replace
+
+from trunkline.machine import Step
+from trunkline.sip.machines import commands
+from trunkline.sip.machines.commands import (
+    TRANSACTIONS,
+    USER,
+    Accept,
+    Acknowledged,
+    Refuse,
+    Request,
+    Transmit,
+)
+from trunkline.sip.machines.dialog_record import (
+    CLOSING,
+    CONFIRMED,
+    REINVITING,
+    Dialog,
+    Ending,
+    Errand,
+    Gone,
+    Incoming,
+    ReferOverdue,
+    Retry,
+    State,
+)
+from trunkline.sip.message import sdp, writing
+from trunkline.sip.message.reading import SipMessage
+from trunkline.sip.message.writing import ALLOW
+
+MAX_ERRANDS = 32
+
+BYE = Errand("BYE")
+
+
+def contact(dialog: Dialog) -> str:
+    return f"Contact: <sip:{dialog.home}>"
+
+
+def written(dialog: Dialog, errand: Errand, cseq: int) -> Request:
+    """12.2.1.1. The branch follows from the record, so a repeat after a crash is the same."""
+    branch = f"z9hG4bK{dialog.tag.partition('.')[0]}.{cseq}{errand.method[0]}"
+    lines = [
+        f"Via: SIP/2.0/{dialog.hop.transport} {dialog.home};branch={branch};rport",
+        *(f"Route: {each}" for each in dialog.routes),
+        "Max-Forwards: 70",
+        f"From: {dialog.local}",
+        f"To: {dialog.remote}",
+        f"Call-ID: {dialog.call_id}",
+        f"CSeq: {cseq} {errand.method}",
+        *errand.lines,
+    ]
+    start = f"{errand.method} {dialog.target} SIP/2.0"
+    data = writing.message(start, lines, errand.body, errand.body_type)
+    return Request(commands.client_key(branch, errand.method), dialog.tag, data, dialog.hop)
+
+
+def send(dialog: Dialog, errand: Errand, step: Step, patience_ms: int = 0) -> Request:
+    dialog.cseq += 1
+    request = replace(written(dialog, errand, dialog.cseq), patience_ms=patience_ms)
+    step.tell(TRANSACTIONS, request)
+    return request
+
+
+def send_invite(dialog: Dialog, step: Step, patience_ms: int = 0) -> None:
+    offer = sdp.offer(*own_side(dialog), dialog.agreed)
+    errand = Errand("INVITE", (contact(dialog), ALLOW), offer, "application/sdp")
+    dialog.invite = send(dialog, errand, step, patience_ms)
+
+
+def acknowledge(dialog: Dialog, success: SipMessage, step: Step) -> None:
+    """13.2.2.4."""
+    step.tell(TRANSACTIONS, Transmit(written(dialog, Errand("ACK"), success.cseq).data, dialog.hop))
+
+
+def establish(dialog: Dialog, success: SipMessage) -> None:
+    """12.1.2."""
+    dialog.remote, dialog.remote_tag = success.receiver.text, success.receiver.tag
+    dialog.routes, dialog.target = success.routes[::-1], success.target or dialog.target
+
+
+def reply(dialog: Dialog, incoming: Incoming, status: int, step: Step, *lines: str) -> None:
+    if incoming.request.cseq == dialog.remote_cseq:
+        dialog.last_status = status
+    step.tell(TRANSACTIONS, commands.reply(incoming.request, incoming.source, status, *lines))
+
+
+def answer_invitation(dialog: Dialog, status: int, step: Step, *lines: str, body: str = "") -> None:
+    invitation = dialog.invitation
+    assert invitation
+    if 100 < status < 300:
+        is_first = invitation.key == dialog.first_key
+        routes = (f"Record-Route: {each}" for each in dialog.routes if is_first)
+        lines = (*routes, contact(dialog), *lines)
+    data = writing.response(status, invitation.echoed, lines, body)
+    response = commands.respond(invitation.key, dialog.tag, status, data, invitation.source)
+    if isinstance(response, Accept | Refuse):
+        dialog.invitation = replace(invitation, response=response)
+        note_status(dialog, status, step)
+    step.tell(TRANSACTIONS, response)
+
+
+def note_status(dialog: Dialog, status: int, step: Step) -> None:
+    if not dialog.first_status:
+        dialog.first_status, dialog.first_status_at = status, step.now
+
+
+def accept_invitation(dialog: Dialog, step: Step) -> None:
+    """With no offer, the 2xx makes one and the ACK answers it (13.2.1)."""
+    assert dialog.invitation
+    if dialog.invitation.has_offer and dialog.agreed:
+        body = sdp.answer(*own_side(dialog), dialog.agreed)
+    else:
+        body = sdp.offer(*own_side(dialog), dialog.agreed)
+    answer_invitation(dialog, 200, step, ALLOW, body=body)
+
+
+def drop_invitation(dialog: Dialog, step: Step) -> None:
+    if dialog.invitation:
+        step.tell(TRANSACTIONS, Acknowledged(dialog.invitation.key))
+    dialog.invitation, dialog.is_resumed = None, False
+
+
+def own_side(dialog: Dialog) -> tuple[sdp.Address, tuple[int, int]]:
+    """For the next description that is sent."""
+    assert dialog.port
+    dialog.told, dialog.version = (dialog.home, dialog.port), dialog.version + 1
+    host, port = dialog.port
+    origin = (crc32(dialog.tag.encode()) >> 1, dialog.version)
+    return (host or dialog.home.partition(":")[0], port), origin
+
+
+def agree(dialog: Dialog, answer: SipMessage) -> bool:
+    """Return whether it has a description that can be used."""
+    try:
+        dialog.agreed = sdp.parse(answer.sdp)
+    except sdp.UnusableError:
+        return False
+    return True
+
+
+def settle(dialog: Dialog, step: Step) -> State:
+    """No INVITE is in progress. If the gateway or the audio has moved, the peer is told (14.1)."""
+    is_backing_off = any(name == Retry.__name__ for name, _ in dialog.timers)
+    if dialog.told == (dialog.home, dialog.port) or is_backing_off:
+        return CONFIRMED
+    send_invite(dialog, step)
+    return REINVITING
+
+
+def add_errand(dialog: Dialog, errand: Errand, step: Step) -> None:
+    dialog.errands += (errand,)
+    run_errands(dialog, step)
+
+
+def run_errands(dialog: Dialog, step: Step) -> None:
+    """One at a time, so that none overtakes one that was lost (12.2.2).
+
+    Nor does a BYE overtake the ACK of our answer (15).
+    """
+    if (
+        dialog.errands
+        and not dialog.request
+        and not (dialog.errands[0] == BYE and dialog.invitation)
+    ):
+        dialog.request, dialog.errands = send(dialog, dialog.errands[0], step), dialog.errands[1:]
+
+
+def notify(dialog: Dialog, status: int, step: Step) -> None:
+    """RFC 3515 section 2.4.4."""
+    state = "active;expires=60" if status < 200 else "terminated;reason=noresource"
+    lines = (contact(dialog), f"Event: refer;id={dialog.refer_id}", f"Subscription-State: {state}")
+    progress = f"SIP/2.0 {status} {writing.PHRASES[status]}\r\n"
+    add_errand(dialog, Errand("NOTIFY", lines, progress, "message/sipfrag"), step)
+    if status >= 200:
+        dialog.refer_id = 0
+        step.cancel_timer(dialog, ReferOverdue)
+
+
+def close(dialog: Dialog, step: Step) -> State:
+    """Only the outcome of a transfer goes before the BYE (15.1.1)."""
+    dialog.errands = tuple(each for each in dialog.errands if each.method == "NOTIFY")
+    if dialog.request and not dialog.request.key.endswith(" NOTIFY"):
+        dialog.request = None
+    if dialog.refer_id:
+        notify(dialog, 487, step)
+    if dialog.invitation and dialog.invitation.key != dialog.first_key:
+        drop_invitation(dialog, step)
+    dialog.timers = ()
+    add_errand(dialog, BYE, step)
+    return CLOSING
+
+
+def give_up(dialog: Dialog, how: Ending, step: Step) -> State:
+    step.tell(USER, Gone(how))
+    return close(dialog, step)

@@ -1,0 +1,72 @@
+"""What the media service, the trace and the log are told of a station."""
+
+import logging
+from typing import Any
+
+from trunkline.machine.effects import Span
+from trunkline.sip.following import end_id
+from trunkline.sip.memo import Tie
+from trunkline.sip.message.writing import Hop
+from trunkline.sip.outside import Outside
+from trunkline.sip.settings import SipSettings
+from trunkline.sip.station import Station
+
+log = logging.getLogger(__name__)
+
+
+def audio_of(station: Station, settings: SipSettings) -> list[dict[str, Any]]:
+    """The fields of each `AudioEnd`."""
+    ties = station.in_call
+    return [
+        _end(station, each, len(ties) > 1 and each is not station.speaker, settings)
+        for each in ties
+    ]
+
+
+def _end(station: Station, tie: Tie, is_aside: bool, settings: SipSettings) -> dict[str, Any]:
+    """A host that a phone merely names is sent nothing."""
+    seconds, milliseconds = divmod(settings.probe_ms, 1_000)
+    end: dict[str, Any] = {"id": end_id(tie), "call_id": tie.call_id, "aside": is_aside}
+    end["silence_limit"] = {"seconds": seconds, "nanos": milliseconds * 1_000_000}
+    if agreed := tie.dialog.agreed:
+        (host, port), own = agreed.address, tie.dialog.hop.host
+        end["peer"] = {
+            "host": host,
+            "port": port,
+            "trusted": host == own or bool(station.held.trunk and settings.is_carrier(host)),
+            "source_host": own,
+            "payload_type": agreed.codec,
+            "event_type": agreed.event_type,
+            "sends": agreed.direction in ("sendrecv", "sendonly"),
+            "receives": agreed.direction in ("sendrecv", "recvonly"),
+        }
+    return end
+
+
+def trace(station: Station, tie: Tie, outside: Outside) -> None:
+    """A dialog that has ended. Its INVITE's span lasts until the final response."""
+    if not (parent := tie.traceparent):
+        return
+    dialog = tie.dialog
+    about: dict[str, str | int] = {
+        "sip.call_id": dialog.call_id,
+        "sip.direction": "to the peer" if dialog.is_ours else "from the peer",
+        "network.peer.address": dialog.hop.host,
+        "network.peer.port": dialog.hop.port,
+        "trunkline.number": station.held.number or station.held.trunk,
+    }
+    own, invite = (f"{parent[:36]}{outside.token()}-01" for _ in range(2))
+    status, now = dialog.first_status, outside.now()
+    outcome = about | {"sip.status": status}
+    ended = dialog.first_status_at or now
+    failure = str(status) if 500 <= status < 600 else ""
+    outside.trace(Span(invite, own, "sip INVITE", tie.start_time, outcome, failure, end_time=ended))
+    about["sip.takeovers"] = tie.takeovers
+    outside.trace(Span(own, parent, "sip dialog", tie.start_time, about, end_time=now))
+
+
+def log_registration(number: str, source: Hop | None) -> None:
+    if source:
+        log.info("%s has registered from %s:%d", number, source.host, source.port)
+    else:
+        log.info("%s is no longer registered", number)
