@@ -1,15 +1,11 @@
 import math
-import sys
 import wave
 from array import array
 
 import pytest
 
 from tests.support.baresip import LEVEL, RATE, level_of
-from tests.support.waiting import eventually
-from trunkline.sip.audio.control import running_audio
-from trunkline.sip.audio.sounds import read_wav
-from trunkline.sip.settings import SipSettings
+from trunkline.media.sounds import read_wav
 
 
 @pytest.mark.parametrize(
@@ -26,22 +22,3 @@ def test_a_wav_file_keeps_its_length_and_its_pitch(tmp_path, channels, width, ra
     samples = array("h", read_wav(tmp_path / "music.wav"))
     assert len(samples) == pytest.approx(2 * RATE, abs=2)
     assert level_of(samples, 400) == pytest.approx(LEVEL, rel=0.1)
-
-
-async def test_an_audio_process_is_tried_until_it_starts_and_is_gone_at_the_end(
-    monkeypatch, caplog
-):
-    async def has_failed():
-        return "the audio process failed" in caplog.text
-
-    async def is_running():
-        return audio._process
-
-    monkeypatch.setattr(sys, "executable", "/no/such/python")
-    settings = SipSettings(("127.0.0.1", 0), "", range(0), (), None, "", 60, 60)
-    async with running_audio(settings) as audio:
-        await eventually(has_failed, "the first try")
-        monkeypatch.undo()
-        process = await eventually(is_running, "the next try")
-    assert process.returncode is not None
-    assert process.stdout.at_eof()

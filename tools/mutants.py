@@ -17,6 +17,7 @@ SUBSCRIBERS = "tests/models/switch.py:subscribers"
 MONKEYS = "tests/models/switch.py:monkeys"
 CALL_CENTRE = "tests/models/call_centre.py:call_centre"
 TRANSFERS = "tests/models/transfers.py:transfers"
+SIP = "tests/models/sip.py"
 REPLICAS = "tests/models/test_runtime.py:replicas"
 CONTRACT = "tests/runtime/test_store_contract.py"
 """The scripts run only in a real store. Their contract tests stand in for a model."""
@@ -26,6 +27,7 @@ TESTS = {
     MONKEYS: ["tests/models/test_machines.py", "-k", "breaks and monkeys"],
     CALL_CENTRE: ["tests/models/test_machines.py::test_no_schedule_breaks_it[call_centre]"],
     TRANSFERS: ["tests/models/test_machines.py::test_no_schedule_breaks_it[transfers]"],
+    SIP: ["tests/models/test_sip.py", "-k", "not many_more"],
     REPLICAS: ["tests/models/test_runtime.py"],
     CONTRACT: [CONTRACT, "-k", "valkey"],
 }
@@ -94,6 +96,22 @@ MUTANTS = [
     Mutant("no timer epoch", REPLICAS, "machine/engine.py",
            "deadline is None or deadline > step.now:",
            "deadline is None or (deadline > step.now and bool(_)):"),
+    Mutant("sent before it is stored", SIP, "sip/custodian.py",
+           "held_back[0][0] <= tenure.stored", "True"),
+    Mutant("200 not repeated on takeover", SIP, "sip/machines/dialog.py",
+           "step.tell(TRANSACTIONS, dialog.invitation.response)", "pass"),
+    Mutant("BYE not repeated on takeover", SIP, "sip/machines/dialog.py",
+           "step.tell(TRANSACTIONS, dialog.request)", "pass"),
+    Mutant("200 crosses CANCEL, no BYE", SIP, "sip/machines/dialog_opening.py",
+           "    return steps.close(dialog, step)", "    return CANCELLING"),
+    Mutant("no retry after a 491", SIP, "sip/machines/dialog_talking.py",
+           "dialog.invite, dialog.told, dialog.retries = None, None,",
+           "dialog.invite, _, dialog.retries = None, None,"),
+    Mutant("NOTIFYs overtake each other", SIP, "sip/machines/dialog_steps.py",
+           "and not dialog.request", ""),
+    Mutant("stale holder calls it stray", SIP, "sip/seeking.py",
+           "        elif self._recalls.allows(",
+           "        elif station: then(None, '')\n        elif self._recalls.allows("),
     Mutant("timers not set again on load", REPLICAS, "runtime/replica.py",
            "for deadline in cell.record.deadlines():", "for deadline in ():"),
     Mutant("commit not repeated", REPLICAS, "runtime/replica.py",

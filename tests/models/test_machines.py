@@ -1,5 +1,6 @@
 """Explores each model, and checks that together they reach all of the tables."""
 
+import re
 from functools import cache, partial
 
 import pytest
@@ -10,6 +11,11 @@ from trunkline.queues import dispatcher
 from trunkline.simulator.subscriber import SUBSCRIBER, impossible
 
 CALL_CENTRE = ("dispatcher", "visit", "agent", "supervisor", "consultation", "group")
+OF_GROUPS = re.compile(
+    r"(member|crew|mixers): |leg: (Attach|ClientLost|Detach|GraceOver) "
+    r"|\w+: (MemberAction|Receipt|Recall|Overdue|Unclaimed|Placed|Heard|HeldApart) "
+).match
+"""The rows that only a member of a group can reach. `test_sip.py` has those."""
 MODELS = {
     "subscribers": partial(ls.explore, switch.subscribers, iterations=800),
     "monkeys": partial(ls.explore, switch.monkeys, iterations=2_000),
@@ -40,6 +46,7 @@ def test_no_schedule_breaks_a_dispatcher_that_defers_its_work_at_every_step(monk
 def test_the_models_take_every_transition_that_a_sound_switch_can():
     first, *others = map(report_of, MODELS)
     untaken = [each for each in first.untaken(*others) if each.partition(":")[0] not in CALL_CENTRE]
+    untaken = [each for each in untaken if not OF_GROUPS(each)]
     only_for_a_broken_switch = [
         f"subscriber: {each.message.__name__} in {each.state.name.lower()}"
         for each in SUBSCRIBER.transitions

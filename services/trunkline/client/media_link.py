@@ -1,6 +1,7 @@
 """A `Carry` stream that outlives its connections."""
 
 import asyncio
+import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 
@@ -33,6 +34,8 @@ class MediaLink(ReconnectingStream):
         method = MediaServiceStub(connection.channel).Carry
         super().__init__(connection, method, on_failure, on_connection_change)
         self._replica, self._on_orders, self._on_sync = replica, on_orders, on_sync
+        self._epoch = time.time_ns() // 1_000_000
+        """A replica may keep its id when it is restarted."""
         self._named: set[str] | None = None
         self._news: deque[EndNews] = deque(maxlen=MAX_BATCH)
         self._has_news = asyncio.Event()
@@ -50,7 +53,9 @@ class MediaLink(ReconnectingStream):
         self._named, self._replica.id = set(), self._replica.id or self.id
         self._news = deque((each for each in self._news if not each.key), MAX_BATCH)
         account = self._connection.account
-        yield CarryRequest(account=account, replica=self._replica, generation=generation)
+        yield CarryRequest(
+            account=account, replica=self._replica, generation=self._epoch + generation
+        )
         while True:
             await self._has_news.wait()
             self._has_news.clear()

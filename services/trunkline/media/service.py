@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import resource
+import secrets
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from trunkline.media import sounds
 from trunkline.media.diagnosis import Trouble
 from trunkline.media.end import bound
 from trunkline.media.exchange import Exchange
+from trunkline.media.memory import ID_LENGTH, Memory
 from trunkline.media.settings import MediaSettings
 from trunkline.rpc.serving import Server
 from trunkline.rpc.settings import SwitchSettings
@@ -21,6 +23,8 @@ from trunkline.telemetry.logs import about
 from trunkline.telemetry.metrics import Metrics
 from trunkline.v1.media_pb2 import EndNews, EndOrder
 
+SWITCH_WAIT_S = 0.5
+"""What a replica remembers may be another's by now, so it asks the switch first."""
 LAST_NEWS_S = 0.02
 """What a replica has measured goes out before its stream ends."""
 
@@ -50,8 +54,17 @@ async def serve(
         fields = about(order.media.room, "", number=order.number, direction=direction)
         log.warning("no audio: %s", advice, extra=fields)
 
+    def take(orders: list[EndOrder]) -> None:
+        exchange.take(orders)
+        memory.note(orders)
+
+    def do_without_switch() -> None:
+        if not has_synced.is_set():
+            exchange.take(list(memory.orders.values()))
+
     def synced(names: set[str]) -> None:
         exchange.keep_only(names)
+        memory.keep_only(names)
         has_synced.set()
 
     async def carry() -> None:
@@ -63,6 +76,7 @@ async def serve(
     _prepare(settings)
     loop, has_synced = asyncio.get_running_loop(), asyncio.Event()
     failure: asyncio.Future[TrunklineError] = loop.create_future()
+    memory = Memory(settings.state_file, secrets.token_hex(ID_LENGTH // 2))
     exchange = Exchange(settings.host, read_music(settings), tell, on_trouble)
     troubles = server.metrics.counter(
         "media_troubles",
@@ -73,15 +87,16 @@ async def serve(
     for each in Trouble:
         troubles.labels(each.value[0], each.name.lower())
     _measure(server.metrics, exchange)
-    replica = MediaReplica(host=settings.public_host)
+    replica = MediaReplica(id=memory.id, host=settings.public_host)
     replica.first_port, replica.last_port = settings.first_port, settings.last_port
     async with Client(switch.target, account=account, token=switch.token, tls=switch.tls) as client:
-        link = client.carry_audio(replica, exchange.take, synced, failure.set_result)
+        link = client.carry_audio(replica, take, synced, failure.set_result)
+        loop.call_later(SWITCH_WAIT_S, do_without_switch)
         carrying = loop.run_in_executor(None, exchange.run)
         try:
             # It stays ready while the switch is away, since calls go on.
             async with server.serving(has_synced.is_set):
-                await server.until_drained(carry)
+                await server.until_drained(carry, memory.keep_saving)
                 # The ports are closed first, so that another replica here can have the same ones.
                 exchange.stop()
                 await carrying

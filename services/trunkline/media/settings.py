@@ -11,3 +11,4 @@ class MediaSettings:
     first_port: int
     last_port: int
     hold_music: str
+    state_file: str

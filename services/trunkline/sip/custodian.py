@@ -6,6 +6,7 @@ over knows all that its peers can know, and a gateway that was replaced can say 
 
 import logging
 from collections import Counter, deque
+from functools import partial
 from typing import Any
 
 from trunkline.base.names import MAX_MEMO_BYTES
@@ -13,8 +14,17 @@ from trunkline.base.reasons import Reason
 from trunkline.client.holding import Holding
 from trunkline.sip import following, reporting
 from trunkline.sip.clock import Clock
+from trunkline.sip.machines import commands
 from trunkline.sip.machines import dialog_record as said
-from trunkline.sip.machines.commands import TRANSACTIONS, Follow, Request, Respond
+from trunkline.sip.machines.commands import (
+    TRANSACTIONS,
+    Accept,
+    Acknowledged,
+    Proceed,
+    Refuse,
+    Request,
+    Respond,
+)
 from trunkline.sip.memo import OUTBOUND_TRUNK, holding_of, read_memo
 from trunkline.sip.outside import Outside
 from trunkline.sip.seeking import Seeker
@@ -50,6 +60,10 @@ class Tenure:
         self.held_back: deque[tuple[int, Any]] = deque()
         """Commands, each with the sequence number that it waits for."""
         self.beats = 0
+        self.has_gone_ahead = False
+        """Whether a peer has been told something that is not stored."""
+        self.ended: set[str] = set()
+        """The dialogs whose end is not stored."""
         self.source = station.memo.registration.source
         self.hosts: list[str] = []
         """Its phone's address, and its dialogs' hosts, as they are counted."""
@@ -172,12 +186,15 @@ class Custodian:
             tie.takeovers += 1
             station.tell(tie, said.Resumed(self._outside.home_for(tie.dialog.hop)))
         # What is only being repeated is stored already, and a peer's answer to it may be waiting.
-        commands, station.commands = station.commands, []
-        for each in commands:
+        resumed, station.commands = station.commands, []
+        for each in resumed:
             if isinstance(each, Request) and each.data not in stored:
                 station.commands.append(each)
-            else:
-                self.transactions.carry_out(each)
+                continue
+            if isinstance(each, Respond):
+                # It may be left from an earlier tenure, and have got further than the memo.
+                self.transactions.forget(each.key)
+            self.transactions.carry_out(each)
         return tenure
 
     def _take_state(self, tenure: Tenure, notification: Notification) -> None:
@@ -285,10 +302,10 @@ class Custodian:
         while held_back and held_back[0][0] <= tenure.stored:
             self.transactions.carry_out(held_back.popleft()[1])
         if tenure.beats > STALLED_BEATS:
-            tenure.held_back = deque(e for e in held_back if isinstance(e[1], Request | Follow))
-            for _, command in held_back:
-                if not isinstance(command, Request | Follow):
-                    self.transactions.carry_out(command)
+            for entry in [each for each in held_back if _may_go_ahead(each[1], tenure.station)]:
+                held_back.remove(entry)
+                tenure.has_gone_ahead = True
+                self.transactions.carry_out(entry[1])
         if tenure.sent > tenure.stored:
             self._waiting[tenure] = None
             if not self._is_beating:
@@ -296,7 +313,8 @@ class Custodian:
                 self._clock.after(BEAT_MS, self._beat)
             return
         self._waiting.pop(tenure, None)
-        station = tenure.station
+        station, tenure.has_gone_ahead = tenure.station, False
+        tenure.ended.clear()
         is_wanted = station.memo.ties or station.memo.registration.state
         if not (is_wanted or station.line.state in following.IN_CALL):
             self._leaving[station.held] = tenure.number
@@ -307,6 +325,7 @@ class Custodian:
         station, source = tenure.station, tenure.station.memo.registration.source
         for tie in station.ended:
             reporting.trace(station, tie, self._outside)
+            tenure.ended.add(tie.dialog.tag)
         station.ended.clear()
         self._count_dialogs(tenure, [each.dialog.hop.host for each in station.memo.ties])
         if source != tenure.source:
@@ -316,13 +335,19 @@ class Custodian:
             self._count_phone(tenure, 1)
 
     def _abandon(self, tenure: Tenure) -> None:
-        """No member will go on with its dialogs."""
-        station = tenure.station
-        for tie in list(station.memo.ties):
-            station.tell(tie, said.Abandon())
+        """No member will go on with its dialogs. A caller who has heard nothing will try again."""
+        station, unsent = tenure.station, [each for _, each in tenure.held_back]
         self._forget(tenure)
-        for command in (*(each for _, each in tenure.held_back), *station.commands):
-            self.transactions.carry_out(command)
+        for tie in list(station.memo.ties):
+            dialog = tie.dialog
+            if dialog.state == said.OFFERED and self.transactions.is_waiting(dialog.first_key):
+                self.transactions.forget(dialog.first_key)
+            elif dialog.first_status or dialog.invite not in unsent:
+                station.tell(tie, said.Abandon())
+        for command in (*unsent, *station.commands):
+            is_invite = isinstance(command, Request) and commands.is_invite(command.key)
+            if not (is_invite or isinstance(command, Proceed)):
+                self.transactions.carry_out(command)
 
     def _drop(self, tenure: Tenure) -> None:
         """Another member has it. Whatever its peers send here next takes it back."""
@@ -332,6 +357,17 @@ class Custodian:
         unsent = [each for _, each in tenure.held_back if isinstance(each, Respond)]
         for each in (*unfinished, *unsent):
             self.transactions.forget(each.key)
+        if tenure.has_gone_ahead:
+            live = {each.tag for each in dialogs if each.state in said.LIVE}
+            over = tenure.ended | {each.tag for each in dialogs} - live
+            self.seeker.take(tenure.station.held, partial(self._make_up, live, over))
+
+    def _make_up(
+        self, live: set[str], over: set[str], station: Station | None, reason: str
+    ) -> None:
+        if station:
+            following.make_up(station, live, over)
+            self.settle(station)
 
     def _forget(self, tenure: Tenure) -> None:
         del self._tenures[tenure.station.held]
@@ -355,3 +391,10 @@ class Custodian:
             self.phones[tenure.source] += change
             if not self.phones[tenure.source]:
                 del self.phones[tenure.source]
+
+
+def _may_go_ahead(command: object, station: Station) -> bool:
+    """Not what begins a call: the peer's repeats are how another gateway can learn of that."""
+    if isinstance(command, Accept):
+        return all(command.key != each.dialog.first_key for each in station.memo.ties)
+    return isinstance(command, Refuse | Acknowledged)

@@ -5,6 +5,7 @@ the call. It runs only when the line shows all that has been asked of it.
 """
 
 import logging
+from collections.abc import Collection
 
 from trunkline.base import names
 from trunkline.base.reasons import Reason
@@ -76,7 +77,8 @@ def take_refusal(station: Station, asked: Asked, reason: str) -> None:
     if tie and tie.is_live and asked.kind in (Action.DIAL, Action.CONSULT):
         station.tell(tie, said.End(STATUS_OF_REFUSAL.get(reason, 503)))
     elif tie and tie.dialog.state in UP and asked.kind in (Action.TRANSFER, Action.COMPLETE):
-        station.tell(tie, said.ReferDone(403))
+        cause = station.line.consultation.end_cause if asked.kind == Action.COMPLETE else None
+        station.tell(tie, said.ReferDone(_STATUS_OF_CAUSE.get(cause, 480) if cause else 403))
 
 
 def take_refer(station: Station, tie: Tie, request: SipMessage, source: Hop) -> None:
@@ -86,6 +88,15 @@ def take_refer(station: Station, tie: Tie, request: SipMessage, source: Hop) -> 
     except _ObstacleError as error:
         obstacle = str(error)
     station.tell(tie, said.Refer(request, source, obstacle))
+
+
+def make_up(station: Station, live: Collection[str], over: Collection[str]) -> None:
+    """These dialogs were answered from memory while another gateway held them, and knew nothing."""
+    for tie in [each for each in station.memo.ties if each.is_live]:
+        if tie.dialog.tag in over:
+            station.end(tie, Ending.HUNG_UP, said.End(487))
+        elif tie.dialog.tag in live and tie.dialog.state in UP:
+            station.tell(tie, said.AskAgain())
 
 
 def end_id(tie: Tie) -> str:
@@ -98,7 +109,7 @@ class _ObstacleError(Exception):
 
 def _referral(station: Station, tie: Tie, request: SipMessage) -> Asked:
     # A stranger may not send our phones anywhere.
-    if station.held.trunk or station.line.state != Line.CONNECTED:
+    if station.held.trunk or station.line.state == Line.CALLING:
         raise _ObstacleError("this call cannot be transferred")
     others = [each.dialog for each in station.in_call if each is not tie]
     try:

@@ -49,8 +49,9 @@ class Seeker:
             self._wait(held, then, None)
 
     def find(self, held: Holding, belongs: Callable[[Memo], object], then: Then) -> None:
-        if station := self._held(held):
-            then(station if belongs(station.memo) else None, "")
+        """Only the switch can say that a message is stray, since what is held here may be stale."""
+        if (station := self._held(held)) and belongs(station.memo):
+            then(station, "")
         elif self._recalls.allows(self._outside.now() / 1_000):
             self._wait(held, then, belongs)
         else:
@@ -79,7 +80,7 @@ class Seeker:
         def check_again(station: Station | None, reason: str) -> None:
             then(station if station and belongs(station.memo) else None, reason)
 
-        if belongs(memo):
+        if belongs(memo) or ((station := self._held(held)) and belongs(station.memo)):
             self.take(held, check_again)
         else:
             then(None, "")

@@ -74,7 +74,7 @@ class CarryRequest(_message.Message):
     account: _builtins.str
     """The account whose audio it carries."""
     generation: _builtins.int
-    """How many streams it has opened before. An older stream cannot displace a newer one."""
+    """Higher for each later stream of this `id`. An older stream cannot displace a newer one."""
     @_builtins.property
     def replica(self) -> Global___MediaReplica:
         """The caller."""

@@ -152,6 +152,7 @@ def _serve(parser: ArgumentParser) -> None:
     toggle(sip, "separate-media", "rely on `serve media`, and start no media service of its own")
     setting(sip, "media-host", "ADDRESS", "where media listens; 0.0.0.0 is everywhere", "127.0.0.1")
     setting(sip, "media-public-host", "ADDRESS", "what phones reach media by, if that differs")
+    setting(sip, "media-state", "FILE", "lets one media replica restart while the switch is away")
 
     simulator = parser.add_argument_group("simulator")
     text = "keep N phones calling in the account `simulation`, some of them agents"

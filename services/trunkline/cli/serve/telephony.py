@@ -40,7 +40,9 @@ def sip_settings(flags: Namespace) -> SipSettings:
 def media_settings(flags: Namespace) -> MediaSettings:
     host = _resolved(flags.media_host, "--media-host")
     public_host = _public(flags.media_public_host, host, "--media-public-host")
-    return MediaSettings(host, public_host, *_ports(flags.rtp_ports), flags.hold_music)
+    return MediaSettings(
+        host, public_host, *_ports(flags.rtp_ports), flags.hold_music, flags.media_state
+    )
 
 
 @asynccontextmanager
@@ -58,7 +60,8 @@ async def own_media(flags: Namespace, sip: SipSettings) -> AsyncIterator[None]:
         settings = {each.upper(): str(getattr(flags, each)) for each in _PASSED_TO_MEDIA.split()}
         settings["TLS"] = str(flags.tls).lower()
         settings |= {"MEDIA_HOST": sip.listen[0], "MEDIA_PUBLIC_HOST": sip.public_host}
-        child = service("media", settings | {"LISTEN": f"unix:{folder}/media"})
+        settings |= {"LISTEN": f"unix:{folder}/media", "MEDIA_STATE": f"{folder}/state"}
+        child = service("media", settings)
         child.keep_alive()
         try:
             yield

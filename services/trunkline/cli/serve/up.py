@@ -133,6 +133,7 @@ def _services(
             "MEDIA_PUBLIC_HOST": arguments.sip_public_host,
             "RTP_PORTS": arguments.rtp_ports,
             "HOLD_MUSIC": arguments.hold_music,
+            "MEDIA_STATE": stack.temporary_file("media-state"),
         }
         passed = ("sip_public_host", "sip_carriers", "sip_outbound")
         services["sip"] = {

@@ -39,6 +39,7 @@ from trunkline.sip.machines.dialog_record import (
     Abandon,
     Ack,
     Answer,
+    AskAgain,
     Bye,
     Call,
     Cancel,
@@ -226,6 +227,7 @@ DIALOG = Machine("dialog", Dialog, [
     on((ACCEPTING, CONFIRMED), Reinvite, talking.renegotiate, to=ACCEPTING),    # 14.2
     on((*_EARLY, REINVITING), Reinvite, say_not_yet),                           # 14.2
     on(CONFIRMED, (UsePort, Retry), talking.move, to=REINVITING),               # 14.1
+    on(UP, AskAgain, talking.ask_again, to=REINVITING),                         # 14.1
     ignore(ACCEPTING, Retry),                                                   # 14.1
     ignore((REINVITING, CLOSING), Provisional),                                 # 14.1
     on(REINVITING, Success, talking.moved, to=(CONFIRMED, CLOSING)),            # 14.1

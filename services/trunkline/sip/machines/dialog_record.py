@@ -192,6 +192,10 @@ class UsePort(Message, frozen=True):
     port: Address
 
 
+class AskAgain(Message, frozen=True):
+    """What the peer last said of its audio may not be known."""
+
+
 class SendKey(Message, frozen=True):
     key: str
 

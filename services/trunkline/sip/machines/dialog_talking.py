@@ -21,6 +21,7 @@ from trunkline.sip.machines.dialog_record import (
     CONFIRMED,
     OVER,
     Ack,
+    AskAgain,
     Bye,
     Dialog,
     End,
@@ -101,6 +102,11 @@ def move(dialog: Dialog, message: UsePort | Retry, step: Step) -> State:
     if isinstance(message, UsePort):
         dialog.port = message.port
     return steps.settle(dialog, step)
+
+
+def ask_again(dialog: Dialog, message: AskAgain, step: Step) -> State | None:
+    dialog.told = None
+    return steps.settle(dialog, step) if dialog.state == CONFIRMED else None
 
 
 def moved(dialog: Dialog, response: Success, step: Step) -> State:
