@@ -1,10 +1,15 @@
 import math
+import random
 import wave
 from array import array
 
 import pytest
 
 from tests.support.baresip import LEVEL, RATE, level_of
+from trunkline.client import RtpPeer
+from trunkline.media import rtcp, sounds
+from trunkline.media.jitter import JitterBuffer
+from trunkline.media.latch import Latch
 from trunkline.media.sounds import read_wav
 
 
@@ -22,3 +27,78 @@ def test_a_wav_file_keeps_its_length_and_its_pitch(tmp_path, channels, width, ra
     samples = array("h", read_wav(tmp_path / "music.wav"))
     assert len(samples) == pytest.approx(2 * RATE, abs=2)
     assert level_of(samples, 400) == pytest.approx(LEVEL, rel=0.1)
+
+
+def tone(hertz, frames):
+    samples = (round(LEVEL * math.sin(2 * math.pi * hertz * n / RATE)) for n in range(160 * frames))
+    sound = array("h", samples).tobytes()
+    return [sound[320 * n : 320 * (n + 1)] for n in range(frames)]
+
+
+def played(arrivals, frames):
+    """`arrivals` has the frames that come before each tick. Timestamps wrap on the way."""
+    buffer, heard = JitterBuffer(), []
+    for batch in arrivals:
+        for n in batch:
+            buffer.add(7, (160 * (n - 20)) % 2**32, frames[n])
+        heard.append(buffer.take())
+    return heard
+
+
+def test_a_mix_gets_every_sample_in_order_though_packets_are_late_swapped_and_repeated():
+    frames, chance, arrivals = tone(437, 200), random.Random(1), [[] for _ in range(203)]
+    for n in range(200):
+        for _ in range(chance.choice([1, 1, 2])):
+            arrivals[n + (n and chance.randint(0, 3))].insert(0, n)
+    assert played(arrivals, frames) == [None] * 3 + frames
+
+
+def test_a_lost_packet_is_concealed_and_a_long_gap_fades_to_silence():
+    frames = tone(400, 40)
+    heard = played([[n] * (n != 10 and not 20 <= n < 30) for n in range(40)], frames)[3:]
+    assert heard[:20] == frames[:20]
+    levels = [each and round(level_of(array("h", each), 400) / LEVEL, 1) for each in heard[20:25]]
+    assert (levels, heard[30:]) == (
+        [1, 0.5, pytest.approx(0.25, abs=0.06), None, None],
+        frames[30:37],
+    )
+
+
+def test_a_sender_whose_clock_is_slow_or_jumps_is_followed():
+    frames = tone(400, 100)
+    slow = played([[n - n // 10] if n % 10 else [] for n in range(1, 100)], frames)
+    assert sum(each is None for each in slow) < 10
+    assert played([[n] for n in (*range(10), *range(80, 90))], frames)[-1] == frames[86]
+
+
+@pytest.mark.parametrize("codec", [sounds.PCMU, sounds.PCMA])
+def test_each_law_becomes_the_other(codec):
+    other = sounds.transcode(sounds.encode(tone(400, 1)[0], codec), codec)
+    heard = array("h", sounds.decode(other, sounds.PCMU + sounds.PCMA - codec))
+    # Each law rounds by half of its step, which is 256 at this level.
+    assert list(heard) == pytest.approx(list(array("h", tone(400, 1)[0])), abs=256)
+
+
+def test_loss_and_jitter_are_counted_across_a_wrap_and_reported():
+    got = rtcp.Reception()
+    for n in (each for each in range(1_000) if each % 10 != 5):
+        got.count(7, (65_000 + n) % 2**16, 160 * n, n / 50 + 0.004 * (n % 2))
+    assert (got.received, got.lost) == (900, 100)
+    assert got.mean_jitter_s == pytest.approx(0.004 * 8 / 9, rel=0.15)
+    report = rtcp.read(rtcp.write(9, rtcp.Sent(1.0, 2, 3, 4), got.block(20)))
+    assert (report.ssrc, report.losses) == (9, {7: pytest.approx(0.1, abs=0.005)})
+
+
+def test_only_the_phone_can_move_its_audio():
+    def sends(source, times, at, ssrc=1, quiet_s=0.02):
+        return [latch.admits(source, ssrc, quiet_s, at) for _ in range(times)][-1]
+
+    old, new, neighbour = (("203.0.113.1", port) for port in (1, 2, 3))
+    latch = Latch()
+    latch.agree(RtpPeer(host="10.0.0.1", port=4_000, source_host=old[0]), None, 0)
+    assert (latch.destination, sends(("198.51.100.1", 1), 9, 0)) == (None, False)
+    assert (sends(old, 2, 0), sends(old, 1, 0), latch.destination) == (False, True, old)
+    assert not sends(neighbour, 9, 1) and not sends(neighbour, 9, 1, ssrc=2, quiet_s=5)
+    latch.agree(RtpPeer(host="10.0.0.1", port=4_002, source_host=old[0]), None, 10)
+    assert (sends(old, 9, 10.3), sends(new, 3, 10.4), latch.destination) == (False, True, new)
+    assert sends(neighbour, 3, 20, quiet_s=1)

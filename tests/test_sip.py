@@ -12,7 +12,11 @@ from tests.support.namespace import UNSHARE, can_isolate
 pytestmark = pytest.mark.slow
 
 FILES = sorted(Path(__file__).with_name("sip").glob("test_*.py"))
-NEEDS = {"test_softphones.py": "baresip", "test_load.py": "sipp"}
+NEEDS = {
+    "test_softphones.py": ["baresip"],
+    "test_crashes.py": ["baresip", "linphonec"],
+    "test_load.py": ["sipp"],
+}
 
 
 @pytest.mark.timeout(400)
@@ -35,8 +39,8 @@ def test_the_first_releases_gateway_works_with_todays_services(tmp_path, monkeyp
 
 
 def run_isolated(path, tmp_path):
-    if path.name in NEEDS:
-        system_binary(NEEDS[path.name])
+    for program in NEEDS.get(path.name, ()):
+        system_binary(program)
     if not can_isolate():
         pytest.skip("unshare or ip is not installed, or may not make a network namespace")
     command = [*UNSHARE, sys.executable, "-m", "pytest", "-p", "no:cacheprovider", path]

@@ -27,7 +27,7 @@ TESTS = {
     MONKEYS: ["tests/models/test_machines.py", "-k", "breaks and monkeys"],
     CALL_CENTRE: ["tests/models/test_machines.py::test_no_schedule_breaks_it[call_centre]"],
     TRANSFERS: ["tests/models/test_machines.py::test_no_schedule_breaks_it[transfers]"],
-    SIP: ["tests/models/test_sip.py", "-k", "not many_more"],
+    SIP: ["tests/models/test_sip_models.py", "-k", "not many_more"],
     REPLICAS: ["tests/models/test_runtime.py"],
     CONTRACT: [CONTRACT, "-k", "valkey"],
 }

@@ -18,7 +18,7 @@ os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
 
 import uvloop
 
-from tests.chaos.faults import FAULTS
+from tests.chaos.faults import FAULTS, SIP_FAULTS
 from tests.chaos.run import Run
 from tests.chaos.system import System
 from tools.mutants import Mutant, planted
@@ -56,9 +56,10 @@ async def soak(system, minutes):
 
 async def chaos(arguments, folder, variables):
     memory = {}
-    async with System(folder, variables) as system:
+    async with System(folder, variables, has_sip=arguments.sip != "none") as system:
         run = Run(system, arguments.seed, arguments.patience, say)
-        names = arguments.only or list(FAULTS)
+        wanted = {"too": FAULTS, "only": SIP_FAULTS, "none": FAULTS.keys() - SIP_FAULTS}
+        names = arguments.only or [each for each in FAULTS if each in wanted[arguments.sip]]
         rounds = chain.from_iterable(run.chance.sample(names, len(names)) for _ in count())
         async with run.under_load(arguments.phones, arguments.agents):
             await asyncio.sleep(WARM_UP_S)
@@ -76,6 +77,7 @@ async def chaos(arguments, folder, variables):
         "seed": arguments.seed,
         "faults": sum(map(len, run.pauses.values())),
         "calls": sum(each.is_acknowledged for each in stories),
+        "sip_calls": run.stage.calls if run.stage else 0,
         "excused": sum(each.is_excused for each in stories),
         "transfers": run.crowd.transferred,
         "lines_rolled_back": run.crowd.rolled_back,
@@ -99,7 +101,7 @@ def show(result):
         print(f"{name:<14}{early:>7} MB, then {late}")
     print(*result["slow"], *result["examples"], sep="\n")
     counts = "{faults} faults, {calls:,} calls ({excused:,} in lost writes)".format(**result)
-    print(f"{counts}; violations: {result['violations'] or 0}")
+    print(f"{counts}, {result['sip_calls']} SIP calls; violations: {result['violations'] or 0}")
 
 
 def main():
@@ -109,6 +111,8 @@ def main():
     parser.add_argument(
         "--only", nargs="+", choices=FAULTS, metavar="FAULT", help=", ".join(FAULTS)
     )
+    text = "SIP calls, and faults of gateways and media: beside the others, only those, or none"
+    parser.add_argument("--sip", choices=("too", "only", "none"), default="too", help=text)
     parser.add_argument("--phones", type=int, default=10_000)
     parser.add_argument("--agents", type=int, default=200)
     parser.add_argument("--soak", type=int, metavar="MINUTES", help="watch memory, with no faults")

@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import grpc
@@ -84,10 +85,7 @@ async def freeze_an_owner(run):
 
 @fault(1)
 async def roll_a_service(run):
-    service = run.chance.choice(SERVICES)
-    for name in run.system.replicas(service):
-        await run.system.start(_spare(run, service))
-        await _stop(run, name)
+    await _roll(run, run.chance.choice(SERVICES))
 
 
 @fault(1)
@@ -255,6 +253,46 @@ async def flood(run):
         run.floods.append(json.loads((await process.communicate())[0]))
     if not run.floods[-1].get("OVERLOADED"):
         run.violations.append(f"false: a flood met no refusal: {run.floods[-1]}")
+
+
+async def _kill_one(run, service):
+    await run.system.kill(name := run.chance.choice(run.system.replicas(service)))
+    await asyncio.sleep(run.chance.uniform(0, 1))
+    await run.system.start(name)
+
+
+async def _kill_all(run, *services):
+    await run.system.kill(
+        *(names := [name for each in services for name in run.system.replicas(each)])
+    )
+    await run.system.start(*names)
+
+
+async def _freeze_one(run, service):
+    """Some end before the switch has given the replica up, and some after."""
+    run.system.signal(name := run.chance.choice(run.system.replicas(service)), signal.SIGSTOP)
+    await asyncio.sleep(run.chance.choice([2, 5, 10]))
+    run.system.signal(name, signal.SIGCONT)
+
+
+async def _roll(run, service):
+    for name in run.system.replicas(service):
+        await run.system.start(_spare(run, service))
+        await _stop(run, name)
+
+
+SIP_FAULTS = {
+    "kill_a_gateway": partial(_kill_one, service="sip"),
+    "kill_a_media_replica": partial(_kill_one, service="media"),
+    "kill_every_gateway": lambda run: _kill_all(run, "sip"),
+    "kill_all_media": lambda run: _kill_all(run, "media"),
+    "kill_gateways_and_media": lambda run: _kill_all(run, "sip", "media"),
+    "freeze_a_gateway": partial(_freeze_one, service="sip"),
+    "freeze_a_media_replica": partial(_freeze_one, service="media"),
+    "roll_the_gateways": partial(_roll, service="sip"),
+    "roll_the_media_replicas": partial(_roll, service="media"),
+}
+FAULTS |= {name: Fault(inject, 5, (), False) for name, inject in SIP_FAULTS.items()}
 
 
 def _flush(store):

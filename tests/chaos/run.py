@@ -3,11 +3,11 @@
 import asyncio
 import random
 from collections import defaultdict
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from functools import partial
 from time import time
 
-from tests.chaos import verdict
+from tests.chaos import sip_stage, verdict
 from tests.chaos.breaks import Breaks
 from tests.chaos.crowd import ACCOUNT, Crowd, now
 from tests.chaos.faults import EVERYTHING, FAULTS
@@ -31,6 +31,7 @@ class Run:
         """The limits of time that were missed. They depend on the machine, unlike violations."""
         self.pauses, self.floods = defaultdict(list), []
         self._probing = {}
+        self.stage = None
 
     @asynccontextmanager
     async def under_load(self, phones, agents):
@@ -48,7 +49,8 @@ class Run:
         try:
             await self.caught_up()
             self._parked = await self._parked_callers()
-            yield
+            async with self._sip_calls():
+                yield
             await self._drain_and_judge()
         finally:
             for each in probes:
@@ -56,7 +58,36 @@ class Run:
             self._breaks.stop()
             await client.close(detach=False)
 
+    @asynccontextmanager
+    async def _sip_calls(self):
+        def from_thread(action):
+            return lambda: asyncio.run_coroutine_threadsafe(action("ann"), loop).result()
+
+        if not self.system.has_sip:
+            yield
+            return
+        loop, target = asyncio.get_running_loop(), self.system.address("phones")
+        async with Client(target, account=sip_stage.ACCOUNT) as client:
+            await sip_stage.provision(client)
+            actions = map(from_thread, (client.agents.log_in, client.agents.log_out))
+            self.stage = await asyncio.to_thread(sip_stage.Stage, self.system.sip_address, *actions)
+            with closing(self.stage):
+                yield
+                self.violations += [f"false: {each}" for each in self.stage.strays()]
+
+    async def _on_stage(self, act, name):
+        try:
+            if self.stage:
+                await asyncio.to_thread(act, self.stage)
+        except AssertionError as error:
+            self.violations.append(f"lost: SIP, around {name}: {error}")
+
     async def inject(self, name):
+        await self._on_stage(sip_stage.Stage.set, name)
+        if not self.violations:
+            await self._inject(name)
+
+    async def _inject(self, name):
         fault, refused, known = FAULTS[name], self.crowd.refused, len(self.violations)
         self.crowd.delays.clear()
         live_at = await fault.inject(self) or 0
@@ -82,6 +113,7 @@ class Run:
             self.slow.append(f"{name}: {max(pauses.values()):.1f} s, over {fault.limit_s} s")
         if await self._parked_callers() != self._parked:
             self.violations.append(f"lost: waiting callers' order or clocks changed in {name}")
+        await self._on_stage(sip_stage.Stage.play_out, name)
         waits = "  ".join(f"{what} {max(0, pause):.2f}" for what, pause in pauses.items())
         self._say(f"{name:<26}{waits}  refused {refused}", *self.violations[known : known + 3])
 

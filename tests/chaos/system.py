@@ -8,6 +8,7 @@ import psutil
 import redis
 from msgspec import msgpack
 
+from tests.chaos import sip_stage
 from tests.chaos.proxy import Proxy
 from tests.support.cluster import Cluster, free_port
 from tests.support.otlp import Receiver
@@ -18,6 +19,7 @@ from trunkline.store.redis_layout import Keys
 
 MACHINE_SERVICES = ("phones", "hlr", "queues", "agents")
 SERVICES = (*MACHINE_SERVICES, "timers", "beat")
+TELEPHONY = ("sip", "media")
 MAX_REPLICAS = 3
 
 
@@ -50,7 +52,7 @@ class Store:
 
 
 class System:
-    def __init__(self, folder, variables):
+    def __init__(self, folder, variables, has_sip):
         self.cluster = Cluster(folder)
         self.primary, self.standby = Store("store-a"), Store("store-b")
         self.collector = Receiver(keeps_spans=False)
@@ -61,6 +63,9 @@ class System:
         }
         self.history = folder / "history.db"
         self.running = set()
+        self.has_sip = has_sip
+        # Tests that run at once are given ports far enough apart for this range too.
+        self.sip_address = ("127.0.0.1", free_port())
         self._sentinel = redis.Redis("127.0.0.1", sentinel_port := free_port())
         self._sentinel_port = sentinel_port
 
@@ -73,6 +78,8 @@ class System:
             await self._start_sentinel()
             await self.start("reports", *(replica(s, n) for s in SERVICES for n in (1, 2)))
             await self.wait_until_whole()
+            if self.has_sip:
+                await self.start(*(replica(s, n) for s in TELEPHONY for n in (1, 2)))
         except BaseException:
             await self.__aexit__()
             raise
@@ -100,6 +107,11 @@ class System:
         settings = {each.upper(): self.address(each) for each in ("hlr", "queues", "agents")}
         store = f"redis+sentinel://127.0.0.1:{self._sentinel_port}/calls"
         settings |= {"STORE": store, "WAIT_FOR_STORE": "true", "LOG_LEVEL": "warning"}
+        host, port = self.sip_address
+        settings |= {"TARGET": self.address("phones"), "ACCOUNT": sip_stage.ACCOUNT}
+        settings |= {"SIP_LISTEN": f"{host}:{port}", "RTP_PORTS": f"{port + 2}-{port + 401}"}
+        settings |= {"SIP_SHARED_PORT": "true", "SEPARATE_MEDIA": "true", "SIP_MAX_EXPIRY": "2h"}
+        settings |= {"SIP_CARRIERS": sip_stage.CARRIER_HOST}
         usual, self.cluster.variables = self.cluster.variables, self.cluster.variables | variables
         self.cluster.start(*names, wait=False, **settings)
         self.cluster.variables = usual

@@ -30,12 +30,14 @@ def chaos(arguments):
 
 
 @pytest.mark.alone
+@pytest.mark.timeout(900)
 def test_one_fault_of_each_kind_loses_no_call():
     """Its flood takes every core. Beside other tests, a starved replica loses its lease."""
     result = chaos("--phones 1000 --agents 20")
     assert (result["examples"], result["faults"]) == ([], len(FAULTS))
     assert result["lines_rolled_back"] > 0
     assert result["transfers"] > 0
+    assert result["sip_calls"] >= len(FAULTS)
     assert 0 < result["calls_with_lost_events"] <= result["excused"] < result["calls"] / 10
 
 
@@ -93,10 +95,13 @@ def test_the_simulator_fails_when_calls_end_with_a_fault():
 def test_the_check_fails_without_fencing():
     assert chaos(
         "--phones 2000 --agents 20 --without fencing --only freeze_an_owner --faults 8 --patience 8"
+        " --sip none"
     )["violations"].keys() & {"lost", "doubled", "false", "stuck"}
 
 
 def test_the_check_fails_without_the_sweep():
     """With no agent to wrap up, only the check's own probes can show it."""
-    result = chaos("--phones 100 --agents 0 --without sweep --only flush_the_broker --patience 8")
+    result = chaos(
+        "--phones 100 --agents 0 --without sweep --only flush_the_broker --patience 8 --sip none"
+    )
     assert "stuck: the break of resting0 goes on" in result["examples"]

@@ -15,7 +15,7 @@ OF_GROUPS = re.compile(
     r"(member|crew|mixers): |leg: (Attach|ClientLost|Detach|GraceOver) "
     r"|\w+: (MemberAction|Receipt|Recall|Overdue|Unclaimed|Placed|Heard|HeldApart) "
 ).match
-"""The rows that only a member of a group can reach. `test_sip.py` has those."""
+"""The rows that only a member of a group can reach. `test_sip_models.py` has those."""
 MODELS = {
     "subscribers": partial(ls.explore, switch.subscribers, iterations=800),
     "monkeys": partial(ls.explore, switch.monkeys, iterations=2_000),

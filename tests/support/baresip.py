@@ -37,7 +37,32 @@ def level_of(samples, hertz):
     return levels[len(levels) // 2]
 
 
-class Baresip:
+class Listener:
+    """A phone that has a `number`, a `tone` and a `_recording`."""
+
+    def hears(self, *others, music=False):
+        """Wait until just these phones' tones are heard, in what is recorded from now on."""
+        wanted, start = {each.tone for each in others}, len(self._recording())
+
+        def is_heard():
+            samples = self._recording()[start:][-WINDOW:]
+            if len(samples) < WINDOW:
+                return False
+            levels = {each: level_of(samples, each) for each in TONES}
+            is_right = all(
+                v > LEVEL / 2 if k in wanted else v < LEVEL / 10 for k, v in levels.items()
+            )
+            return is_right and (not music or max(samples) > 1_000)
+
+        until(is_heard, f"{self.number} to hear {wanted or 'music'}")
+
+    def has_ever_heard(self, other):
+        samples = self._recording()
+        pieces = (samples[start : start + 400] for start in range(0, len(samples) - 399, 400))
+        return any(level_of(each, other.tone) > LEVEL / 2 for each in pieces)
+
+
+class Baresip(Listener):
     def __init__(
         self,
         folder,
@@ -118,27 +143,6 @@ class Baresip:
                 self._unparsed += self._control.recv(65_536)
         self._events.remove(found[0])
         return found[0]
-
-    def hears(self, *others, music=False):
-        """Wait until just these phones' tones are heard, in what is recorded from now on."""
-        wanted, start = {each.tone for each in others}, len(self._recording())
-
-        def is_heard():
-            samples = self._recording()[start:][-WINDOW:]
-            if len(samples) < WINDOW:
-                return False
-            levels = {each: level_of(samples, each) for each in TONES}
-            is_right = all(
-                v > LEVEL / 2 if k in wanted else v < LEVEL / 10 for k, v in levels.items()
-            )
-            return is_right and (not music or max(samples) > 1_000)
-
-        until(is_heard, f"{self.number} to hear {wanted or 'music'}")
-
-    def has_ever_heard(self, other):
-        samples = self._recording()
-        pieces = (samples[start : start + 400] for start in range(0, len(samples) - 399, 400))
-        return any(level_of(each, other.tone) > LEVEL / 2 for each in pieces)
 
     def _recording(self):
         data = b"".join(each.read_bytes()[44:] for each in sorted(self._folder.glob("*-dec.wav")))

@@ -4,6 +4,7 @@ from itertools import count
 
 from tests.support.world import World
 from trunkline.machine import ClientLost
+from trunkline.phones.service import PHONES
 from trunkline.protocol import hlr
 from trunkline.protocol.addresses import entry_address, line_address, trunk_address
 from trunkline.protocol.calls import CallEnded
@@ -16,7 +17,7 @@ GIVE_UP_MS = 60_000
 
 class SwitchWorld(World):
     def __init__(self, *numbers):
-        super().__init__(*MACHINES)
+        super().__init__(*MACHINES, *PHONES.machines.values())
         self.provision(*numbers)
 
     def provision(self, *numbers):

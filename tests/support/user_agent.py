@@ -51,6 +51,8 @@ class Call:
     invite: Message | None = None
     audio: tuple | None = None
     """Where the gateway wants it."""
+    target: str = ""
+    """The Contact of the gateway's last re-INVITE."""
     cseq: int = 0
     remote_cseq: int = -1
     was_up: bool = False
@@ -89,6 +91,11 @@ class UserAgent:
     @property
     def live(self):
         return [each for each in self.calls.values() if each.state != "over"]
+
+    @property
+    def is_busy(self):
+        """Whether a request of its own is unanswered."""
+        return bool(self._requests)
 
     @property
     def next_deadline(self):
@@ -204,7 +211,7 @@ class UserAgent:
         else:
             call.remote_cseq = cseq
             if method == "INVITE":
-                call.audio = request.audio_address
+                call.audio, call.target = request.audio_address, request["Contact"].strip("<>")
                 self._accept(call, request)
                 return
             if self.is_old_fashioned:

@@ -95,6 +95,7 @@ class Stream:
             elif type(each) is Enlisted and each.is_refused:
                 text = f"the group has {MAX_MEMBERS} members, which is its limit"
                 self.disconnect(RefusedError(Reason.LIMIT_REACHED, text))
+                return []
         self._admission.told(each for each in notifications if type(each) is Report)
         return [each for each in notifications if type(each) is not Orphaned]
 

@@ -12,15 +12,12 @@ MODULES = ("trunkline.sip.", "trunkline.phones.groups.", "trunkline.phones.custo
 ONLY_FOR_OPERATORS = {"list_replicas", "publish"}
 """They concern no call. `tests/sip/test_media.py` has them."""
 
-together = pytest.mark.xdist_group("sip models")
-
 
 @cache
 def report_of(model):
     return ls.explore(getattr(sip, model), iterations=MODELS[model], max_steps=50_000, shrink=False)
 
 
-@together
 @pytest.mark.parametrize("model", MODELS)
 def test_no_schedule_breaks_it(model):
     report_of(model).check()
@@ -50,7 +47,6 @@ def test_a_crash_at_every_step_changes_nothing(story, gateways):
     assert step > 20
 
 
-@together
 def test_the_models_run_every_handler():
     coverage = [pair for model in MODELS for pair in report_of(model).coverage.items()]
     run = {each.handler for _, taken in coverage for each in taken}

@@ -1,0 +1,105 @@
+"""The gateway's rules and the switch's machines in one thread, with a call that is up."""
+
+import ipaddress
+from itertools import count
+
+from tests.support.group_world import GroupWorld, Member, Replica
+from tests.support.user_agent import UserAgent
+from trunkline.sip.gateway import Gateway
+from trunkline.sip.message.writing import Hop
+from trunkline.sip.settings import SipSettings
+
+CARRIER, STRANGER = Hop("192.0.2.99", 5060), Hop("203.0.113.9", 5060)
+TRUNKS = (ipaddress.IPv4Network(CARRIER.host),)
+SETTINGS = SipSettings(("192.0.2.1", 5060), False, "192.0.2.1", TRUNKS, CARRIER, 3_600, 15_000)
+
+
+class LoneGateway:
+    """It is the gateway's `Outside`. A step that raises is raised here."""
+
+    def __init__(self):
+        self.world = GroupWorld("1", "2", "3")
+        Replica(self.world, "media")
+        self.sent, self.received, self.phones = [], [], {}
+        self._tokens, self._member = count(), Member(self.world, "gateway")
+        self._pending = []
+        self.core = Gateway(SETTINGS, "a", self)
+        self._member.on_hear = self.core.custodian.hear
+        self.act = self._member.send
+
+    def phone(self, number, hop=None):
+        hop = hop or Hop(f"198.51.100.{number}", 5060)
+        self.phones[hop] = UserAgent(
+            number, hop, lambda data: self.post(data, hop), lambda: self.now() / 1_000
+        )
+        return self.phones[hop]
+
+    def post(self, data, source):
+        self.received.append((data, source))
+        self._pending.append(lambda: self.core.receive(data, source))
+
+    def run(self, for_ms=0):
+        self.world.advance(for_ms)
+        self.core.clock.wake_due()
+        while self._pending or self.world.in_flight:
+            self.world.settle()
+            if self._pending:
+                self._pending.pop(0)()
+
+    def now(self):
+        return self.world.now
+
+    def token(self):
+        return f"{next(self._tokens):016x}"
+
+    def home_for(self, peer):
+        return "192.0.2.1:5060"
+
+    def transmit(self, data, hop):
+        self.sent.append((data, hop))
+        if phone := self.phones.get(hop):
+            self._pending.append(lambda: phone.receive(data))
+
+    def verify(self, method, given, then):
+        self._pending.append(lambda: then(True))
+
+    def count(self, event):
+        pass
+
+    def fault(self, error):
+        raise error
+
+
+def busy_gateway():
+    """A carrier talks to 1, who holds it and is ringing 2. The phones then hear no more.
+
+    `samples` has what they have sent and what they might send next, and `sources` from where.
+    """
+    gateway = LoneGateway()
+    carrier, one, two = gateway.phone("99", CARRIER), gateway.phone("1"), gateway.phone("2")
+    for step in (
+        one.register,
+        two.register,
+        lambda: carrier.dial("1"),
+        lambda: one.answer(one.live[0]),
+        lambda: one.hold(one.live[0]),
+        lambda: one.dial("2"),
+    ):
+        step()
+        gateway.run()
+    assert [each.state for each in (*one.live, *two.live)] == ["up", "calling", "ringing"]
+    for step in (
+        lambda: one.refer(one.live[0], "2", one.live[1]),
+        lambda: one.refer(one.live[0], "3"),
+        lambda: one.press(one.live[0], "5"),
+        lambda: one.hold(one.live[0], False),
+        lambda: one.hang_up(one.live[1]),
+        lambda: two.answer(two.live[0]),
+        lambda: carrier.hang_up(carrier.live[0]),
+        lambda: carrier.dial("3"),
+    ):
+        step()
+    gateway.samples, gateway.sources = map(list, zip(*gateway.received, strict=True))
+    gateway.phones.clear()
+    gateway._pending.clear()
+    return gateway
