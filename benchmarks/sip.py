@@ -1,31 +1,36 @@
-"""The SIP gateway's CPU per call beside Kamailio's, and the cost of relaying calls' audio."""
+"""The SIP gateway's CPU per call beside Kamailio's, its parser's worst case, and media's load."""
 
 import asyncio
 import json
 import os
 import resource
-import selectors
-import statistics
+import socket
 import struct
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, suppress
+import timeit
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 from tests.support.cluster import Cluster
+from tests.support.lone_gateway import busy_gateway
 from tests.support.namespace import UNSHARE, is_isolated
-from tests.support.sip_phone import CARRIER, SipPhone
+from tests.support.sip_phone import CARRIER, PASSWORD, SipPhone
 from tests.support.sipp import CALLEE_PORT, CALLER_PORT, register, sipp
 from tests.support.waiting import until
 from trunkline.client import Client, Number
+from trunkline.sip import digest
+from trunkline.sip.message.fields import MalformedError
+from trunkline.sip.message.reading import parse
 
 CALLS, CALLS_PER_SECOND, LINES = 1_000, 50, 250
-AUDIO_CALLS, AUDIO_S = (100, 200, 300), 10
-PASSWORD = "bench"
+AUDIO_CALLS, AUDIO_S = (200, 400, 600, 800), 10
+SILENT = bytes(160)
 KAMAILIO = f"""#!KAMAILIO
 children=2
 disable_tcp=yes
@@ -79,52 +84,90 @@ def signalling(
     return {"successes": successes, **{k: round(v, 2) for k, v in used.items()}}
 
 
+def parsing() -> dict[str, float]:
+    """The dearest of many 7 kB headers, beside an ordinary INVITE."""
+
+    def cost_us(data: bytes) -> float:
+        def read() -> None:
+            with suppress(MalformedError):
+                digest.parse(parse(data).header("authorization"), "a")
+
+        return min(timeit.repeat(read, number=5, repeat=5)) / 5 * 1e6
+
+    plain = next(each for each in busy_gateway().samples if b"INVITE" in each and b"Digest" in each)
+    places = [b"Digest ", b"From: ", b";tag=", b"Via: ", b"branch=", b"Contact: ", b"INVITE "]
+    fillers = [b"x", b" ", b'"', b"<", b",", b";a", b"a=,", b"\\", b"\r\n ", b"<sip:a>,"]
+    hostile = (plain.replace(p, p + f * (7_000 // len(f)), 1) for p in places for f in fillers)
+    return {"plain_us": round(cost_us(plain)), "worst_us": round(max(map(cost_us, hostile)))}
+
+
 def audio(calls: int, process: psutil.Process) -> dict[str, float]:
-    """Both ends of each call send a packet every 20 ms. The sender's own lag is in the delay."""
-    with ExitStack() as exits, selectors.DefaultSelector() as selector:
-        phones = [exits.enter_context(SipPhone(str(2_000 + n))) for n in range(2 * calls)]
-        for caller, callee in zip(phones[::2], phones[1::2], strict=True):
-            assert (
-                caller.register(password=PASSWORD).kind
-                == callee.register(password=PASSWORD).kind
-                == 200
-            )
-            caller.begin(callee.number)
-            caller.authorized("INVITE", body=caller.sdp(), password=PASSWORD)
-            callee.ring()
-            callee.answer()
-            caller.hear_answer()
+    """Both ends of each call send a packet every 20 ms, and count what they get."""
+    with connected(calls) as phones:
         for phone in phones:
             phone.rtp.setblocking(False)
-            selector.register(phone.rtp, selectors.EVENT_READ)
-        delays, sent, began, before = [], 0, time.monotonic(), cpu_s([process])
-        while (now := time.monotonic()) < began + AUDIO_S + 0.5:
-            while sent < min(now - began, AUDIO_S) * 50 * len(phones):
-                phones[sent % len(phones)].speak(struct.pack("d152x", time.monotonic()))
-                sent += 1
-            for key, _ in selector.select(0.001):
-                with suppress(OSError):
-                    (sent_at,) = struct.unpack_from("d", key.fileobj.recv(200), 12)
-                    # Any other packet is a ringing tone, from before the answer.
-                    if began <= sent_at <= time.monotonic():
-                        delays.append(time.monotonic() - sent_at)
-        share = (cpu_s([process]) - before) / AUDIO_S
+            phone.rtp.connect(phone.peer_audio)
+        groups = [[each.rtp for each in phones[n::20]] for n in range(20)]
+        sockets, received = [each.rtp for each in phones], 0
+        for each in sockets:
+            drain(each)
+        began, before, ticks = time.monotonic(), cpu_s([process]), AUDIO_S * 1_000
+        for tick in range(ticks):
+            time.sleep(max(0, began + tick / 1_000 - time.monotonic()))
+            packet = struct.pack("!BBHII160x", 0x80, 0, tick // 20, tick // 20 * 160, 7)
+            for each in groups[tick % 20]:
+                each.send(packet)
+            # Each socket is read twice a second, so that the load costs less than what it loads.
+            received += sum(map(drain, sockets[tick % 500 :: 500]))
+        took_s, used_s = time.monotonic() - began, cpu_s([process]) - before
+        time.sleep(0.5)
+        received += sum(map(drain, sockets))
         for caller, callee in zip(phones[::2], phones[1::2], strict=True):
             caller.hang_up()
             callee.hear_bye()
-    p99_ms = round(statistics.quantiles(delays, n=100)[98] * 1_000, 1)
     return {
         "calls": calls,
-        "cores": round(share, 2),
-        "lost": sent - len(delays),
-        "delay_ms_p99": p99_ms,
+        "cores": round(used_s / took_s, 2),
+        "lost": AUDIO_S * 50 * len(phones) - received,
+        "share_of_the_rate": round(AUDIO_S / took_s, 2),
     }
+
+
+def drain(udp: socket.socket) -> int:
+    """Any other packet is a ringing tone, from before the answer."""
+    count = 0
+    with suppress(OSError):
+        while True:
+            count += udp.recv(200).endswith(SILENT)
+    return count
+
+
+@contextmanager
+def connected(calls: int) -> Iterator[list[SipPhone]]:
+    """They are at the carrier's address, which has no limit on its rate."""
+    with ExitStack() as exits:
+        numbers = (str(2_000 + n) for n in range(2 * calls))
+        phones = [exits.enter_context(SipPhone(each, CARRIER[0])) for each in numbers]
+        for phone in phones:
+            assert phone.register(3_600).kind == 200
+        for caller, callee in zip(phones[::2], phones[1::2], strict=True):
+            caller.dial(callee.number)
+            callee.ring()
+            callee.answer()
+            caller.hear_answer()
+        yield phones
+
+
+def start(cluster: Cluster, *names: str) -> None:
+    settings = {"SIP_MAX_EXPIRY": "1h", "SIP_PROBE": "1h", "RTP_PORTS": "20000-23999"}
+    shared = {"SEPARATE_MEDIA": "true", "SIP_SHARED_PORT": "true", "LOG_LEVEL": "warning"}
+    cluster.start(*names, SIP_CARRIERS=CARRIER[0], **settings, **shared)
 
 
 async def provision(target: str) -> None:
     async with Client(target) as client:
         await client.provision_numbers(
-            Number(number=str(n), sip_password=PASSWORD) for n in range(1_000, 3_000)
+            Number(number=str(n), sip_password=PASSWORD) for n in range(1_000, 4_000)
         )
 
 
@@ -138,26 +181,28 @@ def main(folder: Path) -> None:
         finally:
             proxy.terminate()
     with Cluster(folder) as cluster:
+        cluster.prints_logs = False
         cluster.start_switch(LOG_LEVEL="warning")
         switch = [psutil.Process(each.pid) for each in cluster.processes.values()]
-        cluster.start(
-            "sip", SIP_CARRIERS=CARRIER[0], SIP_MAX_EXPIRY="1h", SIP_PROBE="1h", LOG_LEVEL="warning"
-        )
+        start(cluster, "sip", "media")
         asyncio.run(provision(cluster.target))
         register([str(1_000 + n) for n in range(LINES)], CALLEE_PORT, PASSWORD)
-        gateway = family(cluster.processes["sip"].pid)
-        print(
-            "trunkline",
-            json.dumps(signalling(folder, 5060, {"gateway": gateway, "switch": switch})),
-        )
+        groups = {"gateway": family(cluster.processes["sip"].pid), "switch": switch}
+        groups["media"] = family(cluster.processes["media"].pid)
+        print("trunkline", json.dumps(signalling(folder, 5060, groups)))
+        print("parsing", json.dumps(parsing()), flush=True)
         for calls in AUDIO_CALLS:
-            print("audio", json.dumps(audio(calls, gateway[1])), flush=True)
+            print("audio", json.dumps(audio(calls, groups["media"][0])), flush=True)
 
 
-if __name__ == "__main__":
+def run_isolated(main: Callable[[Path], None]) -> None:
     if not is_isolated():
-        os.execvp("unshare", [*UNSHARE, sys.executable, "-m", __spec__.name])
+        os.execvp("unshare", [*UNSHARE, *sys.orig_argv])
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch))
+
+
+if __name__ == "__main__":
+    run_isolated(main)

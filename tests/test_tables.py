@@ -52,7 +52,7 @@ def test_each_setting_comes_back_as_it_was_written(table, message, given, throug
 
 
 def test_every_action_on_a_call_is_a_verb():
-    others = {"KIND_UNSPECIFIED", "ATTACH", "RESUME", "DETACH", "DIAL"}
+    others = {"KIND_UNSPECIFIED", "ATTACH", "RESUME", "DETACH", "DIAL", "KEEP", "RECALL"}
     assert {name for name, kind in Action.Kind.items() if kind not in BY_KIND} == others
 
 

@@ -147,9 +147,11 @@ wallboard:
 # it, and replacing it ends its calls.
 sip:
   enabled: false
+  # More than one needs `media.enabled`.
+  replicas: 1
   # The IPv4 address of its Service, as phones reach it. It goes into every SIP message.
   publicHost: ""
-  # The Service lists every audio port, and keeps the phones' own addresses.
+  # Without `media.enabled`, the Service lists every audio port too. It keeps the phones' own addresses.
   service:
     type: LoadBalancer
     port: 5060
@@ -167,6 +169,16 @@ sip:
   resources:
     requests: {cpu: 250m, memory: 160Mi}
     limits: {memory: 1Gi}
+# Audio in pods of its own, so that it goes on while a gateway is replaced. Phones send it straight
+# to a pod's address, on `sip.rtpPorts`. Without this, the gateway's pod carries it.
+media:
+  enabled: false
+  replicas: 2
+  # A pod then has its node's address, and a node takes one pod. The namespace must allow that.
+  hostNetwork: true
+  resources:
+    requests: {cpu: 250m, memory: 100Mi}
+    limits: {memory: 512Mi}
 # Events out and commands in, on RabbitMQ or the store. Whoever may publish a command acts as an
 # admin of every account.
 bus:

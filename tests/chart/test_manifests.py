@@ -50,6 +50,7 @@ def pods(manifests):
         ("reports: {retention: 400d}", "retention"),
         ("wallboard: {ingress: {enabled: true}}", "hosts"),
         ("sip: {enabled: true}", "publicHost"),
+        ("sip: {enabled: true, publicHost: 192.0.2.1, replicas: 2}", "media.enabled"),
         ("sip: {carriers: [carrier.example.com]}", "carriers"),
         ("logs: {level: loud}", "level"),
         ("service: {port: 70000}", "port"),
@@ -84,6 +85,17 @@ def test_the_chart_keeps_up_with_the_product(everything):
     assert set(config["agents"]["items"]["properties"]) == {"name", *AGENT_SETTINGS.rows}
     assert yaml.safe_load((helm.CHART / "Chart.yaml").read_text())["appVersion"] == __version__
     assert set(DEFAULT_PORTS) <= set(pods(everything))
+
+
+@pytest.mark.parametrize("is_separate", [False, True])
+def test_audio_comes_through_the_gateways_service_or_straight_to_a_media_node(is_separate):
+    values = "sip.enabled=true,sip.publicHost=192.0.2.1,sip.holdMusicConfigMap=tune"
+    rendered = render("--set", f"{values},media.enabled={str(is_separate).lower()}")
+    (service,) = [e for e in of_kind(rendered, "Service") if e["metadata"]["name"].endswith("-sip")]
+    assert len(service["spec"]["ports"]) == (1 if is_separate else 101)
+    playing = [name for name, pod in pods(rendered).items() if "tune" in str(pod["spec"])]
+    on_node = [name for name, pod in pods(rendered).items() if pod["spec"].get("hostNetwork")]
+    assert (playing, on_node) == ((["media"], ["media"]) if is_separate else (["sip"], []))
 
 
 def test_every_pod_is_restricted_and_only_beat_has_credentials(everything):

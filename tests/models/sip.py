@@ -380,6 +380,21 @@ async def an_old_phone_has_keys_by_info(office):
     return NUMBERS
 
 
+async def a_gateway_that_is_cut_off_answers_from_memory(office):
+    one, _ = await connect(office, "1", "2")
+    office.world.start_gateway()
+    gateway = office.world.route_all_to_one()
+    await hold(office, "1", one)
+    await ls.sleep(1)
+    gateway.break_stream(10, True)
+    await hold(office, "1", one, False)
+    await ls.sleep(SETTLE_S)
+    office.check_agreement()
+    gateway.break_stream(10, True)
+    office.phones["1"].do("hang_up", one)
+    return NUMBERS
+
+
 async def endings():
     office = Office(ls.randint(1, 2))
     await office.open()
@@ -398,6 +413,7 @@ ENDINGS = [
     every_gateway_is_gone_for_long,
     a_bye_overtakes_the_answer,
     an_old_phone_has_keys_by_info,
+    a_gateway_that_is_cut_off_answers_from_memory,
 ]
 
 

@@ -175,7 +175,9 @@ class LocalRelease:
             secret, key = self.secrets[reference["name"]], reference["key"]
             return secret.get(key) if reference.get("optional") else secret[key]
         if source:
-            return {"metadata.name": pod.name}[source["fieldRef"]["fieldPath"]]
+            return {"metadata.name": pod.name, "status.podIP": "127.0.0.1"}[
+                source["fieldRef"]["fieldPath"]
+            ]
         return variable["value"]
 
     def _mount(self, pod, name):

@@ -42,7 +42,7 @@ def roles_allowed(method):
         return {"admin"}
     if name.startswith(("Get", "List", "Watch", "Explain")):
         also = {"GetLine": "agent phone", "GetNumber": "agent phone", "GetAgent": "agent"}
-        also |= {"GetQueue": "agent", "ListQueues": "agent"}
+        also |= {"GetQueue": "agent", "ListQueues": "agent", "ListMediaReplicas": "phone"}
         return {"admin", "supervisor", "viewer", *also.get(name, "").split()}
     if name == "SuperviseAgent":
         return {"admin", "supervisor"}
@@ -93,7 +93,7 @@ def status_of(channel, method, secret, account="acme"):
     for name, value in {"account": account, "number": "999", "supervisor": "999"}.items():
         if name in fields and not fields[name].message_type:
             setattr(request, name, value)
-    if method.client_streaming:
+    if "actions" in fields:
         request.actions.add(kind=Action.ATTACH, number="999")
     data = request.SerializeToString()
     invoke = getattr(channel, kind_of(method))(path_of(method))
@@ -115,7 +115,7 @@ def status_of(channel, method, secret, account="acme"):
 def test_every_rpc_refuses_no_token_a_wrong_role_and_another_account(guarded, method):
     owner = method.containing_service.name.removesuffix("Service").lower()
     served = ("OK", "INVALID_ARGUMENT", "NOT_FOUND")
-    for address in {guarded.target, guarded.address(owner)}:
+    for address in {guarded.target, guarded.address(owner.replace("media", "phones"))}:
         with grpc.insecure_channel(address) as channel:
             for secret in ("", "guess", tokens.digest_of(token("admin"))):
                 assert status_of(channel, method, secret) == "UNAUTHENTICATED"

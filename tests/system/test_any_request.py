@@ -32,6 +32,9 @@ LIKELY = {
     **dict.fromkeys(["name", "agent", "queue", "queues", "request_id", "attachment_id"], NAMES),
     **dict.fromkeys(["key", "exit_key", "callback_key"], ("1", "#", "q")),
     "account": ["fuzz"],
+    "group": ["", "g"],
+    "host": ["192.0.2.1"],
+    "id": NAMES,
     "trunk": ["", "", "t"],
     "call_id": ["201:ann", "202:q", "t:ann"],
     "time_zone": ["Europe/London", "Europe", "tzdata.zi", "", "/"],
@@ -62,6 +65,10 @@ def values(field):
         if field.name.endswith("_token"):
             return st.one_of(st.just(""), mostly(tokens, any_text))
         return mostly(st.sampled_from(LIKELY.get(field.name, NAMES)), any_text)
+    if field.type == Field.TYPE_BYTES:
+        return st.binary(max_size=8)
+    if field.name in ("first_port", "last_port"):
+        return mostly(st.just(20_000 + 10 * (field.name == "last_port")), st.sampled_from(EDGES))
     if field.name == "phones":
         # A valid count would start a simulation, which is load and not input.
         return st.sampled_from([-1, 0, 1, 10**6 + 1])
@@ -79,7 +86,11 @@ def messages(descriptor):
         return st.lists(values(field), max_size=3) if field.is_repeated else values(field)
 
     fields = {field.name: of(field) for field in descriptor.fields}
-    needed = ["start_time"] if descriptor.name == "HistoryFilter" else [*LIKELY, "filter"]
+    needed = (
+        ["start_time"]
+        if descriptor.name == "HistoryFilter"
+        else [*LIKELY, "filter", "replica", "first_port", "last_port"]
+    )
     usual = {name: fields.pop(name) for name in needed if name in fields}
     return st.fixed_dictionaries(usual, optional=fields)
 
@@ -136,7 +147,7 @@ def test_no_request_is_an_internal_error(target, method):
     @given(mostly(messages(method.input_type), st.binary(max_size=20)))
     def check(fields):
         requests = [fields if isinstance(fields, bytes) else kind(**fields).SerializeToString()]
-        if method.client_streaming:
+        if method.name == "Attach":
             # So that there is always something to answer.
             requests.append(
                 kind(actions=[Action(kind=Action.DETACH, number="1")]).SerializeToString()

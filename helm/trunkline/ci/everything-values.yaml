@@ -40,6 +40,7 @@ sip:
   publicHost: 192.0.2.1
   rtpPorts: {first: 20000, last: 20019}
   carriers: [198.51.100.0/24]
+media: {enabled: true, replicas: 1, hostNetwork: false}
 bus: {enabled: true}
 simulator: {enabled: true}
 drainSeconds: 1

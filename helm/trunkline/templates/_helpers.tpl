@@ -40,7 +40,7 @@ phones hlr queues agents{{ if .Values.reports.enabled }} reports{{ end }}{{ if .
 {{- end }}
 
 {{- define "trunkline.services" -}}
-{{ include "trunkline.apiServices" . }} timers beat{{ if .Values.wallboard.enabled }} wallboard{{ end }}{{ if .Values.sip.enabled }} sip{{ end }}{{ if .Values.bus.enabled }} bus{{ end }}
+{{ include "trunkline.apiServices" . }} timers beat{{ if .Values.wallboard.enabled }} wallboard{{ end }}{{ if .Values.sip.enabled }} sip{{ if .Values.media.enabled }} media{{ end }}{{ end }}{{ if .Values.bus.enabled }} bus{{ end }}
 {{- end }}
 
 {{- define "trunkline.secretName" -}}

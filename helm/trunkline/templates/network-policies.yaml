@@ -11,18 +11,18 @@ matchExpressions:
 {{- $services := splitList " " (include "trunkline.services" .) }}
 {{- $apis := splitList " " (include "trunkline.apiServices" .) }}
 {{- $ways := list
-  (dict "name" "clients" "to" (list "phones") "port" 50051 "from" (list "phones" "simulator" "wallboard" "sip" "bus" "apply" "test") "peers" $policy.clients)
+  (dict "name" "clients" "to" (list "phones") "port" 50051 "from" (list "phones" "simulator" "wallboard" "sip" "media" "bus" "apply" "test") "peers" $policy.clients)
   (dict "name" "forwarding" "to" (without $apis "phones") "port" 50051 "from" (list "phones"))
   (dict "name" "metrics" "to" $services "port" 9090 "peers" $policy.monitoring)
 }}
 {{- if include "trunkline.ownStore" . }}
-{{- $ways = append $ways (dict "name" "store" "to" (list "valkey") "port" 6379 "from" (without $services "wallboard" "sip")) }}
+{{- $ways = append $ways (dict "name" "store" "to" (list "valkey") "port" 6379 "from" (without $services "wallboard" "sip" "media")) }}
 {{- end }}
 {{- if .Values.wallboard.enabled }}
 {{- $ways = append $ways (dict "name" "browsers" "to" (list "wallboard") "port" 8080 "peers" $policy.clients) }}
 {{- end }}
 {{- if .Values.jaeger.enabled }}
-{{- $ways = append $ways (dict "name" "spans" "to" (list "jaeger") "port" 4317 "from" $apis) }}
+{{- $ways = append $ways (dict "name" "spans" "to" (list "jaeger") "port" 4317 "from" (append $apis "sip")) }}
 {{- $ways = append $ways (dict "name" "traces" "to" (list "jaeger") "port" 16686 "peers" $policy.monitoring) }}
 {{- end }}
 apiVersion: networking.k8s.io/v1

@@ -103,13 +103,13 @@ class StreamActions:
     def translate(self, action: pb.Action, overload: str = "") -> tuple[Address, Message]:
         """Return the address of a machine, and what to send it."""
         trunk = action.trunk
-        if action.kind in _GROUPS_ONLY or action.memo or action.HasField("audio"):
-            raise names.InvalidInputError("KEEP, RECALL, `memo` and `audio` need a `group`")
         name = trunk or action.number
         # What the stream has attached was checked then, and a grant lasts as long as its stream.
         address = None if trunk or name[:1].isalpha() else self.addresses.get(name)
         if address is None:
             name, address = self._checked(trunk, name)
+        if action.kind in _GROUPS_ONLY or action.memo or action.HasField("audio"):
+            raise names.InvalidInputError("KEEP, RECALL, `memo` and `audio` need a `group`")
         return address, self._message(action, name, address, name, overload)
 
     def _message(

@@ -19,18 +19,31 @@
   "TRACE_URL" $values.wallboard.traceUrl
   "TARGET" (printf "%s:%v" (include "trunkline.fullname" $root) $values.service.port)
 ) }}
-{{- else if eq $service "sip" }}
+{{- else if has $service (list "sip" "media") }}
 {{- $sip := $values.sip }}
 {{- $_ := merge (unset $plain "WAIT_FOR_STORE") (dict
   "ACCOUNT" $values.config.account
-  "SIP_LISTEN" (printf ":%d" (int $sip.service.port))
-  "SIP_PUBLIC_HOST" $sip.publicHost
   "RTP_PORTS" (printf "%d-%d" (int $sip.rtpPorts.first) (int $sip.rtpPorts.last))
-  "SIP_CARRIERS" (join "," $sip.carriers)
-  "SIP_OUTBOUND" $sip.outbound
   "HOLD_MUSIC" (ternary "" "/etc/trunkline/music/music.wav" (empty $sip.holdMusicConfigMap))
 ) }}
 {{- include "trunkline.clientEnv" (list $root $sip.tokenSecret) }}
+{{- if eq $service "sip" }}
+{{- $_ := merge $plain (dict
+  "SIP_LISTEN" (printf ":%d" (int $sip.service.port))
+  "SIP_PUBLIC_HOST" $sip.publicHost
+  "SIP_CARRIERS" (join "," $sip.carriers)
+  "SIP_OUTBOUND" $sip.outbound
+  "SEPARATE_MEDIA" (toString $values.media.enabled)
+) }}
+{{- with include "trunkline.tracingEnv" $root }}
+{{ . }}
+{{- end }}
+{{- else }}
+{{- $_ := merge $plain (dict "MEDIA_HOST" "0.0.0.0" "MEDIA_STATE" "/tmp/media-state") }}
+- name: TRUNKLINE_MEDIA_PUBLIC_HOST
+  valueFrom:
+    fieldRef: {fieldPath: status.podIP}
+{{- end }}
 {{- else }}
 {{- include "trunkline.storeEnv" $root }}
 {{- with $values.broker.existingSecret }}

@@ -4,10 +4,10 @@
 {{- $hasApi := has $service (splitList " " (include "trunkline.apiServices" $)) }}
 {{- $hasVolume := and (eq $service "reports") (not $values.databaseSecret) }}
 {{- $sources := dict }}
-{{- with $values.holdMusicConfigMap }}
-{{- $_ := set $sources "music" (dict "configMap" (dict "name" .)) }}
+{{- if and $.Values.sip.holdMusicConfigMap (eq $service (ternary "media" "sip" $.Values.media.enabled)) }}
+{{- $_ := set $sources "music" (dict "configMap" (dict "name" $.Values.sip.holdMusicConfigMap)) }}
 {{- end }}
-{{- if not (has $service (list "wallboard" "sip")) }}
+{{- if not (has $service (list "wallboard" "sip" "media")) }}
 {{- $_ := set $sources "store-tls" (include "trunkline.secretSource" $.Values.store.tlsSecret | fromJson) }}
 {{- end }}
 {{- if not (has $service (list "timers" "beat")) }}
@@ -32,8 +32,8 @@ spec:
   {{- end }}
   strategy:
     type: RollingUpdate
-    {{- if or $hasVolume (eq $service "sip") }}
-    {{- /* The old pod must let go of the volume, or of the lines, first. */}}
+    {{- if or $hasVolume $values.hostNetwork }}
+    {{- /* The old pod must let go of the volume, or of the node's ports, first. */}}
     rollingUpdate: {maxSurge: 0, maxUnavailable: 1}
     {{- else }}
     rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
@@ -46,6 +46,10 @@ spec:
       {{- include "trunkline.podMetadata" $it | nindent 6 }}
     spec:
       {{- include "trunkline.podSpec" $it | nindent 6 }}
+      {{- if $values.hostNetwork }}
+      hostNetwork: true
+      dnsPolicy: ClusterFirstWithHostNet
+      {{- end }}
       terminationGracePeriodSeconds: {{ add $.Values.drainSeconds 25 }}
       {{- with $.Values.pods.spreadOver }}
       topologySpreadConstraints:

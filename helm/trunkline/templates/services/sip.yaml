@@ -1,5 +1,8 @@
 {{- if .Values.sip.enabled }}
 {{- $sip := .Values.sip }}
+{{- if and (gt (int $sip.replicas) 1) (not .Values.media.enabled) }}
+{{- fail "sip.replicas above 1 needs media.enabled: one Service cannot share audio ports out among pods" }}
+{{- end }}
 apiVersion: v1
 kind: Service
 metadata:
@@ -18,8 +21,10 @@ spec:
     {{- include "trunkline.selector" (list . "sip") | nindent 4 }}
   ports:
     - {name: sip, protocol: UDP, port: {{ $sip.service.port }}, targetPort: sip}
+    {{- if not .Values.media.enabled }}
     {{- range untilStep (int $sip.rtpPorts.first) (int (add1 $sip.rtpPorts.last)) 2 }}
     - {name: rtp-{{ . }}, protocol: UDP, port: {{ . }}}
+    {{- end }}
     {{- end }}
 {{- if .Values.networkPolicy.enabled }}
 ---
@@ -30,7 +35,7 @@ metadata:
   {{- include "trunkline.metadata" (list . "sip") | nindent 2 }}
 spec:
   podSelector:
-    {{- include "trunkline.components" (list . (list "sip")) | nindent 4 }}
+    {{- include "trunkline.components" (list . (list "sip" "media")) | nindent 4 }}
   policyTypes: [Ingress{{ if .Values.networkPolicy.restrictEgress }}, Egress{{ end }}]
   ingress:
     - ports:

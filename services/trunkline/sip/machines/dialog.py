@@ -207,7 +207,6 @@ DIALOG = Machine("dialog", Dialog, [
     on(_CALLING, Provisional, opening.rings, to=RINGING),                       # 13.2.2.1
     on(_CALLING, Success, opening.answered, to=(CONFIRMED, REINVITING, CLOSING)),  # 13.2.2.4
     on(_CALLING, Failure, opening.refused, to=OVER),                            # 13.2.2.3
-    on(_CALLING, Unanswered, opening.unanswered, to=OVER),                      # 8.1.3.1
     on(INVITING, Slow, opening.stop_waiting, to=CANCELLING),                    # 13.2.1
     on(RINGING, Timeout, opening.stop_waiting, to=CANCELLING),                  # 13.2.1
     on(_CALLING, Bye, opening.hung_up_early, to=CANCELLING),                    # 15.1.2

@@ -11,7 +11,6 @@ from trunkline.sip.machines.commands import (
     Request,
     Slow,
     Success,
-    Unanswered,
     client_key,
     server_key,
 )
@@ -149,11 +148,6 @@ def answered(dialog: Dialog, response: Success, step: Step) -> State:
 
 def refused(dialog: Dialog, response: Failure, step: Step) -> State:
     step.tell(USER, Gone(Ending.REFUSED, response.message.status))
-    return OVER
-
-
-def unanswered(dialog: Dialog, message: Unanswered, step: Step) -> State:
-    step.tell(USER, Gone(Ending.LOST))
     return OVER
 
 
