@@ -2,15 +2,18 @@ import math
 import random
 import wave
 from array import array
+from contextlib import closing
 
 import pytest
 
 from tests.support.baresip import LEVEL, RATE, level_of
 from trunkline.client import RtpPeer
 from trunkline.media import rtcp, sounds
+from trunkline.media.end import End, bound
 from trunkline.media.jitter import JitterBuffer
 from trunkline.media.latch import Latch
 from trunkline.media.sounds import read_wav
+from trunkline.v1.media_pb2 import EndOrder
 
 
 @pytest.mark.parametrize(
@@ -90,15 +93,34 @@ def test_loss_and_jitter_are_counted_across_a_wrap_and_reported():
 
 
 def test_only_the_phone_can_move_its_audio():
-    def sends(source, times, at, ssrc=1, quiet_s=0.02):
-        return [latch.admits(source, ssrc, quiet_s, at) for _ in range(times)][-1]
+    def sends(source, times, at, is_continuation=False):
+        return [latch.admits(source, is_continuation, at) for _ in range(times)][-1]
 
-    old, new, neighbour = (("203.0.113.1", port) for port in (1, 2, 3))
+    def agree(port, at, **direction):
+        latch.agree(RtpPeer(host="10.0.0.1", port=port, source_host=old[0], **direction), None, at)
+
+    nowhere, old, new, neighbour = (("203.0.113.1", port) for port in range(4))
     latch = Latch()
-    latch.agree(RtpPeer(host="10.0.0.1", port=4_000, source_host=old[0]), None, 0)
-    assert (latch.destination, sends(("198.51.100.1", 1), 9, 0)) == (None, False)
+    agree(4_000, 0)
+    assert (latch.destination, sends(("198.51.100.1", 1), 9, 0), sends(nowhere, 9, 0)) == (
+        None,
+        False,
+        False,
+    )
     assert (sends(old, 2, 0), sends(old, 1, 0), latch.destination) == (False, True, old)
-    assert not sends(neighbour, 9, 1) and not sends(neighbour, 9, 1, ssrc=2, quiet_s=5)
-    latch.agree(RtpPeer(host="10.0.0.1", port=4_002, source_host=old[0]), None, 10)
+    agree(4_000, 1, sends=True)
+    assert not sends(neighbour, 9, 5)
+    agree(4_002, 10)
     assert (sends(old, 9, 10.3), sends(new, 3, 10.4), latch.destination) == (False, True, new)
-    assert sends(neighbour, 3, 20, quiet_s=1)
+    assert sends(neighbour, 3, 20, is_continuation=True)
+
+
+def test_junk_at_a_port_does_not_hold_the_phones_packets_up():
+    with bound("127.0.0.1", 0) as phone, bound("127.0.0.1", 0) as stranger:
+        peer = RtpPeer(host="127.0.0.1", port=phone.getsockname()[1])
+        with closing(End(EndOrder(end={"peer": peer}), "127.0.0.1", lambda news: None, 0)) as end:
+            for _ in range(50):
+                stranger.sendto(b"x", end.rtp.getsockname())
+            phone.sendto(b"\x80" + bytes(171), end.rtp.getsockname())
+            end.receive(0)
+            assert end.reception.received == 1

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.lone_gateway import CARRIER, STRANGER, LoneGateway, busy_gateway
-from trunkline.sip import custodian, digest, transactions
+from trunkline.sip import census, digest, transactions
 from trunkline.sip.gateway import MAX_GAIN
 from trunkline.sip.message import fields, sdp, writing
 from trunkline.sip.message.fields import MalformedError
@@ -142,7 +142,7 @@ def test_a_response_names_the_transaction_of_any_request_that_can_be_read(sample
 def test_an_answer_agrees_with_any_offer_that_can_be_used(sample):
     with suppress(sdp.UnusableError):
         offer = sdp.parse(sample[1].decode("latin-1").partition("\r\n\r\n")[2])
-        text = sdp.answer(("192.0.2.1", 20_000), (1, 1), offer)
+        text = sdp.answer(("192.0.2.1", 20_000), (1, 1, "192.0.2.1"), offer)
         assert text.count("\r\nm=") == len(offer.declined)
         assert f"RTP/AVP {offer.codec}" in text
 
@@ -160,7 +160,10 @@ def test_damaged_messages_from_its_own_phones_leave_nothing_stuck(samples):
     for _ in range(12):
         gateway.run(40_000)
     assert gateway.core.custodian.stations() == []
-    assert (gateway.core.custodian.dialog_count, len(gateway.core.custodian.transactions)) == (0, 0)
+    assert (gateway.core.custodian.census.dialogs, len(gateway.core.custodian.transactions)) == (
+        0,
+        0,
+    )
 
 
 @settings(SEEDED, max_examples=150)
@@ -171,11 +174,11 @@ def test_a_stranger_is_never_sent_much_more_than_it_sends_and_takes_no_call(samp
     for _ in range(4):
         gateway.run(1_000)
     assert sum(len(sent) for sent, hop in gateway.sent if hop == STRANGER) <= MAX_GAIN * len(data)
-    assert (gateway.core.custodian.dialog_count, gateway.world.calls) == (4, [])
+    assert (gateway.core.custodian.census.dialogs, gateway.world.calls) == (4, [])
 
 
 @pytest.mark.parametrize(
-    ("module", "bound"), [(custodian, "MAX_DIALOGS_OF_A_HOST"), (transactions, "MAX_OF_A_HOST")]
+    ("module", "bound"), [(census, "MAX_DIALOGS_OF_A_HOST"), (transactions, "MAX_OF_A_HOST")]
 )
 def test_one_host_cannot_take_every_dialog_or_transaction(monkeypatch, module, bound):
     monkeypatch.setattr(module, bound, 2)

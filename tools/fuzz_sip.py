@@ -30,7 +30,7 @@ class Target:
         self._inputs += 1
         rtcp.read(data)
         with suppress(sdp.UnusableError):
-            sdp.answer(("192.0.2.1", 2), (1, 1), sdp.parse(data.decode("latin-1")))
+            sdp.answer(("192.0.2.1", 2), (1, 1, "192.0.2.1"), sdp.parse(data.decode("latin-1")))
         sources = [*self._gateway.sources, STRANGER]
         for datagram in filter(None, data.split(SEPARATOR)):
             self._gateway.post(datagram[1:], sources[datagram[0] % len(sources)])

@@ -19,13 +19,13 @@ class LoneGateway:
 
     def __init__(self):
         self.world = GroupWorld("1", "2", "3")
-        Replica(self.world, "media")
+        self.media = Replica(self.world, "media")
         self.sent, self.received, self.phones = [], [], {}
-        self._tokens, self._member = count(), Member(self.world, "gateway")
+        self._tokens, self.member = count(), Member(self.world, "gateway")
         self._pending = []
         self.core = Gateway(SETTINGS, "a", self)
-        self._member.on_hear = self.core.custodian.hear
-        self.act = self._member.send
+        self.member.on_hear = self.core.custodian.hear
+        self.act = self.member.send
 
     def phone(self, number, hop=None):
         hop = hop or Hop(f"198.51.100.{number}", 5060)
@@ -45,6 +45,10 @@ class LoneGateway:
             self.world.settle()
             if self._pending:
                 self._pending.pop(0)()
+
+    @property
+    def is_connected(self):
+        return self.member in self.world.members
 
     def now(self):
         return self.world.now

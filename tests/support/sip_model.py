@@ -147,6 +147,10 @@ class GatewayProcess:
     def freeze(self, seconds):
         ls.send(self.pid, ("freeze", seconds))
 
+    @property
+    def is_connected(self):
+        return bool(self._client)
+
     def now(self):
         return round(ls.now() * 1_000)
 

@@ -18,11 +18,15 @@ from trunkline.media.sounds import FRAME_BYTES, PCMA, PCMU
 from trunkline.v1.media_pb2 import EndNews, EndOrder, Reception
 
 MAX_PACKET = 1_500
+MAX_JUNK = 64
+"""Datagrams that are passed over to get to the phone's next packet."""
+QUIET_S = 0.5
 KEYS_PER_SECOND = 20
 REPORT_EVERY_S = 5
 FIRST_DYNAMIC_TYPE = 96
 _EXPEDITED = 0xB8
 
+_JUNK = range(MAX_JUNK)
 _unpack = HEADER.unpack_from
 
 
@@ -83,15 +87,19 @@ class End:
             self._sound_position = int(max(0, elapsed_s) * 50) * FRAME_BYTES % (len(sound) or 1)
 
     def receive(self, now: float) -> None:
-        try:
-            packet, source = self.rtp.recvfrom(MAX_PACKET)
-            flags, kind, sequence, timestamp, ssrc = _unpack(packet)
-        except (OSError, struct.error):
-            return
-        # RFC 5761: these are the types of RTCP, which a phone may send here too.
-        if flags >> 6 != 2 or 192 <= kind <= 223:
-            return
-        if source != self.latch.source and not self._is_the_phone(source, ssrc, now):
+        for _ in _JUNK:
+            try:
+                packet, source = self.rtp.recvfrom(MAX_PACKET)
+                flags, kind, sequence, timestamp, ssrc = _unpack(packet)
+            except struct.error:
+                continue
+            except OSError:
+                return
+            # RFC 5761: these are the types of RTCP, which a phone may send here too.
+            is_rtp = flags >> 6 == 2 and not 192 <= kind <= 223
+            if is_rtp and (source == self.latch.source or self._is_the_phone(source, ssrc, now)):
+                break
+        else:
             return
         self._packet_at, kind = now, kind & 0x7F
         payload = packet[12:] if flags == PLAIN else _payload(packet, flags)
@@ -176,7 +184,8 @@ class End:
             self._rtcp_source, self._alive_at = None, now
 
     def _is_the_phone(self, source: Address, ssrc: int, now: float) -> bool:
-        if not self.latch.admits(source, ssrc, now - self._packet_at, now):
+        is_continuation = ssrc == self.reception.ssrc and now - self._packet_at > QUIET_S
+        if not self.latch.admits(source, is_continuation, now):
             return False
         self.sender.destination = source if self.order.end.peer.receives else None
         if source != self.latch.named:

@@ -10,7 +10,7 @@ from typing import Any
 
 from trunkline.media import sounds
 from trunkline.media.diagnosis import Trouble, trouble_of
-from trunkline.media.end import End
+from trunkline.media.end import MAX_JUNK, End
 from trunkline.media.jitter import JitterBuffer
 from trunkline.v1.media_pb2 import EndNews, EndOrder
 from trunkline.v1.phones_pb2 import Media
@@ -121,8 +121,8 @@ class Exchange:
     def _discard(self, ready: list[Any]) -> None:
         for key, _ in ready:
             with suppress(OSError):
-                while key.fileobj.recv(1):
-                    pass
+                for _ in range(MAX_JUNK):
+                    key.fileobj.recv(1)
 
     def _follow(self, order: EndOrder, now: float) -> None:
         end = self.ends.get(order.name)

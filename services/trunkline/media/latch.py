@@ -8,7 +8,6 @@ PROBATION = 3
 """An address that the phone has not named must send this many packets in a row."""
 LEFT_FOR_S = 2
 """For so long after a phone has moved, what comes from its old address is only late."""
-QUIET_S = 0.5
 
 
 class Latch:
@@ -19,32 +18,32 @@ class Latch:
         self.named: Address | None = None
         self.strangers = 0
         self._hosts: tuple[str, ...] = ()
-        self._ssrc: int | None = None
         self._left: tuple[Address | None, float] = (None, 0)
         self._candidate: tuple[Address | None, int] = (None, 0)
 
     def agree(self, peer: RtpPeer, known: Address | None, now: float) -> None:
         """`known` is where another replica found it. A hold with no address moves nothing."""
         named = (peer.host, peer.port)
-        self._hosts, self._ssrc = (peer.host, peer.source_host), None
+        self._hosts = (peer.host, peer.source_host)
         if named != self.named and peer.host != "0.0.0.0":
             self._left, self.source, self.named = (self.source, now), None, named
             self.destination = known or (named if peer.trusted else self.destination)
 
-    def admits(self, source: Address, ssrc: int, quiet_s: float, now: float) -> bool:
-        """Of a packet that is not from `source`. If it is the phone's, that has moved."""
+    def admits(self, source: Address, is_continuation: bool, now: float) -> bool:
+        """Of a packet that is not from `source`. If it is the phone's, that has moved.
+
+        `is_continuation` says that it goes on with a stream which has stopped coming from there.
+        """
         if source != self.named:
             is_late = source == self._left[0] and now - self._left[1] < LEFT_FOR_S
-            is_other = self.source is not None and (
-                quiet_s < QUIET_S or self._ssrc not in (None, ssrc)
-            )
+            is_other = self.source is not None and not is_continuation
             self.strangers += source[0] not in self._hosts
-            if source[0] not in self._hosts or is_late or is_other:
+            if source[0] not in self._hosts or not source[1] or is_late or is_other:
                 return False
             count = self._candidate[1] + 1 if source == self._candidate[0] else 1
             self._candidate = (source, count)
             if count < PROBATION and source != self.destination:
                 return False
         self.source = self.destination = source
-        self._ssrc, self._candidate = ssrc, (None, 0)
+        self._candidate = (None, 0)
         return True

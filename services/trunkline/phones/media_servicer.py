@@ -1,7 +1,9 @@
 """The gRPC methods by which media replicas get their orders, and tell their news."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator
+from functools import partial
 from typing import Any
 
 from msgspec.structs import asdict
@@ -35,6 +37,8 @@ MAX_PER_RESPONSE = 2_000
 MAX_NAME_LENGTH = 400
 MAX_COUNT = 2**40
 
+log = logging.getLogger(__name__)
+
 
 class MediaServicer:
     def __init__(self, host: Host) -> None:
@@ -50,7 +54,8 @@ class MediaServicer:
         mixers, member = mixers_address(account, scope), member_address(account, scope, name)
         client = self._host.connect(feed := Feed(MAX_UNSENT))
         self._host.submit(member, Enlist(mixers, name, client, greeting.generation, ports))
-        reader = asyncio.create_task(self._read(requests, mixers, name, feed))
+        reader = asyncio.create_task(self._read(requests, mixers, name))
+        reader.add_done_callback(partial(_end_on_failure, feed))
         try:
             while True:
                 await context.write(to_response(await feed.take(MAX_PER_RESPONSE)))
@@ -71,16 +76,27 @@ class MediaServicer:
         return response
 
     async def _read(
-        self, requests: AsyncIterator[pb.CarryRequest], mixers: Address, name: str, feed: Feed
+        self, requests: AsyncIterator[pb.CarryRequest], mixers: Address, name: str
     ) -> None:
+        """News comes from what phones send, so one bad item must not cost a replica its ends."""
         account = mixers_address.parse(mixers).account
-        try:
-            async for request in requests:
-                await self._host.room()
-                names.check_batch(len(request.news), "news")
-                self._host.submit_all([(mixers, _news(account, name, e)) for e in request.news])
-        except names.InvalidInputError as error:
-            feed.disconnect(RefusedError(Reason.INVALID_INPUT, str(error)))
+        async for request in requests:
+            await self._host.room()
+            for each in request.news[: names.MAX_BATCH]:
+                try:
+                    self._host.submit(mixers, _news(account, name, each))
+                except names.InvalidInputError as error:
+                    log.warning("ignored news from media replica %s: %s", name, error)
+
+
+def _end_on_failure(feed: Feed, reader: asyncio.Task[None]) -> None:
+    if not reader.cancelled() and (error := reader.exception()):
+        is_input = isinstance(error, names.InvalidInputError)
+        feed.disconnect(
+            RefusedError(
+                Reason.INVALID_INPUT if is_input else Reason.SERVICE_UNAVAILABLE, str(error)
+            )
+        )
 
 
 def to_response(told: list[Any]) -> pb.CarryResponse:

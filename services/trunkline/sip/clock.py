@@ -19,7 +19,6 @@ class Clock:
     def __init__(self, outside: Outside) -> None:
         self.coverage: dict[Machine[Any], set[Any]] | None = None
         """If a tester gives this, it gets each transition that is taken."""
-        self.now = outside.now
         self._outside = outside
         self._alarms: list[tuple[int, int, Wake, str]] = []
         self._order = count()

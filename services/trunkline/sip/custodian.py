@@ -1,11 +1,6 @@
-"""Holds stations for a group of gateways: takes them, stores their memos, and loses them.
-
-Nothing is sent to a peer until the memo that it depends on is stored. So whoever takes a station
-over knows all that its peers can know, and a gateway that was replaced can say nothing new.
-"""
+"""Holds stations for a group of gateways: takes them, has them stored, and loses them."""
 
 import logging
-from collections import Counter, deque
 from functools import partial
 from typing import Any
 
@@ -13,15 +8,13 @@ from trunkline.base.names import MAX_MEMO_BYTES
 from trunkline.base.reasons import Reason
 from trunkline.client.holding import Holding
 from trunkline.sip import following, reporting
+from trunkline.sip.census import Census
 from trunkline.sip.clock import Clock
 from trunkline.sip.machines import commands
 from trunkline.sip.machines import dialog_record as said
 from trunkline.sip.machines.commands import (
     TRANSACTIONS,
-    Accept,
-    Acknowledged,
     Proceed,
-    Refuse,
     Request,
     Respond,
 )
@@ -29,61 +22,30 @@ from trunkline.sip.memo import OUTBOUND_TRUNK, holding_of, read_memo
 from trunkline.sip.outside import Outside
 from trunkline.sip.seeking import Seeker
 from trunkline.sip.settings import SipSettings
-from trunkline.sip.station import Asked, Station
+from trunkline.sip.station import Station
+from trunkline.sip.tenure import BEAT_MS, Tenure
 from trunkline.sip.transactions import Transactions
 from trunkline.v1.phones_pb2 import Action, Line, Notification
 
 LAZY_MS = 50
 """A change that nothing depends on waits this long for an action to go with."""
-STALLED_BEATS, BEAT_MS = 4, 1_000
-"""After this long without a commit, responses go out from memory, so that no phone gives up.
-
-It is counted in beats, so that a gateway's own freeze does not count.
-"""
-MAX_HELD_BACK = 64
-MAX_DIALOGS, MAX_DIALOGS_OF_A_HOST = 40_000, 10_000
 
 log = logging.getLogger(__name__)
-
-
-class Tenure:
-    """A station, and how much of it is stored."""
-
-    def __init__(self, station: Station, number: int, memo: bytes, audio: Any) -> None:
-        self.station, self.number = station, number
-        self.memo: bytes | None = memo
-        self.audio = audio
-        """These two are as they were last sent."""
-        self.sent = self.stored = 0
-        self.awaited: dict[int, Asked] = {}
-        """The actions that the line does not show yet, by sequence number."""
-        self.held_back: deque[tuple[int, Any]] = deque()
-        """Commands, each with the sequence number that it waits for."""
-        self.beats = 0
-        self.has_gone_ahead = False
-        """Whether a peer has been told something that is not stored."""
-        self.ended: set[str] = set()
-        """The dialogs whose end is not stored."""
-        self.source = station.memo.registration.source
-        self.hosts: list[str] = []
-        """Its phone's address, and its dialogs' hosts, as they are counted."""
 
 
 class Custodian:
     def __init__(self, settings: SipSettings, outside: Outside, clock: Clock) -> None:
         self.transactions = Transactions(outside, clock, self._tell_dialog)
         self.seeker = Seeker(outside, clock, self.station)
-        self.phones = Counter[Any]()
-        """How many registered phones are at each address."""
-        self.dialog_count = 0
+        self.census = Census()
         self._settings, self._outside, self._clock = settings, outside, clock
         self._tenures: dict[Holding, Tenure] = {}
         self._leaving: dict[Holding, int] = {}
         """The tenures that are being detached."""
-        self._lazy: dict[Tenure, None] = {}
+        self._lazy: dict[Tenure, bytes] = {}
+        """Memos that nothing waits for."""
         self._waiting: dict[Tenure, None] = {}
         self._is_beating = False
-        self._dialogs = Counter[str]()
 
     def station(self, held: Holding) -> Station | None:
         tenure = self._tenures.get(held)
@@ -93,12 +55,7 @@ class Custodian:
         return [each.station for each in self._tenures.values()]
 
     def is_backed_up(self, station: Station) -> bool:
-        tenure = self._tenures[station.held]
-        return len(tenure.held_back) + len(tenure.awaited) > MAX_HELD_BACK
-
-    def has_room_for(self, host: str) -> bool:
-        """Whether another dialog may begin."""
-        return self.dialog_count < MAX_DIALOGS and self._dialogs[host] < MAX_DIALOGS_OF_A_HOST
+        return self._tenures[station.held].is_backed_up
 
     def joined(self) -> None:
         """The last member to join holds the trunk. Any may hold its calls."""
@@ -126,23 +83,20 @@ class Custodian:
     def settle(self, station: Station) -> None:
         """To be called after whatever may have changed it."""
         tenure = self._tenures[station.held]
-        if not (tenure.awaited or station.asked):
+        if not (tenure.asked or station.asked):
             following.follow(station, self._outside, self._settings.outbound)
-        self._report(tenure)
-        audio = reporting.audio_of(station, self._settings)
-        if station.asked or station.commands or audio != tenure.audio:
-            self._store(tenure, audio)
-        elif tenure not in self._lazy:
-            if not self._lazy:
-                self._clock.after(LAZY_MS, self.store_all)
-            self._lazy[tenure] = None
-        if self._tenures.get(station.held) is tenure:
-            self._release(tenure)
+        if station.has_changed or station.asked or station.commands:
+            self._note_changes(tenure)
+        self._release(tenure)
+
+    def settle_if_held(self, station: Station | None, reason: str = "") -> None:
+        if station and self.station(station.held) is station:
+            self.settle(station)
 
     def store_all(self, name: str = "") -> None:
         while self._lazy:
-            tenure, _ = self._lazy.popitem()
-            self._store(tenure, tenure.audio)
+            tenure, memo = self._lazy.popitem()
+            tenure.store(memo, tenure.audio, self._outside)
 
     def hang_up_all(self) -> None:
         """For a gateway that nobody is to take over from."""
@@ -176,10 +130,10 @@ class Custodian:
 
     def _load(self, held: Holding, notification: Notification) -> Tenure:
         stored = notification.custody.memo
-        station = Station(held, read_memo(stored), self._clock, self._wake)
+        station = Station(held, read_memo(stored), self._outside, self._clock, self._wake)
         audio = reporting.audio_of(station, self._settings)
         tenure = self._tenures[held] = Tenure(station, notification.custody.tenure, stored, audio)
-        self._count_phone(tenure, 1)
+        self.census.count(station)
         station.tell_registration(said.Resumed(""))
         for tie in list(station.memo.ties):
             self._outside.count("takeovers")
@@ -201,9 +155,7 @@ class Custodian:
         station, line, custody = tenure.station, notification.line, notification.custody
         before, station.line = station.line, line
         station.has_news |= line.call_id == before.call_id and line.version > before.version
-        if notification.sequence > tenure.stored:
-            tenure.stored, tenure.beats = notification.sequence, 0
-            tenure.awaited = {k: v for k, v in tenure.awaited.items() if k > tenure.stored}
+        tenure.acknowledge(notification.sequence)
         following.take_ports(station, custody.ports[:])
         for tie in station.in_call if notification.key or custody.silent_end else ():
             dialog = tie.dialog
@@ -226,7 +178,7 @@ class Custodian:
             elif tenure:
                 log.warning("lost %s: %s", held.number or held.call_id, refusal.message)
                 self._abandon(tenure)
-        elif tenure and (asked := tenure.awaited.get(sequence)):
+        elif tenure and (asked := tenure.asked.get(sequence)):
             # The line is followed when its answer comes, which is next.
             following.take_refusal(tenure.station, asked, refusal.reason)
         else:
@@ -268,75 +220,49 @@ class Custodian:
 
     # Shared steps.
 
-    def settle_if_held(self, station: Station | None, reason: str = "") -> None:
-        if station and self.station(station.held) is station:
-            self.settle(station)
-
-    def _store(self, tenure: Tenure, audio: Any) -> None:
+    def _note_changes(self, tenure: Tenure) -> None:
         station, memo = tenure.station, tenure.station.memo.encode()
-        self._lazy.pop(tenure, None)
         if len(memo) > MAX_MEMO_BYTES:
             log.warning("ended the calls of %s: their headers are too long", station.held.number)
             for tie in list(station.memo.ties):
                 station.tell(tie, said.Abandon())
-            self.settle(station)
-            return
-        stored: dict[str, Any] = {} if memo == tenure.memo else {"memo": memo}
-        if audio != tenure.audio:
-            stored["audio"] = {"ends": audio}
-        tenure.memo, tenure.audio = memo, audio
-        asked, station.asked = station.asked, []
-        where = {k: v for k, v in station.held._asdict().items() if v}
-        for each in asked:
-            tenure.sent = self._outside.act(each.kind, **(each.fields | where | stored))
-            tenure.awaited[tenure.sent], stored = each, {}
-        if stored:
-            tenure.sent = self._outside.act(Action.KEEP, **where, **stored)
-        tenure.held_back += ((tenure.sent, each) for each in station.commands)
-        station.commands.clear()
-        if self._lazy and tenure.sent > tenure.stored:
-            self.store_all()
+            memo = station.memo.encode()
+        for tie in station.ended:
+            reporting.trace(station, tie, self._outside)
+            tenure.ended.add(tie.dialog.tag)
+        station.ended, station.has_changed = [], False
+        self.census.count(station)
+        audio, was_idle = reporting.audio_of(station, self._settings), not self._lazy
+        self._lazy.pop(tenure, None)
+        if station.asked or station.commands or audio != tenure.audio:
+            tenure.store(memo, audio, self._outside)
+            if not tenure.is_stored:
+                self.store_all()
+        elif memo != tenure.memo:
+            self._lazy[tenure] = memo
+            if was_idle:
+                self._clock.after(LAZY_MS, self.store_all)
 
     def _release(self, tenure: Tenure) -> None:
-        held_back = tenure.held_back
-        while held_back and held_back[0][0] <= tenure.stored:
-            self.transactions.carry_out(held_back.popleft()[1])
-        if tenure.beats > STALLED_BEATS:
-            for entry in [each for each in held_back if _may_go_ahead(each[1], tenure.station)]:
-                held_back.remove(entry)
-                tenure.has_gone_ahead = True
-                self.transactions.carry_out(entry[1])
-        if tenure.sent > tenure.stored:
+        for command in tenure.release():
+            self.transactions.carry_out(command)
+        if not tenure.is_stored:
             self._waiting[tenure] = None
             if not self._is_beating:
                 self._is_beating = True
                 self._clock.after(BEAT_MS, self._beat)
             return
         self._waiting.pop(tenure, None)
-        station, tenure.has_gone_ahead = tenure.station, False
-        tenure.ended.clear()
+        station = tenure.station
         is_wanted = station.memo.ties or station.memo.registration.state
         if not (is_wanted or station.line.state in following.IN_CALL):
             self._leaving[station.held] = tenure.number
             self._outside.act(Action.DETACH, **station.held._asdict())
             self._forget(tenure)
 
-    def _report(self, tenure: Tenure) -> None:
-        station, source = tenure.station, tenure.station.memo.registration.source
-        for tie in station.ended:
-            reporting.trace(station, tie, self._outside)
-            tenure.ended.add(tie.dialog.tag)
-        station.ended.clear()
-        self._count_dialogs(tenure, [each.dialog.hop.host for each in station.memo.ties])
-        if source != tenure.source:
-            reporting.log_registration(station.held.number, source)
-            self._count_phone(tenure, -1)
-            tenure.source = source
-            self._count_phone(tenure, 1)
-
     def _abandon(self, tenure: Tenure) -> None:
         """No member will go on with its dialogs. A caller who has heard nothing will try again."""
-        station, unsent = tenure.station, [each for _, each in tenure.held_back]
+        station, unsent = tenure.station, tenure.unsent
         self._forget(tenure)
         for tie in list(station.memo.ties):
             dialog = tie.dialog
@@ -354,7 +280,7 @@ class Custodian:
         self._forget(tenure)
         dialogs = [each.dialog for each in tenure.station.memo.ties]
         unfinished = [e for d in dialogs for e in (d.invite, d.request, d.invitation) if e]
-        unsent = [each for _, each in tenure.held_back if isinstance(each, Respond)]
+        unsent = [each for each in tenure.unsent if isinstance(each, Respond)]
         for each in (*unfinished, *unsent):
             self.transactions.forget(each.key)
         if tenure.has_gone_ahead:
@@ -373,28 +299,4 @@ class Custodian:
         del self._tenures[tenure.station.held]
         self._lazy.pop(tenure, None)
         self._waiting.pop(tenure, None)
-        self._count_phone(tenure, -1)
-        self._count_dialogs(tenure, [])
-
-    def _count_dialogs(self, tenure: Tenure, hosts: list[str]) -> None:
-        if hosts != tenure.hosts:
-            self.dialog_count += len(hosts) - len(tenure.hosts)
-            self._dialogs.update(hosts)
-            self._dialogs.subtract(tenure.hosts)
-            for host in set(tenure.hosts):
-                if not self._dialogs[host]:
-                    del self._dialogs[host]
-            tenure.hosts = hosts
-
-    def _count_phone(self, tenure: Tenure, change: int) -> None:
-        if tenure.source:
-            self.phones[tenure.source] += change
-            if not self.phones[tenure.source]:
-                del self.phones[tenure.source]
-
-
-def _may_go_ahead(command: object, station: Station) -> bool:
-    """Not what begins a call: the peer's repeats are how another gateway can learn of that."""
-    if isinstance(command, Accept):
-        return all(command.key != each.dialog.first_key for each in station.memo.ties)
-    return isinstance(command, Refuse | Acknowledged)
+        self.census.forget(tenure.station.held)

@@ -191,6 +191,7 @@ def _follow_holds(station: Station, main: Tie, second: Tie | None = None) -> Non
         kind = None if main.has_asked_to_hold and (line.holding or is_consulting) else Action.HOLD
     else:
         kind = Action.RETRIEVE if main.has_asked_to_hold else None
+    station.has_changed |= main.has_asked_to_hold != holds
     main.has_asked_to_hold = holds
     if kind and station.refused != (kind, line.version):
         station.ask(kind, main)

@@ -6,6 +6,7 @@ from hashlib import blake2s
 
 from trunkline.base import names
 from trunkline.base.rates import RateLimit
+from trunkline.base.reasons import Reason
 from trunkline.client.holding import Holding
 from trunkline.sip import following
 from trunkline.sip.clock import Clock
@@ -30,7 +31,7 @@ MAX_HOSTS = 10_000
 MAX_GAIN = 3
 """An address that may be forged is never sent more than this many times what it has sent."""
 MAX_KEPT_BYTES = 3_000
-"""Of a request's Via, From, To, Call-ID, Contact and Record-Route, which go into a memo."""
+"""Of a request's Via, From, To, Call-ID, Contact and Record-Route, which are kept for a time."""
 
 _KEPT = ("via", "from", "to", "call-id", "contact", "record-route")
 _IN_DIALOG = {"INVITE": said.Reinvite, "BYE": said.Bye, "INFO": said.Info, "ACK": said.Ack}
@@ -66,7 +67,7 @@ class Gateway:
                 self._take_request(message, source)
 
     def _admits(self, source: Hop) -> bool:
-        if source in self.custodian.phones or self._settings.is_carrier(source.host):
+        if source in self.custodian.census.phones or self._settings.is_carrier(source.host):
             return True
         if len(self._hosts) >= MAX_HOSTS:
             self._hosts.clear()
@@ -97,7 +98,7 @@ class Gateway:
             self._take_cancel(request, source)
         elif method != "ACK" and (required := request.header("require")):
             refuse(420, f"Unsupported: {required}")
-        elif kept > MAX_KEPT_BYTES and method in ("INVITE", "REGISTER"):
+        elif kept > MAX_KEPT_BYTES:
             refuse(513)
         elif method == "REGISTER":
             self._identify(request, source, self._register)
@@ -122,7 +123,7 @@ class Gateway:
             is_peer = source.host == known or (is_carrier(source.host) and is_carrier(known))
             return (dialog.tag, dialog.call_id) == (tag, message.call_id) and is_peer
 
-        self._find(holding_of(tag), is_its, found, missing)
+        self._find(holding_of(tag), is_its, found, missing, message.method == "BYE")
 
     def _find(
         self,
@@ -130,6 +131,7 @@ class Gateway:
         is_its: Callable[[said.Dialog], bool],
         found: Found,
         missing: Callable[[], None],
+        is_urgent: bool = False,
     ) -> None:
         """While the switch cannot say, nothing is answered, and the peer repeats itself."""
 
@@ -139,7 +141,7 @@ class Gateway:
 
         def go_on(station: Station | None, reason: str) -> None:
             if station and (tie := tie_in(station.memo)):
-                if not self.custodian.is_backed_up(station):
+                if is_urgent or not self.custodian.is_backed_up(station):
                     found(station, tie)
                     self.custodian.settle_if_held(station)
             elif not reason or reason in STATUS_OF_REFUSAL:
@@ -216,7 +218,9 @@ class Gateway:
 
     def _register(self, request: SipMessage, source: Hop, number: str) -> None:
         def go_on(station: Station | None, reason: str) -> None:
-            if station:
+            if station and self.custodian.is_backed_up(station):
+                self._refuse_for(request, source, Reason.OVERLOADED)
+            elif station:
                 station.tell_registration(wish)
                 self.custodian.settle(station)
             elif reason:
@@ -276,32 +280,36 @@ class Gateway:
             self._reply(invite, source, 488, warning(str(error)))
         else:
             tag, home = new_tag(self._outside.token(), held), self._outside.home_for(source)
-            if self.custodian.has_room_for(source.host):
+            if self.custodian.census.has_room_for(source.host):
                 self._seeker.take(held, go_on)
             else:
                 self._reply(invite, source, 503, RETRY_SOON, warning("there are too many calls"))
 
     def _offer(self, station: Station, message: said.Invite, callee: str) -> None:
         invite, source = message.request, message.source
+        key = server_key(invite, source)
         for tie in list(station.memo.ties):
             dialog = tie.dialog
             if (dialog.call_id, dialog.remote_tag) != (invite.call_id, invite.sender.tag):
                 continue
             if dialog.remote_cseq >= invite.cseq:
+                if dialog.first_key != key:
+                    self._reply(invite, source, 482)
                 return
             if dialog.state == said.OFFERED:
                 # Another gateway has challenged the earlier INVITE, so the phone has given it up.
                 station.end(tie, said.Ending.HUNG_UP, said.End(487))
-        if len(station.memo.ties) >= following.MAX_DIALOGS:
+        if len(station.memo.ties) >= following.MAX_DIALOGS or self.custodian.is_backed_up(station):
             self._reply(invite, source, 486)
             return
         shown = "".join(filter(str.isprintable, invite.sender.user)) if station.held.trunk else ""
         tie = Tie(said.Dialog(said.NEW), "", callee, shown[: names.MAX_CALLER_ID_LENGTH])
         tie.start_time = self._outside.now()
+        self._transactions.assign(key, message.tag)
         station.open(tie, message)
 
     def _is_from_trunk(self, source: Hop) -> bool:
-        return self._settings.is_trunk(source.host) and source not in self.custodian.phones
+        return self._settings.is_trunk(source.host) and source not in self.custodian.census.phones
 
     # Responses that begin no dialog.
 
@@ -337,6 +345,8 @@ def _line(user: str) -> Holding | None:
 
 def _trunk_call(invite: SipMessage) -> Holding:
     """Each gateway that gets this INVITE, or its CANCEL, gives the call the same id."""
-    whose = f"{invite.call_id} {invite.sender.tag} {invite.cseq}".encode()
+    whose = (
+        f"{invite.call_id} {invite.sender.tag} {invite.cseq} {invite.branch} {invite.uri}".encode()
+    )
     request_id = blake2s(whose, digest_size=10).hexdigest()
     return Holding("", INBOUND_TRUNK, names.call_id_of(INBOUND_TRUNK, request_id))

@@ -10,6 +10,9 @@ from trunkline.v1.phones_pb2 import Action
 
 
 class Outside(Protocol):
+    is_connected: bool
+    """To the switch."""
+
     def now(self) -> int:
         """In milliseconds since 1970. It never goes back."""
 

@@ -1,17 +1,13 @@
-"""What the media service, the trace and the log are told of a station."""
+"""What the media service and the trace are told of a station."""
 
-import logging
 from typing import Any
 
 from trunkline.machine.effects import Span
 from trunkline.sip.following import end_id
 from trunkline.sip.memo import Tie
-from trunkline.sip.message.writing import Hop
 from trunkline.sip.outside import Outside
 from trunkline.sip.settings import SipSettings
 from trunkline.sip.station import Station
-
-log = logging.getLogger(__name__)
 
 
 def audio_of(station: Station, settings: SipSettings) -> list[dict[str, Any]]:
@@ -63,10 +59,3 @@ def trace(station: Station, tie: Tie, outside: Outside) -> None:
     outside.trace(Span(invite, own, "sip INVITE", tie.start_time, outcome, failure, end_time=ended))
     about["sip.takeovers"] = tie.takeovers
     outside.trace(Span(own, parent, "sip dialog", tie.start_time, about, end_time=now))
-
-
-def log_registration(number: str, source: Hop | None) -> None:
-    if source:
-        log.info("%s has registered from %s:%d", number, source.host, source.port)
-    else:
-        log.info("%s is no longer registered", number)

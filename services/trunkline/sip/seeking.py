@@ -16,8 +16,8 @@ from trunkline.sip.station import Station
 from trunkline.v1.phones_pb2 import Action, Notification
 
 SWITCH_WAIT_MS = 10_000
-MAX_SOUGHT = 10_000
-"""Messages that wait for the switch's answer."""
+MAX_SOUGHT, MAX_FOR_ONE = 10_000, 16
+"""Messages that wait for the switch's answer: in all, and for one line. Strangers get half."""
 RECALLS_PER_SECOND = 500
 
 Then = Callable[[Station | None, str], None]
@@ -91,7 +91,11 @@ class Seeker:
             if late and wait in self._waits.get(held, ()):
                 late(None, Reason.SERVICE_UNAVAILABLE)
 
-        if self._count >= MAX_SOUGHT:
+        share = 2 if belongs else 1
+        if (
+            self._count >= MAX_SOUGHT / share
+            or len(self._waits.get(held, ())) >= MAX_FOR_ONE / share
+        ):
             then(None, Reason.OVERLOADED)
             return
         waits = self._waits.setdefault(held, [])

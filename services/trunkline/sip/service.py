@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 
 async def serve(server: Server, switch: SwitchSettings, account: str, sip: SipSettings) -> None:
     def connection_changed(is_up: bool) -> None:
+        host.is_connected = is_up
         # The switch may just be starting too, and then nothing is lost.
         level = logging.WARNING if host.has_joined else logging.INFO
         log.log(level, "reached the switch" if is_up else "no switch; calls keep their audio")
@@ -69,7 +70,7 @@ class Host:
         metrics: Metrics,
         tracing: Tracing,
     ) -> None:
-        self.has_joined = False
+        self.has_joined = self.is_connected = False
         self._settings, self._client, self._tracing = settings, client, tracing
         self._transports = {each.name: each for each in transports}
         self._loop = asyncio.get_running_loop()
@@ -144,7 +145,7 @@ class Host:
         log.error("a step failed", exc_info=error)
 
     def _joined(self) -> None:
-        self.has_joined = True
+        self.has_joined = self.is_connected = True
         self._enter(self._gateway.custodian.joined)
 
     def _hear(self, notifications: Sequence[Notification]) -> None:
@@ -187,9 +188,11 @@ class Host:
             "faults": metrics.counter("sip_faults", "Steps of the gateway that have raised."),
         }
         custodian = self._gateway.custodian
-        metrics.gauge("sip_phones", "Registered SIP phones.").set_function(custodian.phones.total)
+        metrics.gauge("sip_phones", "Registered SIP phones.").set_function(
+            custodian.census.phones.total
+        )
         dialogs = metrics.gauge("sip_dialogs", "Dialogs that this gateway holds.")
-        dialogs.set_function(lambda: custodian.dialog_count)
+        dialogs.set_function(lambda: custodian.census.dialogs)
         transactions = metrics.gauge("sip_transactions", "Transactions in progress.")
         transactions.set_function(custodian.transactions.__len__)
         free = metrics.gauge("sip_free_ports", "Audio ports that no call is using.")

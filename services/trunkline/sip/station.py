@@ -13,6 +13,7 @@ from trunkline.sip.machines.dialog import DIALOG
 from trunkline.sip.machines.dialog_record import OVER, Ending
 from trunkline.sip.machines.registration import REGISTRATION
 from trunkline.sip.memo import Memo, Tie
+from trunkline.sip.outside import Outside
 from trunkline.v1.phones_pb2 import Action, EndCause, Line
 
 KEYS_PER_SECOND = 20
@@ -38,7 +39,7 @@ class Asked(NamedTuple):
 
 class Station:
     def __init__(
-        self, held: Holding, memo: Memo, clock: Clock, wake: Callable[[str], None]
+        self, held: Holding, memo: Memo, outside: Outside, clock: Clock, wake: Callable[[str], None]
     ) -> None:
         """`wake` gets a dialog's tag or, for the registration, the number after a dot."""
         self.held, self.memo = held, memo
@@ -48,6 +49,8 @@ class Station:
         self.commands: list[Any] = []
         self.ended: list[Tie] = []
         """These three are taken by whoever has stepped it."""
+        self.has_changed = False
+        """Whether its memo may have."""
         self.referral: Asked | None = None
         """What to ask for, if the REFER that is being delivered is accepted."""
         self.has_hung_up = False
@@ -57,7 +60,7 @@ class Station:
         """Whether the callee has replied, or been replaced, since the line was last followed."""
         self.refused: tuple[int, int] | None = None
         """The kind of the last action that was refused, and the line's version then."""
-        self._clock, self._wake = clock, wake
+        self._outside, self._clock, self._wake = outside, clock, wake
         self._keys = RateLimit(KEYS_PER_SECOND)
 
     @property
@@ -70,9 +73,7 @@ class Station:
     def speaker(self) -> Tie | None:
         """A phone that has two dialogs mixes them itself, so only one of them carries its voice."""
         ties = self.in_call
-        return next(
-            (each for each in ties if not each.dialog.is_holding), ties[0] if ties else None
-        )
+        return next((each for each in ties if len(ties) == 1 or not each.dialog.is_holding), None)
 
     def tie(self, tag: str) -> Tie | None:
         return next((each for each in self.memo.ties if each.dialog.tag == tag), None)
@@ -90,6 +91,7 @@ class Station:
             REGISTRATION, name, before, message, self._wake
         )
         self.commands += [each.message for each in told]
+        self.has_changed = True
 
     def open(self, tie: Tie, message: said.Invite | said.Call) -> None:
         self.memo.ties.append(tie)
@@ -99,6 +101,7 @@ class Station:
     def tell(self, tie: Tie, message: Message | None) -> None:
         """With no message, fire what is due."""
         tie.dialog, told = self._clock.step(DIALOG, tie.dialog.tag, tie.dialog, message, self._wake)
+        self.has_changed = True
         for each in told:
             if each.client == TRANSACTIONS:
                 self.commands.append(each.message)
@@ -121,7 +124,8 @@ class Station:
         elif isinstance(news, said.Gone):
             self._leave(tie, news)
         elif isinstance(news, said.Pressed):
-            if self._keys.allows(self._clock.now() / 1_000):
+            # While the switch is away, a key would come too late to mean anything.
+            if self._outside.is_connected and self._keys.allows(self._outside.now() / 1_000):
                 self.ask(Action.PRESS, tie, key=news.key)
         elif self.referral:
             self.asked.append(self.referral)

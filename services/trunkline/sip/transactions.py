@@ -55,9 +55,11 @@ class Transactions:
         return key in self._servers and self._servers[key].state == server.TRYING
 
     def tag_of(self, key: str) -> str:
-        """Of the dialog that has responded, if one has."""
-        known = self._servers.get(key)
-        return known.response.tag if known and known.response else ""
+        return self._servers[key].tag if key in self._servers else ""
+
+    def assign(self, key: str, tag: str) -> None:
+        """A dialog has taken the request, though its first response may have to wait."""
+        self._servers[key].tag = tag
 
     def takes(self, response: SipMessage) -> bool:
         key = commands.client_key(response.branch, response.method)
@@ -87,7 +89,7 @@ class Transactions:
         after, told = self._step(machine, self._servers, key, message, self._wake_server)
         if bool(before) != bool(after.state):
             self._count(key, -1 if before else 1)
-        self._pass_on(told, after.response.tag if after.response else "")
+        self._pass_on(told, after.tag)
 
     def _step_client(self, key: str, message: Message | None) -> None:
         machine = INVITE_CLIENT if commands.is_invite(key) else OTHER_CLIENT

@@ -81,7 +81,7 @@ class CarryRequest(_message.Message):
 
     @_builtins.property
     def news(self) -> _containers.RepeatedCompositeFieldContainer[Global___EndNews]:
-        """At most 5,000."""
+        """The first 5,000 count. An item that is not valid is logged, and left out."""
 
     def __init__(
         self,

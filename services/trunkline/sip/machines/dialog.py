@@ -139,7 +139,7 @@ def resume(dialog: Dialog, message: Resumed, step: Step) -> State | None:
         opening.await_caller(dialog, step)
     elif state == PREPARING:
         step.set_timer(dialog, NoPort, opening.PORT_WAIT_MS)
-    elif state in (RINGING, CANCELLING):
+    elif state in (RINGING, CANCELLING, REFUSING):
         step.set_timeout(opening.MAX_RING_S * 1_000 if state == RINGING else 2 * LIFE_MS)
     return steps.settle(dialog, step) if state == CONFIRMED else None
 
@@ -198,7 +198,7 @@ DIALOG = Machine("dialog", Dialog, [
     on(OFFERED, End, opening.refuse, to=REFUSING),                              # 13.3.1.3
     on(OFFERED, NoPort, opening.keep_no_longer, to=REFUSING),                   # 21.5.4
     on(OFFERED, (Cancel, Bye), opening.cancelled, to=REFUSING),                 # 9.2, 15.1.2
-    on(REFUSING, (Settled, Ack), be_over, to=OVER),                             # 17.2.1
+    on(REFUSING, (Settled, Ack, Timeout), be_over, to=OVER),                    # 17.2.1
 
     on(NEW, Call, opening.prepare, to=PREPARING),                               # 8.1.1
     on(PREPARING, UsePort, opening.invite, to=INVITING),                        # 13.2.1
@@ -240,7 +240,8 @@ DIALOG = Machine("dialog", Dialog, [
     on(UP, (ReferDone, ReferOverdue), talking.report_refer),                    # RFC 3515
     on((*_EARLY, *UP), Other, talking.take_other),                              # 8.2.1, 11.2
     on(UP, Probe, talking.probe),                                               # 11.1
-    on((*UP, CLOSING), (Outcome, Slow), talking.concluded, to=(CLOSING, OVER)), # 12.2.1.2
+    on((*UP, CLOSING), (Outcome, Slow), talking.concluded,
+       to=(REINVITING, CLOSING, OVER)),                                         # 12.2.1.2
     on([each for each in _SENT if each != OFFERED], Cancel, say_ok),            # 9.2: too late
 
     on(UP, End, talking.hang_up, to=CLOSING),                                   # 15.1.1

@@ -86,6 +86,7 @@ def refuse(dialog: Dialog, message: End, step: Step) -> State:
     lines = (writing.RETRY_SOON, writing.warning(message.why)) if message.why else ()
     steps.answer_invitation(dialog, message.status, step, *lines)
     dialog.timers = ()
+    step.set_timeout(2 * LIFE_MS)
     return REFUSING
 
 

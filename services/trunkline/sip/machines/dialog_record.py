@@ -93,6 +93,7 @@ class Dialog(Record):
     told: tuple[str, Address] | None = None
     """The home and the port that the peer knows."""
     version: int = 0
+    first_host: str = ""
     agreed: Description | None = None
     invitation: Invitation | None = None
     invite: Request | None = None

@@ -125,13 +125,14 @@ def drop_invitation(dialog: Dialog, step: Step) -> None:
     dialog.invitation, dialog.is_resumed = None, False
 
 
-def own_side(dialog: Dialog) -> tuple[sdp.Address, tuple[int, int]]:
+def own_side(dialog: Dialog) -> tuple[sdp.Address, sdp.Origin]:
     """For the next description that is sent."""
     assert dialog.port
     dialog.told, dialog.version = (dialog.home, dialog.port), dialog.version + 1
-    host, port = dialog.port
-    origin = (crc32(dialog.tag.encode()) >> 1, dialog.version)
-    return (host or dialog.home.partition(":")[0], port), origin
+    host = dialog.port[0] or dialog.home.partition(":")[0]
+    dialog.first_host = dialog.first_host or host
+    origin = (crc32(dialog.tag.encode()) >> 1, dialog.version, dialog.first_host)
+    return (host, dialog.port[1]), origin
 
 
 def agree(dialog: Dialog, answer: SipMessage) -> bool:
@@ -146,7 +147,8 @@ def agree(dialog: Dialog, answer: SipMessage) -> bool:
 def settle(dialog: Dialog, step: Step) -> State:
     """No INVITE is in progress. If the gateway or the audio has moved, the peer is told (14.1)."""
     is_backing_off = any(name == Retry.__name__ for name, _ in dialog.timers)
-    if dialog.told == (dialog.home, dialog.port) or is_backing_off:
+    would_overtake = dialog.request and not dialog.request.key.endswith(" OPTIONS")
+    if dialog.told == (dialog.home, dialog.port) or is_backing_off or would_overtake:
         return CONFIRMED
     send_invite(dialog, step)
     return REINVITING

@@ -191,8 +191,9 @@ def concluded(dialog: Dialog, message: Outcome | Slow, step: Step) -> State | No
         return steps.give_up(dialog, Ending.LOST, step)
     if status in (408, 481):
         dialog.errands = tuple(each for each in dialog.errands if each == steps.BYE)
+    state = steps.settle(dialog, step) if dialog.state == CONFIRMED else None
     steps.run_errands(dialog, step)
-    return None
+    return state
 
 
 # The end.

@@ -39,6 +39,8 @@ class ServerTransaction(Record):
     state: State
     response: Proceed | Accept | Refuse | None = None
     interval_ms: int = T1_MS
+    tag: str = ""
+    """Of its dialog, if it has one."""
 
 
 class Arrival(Message, frozen=True):
@@ -112,7 +114,7 @@ def terminate(transaction: ServerTransaction, timeout: Timeout, step: Step) -> S
 
 
 def _send(transaction: ServerTransaction, response: Proceed | Accept | Refuse, step: Step) -> None:
-    transaction.response = response
+    transaction.response, transaction.tag = response, response.tag
     step.tell(WIRE, Transmit(response.data, response.hop))
 
 

@@ -9,7 +9,8 @@ TOKEN = r"[A-Za-z0-9.!%*_+`'~-]++"
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
 _URI = r"[A-Za-z][A-Za-z0-9+.-]*+:"
 
-_ELEMENTS = re.compile(r'(?:"(?:[^"\\]|\\.)*+"?+|<[^>]*+>?+|[^,"<]++)++', re.S).findall
+_LISTED = re.compile(r'(?:"(?:[^"\\]|\\.)*+"?+|<[^>]*+>?+|[^,"<]++)++', re.S)
+_ELEMENT, _ELEMENTS = _LISTED.match, _LISTED.findall
 _PARTY = re.compile(
     rf'(?:{_QUOTED}[ \t]*+|[^"<;]*+)<({_URI}[^<>\x00-\x20]++)>|({_URI}[^<>\x00-\x20;,"?]++)', re.S
 ).match
@@ -45,6 +46,12 @@ def elements(values: list[str]) -> list[str]:
     """Those of a header that may be repeated, or be a list."""
     found = (part for each in values for part in (_ELEMENTS(each) if "," in each else [each]))
     return [each.strip(" \t") for each in found]
+
+
+def first_of(value: str) -> tuple[str, str]:
+    """The first element of a list, and all that follows it."""
+    match = _ELEMENT(value)
+    return (match[0].rstrip(" \t"), value[match.end() :]) if match else ("", value)
 
 
 def party(text: str) -> Party:

@@ -131,10 +131,10 @@ def _interpret(start: str, headers: Headers, body: str, size: int) -> SipMessage
         if length is None or length > len(body):
             raise MalformedError("the Content-Length is not that of the body")
         body = body[:length]
-    vias = fields.elements(headers.get("via", [])[:1])
+    via, _ = fields.first_of(headers.get("via", [""])[0])
     listed = fields.elements(headers.get("contact", []))
     return SipMessage(
-        *(sequence[2], status, uri, call_id, cseq, fields.branch_of(vias[0] if vias else "")),
+        *(sequence[2], status, uri, call_id, cseq, fields.branch_of(via)),
         fields.party(_only(headers, "from")),
         fields.party(_only(headers, "to")),
         tuple(Party("*", "*") if each == "*" else fields.party(each) for each in listed if each),

@@ -6,6 +6,8 @@ from trunkline.base import names
 from trunkline.machine import Value
 
 Address = tuple[str, int]
+Origin = tuple[int, int, str]
+"""The session's id, its version, and the host that it began with, which never changes."""
 
 PCMU, PCMA = 0, 8
 EVENT_TYPE = 101
@@ -75,14 +77,14 @@ def parse(text: str) -> Description:
     return Description((host, number), codec, event_type, direction, tuple(declined))
 
 
-def offer(own: Address, origin: tuple[int, int], agreed: Description | None = None) -> str:
-    """`origin` is the session's id and version. A later offer keeps the streams that it had."""
+def offer(own: Address, origin: Origin, agreed: Description | None = None) -> str:
+    """A later offer keeps the streams that it had."""
     event_type = (agreed and agreed.event_type) or EVENT_TYPE
     audio = _audio(own[1], [PCMU, PCMA], event_type, "sendrecv")
     return _written(own[0], origin, audio, agreed.declined if agreed else (None,))
 
 
-def answer(own: Address, origin: tuple[int, int], offered: Description) -> str:
+def answer(own: Address, origin: Origin, offered: Description) -> str:
     audio = _audio(own[1], [offered.codec], offered.event_type, _ANSWERS[offered.direction])
     return _written(own[0], origin, audio, offered.declined)
 
@@ -118,12 +120,10 @@ def _audio(port: int, codecs: list[int], event_type: int | None, direction: str)
     return [media, *maps, "a=ptime:20", f"a={direction}"]
 
 
-def _written(
-    host: str, origin: tuple[int, int], audio: list[str], declined: tuple[str | None, ...]
-) -> str:
+def _written(host: str, origin: Origin, audio: list[str], declined: tuple[str | None, ...]) -> str:
     lines = [
         "v=0",
-        f"o=- {origin[0]} {origin[1]} IN IP4 {host}",
+        f"o=- {origin[0]} {origin[1]} IN IP4 {origin[2]}",
         "s=-",
         f"c=IN IP4 {host}",
         "t=0 0",

@@ -24,6 +24,7 @@ PHRASES = {
     420: "Bad Extension",
     480: "Temporarily Unavailable",
     481: "Call/Transaction Does Not Exist",
+    482: "Loop Detected",
     486: "Busy Here",
     487: "Request Terminated",
     488: "Not Acceptable Here",
@@ -49,8 +50,9 @@ class Hop(NamedTuple):
 
 def echo(headers: Headers, source: Hop, tag: str) -> str:
     """What a response has from its request (8.2.6.2, RFC 3581). `tag` is for a To that has none."""
-    top, *others = fields.elements(headers["via"]) or [""]
-    vias = [f"{_STAMPS('', top)};received={source.host};rport={source.port}", *others]
+    first, *others = headers["via"]
+    top, rest = fields.first_of(first)
+    vias = [f"{_STAMPS('', top)};received={source.host};rport={source.port}{rest}", *others]
     return (
         f"Via: {_NEXT_VIA.join(vias)}\r\n"
         f"From: {headers['from'][0]}\r\n"
