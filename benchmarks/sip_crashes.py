@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.sip import connected, provision, run_isolated, start
 from tests.support.cluster import Cluster
 from tests.support.live_phones import LivePhones
-from tests.support.sip_phone import GATEWAY, Message
+from tests.support.sip_phone import GATEWAY
 
 RUNS, CALLS, REPEAT_S = 5, 200, 0.1
 
@@ -59,12 +59,11 @@ def until_every_bye_s(cluster: Cluster, standby: str) -> float:
             repeated = time.monotonic() if is_due else repeated
             for phone, bye in list(waiting.items()):
                 with suppress(BlockingIOError):
-                    while phone in waiting:
-                        answer = Message(phone.sip.recv(9_000))
-                        if answer["CSeq"] == bye["CSeq"]:
-                            assert answer.kind == 200, answer
-                            del waiting[phone]
-                if is_due and phone in waiting:
+                    phone.receive()
+                if answers := [each for each in phone.unread if each["CSeq"] == bye["CSeq"]]:
+                    assert answers[0].kind == 200, answers
+                    del waiting[phone]
+                elif is_due:
                     phone.send(bye.data)
         took_s = time.monotonic() - began
         for callee in phones[1::2]:

@@ -1,6 +1,7 @@
 """The thread that carries audio. It touches no disk and no gRPC, and waits only for its tick."""
 
-import selectors
+import select
+import socket
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Sequence
@@ -16,8 +17,8 @@ from trunkline.v1.media_pb2 import EndNews, EndOrder
 from trunkline.v1.phones_pb2 import Media
 
 TICK_S = sounds.FRAME_SAMPLES / sounds.RATE
-GATHER_S = 0.002
-"""The pause between drains of the sockets, so that each finds many packets."""
+GATHER_S_PER_END, MAX_GATHER_S = 0.000_01, 0.01
+"""The time between drains of the sockets. A packet costs a third less when many come together."""
 MAX_LATE_S = 0.1
 """Ticks that are later than this are left out, and not made up for in a burst."""
 CHECK_GROUPS = 50
@@ -46,7 +47,10 @@ class Exchange:
         """The packets are those of ends that are closed."""
         self._host, self._tell, self._on_trouble = host, tell, on_trouble
         self._sounds = {Media.MUSIC: music, Media.RINGING: sounds.ringing_tone()}
-        self._selector = selectors.DefaultSelector()
+        self._poller = select.epoll()
+        self._readers: dict[int, Callable[[float], None]] = {}
+        self._sockets: dict[int, socket.socket] = {}
+        """These two are by file descriptor."""
         self._jobs: deque[Callable[[float], None]] = deque()
         self._unbound: dict[str, tuple[EndOrder, float]] = {}
         self._rooms: dict[str, list[End]] = defaultdict(list)
@@ -71,9 +75,10 @@ class Exchange:
 
     def run(self) -> None:
         next_tick = woken_at = time.monotonic()
+        readers = self._readers
         try:
             while self._is_running:
-                ready = self._selector.select(max(0, next_tick - time.monotonic()))
+                ready = self._poller.poll(max(0, next_tick - time.monotonic()))
                 slept_s, now = time.monotonic() - woken_at, time.monotonic()
                 woken_at = now
                 if slept_s > FROZEN_S:
@@ -81,17 +86,18 @@ class Exchange:
                 if now < self._silent_until:
                     self._discard(ready)
                 else:
-                    for key, _ in ready:
-                        key.data(now)
+                    for descriptor, _ in ready:
+                        readers[descriptor](now)
                 if now >= next_tick:
                     self.late_ticks += now - next_tick > TICK_S
                     next_tick = (next_tick if now - next_tick < MAX_LATE_S else now) + TICK_S
                     self._tick(now)
-                if ready and (pause := now + GATHER_S - time.monotonic()) > 0:
+                gather_s = min(len(self.ends) * GATHER_S_PER_END, MAX_GATHER_S)
+                if ready and (pause := min(now + gather_s, next_tick) - time.monotonic()) > 0:
                     time.sleep(pause)
         finally:
             self._keep_only((), time.monotonic())
-            self._selector.close()
+            self._poller.close()
 
     def _tick(self, now: float) -> None:
         for _ in range(min(len(self._jobs), ORDERS_PER_TICK)):
@@ -119,10 +125,10 @@ class Exchange:
                 self._on_trouble(end.order, trouble)
 
     def _discard(self, ready: list[Any]) -> None:
-        for key, _ in ready:
+        for descriptor, _ in ready:
             with suppress(OSError):
                 for _ in range(MAX_JUNK):
-                    key.fileobj.recv(1)
+                    self._sockets[descriptor].recv(1)
 
     def _follow(self, order: EndOrder, now: float) -> None:
         end = self.ends.get(order.name)
@@ -152,9 +158,10 @@ class Exchange:
                 self._tell(EndNews(name=order.name, port=order.port, port_in_use=True))
             return
         del self._unbound[order.name]
-        self._selector.register(end.rtp, selectors.EVENT_READ, end.receive)
-        if end.rtcp:
-            self._selector.register(end.rtcp, selectors.EVENT_READ, end.receive_report)
+        for udp, reader in ((end.rtp, end.receive), (end.rtcp, end.receive_report)):
+            if udp:
+                self._sockets[udp.fileno()], self._readers[udp.fileno()] = udp, reader
+                self._poller.register(udp, select.EPOLLIN)
         self._group_of(end)[end] = (now, None)
         self._rooms[order.media.room].append(end)
         self._wire(order.media.room)
@@ -164,7 +171,8 @@ class Exchange:
         if end := self.ends.pop(name, None):
             for udp in (end.rtp, end.rtcp):
                 if udp:
-                    self._selector.unregister(udp)
+                    self._poller.unregister(udp)
+                    del self._sockets[udp.fileno()], self._readers[udp.fileno()]
             end.close()
             self.received += end.reception.received
             self.lost += end.reception.lost
