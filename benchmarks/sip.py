@@ -29,7 +29,7 @@ from trunkline.sip.message.fields import MalformedError
 from trunkline.sip.message.reading import parse
 
 CALLS, CALLS_PER_SECOND, LINES = 1_000, 50, 250
-AUDIO_CALLS, AUDIO_S = (200, 400, 600, 800), 10
+AUDIO_CALLS, AUDIO_S = (200, 400, 500, 600), 10
 SILENT = bytes(160)
 KAMAILIO = f"""#!KAMAILIO
 children=2
