@@ -5,9 +5,20 @@ from itertools import count
 
 from tests.support.group_world import GroupWorld, Member, Replica
 from tests.support.user_agent import UserAgent
+from trunkline.phones.dial_plan.servicer import (
+    account_change,
+    carriers_change,
+    for_gateway,
+    health_report,
+    with_status,
+)
+from trunkline.protocol.addresses import plan_address
+from trunkline.rpc.access.grants import OPERATOR
 from trunkline.sip.gateway import Gateway
 from trunkline.sip.message.writing import Hop
 from trunkline.sip.settings import SipSettings
+from trunkline.v1.accounts_pb2 import ConfigureAccountRequest
+from trunkline.v1.carriers_pb2 import ConfigureCarriersRequest
 
 CARRIER, STRANGER = Hop("192.0.2.99", 5060), Hop("203.0.113.9", 5060)
 TRUNKS = (ipaddress.IPv4Network(CARRIER.host),)
@@ -22,10 +33,11 @@ class LoneGateway:
         self.media = Replica(self.world, "media")
         self.sent, self.received, self.phones = [], [], {}
         self._tokens, self.member = count(), Member(self.world, "gateway")
-        self._pending = []
+        self._pending, self.dns = [], {}
         self.core = Gateway(SETTINGS, "a", self)
         self.member.on_hear = self.core.custodian.hear
         self.act = self.member.send
+        self.core.custodian.joined()
 
     def phone(self, number, hop=None):
         hop = hop or Hop(f"198.51.100.{number}", 5060)
@@ -63,6 +75,26 @@ class LoneGateway:
         self.sent.append((data, hop))
         if phone := self.phones.get(hop):
             self._pending.append(lambda: phone.receive(data))
+
+    def is_open(self, hop):
+        return not hop.is_stream or hop in self.phones
+
+    def resolve(self, host, port, transport, then):
+        self._pending.append(lambda: then(self.dns.get(host, [(host, port or 5060)])))
+
+    def report(self, report):
+        self.world.deliver(plan_address("a"), health_report(report, OPERATOR))
+
+    def configure(self, *carriers, delete=(), **settings):
+        """As `apply` does. Return the carriers as `trunkline carriers` would show them."""
+        account = ConfigureAccountRequest(settings=settings)
+        wanted = ConfigureCarriersRequest(carriers=carriers, delete=delete)
+        for message in (carriers_change("admin", wanted), account_change("admin", account)):
+            self.world.deliver(plan_address("a"), message)
+        told = for_gateway(whole := self.world.told["admin"][-1], OPERATOR)
+        self.core.custodian.directory.update(told.country, told.carriers)
+        self.run()
+        return {each.route.contract.name: with_status(each) for each in whole.standings}
 
     def verify(self, method, given, then):
         self._pending.append(lambda: then(True))

@@ -14,10 +14,11 @@ from trunkline.lockstep.kernel import current_kernel
 from trunkline.machine import ClientLost
 from trunkline.phones import wire
 from trunkline.phones.actions import Policy
+from trunkline.phones.dial_plan.servicer import for_gateway, health_report
 from trunkline.phones.groups import naming
 from trunkline.phones.groups.messages import Enlist, Enlisted, Order, Orphaned, Ports
 from trunkline.phones.member_actions import MemberActions
-from trunkline.protocol.addresses import member_address, mixers_address
+from trunkline.protocol.addresses import member_address, mixers_address, plan_address
 from trunkline.protocol.lines import Report
 from trunkline.rpc.access.grants import OPERATOR
 from trunkline.sip.gateway import Gateway
@@ -30,7 +31,7 @@ POLICY = Policy(60_000, GRACE_S * 1_000, lambda parent: ("", ""))
 CARRIER = Hop("192.0.2.99", 5060)
 TRUNKS = (ipaddress.IPv4Network(CARRIER.host),)
 SETTINGS = SipSettings(("192.0.2.1", 5060), False, "192.0.2.1", TRUNKS, CARRIER, 3_600, 15_000)
-MIXERS = mixers_address(ACCOUNT, naming.SHARED)
+MIXERS, PLAN = mixers_address(ACCOUNT, naming.SHARED), plan_address(ACCOUNT)
 
 
 def plain_fate():
@@ -42,7 +43,7 @@ class World:
 
     def __init__(self):
         self.switch = Switch()
-        self.gateways, self.phones = [], {}
+        self.gateways, self.phones, self.dns = [], {}, {}
         self.fate = plain_fate
         """Returns the delay of each copy of a datagram that will arrive."""
         self.tokens = count(1)
@@ -55,6 +56,9 @@ class World:
     @property
     def live_gateways(self):
         return [each for each in self.gateways if not each.is_dead]
+
+    def route_of(self, hop):
+        return self._routes.get(hop)
 
     def rebalance(self):
         self._routes.clear()
@@ -170,6 +174,16 @@ class GatewayProcess:
             ls.send(self._stream, fields)
         return sequence
 
+    def is_open(self, hop):
+        return not hop.is_stream or self._world.route_of(hop) is self
+
+    def resolve(self, host, port, transport, then):
+        ls.send(self.pid, ("resolved", then, self._world.dns.get(host, [])))
+
+    def report(self, report):
+        if self._takes_a_step():
+            self._switch.host.send(PLAN, health_report(report, OPERATOR))
+
     def verify(self, method, given, then):
         ls.send(self.pid, ("verified", then))
 
@@ -188,7 +202,9 @@ class GatewayProcess:
         return not self.is_dead
 
     async def _run(self):
-        self._connect()
+        member = member_address(ACCOUNT, "~plan", self._id)
+        self._switch.gateways[self._id] = self.pid
+        self._switch.host.send(member, Enlist(PLAN, self._id, self._id, 0))
         while not self.is_dead:
             deadline = self.core.clock.next_deadline
             message = await next_input(deadline and deadline / 1_000)
@@ -197,14 +213,25 @@ class GatewayProcess:
             if not self.is_dead:
                 self.core.clock.wake_due()
         self._disconnect(has_left=True)
+        del self._switch.gateways[self._id]
+        self._switch.host.send(member, ClientLost(self._id, has_left=True))
         self.on_death()
 
     async def _take(self, kind, *details):
         match kind, *details:
-            case "datagram", data, source:
+            case "datagram", data, source if self._generation:
                 self.core.receive(data, source)
             case "verified", then:
                 then(True)
+            case "resolved", then, found:
+                then(found)
+            case "told", client, told if client == self._id:
+                told = for_gateway(told, OPERATOR)
+                self.core.custodian.directory.update(told.country, told.carriers)
+                if not self._generation:
+                    ls.send(self.pid, ("connect",))
+            case "closed", hop:
+                self.core.custodian.lose_flow(hop)
             case "told", client, told if client == self._client:
                 response = wire.to_response([told])
                 for each in response.notifications:

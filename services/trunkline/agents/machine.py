@@ -19,7 +19,7 @@ from trunkline.agents.record import (
     Agent,
 )
 from trunkline.agents.settling import call_to_code, settle, start_period
-from trunkline.base.names import quoted
+from trunkline.base.names import LOGIN_CODE, PAUSE_CODE, quoted
 from trunkline.base.reasons import Reason
 from trunkline.machine import Address, Loaded, Machine, Message, Step, Timeout, on
 from trunkline.machine.table import Handler
@@ -50,6 +50,8 @@ from trunkline.protocol.agents import (
     State,
     Stats,
     TakeOne,
+    Toggle,
+    Toggled,
     Updated,
     WrapupOver,
 )
@@ -143,6 +145,21 @@ def resume(agent: Agent, request: Request, step: Step) -> None:
     step.cancel_timer(agent, PauseOver)
 
 
+def toggle(agent: Agent, message: Toggle, step: Step) -> None:
+    takes_calls = None
+    if message.code == LOGIN_CODE and agent.profile and not agent.profile.always_on:
+        if takes_calls := not agent.is_logged_in:
+            log_in(agent, LogIn(""), step)
+        else:
+            log_out(agent, LogOut(""), step)
+    elif message.code == PAUSE_CODE and agent.is_logged_in:
+        if takes_calls := agent.pause is not None:
+            resume(agent, Resume(""), step)
+        else:
+            pause(agent, Pause(""), step)
+    step.send(message.sender, Toggled(takes_calls))
+
+
 def end_wrapup(agent: Agent, request: EndWrapup | GiveCode, step: Step) -> None:
     agent.wrapup_until = min(agent.wrapup_until, step.now)
     step.cancel_timer(agent, WrapupOver)
@@ -227,6 +244,7 @@ _FACTS: dict[type[Message], Callable[[Agent, Any, Step], None]] = {
     GiveCode: give_code,
     SetTier: set_tier,
     TakeOne: take_one,
+    Toggle: toggle,
     LineChanged: phones.take_report,
     WrapupOver: time_passed,
     PauseOver: time_passed,

@@ -96,7 +96,7 @@ def ring(agent: Agent, win: ConnectWin, step: Step) -> State:
 def cancel(agent: Agent, message: ConnectCancel, step: Step) -> State | None:
     if not _has(agent, message):
         return _decline(agent, message, step)
-    return _release_phone(agent, Cause.WITHDRAWN, step)
+    return _release_phone(agent, Cause.WITHDRAWN, step, message.is_answered_elsewhere)
 
 
 def confirm(agent: Agent, message: ConnectConfirm, step: Step) -> State:
@@ -214,13 +214,13 @@ def _decline(agent: Agent, message: OfferMessage, step: Step) -> State:
     return state
 
 
-def _release_phone(agent: Agent, cause: Cause, step: Step) -> State | None:
+def _release_phone(agent: Agent, cause: Cause, step: Step, is_taken: bool = False) -> State | None:
     assert agent.offer
     if agent.is_phone_done:
         return _finish(agent, step)
     if not agent.is_releasing:
         agent.is_releasing, agent.end_cause = True, cause
-        step.send(agent.ringer, Release(agent.offer.call_id, step.address, cause))
+        step.send(agent.ringer, Release(agent.offer.call_id, step.address, cause, None, is_taken))
         step.set_timeout(RELEASE_WAIT_MS)
     return None
 

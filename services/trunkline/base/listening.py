@@ -1,7 +1,9 @@
 """The addresses that a service listens on: `HOST:PORT`, `:PORT` for every interface, or `unix:`."""
 
 import ipaddress
+import resource
 import socket
+from contextlib import suppress
 
 from trunkline.base.names import InvalidInputError, quoted
 
@@ -30,6 +32,13 @@ def is_private(address: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def allow_many_files() -> None:
+    """The usual soft limit is a thousand sockets."""
+    with suppress(ValueError, OSError):
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def cannot_listen(address: str) -> InvalidInputError:

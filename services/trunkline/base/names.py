@@ -1,12 +1,18 @@
 """The forms that names, numbers and ids must have, wherever they come from."""
 
+import ipaddress
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
 DEFAULT_ACCOUNT = "default"
 QUEUE_PREFIX = "queue:"
+CARRIER_IN, CARRIER_OUT = "sip-in-", "sip-out-"
+"""With a carrier's name, its trunks. They are two, so that a call that came in can be sent out."""
 KEYS = "0123456789*#ABCD"
+LOGIN_CODE, PAUSE_CODE = KEYPAD_CODES = ("*45", "*46")
+MAX_CARRIERS = 32
+MAX_FAILURE_LENGTH = 200
 MAX_TEXT_LENGTH = 128
 MAX_CALLER_ID_LENGTH = 64
 MAX_LEVELS = 100
@@ -73,6 +79,20 @@ def trunk(text: str, field: str = "trunk") -> str:
     raise _invalid(field, text, "a letter, then up to 62 letters, digits, - or _")
 
 
+def carrier(text: str, field: str = "carrier") -> str:
+    if _NAME(text) and len(text) <= 32:
+        return text
+    raise _invalid(field, text, "a letter, then up to 31 letters, digits, - or _")
+
+
+def carrier_of(trunk: str) -> str:
+    """The carrier whose trunk it would be, or ""."""
+    for prefix in (CARRIER_IN, CARRIER_OUT):
+        if trunk.startswith(prefix):
+            return trunk[len(prefix) :]
+    return ""
+
+
 def name(text: str, field: str) -> str:
     """Of a queue, an agent or a skill."""
     if _RESOURCE(text):
@@ -118,10 +138,21 @@ def text(value: str, field: str, max_length: int = MAX_TEXT_LENGTH) -> str:
     return value
 
 
+def is_ipv4(text: str) -> bool:
+    return bool(_IPV4(text))
+
+
 def ipv4(text: str, field: str) -> str:
     if _IPV4(text):
         return text
     raise _invalid(field, text, "an IPv4 address")
+
+
+def network(text: str, field: str) -> str:
+    try:
+        return str(ipaddress.IPv4Network(text, strict=False)).removesuffix("/32")
+    except ValueError:
+        raise _invalid(field, text, "an IPv4 address, or a network like 192.0.2.0/24") from None
 
 
 def port(value: int) -> int:

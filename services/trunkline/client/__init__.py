@@ -2,6 +2,7 @@
 
 from trunkline.client.attachment import Attachment
 from trunkline.client.call_centre import Agents, Queues
+from trunkline.client.carriers import CarrierLink, Carriers
 from trunkline.client.client import Client
 from trunkline.client.errors import TrunklineError
 from trunkline.client.handsets import DialOptions, Phone, Trunk, TrunkCall
@@ -9,7 +10,9 @@ from trunkline.client.history import History, HistoryFilter
 from trunkline.client.holding import Holding
 from trunkline.client.media_link import MediaLink
 from trunkline.rpc.tls import Tls
+from trunkline.v1.accounts_pb2 import AccountSettings
 from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
+from trunkline.v1.carriers_pb2 import Carrier, CarrierReport, CarrierStatus
 from trunkline.v1.hlr_pb2 import Number, SipDigest
 from trunkline.v1.media_pb2 import MediaReplica
 from trunkline.v1.phones_pb2 import (
@@ -23,6 +26,7 @@ from trunkline.v1.phones_pb2 import (
     Media,
     Notification,
     RtpPeer,
+    SrtpKeys,
 )
 from trunkline.v1.queues_pb2 import Queue, QueueEvent, SkillStep, Visit
 from trunkline.v1.reports_pb2 import (
@@ -36,6 +40,7 @@ from trunkline.v1.reports_pb2 import (
 )
 
 __all__ = [
+    "AccountSettings",
     "Action",
     "Agent",
     "AgentEvent",
@@ -47,6 +52,11 @@ __all__ = [
     "AudioEnd",
     "Call",
     "CallHistory",
+    "Carrier",
+    "CarrierLink",
+    "CarrierReport",
+    "CarrierStatus",
+    "Carriers",
     "Client",
     "Consultation",
     "DialOptions",
@@ -70,6 +80,7 @@ __all__ = [
     "RtpPeer",
     "SipDigest",
     "SkillStep",
+    "SrtpKeys",
     "Supervision",
     "Tls",
     "Trunk",

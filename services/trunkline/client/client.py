@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar, Unpack
 from trunkline.base import names
 from trunkline.client.attachment import Attachment
 from trunkline.client.call_centre import Agents, Queues
+from trunkline.client.carriers import CarrierLink, Carriers
 from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
 from trunkline.client.errors import TrunklineError, checking_input, closed
 from trunkline.client.handsets import DialOptions, Handle, Phone, Trunk
@@ -16,9 +17,12 @@ from trunkline.client.history import History
 from trunkline.client.media_link import MediaLink
 from trunkline.client.reconnecting import ReconnectingStream
 from trunkline.rpc.tls import Tls
+from trunkline.v1 import accounts_pb2 as accounts
 from trunkline.v1 import hlr_pb2 as hlr
 from trunkline.v1 import media_pb2 as media
 from trunkline.v1 import phones_pb2 as phones
+from trunkline.v1.accounts_pb2_grpc import AccountsServiceStub
+from trunkline.v1.carriers_pb2 import Carrier
 from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
 from trunkline.v1.media_pb2_grpc import MediaServiceStub
 from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
@@ -54,10 +58,12 @@ class Client:
             self._connection = Connection(target, self.account, token.strip(), retry_for, tls)
         self._call = self._connection.call
         self._on_connection_change = on_connection_change
+        self._accounts = AccountsServiceStub(self._connection.channel)
         self._hlr = HlrServiceStub(self._connection.channel)
         self._phones = PhonesServiceStub(self._connection.channel)
         self.queues = Queues(self._connection)
         self.agents = Agents(self._connection)
+        self.carriers = Carriers(self._connection)
         self.history = History(self._connection)
         self._streams: list[ReconnectingStream] = []
         self._shared: Attachment | None = None
@@ -83,15 +89,38 @@ class Client:
             await stream.close()
         await self._connection.close()
 
+    # The account.
+
+    async def get_account_settings(self) -> accounts.AccountSettings:
+        """Return the settings that hold for the whole account."""
+        request = accounts.GetAccountSettingsRequest(account=self.account)
+        found: accounts.AccountSettings = await self._call(
+            self._accounts.GetAccountSettings, request
+        )
+        return found
+
+    async def configure_account(
+        self, settings: accounts.AccountSettings
+    ) -> accounts.AccountSettings:
+        """Change those that are set, and return them all."""
+        request = accounts.ConfigureAccountRequest(account=self.account, settings=settings)
+        found: accounts.AccountSettings = await self._call(self._accounts.ConfigureAccount, request)
+        return found
+
     # Numbers.
 
     async def create_number(
-        self, number: str, *, display_name: str = "", sip_password: str = ""
+        self, number: str, *, display_name: str = "", sip_password: str = "", caller_id: str = ""
     ) -> hlr.Number:
         """Create a number, which must not exist yet."""
         request = hlr.CreateNumberRequest(
             account=self.account,
-            number=hlr.Number(number=number, display_name=display_name, sip_password=sip_password),
+            number=hlr.Number(
+                number=number,
+                display_name=display_name,
+                sip_password=sip_password,
+                caller_id=caller_id,
+            ),
             request_id=secrets.token_hex(8),
         )
         created: hlr.Number = await self._call(self._hlr.CreateNumber, request)
@@ -242,6 +271,16 @@ class Client:
         self._connection.check_open()
         callbacks = (on_orders, on_sync, on_failure, self._on_connection_change)
         self._streams.append(made := MediaLink(self._connection, replica, *callbacks))
+        return made
+
+    def serve_carriers(
+        self,
+        on_change: Callable[[str, Sequence[Carrier]], None],
+        on_failure: Callable[[TrunklineError], None],
+    ) -> CarrierLink:
+        """Follow the account's carriers, with their passwords, as `trunkline serve sip` does."""
+        self._connection.check_open()
+        self._streams.append(made := CarrierLink(self._connection, on_change, on_failure))
         return made
 
     async def list_media_replicas(self) -> list[media.MediaReplica]:

@@ -9,15 +9,18 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import grpc
+
 from trunkline.base import sip_digests
 from trunkline.base.names import InvalidInputError
-from trunkline.client import Client, Number, SipDigest
+from trunkline.client import AccountSettings, Client, Number, SipDigest, TrunklineError
 from trunkline.configuration import difference
 from trunkline.configuration.difference import Change, Live
 from trunkline.configuration.reading import Configuration
 from trunkline.protocol.settings.agent import AGENT_SETTINGS
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 from trunkline.protocol.settings.table import Table
+from trunkline.v1.carriers_pb2 import ConfigureCarriersResponse
 
 REQUESTS_AT_ONCE = 50
 
@@ -44,6 +47,12 @@ async def prepare(config: Configuration, client: Client, prunes: bool = False) -
     if prunes:
         held = await live(client, with_numbers="numbers" in config.sections)
         plan = Plan(config, difference.unlisted(config, held))
+    has_dial_plan = config.carriers or config.account.ListFields()
+    if (has_dial_plan or any(e.caller_id for e in config.numbers)) and not await _account(client):
+        what = "carriers, country, keypad_codes and caller_id"
+        raise InvalidInputError(f"the switch is too old for {what}; upgrade it first")
+    if config.carriers:
+        await _configure_carriers(plan, client, validate_only=True)
     if config.queues:
         checked = await client.queues.configure(
             config.queues.values(), delete=plan.unlisted.get("queues", ()), validate_only=True
@@ -77,7 +86,17 @@ async def carry_out(
         counts["queues"] = _kinds(
             queues.created_count, queues.updated_count, queues.unchanged_count
         )
-    if config.numbers or not (config.queues or config.agents):
+    # A carrier's prefixes are read by the country, so that comes before them.
+    if config.account.ListFields():
+        change = difference.account_change(config, await client.get_account_settings())
+        await client.configure_account(config.account)
+        counts |= counted([change], prunes=False)
+    if config.carriers or plan.unlisted.get("carriers"):
+        carriers = await _configure_carriers(plan, client)
+        counts["carriers"] = _kinds(
+            carriers.created_count, carriers.updated_count, carriers.unchanged_count
+        )
+    if config.numbers or not (counts or config.agents):
         done = await client.provision_numbers(config.numbers, on_progress=on_numbers)
         counts["numbers"] = _kinds(done.created_count, done.updated_count, done.unchanged_count)
     if config.agents:
@@ -105,6 +124,9 @@ async def rehearse(plan: Plan, client: Client) -> list[Change]:
     given = [each for each in config.numbers if each.sip_password and each.number in held.numbers]
     verdicts = zip(given, await _for_each(given, has_this_password), strict=True)
     same_password = {each.number for each, is_same in verdicts if is_same}
+    if config.carriers:
+        checked = await _configure_carriers(plan, client, validate_only=True)
+        same_password |= config.carriers.keys() - checked.changed_passwords
     deleted = (Change(k, name, "deleted", {}) for k, gone in plan.unlisted.items() for name in gone)
     return [*difference.changes(config, held, same_password), *deleted]
 
@@ -119,11 +141,31 @@ def counted(changes: list[Change], prunes: bool) -> Counts:
 
 async def live(client: Client, with_numbers: bool = True) -> Live:
     """There may be a million numbers."""
+    account = await _account(client)
     return Live(
         {each.number: each async for each in client.list_numbers()} if with_numbers else {},
         {each.name: each async for each in client.queues.list()},
         {each.name: each async for each in client.agents.list()},
+        {each.name: each async for each in client.carriers.list()} if account else {},
+        account or AccountSettings(),
     )
+
+
+async def _account(client: Client) -> AccountSettings | None:
+    """None from a switch of the first release."""
+    try:
+        return await client.get_account_settings()
+    except TrunklineError as error:
+        if error.code != grpc.StatusCode.UNIMPLEMENTED:
+            raise
+        return None
+
+
+async def _configure_carriers(
+    plan: Plan, client: Client, validate_only: bool = False
+) -> ConfigureCarriersResponse:
+    wanted, unlisted = plan.config.carriers.values(), plan.unlisted.get("carriers", ())
+    return await client.carriers.configure(wanted, delete=unlisted, validate_only=validate_only)
 
 
 async def _check_queues_exist(config: Configuration, client: Client, prunes: bool) -> None:

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from trunkline.configuration.reading import Configuration
+from trunkline.configuration.writing import carrier_settings, number_settings
+from trunkline.protocol.settings.account import ACCOUNT_SETTINGS
 from trunkline.protocol.settings.agent import AGENT_SETTINGS
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS
+from trunkline.v1.accounts_pb2 import AccountSettings
 from trunkline.v1.agents_pb2 import Agent
+from trunkline.v1.carriers_pb2 import Carrier
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue
 
@@ -22,6 +26,8 @@ class Live:
     numbers: dict[str, Number]
     queues: dict[str, Queue]
     agents: dict[str, Agent]
+    carriers: dict[str, Carrier]
+    account: AccountSettings
 
 
 class Change(NamedTuple):
@@ -41,18 +47,34 @@ class Change(NamedTuple):
 
 
 def changes(config: Configuration, live: Live, same_password: Collection[str]) -> Iterator[Change]:
-    """`same_password` has the numbers whose password in the file is the one that they have."""
+    """`same_password` has the numbers and carriers whose password the file does not change."""
+    if config.account.ListFields():
+        yield account_change(config, live.account)
     phones = {agent.phone for agent in config.agents.values()} - live.numbers.keys()
     numbers = {each: Number(number=each) for each in sorted(phones)}
     for name, number in (numbers | {each.number: each for each in config.numbers}).items():
-        before, after = live.numbers.get(name), {"name": number.display_name or None}
-        was = None if before is None else {"name": before.display_name or None}
+        before, after = live.numbers.get(name), number_settings(number) | {"sip_password": None}
+        was = None if before is None else number_settings(before)
         if was and before and number.HasField("sip_password") and name not in same_password:
             was["sip_password"] = "(old)" if before.has_sip_password else None
             after["sip_password"] = "(new)" if number.sip_password else None
         yield _change("numbers", name, was, after)
     yield from _compared("queues", live.queues, config.queues, QUEUE_SETTINGS.written)
     yield from _compared("agents", live.agents, config.agents, AGENT_SETTINGS.written)
+    for name, carrier in config.carriers.items():
+        known, after = live.carriers.get(name), carrier_settings(carrier)
+        was = None if known is None else carrier_settings(known)
+        if was and known and name not in same_password:
+            was["password"] = "(old)" if known.has_password else None
+            after["password"] = "(new)" if carrier.password else None
+        yield _change("carriers", name, was, after)
+
+
+def account_change(config: Configuration, before: AccountSettings) -> Change:
+    after = AccountSettings()
+    for each in (before, config.account):
+        after.MergeFrom(each)
+    return _change("account", "settings", *map(ACCOUNT_SETTINGS.written, (before, after)))
 
 
 def unlisted(config: Configuration, live: Live) -> dict[str, list[str]]:
@@ -62,6 +84,7 @@ def unlisted(config: Configuration, live: Live) -> dict[str, list[str]]:
     kept: dict[str, Collection[str]] = {
         "agents": agents,
         "queues": config.queues,
+        "carriers": config.carriers,
         "numbers": phones | {each.number for each in config.numbers},
     }
     return {

@@ -10,13 +10,19 @@ from trunkline.base.names import InvalidInputError
 from trunkline.base.text_files import read_text
 from trunkline.base.yaml_document import Document
 from trunkline.base.yaml_nodes import LineError, Node, Scalar, at, fields, text
+from trunkline.protocol.settings.account import ACCOUNT_SETTINGS
 from trunkline.protocol.settings.agent import AGENT_SETTINGS, to_profile
+from trunkline.protocol.settings.carrier import CARRIER_SETTINGS, to_contract
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS, to_settings
+from trunkline.v1.accounts_pb2 import AccountSettings
 from trunkline.v1.agents_pb2 import Agent
+from trunkline.v1.carriers_pb2 import Carrier
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue
 
-NUMBER_KEYS = frozenset({"name", "sip_password"})
+NUMBER_KEYS = frozenset({"name", "sip_password", "caller_id"})
+
+SECTIONS = frozenset({"numbers", "queues", "agents", "carriers", "script", *ACCOUNT_SETTINGS.rows})
 
 Entries = Iterable[tuple[Scalar, Node]]
 
@@ -27,6 +33,9 @@ class Configuration:
     numbers: list[Number] = field(default_factory=list)
     queues: dict[str, Queue] = field(default_factory=dict)
     agents: dict[str, Agent] = field(default_factory=dict)
+    carriers: dict[str, Carrier] = field(default_factory=dict)
+    account: AccountSettings = field(default_factory=AccountSettings)
+    """Those of its settings that the file has."""
     script: Node | None = None
     sections: set[str] = field(default_factory=set)
     """Those that the file has, even if they are empty."""
@@ -35,12 +44,18 @@ class Configuration:
 
     def notices(self) -> list[str]:
         """What is allowed, but unlikely to be meant."""
-        return [
+        unguarded = (
+            f"carrier {name} has no allow, so any phone may call any number through it"
+            for name, carrier in self.carriers.items()
+            if not (carrier.allow or carrier.deny)
+        )
+        callbacks = (
             f"queue {name} has a callback_key and no callback_retry, so a callback's three tries "
             "may all be spent within moments; 2m suits most"
             for name, queue in self.queues.items()
             if queue.callback_key and not queue.HasField("callback_retry")
-        ]
+        )
+        return [*callbacks, *unguarded]
 
     def check_queues_exist(self, existing: Collection[str]) -> None:
         """A queue that is named must be in the file, or exist already."""
@@ -55,7 +70,7 @@ def read(path: Path) -> Configuration:
     config, agent_lines = Configuration(path), dict[str, int]()
     with nodes.in_file(path):
         document = Document(read_text(path))
-        for section in document.sections({"numbers", "queues", "agents", "script"}):
+        for section in document.sections(SECTIONS):
             config.sections.add(section)
             if section == "numbers":
                 config.numbers = _numbers(document.entries(section))
@@ -63,6 +78,10 @@ def read(path: Path) -> Configuration:
                 _add_queues(config, document.entries(section))
             elif section == "agents":
                 agent_lines = _add_agents(config, document.entries(section))
+            elif section == "carriers":
+                _add_carriers(config, document.entries(section))
+            elif section in ACCOUNT_SETTINGS.rows:
+                _set_account(config, section, document.value(section))
             else:
                 config.script = document.value(section)
         document.finish()
@@ -79,10 +98,14 @@ def _numbers(entries: Entries) -> list[Number]:
                 raise InvalidInputError(f"number {number} is listed twice")
         where = f"numbers.{number}"
         given = {k: text(v, f"{where}.{k}") for k, v in fields(value, where, NUMBER_KEYS).items()}
+        if caller_id := given.get("caller_id"):
+            with at(value):
+                caller_id = names.number(caller_id, f"{where}.caller_id")
         numbers[number] = Number(
             number=number,
             display_name=given.get("name", ""),
             sip_password=given.get("sip_password"),
+            caller_id=caller_id or "",
         )
     return list(numbers.values())
 
@@ -120,6 +143,29 @@ def _add_agents(config: Configuration, entries: Entries) -> dict[str, int]:
                 config.queue_lines.setdefault(queue, given["queues"].line)
         config.agents[agent.name], lines[agent.name] = agent, key.line
     return lines
+
+
+def _add_carriers(config: Configuration, entries: Entries) -> None:
+    carriers = config.carriers
+    for key, value in entries:
+        if len(carriers) == names.MAX_CARRIERS:
+            raise LineError(key.line, f"an account may have {names.MAX_CARRIERS} carriers")
+        carrier = Carrier(name=nodes.new_name(key, "carrier", carriers), order=len(carriers))
+        where = f"carriers.{carrier.name}"
+        for setting, node in fields(value, where, CARRIER_SETTINGS.rows).items():
+            CARRIER_SETTINGS.read(carrier, setting, node, where)
+        with at(key):
+            to_contract(carrier)
+        carriers[carrier.name] = carrier
+
+
+def _set_account(config: Configuration, name: str, node: Node | None) -> None:
+    """One that the file leaves empty goes back to its default."""
+    row, value = ACCOUNT_SETTINGS.rows[name], None
+    if node:
+        with at(node):
+            value = row.kind.read(node, name)
+    config.account.MergeFrom(row.put(row.kind.to_api(value or row.default)))
 
 
 def _check_phones(config: Configuration, agent_lines: dict[str, int]) -> None:

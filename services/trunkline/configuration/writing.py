@@ -5,14 +5,24 @@ from typing import Any
 
 import yaml
 
+from trunkline.protocol.settings.account import ACCOUNT_SETTINGS
 from trunkline.protocol.settings.agent import AGENT_SETTINGS
+from trunkline.protocol.settings.carrier import CARRIER_SETTINGS
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS
+from trunkline.v1.accounts_pb2 import AccountSettings
 from trunkline.v1.agents_pb2 import Agent
+from trunkline.v1.carriers_pb2 import Carrier
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue
 
 
-def to_text(numbers: Iterable[Number], queues: Iterable[Queue], agents: Iterable[Agent]) -> str:
+def to_text(
+    numbers: Iterable[Number],
+    queues: Iterable[Queue],
+    agents: Iterable[Agent],
+    carriers: Iterable[Carrier] = (),
+    account: AccountSettings | None = None,
+) -> str:
     in_order = sorted(agents, key=lambda agent: (agent.order, agent.name))
     queue_defaults, agent_defaults = (
         QUEUE_SETTINGS.written(Queue()),
@@ -30,20 +40,30 @@ def to_text(numbers: Iterable[Number], queues: Iterable[Queue], agents: Iterable
             each.name: _without(AGENT_SETTINGS.written(each), agent_defaults | {"order": place})
             for place, each in enumerate(in_order)
         },
+        "carriers": {
+            each.name: _without(carrier_settings(each), carrier_settings(Carrier(order=place)))
+            for place, each in enumerate(carriers)
+        },
     }
-    written = {name: section for name, section in sections.items() if section}
+    own, usual = (ACCOUNT_SETTINGS.written(e or AccountSettings()) for e in (account, None))
+    written = _without(own, usual) | {name: each for name, each in sections.items() if each}
     return yaml.dump(
         written,
         Dumper=_Dumper,
         sort_keys=False,
         allow_unicode=True,
         width=10_000,
-        default_flow_style=None,
+        default_flow_style=None if any(sections.values()) or not written else False,
     )
 
 
 def number_settings(number: Number) -> dict[str, Any]:
-    return {"name": number.display_name or None, "sip_password": number.sip_password or None}
+    given = (number.display_name, number.sip_password, number.caller_id)
+    return {k: v or None for k, v in zip(("name", "sip_password", "caller_id"), given, strict=True)}
+
+
+def carrier_settings(carrier: Carrier) -> dict[str, Any]:
+    return CARRIER_SETTINGS.written(carrier) | {"password": None}
 
 
 def _without(settings: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:

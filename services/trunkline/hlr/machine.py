@@ -6,7 +6,7 @@ from enum import IntEnum
 from msgspec.structs import replace
 
 from trunkline.machine import Machine, Record, Step, on
-from trunkline.protocol.addresses import entry_address, line_address
+from trunkline.protocol.addresses import entry_address, line_address, plan_address
 from trunkline.protocol.hlr import (
     Attach,
     Attachment,
@@ -20,7 +20,7 @@ from trunkline.protocol.hlr import (
     Request,
     Result,
 )
-from trunkline.protocol.lines import Provision, Withdraw
+from trunkline.protocol.lines import Provision, SetCallerId, Withdraw
 
 
 class State(IntEnum):
@@ -55,6 +55,8 @@ def update(entry: Entry, request: Put, step: Step) -> None:
     before, profile = entry.number.profile, request.profile
     if request.keeps_password:
         profile = replace(profile, sip_digest=before.sip_digest)
+    if request.keeps_caller_id:
+        profile = replace(profile, caller_id=before.caller_id)
     if changed := profile != before:
         _change(entry, replace(entry.number, profile=profile), step)
     _reply(entry, request, Result.UPDATED if changed else Result.UNCHANGED, step)
@@ -64,6 +66,7 @@ def delete(entry: Entry, request: Delete, step: Step) -> State:
     assert entry.number
     step.send(line_address(entry.number.account, entry.number.number), Withdraw())
     step.publish(NumberChanged(_public(entry.number), deleted=True))
+    _tell_caller_id(entry, entry.number, "", step)
     entry.number = None
     _reply(entry, request, Result.DELETED, step)
     return State.ABSENT
@@ -99,8 +102,14 @@ def not_found(entry: Entry, request: Request, step: Step) -> None:
 
 
 def _change(entry: Entry, number: Number, step: Step) -> None:
+    _tell_caller_id(entry, number, number.profile.caller_id, step)
     entry.number = number
     step.publish(NumberChanged(_public(number)))
+
+
+def _tell_caller_id(entry: Entry, number: Number, caller_id: str, step: Step) -> None:
+    if caller_id != (entry.number.profile.caller_id if entry.number else ""):
+        step.send(plan_address(number.account), SetCallerId(number.number, caller_id))
 
 
 def _public(number: Number) -> Number:

@@ -77,7 +77,7 @@ class HlrServicer:
     ) -> pb.ProvisionNumbersResponse:
         account = names.account(request.account)
         names.check_batch(len(request.numbers), "numbers")
-        profiles: dict[str, tuple[Profile, bool]] = {}
+        profiles: dict[str, tuple[Profile, bool, bool]] = {}
         for index, each in enumerate(request.numbers):
             field = f"numbers[{index}]."
             number = names.number(each.number, f"{field}number")
@@ -86,13 +86,14 @@ class HlrServicer:
             profiles[number] = (
                 _profile(account, number, each, field),
                 not each.HasField("sip_password"),
+                not each.HasField("caller_id"),
             )
         self._refuse_if_store_is_full()
 
-        def message(client: str, profile: Profile, keeps_password: bool) -> Create | Put:
+        def message(client: str, profile: Profile, *keeps: bool) -> Create | Put:
             if request.keep_existing:
                 return Create(client, profile)
-            return Put(client, profile, keeps_password)
+            return Put(client, profile, *keeps)
 
         replies = await self._host.ask_all(
             lambda client: [
@@ -173,7 +174,8 @@ class HlrServicer:
 def _profile(account: str, number: str, given: pb.Number, prefix: str = "") -> Profile:
     name = names.text(given.display_name, f"{prefix}display_name")
     password = names.text(given.sip_password, f"{prefix}sip_password")
-    return Profile(name, password and sip_digests.secret_of(account, number, password))
+    caller_id = given.caller_id and names.number(given.caller_id, f"{prefix}caller_id")
+    return Profile(name, password and sip_digests.secret_of(account, number, password), caller_id)
 
 
 def _add_change(response: pb.WatchNumbersResponse, time: int, event: NumberChanged) -> None:
@@ -200,6 +202,7 @@ def _to_proto(number: Number) -> pb.Number:
         number=number.number,
         display_name=number.profile.display_name,
         has_sip_password=bool(number.profile.sip_digest),
+        caller_id=number.profile.caller_id or None,
         account=number.account,
         attachment=attachment,
         create_time=timestamp(number.create_time),

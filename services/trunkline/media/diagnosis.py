@@ -21,6 +21,7 @@ class Trouble(Enum):
     )
     WRONG_SOURCE = ("from_phone", "packets arrive, but from a host that the phone has not named")
     WRONG_CODEC = ("from_phone", "the phone sends something other than the G.711 that it agreed to")
+    WRONG_KEY = ("from_phone", "packets arrive, but not with the SRTP key that it agreed to")
     NOT_DELIVERED = (
         "to_phone",
         "the phone reports that it gets none of our audio: see its firewall",
@@ -35,6 +36,8 @@ def trouble_of(end: End, talking_s: float) -> Trouble | None:
         return None
     if end.reception.received:
         return Trouble.WRONG_CODEC if end.unusable == end.reception.received > 50 else None
+    if end.unauthentic:
+        return Trouble.WRONG_KEY
     if end.latch.strangers:
         return Trouble.WRONG_SOURCE
     return Trouble.BLOCKED if end.latch.destination else Trouble.NAT

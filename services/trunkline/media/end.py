@@ -15,6 +15,7 @@ from trunkline.media.jitter import JitterBuffer
 from trunkline.media.latch import Address, Latch
 from trunkline.media.sender import HEADER, PLAIN, Sender
 from trunkline.media.sounds import FRAME_BYTES, PCMA, PCMU
+from trunkline.media.srtp import Opener
 from trunkline.v1.media_pb2 import EndNews, EndOrder, Reception
 
 MAX_PACKET = 1_500
@@ -62,10 +63,11 @@ class End:
         self.speakers: list[End] = []
         self.sound = b""
         """These two are what is mixed for it."""
-        self.unusable = 0
+        self.unusable = self.unauthentic = 0
         self.deaf_reports = 0
         """How many of the phone's reports in a row say that it gets none of what it is sent."""
         self._tell = tell
+        self._opener: Opener | None = None
         self._sound_position = 0
         self._packet_at = self._alive_at = self._reported_at = now
         self._sent_before = self._sent_at_report = 0
@@ -97,6 +99,8 @@ class End:
                 return
             # RFC 5761: these are the types of RTCP, which a phone may send here too.
             is_rtp = flags >> 6 == 2 and not 192 <= kind <= 223
+            if is_rtp and self._opener and not (packet := self._open(packet, source, now)):
+                continue
             if is_rtp and (source == self.latch.source or self._is_the_phone(source, ssrc, now)):
                 break
         else:
@@ -119,6 +123,7 @@ class End:
             data, source = self.rtcp.recvfrom(MAX_PACKET)
         except OSError:
             return
+        data = self._opener.open_report(data) if self._opener else data
         report, known = rtcp.read(data), self.latch.source or self.latch.destination
         is_the_phones = (
             known
@@ -182,6 +187,21 @@ class End:
             sender.event_type = peer.event_type if peer.HasField("event_type") else None
             sender.destination = self.latch.destination if peer.receives else None
             self._rtcp_source, self._alive_at = None, now
+            sender.use_keys(keys := peer.srtp if peer.HasField("srtp") else None)
+            if keys and self._opener and self._opener.has_key(keys):
+                self._opener.expect_restart()
+            else:
+                self._opener = Opener(keys) if keys else None
+
+    def _open(self, packet: bytes, source: Address, now: float) -> bytes:
+        """Before the latch sees it, so that no forgery can move the audio."""
+        assert self._opener
+        if not self.latch.expects(source[0]):
+            return b""
+        _, _, sequence, _, ssrc = _unpack(packet)
+        plain = self._opener.open(packet, ssrc, sequence, now)
+        self.unauthentic += not plain
+        return plain
 
     def _is_the_phone(self, source: Address, ssrc: int, now: float) -> bool:
         is_continuation = ssrc == self.reception.ssrc and now - self._packet_at > QUIET_S
@@ -216,7 +236,8 @@ class End:
                 report = rtcp.write(
                     sender.ssrc, sent if is_sender else None, self.reception.block(now)
                 )
-                self.rtcp.sendto(report, destination)
+                sealer = sender.sealer
+                self.rtcp.sendto(sealer.seal_report(report) if sealer else report, destination)
 
     def _say(self, **news: Any) -> None:
         self._tell(EndNews(name=self.order.name, port=self.order.port, **news))

@@ -47,6 +47,8 @@ class Exchange:
         """The packets are those of ends that are closed."""
         self._host, self._tell, self._on_trouble = host, tell, on_trouble
         self._sounds = {Media.MUSIC: music, Media.RINGING: sounds.ringing_tone()}
+        self._sounds[Media.RISING] = sounds.notes(*sounds.RISING_HZ)
+        self._sounds[Media.FALLING] = sounds.notes(*sounds.RISING_HZ[::-1])
         self._poller = select.epoll()
         self._readers: dict[int, Callable[[float], None]] = {}
         self._sockets: dict[int, socket.socket] = {}

@@ -1,5 +1,7 @@
 """Which of the packets at a port are the phone's, and so where its audio goes. It does no I/O."""
 
+from ipaddress import IPv4Address, IPv4Network
+
 from trunkline.v1.phones_pb2 import RtpPeer
 
 Address = tuple[str, int]
@@ -18,6 +20,7 @@ class Latch:
         self.named: Address | None = None
         self.strangers = 0
         self._hosts: tuple[str, ...] = ()
+        self._networks: list[IPv4Network] = []
         self._left: tuple[Address | None, float] = (None, 0)
         self._candidate: tuple[Address | None, int] = (None, 0)
 
@@ -25,9 +28,16 @@ class Latch:
         """`known` is where another replica found it. A hold with no address moves nothing."""
         named = (peer.host, peer.port)
         self._hosts = (peer.host, peer.source_host)
+        self._networks = [IPv4Network(each) for each in peer.source_networks]
         if named != self.named and peer.host != "0.0.0.0":
             self._left, self.source, self.named = (self.source, now), None, named
             self.destination = known or (named if peer.trusted else self.destination)
+
+    def expects(self, host: str) -> bool:
+        """Whether the phone may be there. Any other is counted."""
+        is_known = host in self._hosts or any(IPv4Address(host) in each for each in self._networks)
+        self.strangers += not is_known
+        return is_known
 
     def admits(self, source: Address, is_continuation: bool, now: float) -> bool:
         """Of a packet that is not from `source`. If it is the phone's, that has moved.
@@ -37,8 +47,7 @@ class Latch:
         if source != self.named:
             is_late = source == self._left[0] and now - self._left[1] < LEFT_FOR_S
             is_other = self.source is not None and not is_continuation
-            self.strangers += source[0] not in self._hosts
-            if source[0] not in self._hosts or not source[1] or is_late or is_other:
+            if not self.expects(source[0]) or not source[1] or is_late or is_other:
                 return False
             count = self._candidate[1] + 1 if source == self._candidate[0] else 1
             self._candidate = (source, count)

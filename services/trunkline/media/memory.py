@@ -57,7 +57,9 @@ class Memory:
 
 def _replace(path: Path, data: bytes) -> None:
     try:
-        (draft := path.with_name(f"{path.name}.new")).write_bytes(data)
+        # The orders hold SRTP keys.
+        (draft := path.with_name(f"{path.name}.new")).touch(0o600)
+        draft.write_bytes(data)
         draft.replace(path)
     except OSError as error:
         log.warning("cannot write --media-state: %s", error.strerror)

@@ -10,10 +10,13 @@ from trunkline.base.names import KEYS
 from trunkline.media import sounds
 from trunkline.media.latch import Address
 from trunkline.media.sounds import FRAME_SAMPLES, PCMU, RATE
+from trunkline.media.srtp import Sealer
+from trunkline.v1.phones_pb2 import SrtpKeys
 
 HEADER = struct.Struct("!BBHII")
 PLAIN, MARKER = 0x80, 0x80
 MAX_KEYS_WAITING = 32
+MAX_STEP, MAX_STEP_BACK = 3_000, 100
 KEY_FRAMES, END_FRAMES, PAUSE_FRAMES = 5, 3, 2
 
 _pack = HEADER.pack
@@ -27,6 +30,7 @@ class Sender:
         self.destination: Address | None = None
         self.codec = PCMU
         self.event_type: int | None = None
+        self.sealer: Sealer | None = None
         self.keys: deque[str] = deque()
         self.packets = self.octets = 0
         self._send_to = send_to
@@ -38,6 +42,13 @@ class Sender:
 
     def timestamp_at(self, now: float) -> int:
         return self._timestamp + round((now - self._sent_at) * RATE)
+
+    def use_keys(self, keys: SrtpKeys | None) -> None:
+        """A key that comes back must never meet a source id that it has had."""
+        wanted = (keys.outbound, keys.short_tag) if keys else None
+        if wanted != (self.sealer.key if self.sealer else None):
+            self.sealer = Sealer(keys) if keys else None
+            self.ssrc = secrets.randbits(32) if self.packets else self.ssrc
 
     def change_speaker(self) -> None:
         """The numbering goes straight on, even if an earlier speaker comes back."""
@@ -56,7 +67,7 @@ class Sender:
         kind = self.codec
         if codec != kind:
             payload = sounds.transcode(payload, codec)
-        if self._following != ssrc:
+        if self._following != ssrc or (self.sealer and self._is_a_leap(sequence)):
             self._following, kind = ssrc, kind | MARKER
             self._sequence_offset = self._sequence + 1 - sequence
             self._timestamp_offset = self._timestamp + self._gap(now) - timestamp
@@ -87,6 +98,11 @@ class Sender:
         if not self._key_frame:
             self.keys.popleft()
 
+    def _is_a_leap(self, sequence: int) -> bool:
+        """One would lose the phone its count of SRTP's rollovers."""
+        step = (sequence + self._sequence_offset - self._sequence) & 0xFFFF
+        return MAX_STEP < step < 2**16 - MAX_STEP_BACK
+
     def _gap(self, now: float) -> int:
         return max(FRAME_SAMPLES, round((now - self._sent_at) * RATE))
 
@@ -97,7 +113,9 @@ class Sender:
             header = _pack(
                 PLAIN, kind, self._sequence & 0xFFFF, self._timestamp & 0xFFFFFFFF, self.ssrc
             )
-            try:  # noqa: SIM105 - `suppress` would cost a tenth of each packet's time.
-                self._send_to(header + payload, self.destination)
+            packet = self.sealer.seal(header + payload) if self.sealer else header + payload
+            try:  # `suppress` would cost a tenth of each packet's time.
+                if packet:
+                    self._send_to(packet, self.destination)
             except OSError:
                 pass

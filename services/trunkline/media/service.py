@@ -2,9 +2,7 @@
 
 import asyncio
 import logging
-import resource
 import secrets
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -112,9 +110,7 @@ def _prepare(settings: MediaSettings) -> None:
         bound(settings.host, 0).close()
     except OSError:
         raise listening.cannot_listen(settings.host) from None
-    with suppress(ValueError, OSError):
-        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    listening.allow_many_files()
 
 
 def _measure(metrics: Metrics, exchange: Exchange) -> None:

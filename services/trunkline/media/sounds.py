@@ -18,6 +18,7 @@ RATE = 8_000
 FRAME_SAMPLES = 160
 FRAME_BYTES = 2 * FRAME_SAMPLES
 MAX_MUSIC_S = 600
+RISING_HZ = (500, 700, 900)
 
 _DECODERS = {PCMU: audioop.ulaw2lin, PCMA: audioop.alaw2lin}
 _ENCODERS = {PCMU: audioop.lin2ulaw, PCMA: audioop.lin2alaw}
@@ -72,6 +73,16 @@ def default_music() -> bytes:
 def ringing_tone() -> bytes:
     """The tone of ITU-T E.180."""
     return _rendered(lambda t: 4_000 * math.sin(2 * math.pi * 425 * t), 1) + bytes(2 * RATE * 4)
+
+
+def notes(*hertz: int) -> bytes:
+    """With silence around them, since a phone's audio takes a moment to begin."""
+
+    def note(turn: float) -> bytes:
+        return _rendered(lambda t: 6_000 * math.sin(turn * t), 0.2)
+
+    tune = b"".join(note(2 * math.pi * each) for each in hertz)
+    return bytes(RATE) + tune + bytes(2 * RATE * 4)
 
 
 def read_wav(path: Path) -> bytes:

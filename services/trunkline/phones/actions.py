@@ -53,7 +53,9 @@ class Policy:
         """
         call_id = names.call_id_of(caller, names.identifier(request.request_id, "request_id"))
         queue = getattr(request, "queue", "")
-        callee = "" if queue else names.destination(getattr(request, "callee", ""), "callee")
+        callee = "" if queue else getattr(request, "callee", "")
+        if not (queue or (callee in names.KEYPAD_CODES and names.is_number(caller))):
+            callee = names.destination(callee, "callee")
         routing = None
         if queue or request.priority or request.attributes:
             attributes = _attributes(request.attributes)

@@ -43,6 +43,7 @@ def _wish(line: Endpoint, state: State, end: End, before: Wish | None) -> Wish:
         )
     who = (end, call.room, line.number, call.start_time)
     if end.aside or not (media := media_of(state, call)):
-        return Wish(*who)
+        is_early = state == State.CONNECTING and call.features and call.features.is_early
+        return Wish(*who, bool(is_early))
     since = since_of(call) if media.playing else 0
     return Wish(*who, state == State.CONNECTED, media.hears, media.playing, since)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from trunkline.base.names import queue_in
 from trunkline.base.reasons import Reason
 from trunkline.machine import NOWHERE, Message, Step, Timeout
-from trunkline.phones import transfers
+from trunkline.phones import features, passing_on, transfers
 from trunkline.phones.attachment import refuse
 from trunkline.phones.endings import RELEASE_WAIT_MS, be_refused, end_call, finish, rest
 from trunkline.phones.placing import await_reply, offer, sent_on
@@ -22,6 +22,7 @@ from trunkline.phones.record import (
     IN_CALL,
     Controller,
     acknowledge,
+    count_channel,
     current_call,
     move,
     take_action,
@@ -119,6 +120,7 @@ def dial(line: Controller, action: Dial, step: Step) -> State:
     take_action(line, action, step)
     if line.trunk:
         line.number = action.caller_id
+        count_channel(line, True, step)
     if action.unary:
         line.unary_dials = (*line.unary_dials, action.call_id)[-UNARY_DIALS_KEPT:]
     line.last_dial, line.give_up_ms, routing = action.call_id, action.give_up_ms, action.routing
@@ -135,7 +137,7 @@ def dial(line: Controller, action: Dial, step: Step) -> State:
 def answer(line: Controller, action: Answer, step: Step) -> State:
     take_action(line, action, step)
     line.call = call = replace(current_call(line), answer_time=step.now)
-    step.send(call.peer, Accepted(call.id, "", step.address))
+    step.send(call.peer, Accepted(call.id, call.dialled and line.number, step.address))
     return move(line, CONNECTED, step)
 
 
@@ -163,7 +165,7 @@ def answer_again(line: Controller, action: Answer, step: Step) -> None:
 def reject(line: Controller, action: Reject | HangUp, step: Step) -> State | None:
     take_action(line, action, step)
     if isinstance(action, Reject):
-        return end_call(line, action.cause, step)
+        return passing_on.turn_down(line, action, step)
     return end_call(line, _cause_of(action, Cause.REJECTED), step)
 
 
@@ -184,7 +186,10 @@ def wrong_state(line: Controller, action: CallAction, step: Step) -> None:
 
 
 def ring(line: Controller, offered: Offer, step: Step) -> State:
-    line.number, part = offered.callee, offered.part
+    part = offered.part
+    if line.trunk:
+        line.number = offered.callee
+        count_channel(line, True, step)
     if offered.routing and not part and (role := role_of_callee(offered.routing)) != Role.CALLEE:
         part = Part(role)
     line.call = Call(
@@ -194,6 +199,7 @@ def ring(line: Controller, offered: Offer, step: Step) -> State:
         False,
         step.now,
         offered.traceparent,
+        dialled="" if offered.callee == line.number else offered.callee,
         routing=offered.routing,
         features=Features(is_tentative=True) if offered.is_tentative else None,
         part=part,
@@ -206,8 +212,6 @@ def turn_away(line: Controller, offered: Offer, step: Step) -> None:
     if line.provisioned:
         cause = Cause.BUSY if line.attached else Cause.UNAVAILABLE
         step.send(offered.sender, Refused(offered.call_id, cause, step.address))
-    elif offered.stays_inside:
-        step.send(offered.sender, Refused(offered.call_id, Cause.INVALID_NUMBER, step.address))
     else:
         way_out = outbound_address(line.account)
         step.send(offered.sender, Redirect(offered.call_id, way_out, sender=step.address))
@@ -224,7 +228,11 @@ def offered_in_call(line: Controller, offered: Offer, step: Step) -> State | Non
 
 
 def ringing(line: Controller, signal: Ringing, step: Step) -> None:
-    if not line.releasing:
+    if line.releasing:
+        return
+    if signal.is_early != features.of(line).is_early:
+        features.set_early(line, signal.is_early, step)
+    else:
         move(line, CALLING, step)
 
 
@@ -255,6 +263,8 @@ def redirected(line: Controller, signal: Redirect, step: Step) -> State | None:
 
 
 def peer_released(line: Controller, signal: Release, step: Step) -> State:
+    if signal.is_answered_elsewhere:
+        line.call = replace(current_call(line), is_answered_elsewhere=True)
     transfers.cross_release(line, signal, step)
     ours, theirs = line.releasing, signal.cause
     if not ours:

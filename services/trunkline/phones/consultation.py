@@ -75,6 +75,7 @@ class Consultation(Bridge):
     also_hears: tuple[Party, ...] = ()
     splice: Splice | None = None
     cause: Cause | None = None
+    is_early: bool = False
 
     @property
     def made(self) -> Offer:
@@ -119,7 +120,7 @@ def call_off(call: Consultation, message: CallOff | SpliceOverdue, step: Step) -
 
 
 def ringing(call: Consultation, signal: Ringing, step: Step) -> None:
-    call.stage = Stage.RINGING
+    call.stage, call.is_early = Stage.RINGING, signal.is_early
     if call.splice:
         bridge.pass_on(call, signal, step)
     else:
@@ -156,7 +157,7 @@ def redirected(call: Consultation, signal: Redirect, step: Step) -> State | None
     offer = replace(offer, stays_inside=offer.stays_inside and not signal.number)
     if signal.routing and offer.routing:
         offer = replace(offer, routing=replace(signal.routing, origin=offer.routing.origin))
-    call.queued = None
+    call.queued, call.is_early = None, False
     _offer(call, signal.address, offer, step)
     return None
 
@@ -191,7 +192,7 @@ def be_taken_over(call: Consultation, splice: Splice, step: Step) -> State:
         bridge.pass_on(call, call.queued, step)
         return PASSED_ON
     if call.stage != Stage.DIALLING:
-        step.send(call.near, Ringing(call.near_id, step.address))
+        step.send(call.near, Ringing(call.near_id, step.address, call.is_early))
     step.set_timeout(_patience_ms(call))
     return PASSED_ON
 
@@ -249,7 +250,7 @@ def _patience_ms(call: Consultation) -> int:
 
 
 def _report(call: Consultation, step: Step) -> None:
-    state = (call.stage, call.made.callee, call.is_held, call.also_hears, call.cause)
+    state = (call.stage, call.made.callee, call.is_held, call.also_hears, call.cause, call.is_early)
     step.send(call.near, ConsultationChanged(call.near_id, step.address, *state))
 
 

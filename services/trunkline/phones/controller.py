@@ -3,8 +3,18 @@
 from trunkline.base.reasons import Reason
 from trunkline.machine import Address, ClientLost, Machine, Step, Timeout, ignore, on
 from trunkline.machine.table import Transition
-from trunkline.phones import attachment, calls, custody, features, legs, tracing, transfers
-from trunkline.phones.groups.messages import Heard, Placed
+from trunkline.phones import (
+    attachment,
+    calls,
+    custody,
+    features,
+    legs,
+    passing_on,
+    tracing,
+    transfers,
+)
+from trunkline.phones.dial_plan.messages import Lookup
+from trunkline.phones.groups.messages import Heard, Placed, SpeaksEarly
 from trunkline.phones.messages import ConsultationChanged, Forget, GraceOver, Unplug
 from trunkline.phones.record import (
     CALL_FAILED,
@@ -31,6 +41,7 @@ from trunkline.protocol.calls import (
     Held,
     Offer,
     PeerChanged,
+    Play,
     Pressed,
     Queued,
     Redirect,
@@ -204,6 +215,7 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
         on(CALLING, Timeout, calls.give_up, to=rest),
         on(CALL_FAILED, HangUp, calls.hang_up, to=IDLE),
         on(CALL_FAILED, Timeout, calls.clear_failed, to=IDLE),
+        on(CONNECTING, SpeaksEarly, features.speak_early),
         on(CONNECTING, Answer, calls.answer, to=CONNECTED),
         on(CONNECTING, (Reject, HangUp), calls.reject, to=IDLE),
         on(CONNECTING, Release, calls.peer_released, to=IDLE),
@@ -256,6 +268,8 @@ LINE = Machine(
         on((DISCONNECTED, CALLING, CONNECTED), Provision, provision),
         ignore(DISCONNECTED, Forget),
         on(State, Inspect, inspect),
+        on(State, Lookup, passing_on.look_up),
+        on(CONNECTED, Play, features.play),
         on(DISCONNECTED, Attach, attach, to=IDLE),
         on(DISCONNECTED, Dial, not_attached),
         on(_BUSY, Dial, calls.line_busy),

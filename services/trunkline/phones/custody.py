@@ -9,7 +9,7 @@ from trunkline.machine import Step, on
 from trunkline.machine.table import Transition
 from trunkline.phones import attachment, audio
 from trunkline.phones.attachment import Endpoint
-from trunkline.phones.groups.messages import Orphaned, Overdue, Receipt, Unclaimed
+from trunkline.phones.groups.messages import Orphaned, Overdue, Receipt, SpeaksEarly, Unclaimed
 from trunkline.protocol.addresses import crew_address
 from trunkline.protocol.audio import End
 from trunkline.protocol.lines import Keep, Kept, MemberAction, Recall, State
@@ -27,7 +27,12 @@ def act(endpoint: Endpoint, message: MemberAction, step: Step) -> None:
         if message.memo is not None:
             endpoint.custody = replace(custody, memo=message.memo)
         receipt = Receipt(action.client, action.sequence, message.ends)
-        step.then(*([] if type(action) is Keep else [action]), receipt)
+        if type(action) is not Keep:
+            step.then(action, receipt)
+        elif endpoint.state == State.CONNECTING and any(e.early for e in message.ends or ()):
+            step.then(receipt, SpeaksEarly())
+        else:
+            step.then(receipt)
 
 
 def give_receipt(endpoint: Endpoint, receipt: Receipt, step: Step) -> None:

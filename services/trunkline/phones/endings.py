@@ -11,6 +11,7 @@ from trunkline.phones.record import (
     IDLE,
     Controller,
     agent_at,
+    count_channel,
     current_call,
     move,
 )
@@ -67,6 +68,7 @@ def rest(line: Controller, step: Step) -> State:
     line.releasing, line.is_transferring = None, False
     if line.trunk:
         step.set_timeout(LEG_LINGER_MS)
+        count_channel(line, False, step)
     return move(line, IDLE if line.attached or line.trunk else DISCONNECTED, step)
 
 

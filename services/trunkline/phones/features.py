@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from trunkline.machine import Step
-from trunkline.phones.groups.messages import Heard, Placed
+from trunkline.phones.groups.messages import Heard, Placed, SpeaksEarly
 from trunkline.phones.media import holds_consulted, sound_of
 from trunkline.phones.record import (
     CALLING,
@@ -24,8 +24,10 @@ from trunkline.protocol.calls import (
     Held,
     Origin,
     PeerChanged,
+    Play,
     Pressed,
     Queued,
+    Ringing,
     Role,
     Routing,
     Stage,
@@ -47,6 +49,21 @@ def queued(line: Controller, signal: Queued, step: Step) -> None:
         line.timeout_at = None
         place = replace(of(line), position=signal.position)
         change(line, replace(place, estimated_wait_ms=signal.estimated_wait_ms), step)
+
+
+def speak_early(line: Controller, message: SpeaksEarly, step: Step) -> None:
+    if not of(line).is_early:
+        call = current_call(line)
+        step.send(call.peer, Ringing(call.id, step.address, is_early=True))
+        set_early(line, True, step)
+
+
+def set_early(line: Controller, is_early: bool, step: Step) -> None:
+    change(line, replace(of(line), is_early=is_early), step)
+
+
+def play(line: Controller, signal: Play, step: Step) -> None:
+    change(line, replace(of(line), tone=signal.tone), step)
 
 
 def hold(line: Controller, action: Hold, step: Step) -> None:

@@ -13,6 +13,8 @@ class Sound(IntEnum):
     NONE = 0
     RINGING = 1
     MUSIC = 2
+    RISING = 3
+    FALLING = 4
 
 
 class Media(NamedTuple):
@@ -27,6 +29,8 @@ _RINGING, _MUSIC = Media((), Sound.RINGING), Media((), Sound.MUSIC)
 def media_of(state: State, call: Call) -> Media | None:
     features = call.features
     if state == State.CALLING:
+        if features and features.is_early:
+            return Media((call.peer_number,), Sound.NONE)
         return _MUSIC if features and features.position else _RINGING
     if state != State.CONNECTED:
         return None
@@ -38,7 +42,7 @@ def media_of(state: State, call: Call) -> Media | None:
     if not (features.held or features.holding):
         hears[:0] = [call.peer_number] + ([] if features.third is None else [features.third])
     consulting = features.consulting
-    if consulting and consulting.is_answered:
+    if consulting and (consulting.is_answered or consulting.is_early):
         if not (consulting.held or holds_consulted(features)):
             hears.append(consulting.number)
         hears += [party.number for party in consulting.also_hears]
@@ -54,11 +58,11 @@ def sound_of(features: Features) -> Sound:
     """Of a connected end. Music never drowns a conference."""
     consulting = features.consulting
     if not consulting or consulting.stage == Stage.ENDED or holds_consulted(features):
-        return Sound.MUSIC if features.held else Sound.NONE
+        return Sound.MUSIC if features.held else Sound(features.tone)
     if consulting.stage == Stage.JOINED:
         return Sound.MUSIC if features.held and consulting.held else Sound.NONE
     if consulting.stage == Stage.RINGING:
-        return Sound.RINGING
+        return Sound.NONE if consulting.is_early else Sound.RINGING
     return Sound.MUSIC if consulting.stage == Stage.WAITING or consulting.held else Sound.NONE
 
 

@@ -126,7 +126,8 @@ def _fill_order(shown: Any, order: Order) -> None:
     shown.end.id, shown.end.call_id, shown.end.aside = end.id, end.call_id, end.aside
     shown.end.silence_limit.FromMilliseconds(end.silence_ms)
     if end.peer:
-        shown.end.peer.CopyFrom(type(shown.end.peer)(**asdict(end.peer)))
+        keys = asdict(end.peer.srtp) if end.peer.srtp else None
+        shown.end.peer.CopyFrom(type(shown.end.peer)(**asdict(end.peer) | {"srtp": keys}))
 
 
 def _ports(replica: pb.MediaReplica) -> Ports:

@@ -18,12 +18,14 @@ from trunkline.protocol.addresses import (
     member_address,
     trunk_address,
 )
-from trunkline.protocol.audio import End, Peer
+from trunkline.protocol.audio import End, Keys, Peer
 from trunkline.protocol.lines import Attach, CallAction, Keep, MemberAction, Recall, Report
 from trunkline.rpc.access.grants import Grant, Right
 from trunkline.v1 import phones_pb2 as pb
 
 MAX_ENDS = 2
+MAX_SOURCE_NETWORKS = 64
+SRTP_KEY_BYTES = 30
 MAX_SILENCE_MS = 24 * 3_600_000
 
 
@@ -122,6 +124,7 @@ def _ends(audio: pb.Audio) -> tuple[End, ...]:
             _peer(each.peer) if each.HasField("peer") else None,
             each.aside,
             milliseconds(each.silence_limit, "silence_limit", MAX_SILENCE_MS),
+            each.early,
         )
         for each in audio.ends
     )
@@ -133,4 +136,13 @@ def _peer(peer: pb.RtpPeer) -> Peer:
         raise names.InvalidInputError("payload_type must be 0 or 8, and event_type below 128")
     source = peer.source_host and names.ipv4(peer.source_host, "source_host")
     where = (names.ipv4(peer.host, "host"), names.port(peer.port), peer.trusted, source)
-    return Peer(*where, peer.payload_type, event_type, peer.sends, peer.receives)
+    names.check_count(len(peer.source_networks), "source_networks", MAX_SOURCE_NETWORKS)
+    networks = tuple(names.network(each, "source_networks") for each in peer.source_networks)
+    keys = _keys(peer.srtp) if peer.HasField("srtp") else None
+    return Peer(*where, peer.payload_type, event_type, peer.sends, peer.receives, keys, networks)
+
+
+def _keys(given: pb.SrtpKeys) -> Keys:
+    if not len(given.inbound) == len(given.outbound) == SRTP_KEY_BYTES:
+        raise names.InvalidInputError(f"each of the SRTP keys must have {SRTP_KEY_BYTES} bytes")
+    return Keys(given.inbound, given.outbound, given.short_tag)

@@ -58,6 +58,7 @@ class ConsultationChanged(Signal, frozen=True):
     held: bool
     also_hears: tuple[Party, ...]
     cause: Cause | None
+    is_early: bool = False
 
 
 class Completing(Message, frozen=True):

@@ -2,12 +2,13 @@
 
 from msgspec.structs import replace
 
-from trunkline.base.names import QUEUE_PREFIX
+from trunkline.base.names import QUEUE_PREFIX, carrier_of
 from trunkline.machine import NOWHERE, Address, Step
 from trunkline.phones import audio
 from trunkline.phones.attachment import Custody, Endpoint
+from trunkline.phones.dial_plan.messages import SetChannel
 from trunkline.phones.messages import Relay
-from trunkline.protocol.addresses import agent_address, trunk_address
+from trunkline.protocol.addresses import agent_address, plan_address, trunk_address
 from trunkline.protocol.calls import Call, Cause, Consulting, Stage
 from trunkline.protocol.lines import Action, Availability, CallAction, LineChanged, Report, State
 
@@ -120,6 +121,11 @@ def tell_watchers(line: Controller, state: State, step: Step, only: Address = NO
     for watcher in (only,) if only else line.watchers:
         has_call = state in IN_CALL and not _is_from(watcher, current_call(line))
         step.send(watcher, LineChanged(line.number, _availability(line, has_call), has_call))
+
+
+def count_channel(line: Controller, is_busy: bool, step: Step) -> None:
+    if line.trunk and carrier_of(line.trunk):
+        step.send(plan_address(line.account), SetChannel(step.address, is_busy))
 
 
 def agent_at(line: Controller) -> str:

@@ -90,7 +90,8 @@ def ringing(group: RingGroup, signal: Ringing, step: Step) -> None:
 def redirected(group: RingGroup, signal: Redirect, step: Step) -> State | None:
     branch = _take_branch(group, signal)
     if not visit_address.matches(signal.address):
-        _offer(group, signal.address, branch.offer, step)
+        offer = replace(branch.offer, routing=signal.routing or branch.offer.routing)
+        _offer(group, signal.address, offer, step)
     return _refuse_if_none_is_left(group, step)
 
 
@@ -101,9 +102,9 @@ def refused(group: RingGroup, signal: Refused, step: Step) -> State | None:
 
 def answered(group: RingGroup, signal: Accepted, step: Step) -> State:
     winner = _take_branch(group, signal)
-    _release_branches(group, Cause.WITHDRAWN, step)
+    _release_branches(group, Cause.WITHDRAWN, step, is_taken=True)
     group.far, group.far_id, group.branches = winner.address, winner.offer.call_id, ()
-    bridge.pass_on(group, replace(signal, number=winner.offer.callee), step)
+    bridge.pass_on(group, replace(signal, number=signal.number or winner.offer.callee), step)
     if not group.is_tentative:
         step.send(group.far, Confirmed(group.far_id, step.address))
     return BRIDGED
@@ -120,7 +121,7 @@ def peer_changed(group: RingGroup, signal: PeerChanged, step: Step) -> None:
 
 
 def withdraw(group: RingGroup, release: Release, step: Step) -> State:
-    _release_branches(group, release.cause, step)
+    _release_branches(group, release.cause, step, release.is_answered_elsewhere)
     step.set_timeout(RELEASE_WAIT_MS)
     return WITHDRAWING
 
@@ -182,9 +183,11 @@ def _take_branch(group: RingGroup, signal: Signal) -> Branch:
     return branch
 
 
-def _release_branches(group: RingGroup, cause: Cause, step: Step) -> None:
+def _release_branches(group: RingGroup, cause: Cause, step: Step, is_taken: bool = False) -> None:
     for branch in group.branches:
-        step.send(branch.address, Release(branch.offer.call_id, step.address, cause))
+        step.send(
+            branch.address, Release(branch.offer.call_id, step.address, cause, None, is_taken)
+        )
 
 
 def _refuse_if_none_is_left(group: RingGroup, step: Step) -> State | None:

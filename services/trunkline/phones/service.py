@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from trunkline.phones.actions import Policy
 from trunkline.phones.consultation import CONSULTATION
 from trunkline.phones.controller import LEG, LINE
+from trunkline.phones.dial_plan.keypad import KEYPAD
+from trunkline.phones.dial_plan.machine import DIAL_PLAN
+from trunkline.phones.dial_plan.messages import PlanReply
+from trunkline.phones.dial_plan.servicer import DialPlanServicer
 from trunkline.phones.groups.crew import CREW
 from trunkline.phones.groups.member import MEMBER
 from trunkline.phones.groups.messages import NOTIFICATIONS
@@ -25,7 +29,9 @@ from trunkline.runtime.service import Service
 from trunkline.runtime.store_metrics import StoreMetrics
 from trunkline.store.settings import StoreSettings
 from trunkline.v1 import (
+    accounts_pb2,
     agents_pb2,
+    carriers_pb2,
     hlr_pb2,
     media_pb2,
     phones_pb2,
@@ -36,8 +42,8 @@ from trunkline.v1 import (
 
 PHONES = Service(
     "phones",
-    [LINE, LEG, TRUNK, OUTBOUND, CONSULTATION, RING_GROUP, MEMBER, CREW, MIXERS],
-    notifications=[Report, *NOTIFICATIONS],
+    [LINE, LEG, TRUNK, OUTBOUND, CONSULTATION, RING_GROUP, MEMBER, CREW, MIXERS, DIAL_PLAN, KEYPAD],
+    notifications=[Report, PlanReply, *NOTIFICATIONS],
     events=EVENTS,
     journaled=[LINE, LEG],
     indexes_events=True,
@@ -70,6 +76,8 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
     servicer = PhonesServicer(host, policy, CallMetrics(server.metrics, host))
     server.add(phones_pb2.DESCRIPTOR, servicer, servicer.verbs)
     server.add(media_pb2.DESCRIPTOR, MediaServicer(host))
+    for described in (accounts_pb2, carriers_pb2):
+        server.add(described.DESCRIPTOR, DialPlanServicer(host))
     others = {
         hlr_pb2: settings.hlr,
         queues_pb2: settings.queues,

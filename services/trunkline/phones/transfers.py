@@ -161,7 +161,7 @@ def consultation_changed(line: Controller, report: ConsultationChanged, step: St
         _go_back(line, consulting, report.cause, step)
         return
     stage = max(report.stage, Stage.JOINED if consulting.stage == Stage.JOINED else report.stage)
-    consulting = replace(consulting, stage=stage, number=report.number)
+    consulting = replace(consulting, stage=stage, number=report.number, is_early=report.is_early)
     consulting = replace(consulting, held=report.held, also_hears=report.also_hears)
     if consulting.completes:
         _complete(line, consulting, step)

@@ -5,13 +5,15 @@ Its rows are the last reports of the legs that have a call, by call id.
 
 from msgspec.structs import replace
 
+from trunkline.base.names import CARRIER_OUT, carrier_of
 from trunkline.base.reasons import Reason
 from trunkline.machine import NOWHERE, Address, ClientLost, Machine, Step, Timeout, ignore, on
 from trunkline.phones import attachment, custody
 from trunkline.phones.attachment import Custody, Endpoint
+from trunkline.phones.dial_plan.messages import SetServed
 from trunkline.phones.messages import GraceOver, HeldApart, Relay, SetOutbound, Unplug
 from trunkline.phones.record import CALLING, DISCONNECTED, IDLE
-from trunkline.protocol.addresses import leg_address, outbound_address, trunk_address
+from trunkline.protocol.addresses import leg_address, outbound_address, plan_address, trunk_address
 from trunkline.protocol.calls import Call, Cause
 from trunkline.protocol.lines import (
     Action,
@@ -54,6 +56,8 @@ def attach(trunk: Trunk, action: Attach, step: Step) -> State | None:
     # A member that is handed a trunk cannot know what it was attached for.
     is_inherited = bool(action.group) and (action.resume or action.is_adoption)
     _set_outbound(trunk, action.outbound or (is_inherited and trunk.outbound), step)
+    if trunk.state == DISCONNECTED:
+        _set_served(trunk, True, step)
     trunk.version += 1
     for report in step.rows.values():
         step.tell(action.client, replace(report, sequence=0, attached=True))
@@ -68,6 +72,7 @@ def detach(trunk: Trunk, message: Detach | GraceOver, step: Step) -> State:
         step.tell(message.client, trunk.report(DISCONNECTED))
     attachment.let_go(trunk, step, keeps_memo=type(message) is GraceOver)
     _set_outbound(trunk, False, step)
+    _set_served(trunk, False, step)
     for call_id in step.rows:
         step.send(_leg(trunk, call_id), Unplug(Cause.DETACHED))
     step.set_timeout(attachment.LINGER_MS)
@@ -124,6 +129,11 @@ def _set_outbound(trunk: Trunk, outbound: bool, step: Step) -> None:
     if outbound != trunk.outbound:
         trunk.outbound = outbound
         step.send(outbound_address(trunk.account), SetOutbound(trunk.trunk, outbound))
+
+
+def _set_served(trunk: Trunk, is_served: bool, step: Step) -> None:
+    if trunk.trunk.startswith(CARRIER_OUT):
+        step.send(plan_address(trunk.account), SetServed(carrier_of(trunk.trunk), is_served))
 
 
 def _leg(trunk: Trunk, call_id: str) -> Address:

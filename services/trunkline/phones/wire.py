@@ -31,11 +31,15 @@ def fill_line(line: Any, report: Report) -> None:
             line.promotions = call.promotions
         if call.cause:
             line.end_cause = call.cause
+        if call.is_answered_elsewhere:
+            line.answered_elsewhere = True
         if call.traceparent:
             line.traceparent = call.traceparent
         if routing := call.routing:
             line.queue = routing.queue
             line.attributes.update(dict(routing.attributes))
+            if routing.way_out and report.trunk and not call.outgoing:
+                line.caller_id = routing.way_out.caller_id
         if features := call.features:
             line.position, line.holding, line.held = (
                 features.position,

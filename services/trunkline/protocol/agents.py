@@ -137,6 +137,19 @@ class Reply(Message, frozen=True):
     """For `Supervise`: the supervised call."""
 
 
+class Toggle(Message, frozen=True):
+    """A keypad code. The dispatcher passes it on to the agent whose phone has dialled it."""
+
+    sender: Address
+    number: str
+    code: str
+
+
+class Toggled(Message, frozen=True):
+    takes_calls: bool | None
+    """None if nothing was done."""
+
+
 class WrapupOver(Timer, frozen=True):
     pass
 
@@ -185,7 +198,7 @@ class ConnectWin(OfferMessage, frozen=True):
 
 
 class ConnectCancel(OfferMessage, frozen=True):
-    pass
+    is_answered_elsewhere: bool = False
 
 
 class ConnectConfirm(OfferMessage, frozen=True):

@@ -3,6 +3,17 @@
 from trunkline.machine import Message, Value
 
 
+class Keys(Value, frozen=True):
+    """As `SrtpKeys` in the API."""
+
+    inbound: bytes
+    outbound: bytes
+    short_tag: bool
+
+    def __repr__(self) -> str:
+        return "Keys(...)"
+
+
 class Peer(Value, frozen=True):
     """As `RtpPeer` in the API."""
 
@@ -14,6 +25,8 @@ class Peer(Value, frozen=True):
     event_type: int | None
     sends: bool
     receives: bool
+    srtp: Keys | None = None
+    source_networks: tuple[str, ...] = ()
 
 
 class End(Value, frozen=True):
@@ -24,6 +37,7 @@ class End(Value, frozen=True):
     peer: Peer | None
     aside: bool
     silence_ms: int
+    early: bool = False
 
 
 class Port(Value, frozen=True):

@@ -53,6 +53,14 @@ class Place(Value, frozen=True):
     """By which they entered it."""
 
 
+class WayOut(Value, frozen=True):
+    """What a carrier's leg is told of a call."""
+
+    caller_id: str
+    tried: tuple[str, ...]
+    """The carriers that have been offered it, this one last."""
+
+
 class Routing(Value, frozen=True):
     """What follows a call through queues and transfers."""
 
@@ -73,6 +81,9 @@ class Routing(Value, frozen=True):
     """Tells the visits of a consultation from those of its call."""
     of_call: str = ""
     """The call that this one is part of, if it goes by another id."""
+    forwards: int = 0
+    """How often a phone has forwarded it since it was dialled or transferred."""
+    way_out: WayOut | None = None
 
 
 class Role(IntEnum):
@@ -135,6 +146,7 @@ class Consulting(Value, frozen=True):
     """Set while its completion waits for the destination's first reply."""
     leaves_with: Cause | None = None
     """Set if the line is then to leave the call even though the destination has refused it."""
+    is_early: bool = False
 
     @property
     def is_answered(self) -> bool:
@@ -156,6 +168,10 @@ class Features(Value, frozen=True):
     """Another answer may yet win, so this end must not hear the caller."""
     sound_since: int = 0
     hold_since: int = 0
+    is_early: bool = False
+    """The callee is heard before it answers."""
+    tone: int = 0
+    """The sound that the other end has asked for."""
 
 
 class Call(Value, frozen=True):
@@ -172,7 +188,10 @@ class Call(Value, frozen=True):
     answer_time: int | None = None
     cause: Cause | None = None
     dialled: str = ""
-    """The number first dialled, once `peer_number` has become another."""
+    """The number first dialled, once `peer_number` has become another.
+
+    A callee has it only if that was another spelling of its own.
+    """
     routing: Routing | None = None
     features: Features | None = None
     part: Part | None = None
@@ -181,6 +200,7 @@ class Call(Value, frozen=True):
     """Whether a queue, behind a consultation, stands between this end and the other."""
     promotions: int = 0
     """How often a consultation has taken the place of the other end."""
+    is_answered_elsewhere: bool = False
 
     @property
     def room(self) -> str:
@@ -242,6 +262,8 @@ class Signal(Message, frozen=True):
 
 class Ringing(Signal, frozen=True):
     sender: Address = NOWHERE
+    is_early: bool = False
+    """Whether the callee has something for the caller to hear."""
 
 
 class Queued(Signal, frozen=True):
@@ -263,6 +285,11 @@ class Accepted(Signal, frozen=True):
 
 
 class Confirmed(Signal, frozen=True):
+    sender: Address = NOWHERE
+
+
+class Play(Signal, frozen=True):
+    tone: int
     sender: Address = NOWHERE
 
 
@@ -319,6 +346,7 @@ class Release(Signal, frozen=True):
     cause: Cause
     target: Target | None = None
     """For a transfer. The receiver then calls it, and becomes the end that writes the record."""
+    is_answered_elsewhere: bool = False
 
 
 class Released(Signal, frozen=True):

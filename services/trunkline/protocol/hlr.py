@@ -10,6 +10,7 @@ class Profile(Value, frozen=True):
 
     display_name: str = ""
     sip_digest: str = ""
+    caller_id: str = ""
 
 
 class Attachment(Value, frozen=True):
@@ -41,6 +42,7 @@ class Put(Request, frozen=True):
 
     profile: Profile
     keeps_password: bool = False
+    keeps_caller_id: bool = False
 
 
 class Delete(Request, frozen=True):

@@ -30,6 +30,13 @@ class Withdraw(Message, frozen=True):
     """The number was deleted."""
 
 
+class SetCallerId(Message, frozen=True):
+    """To the account's dial plan."""
+
+    number: str
+    caller_id: str
+
+
 # From a client.
 
 
@@ -90,6 +97,8 @@ class Answer(CallAction, frozen=True):
 
 class Reject(CallAction, frozen=True):
     cause: Cause = Cause.REJECTED
+    forwards_to: str = ""
+    failure: str = ""
 
 
 class HangUp(CallAction, frozen=True):

@@ -7,7 +7,8 @@ from msgspec.structs import replace
 from trunkline.base.names import MAX_QUEUES, QUEUE_PREFIX
 from trunkline.base.reasons import Reason
 from trunkline.machine import Step
-from trunkline.protocol.addresses import line_address
+from trunkline.protocol.addresses import agent_address, line_address
+from trunkline.protocol.agents import State, Toggle, Toggled
 from trunkline.protocol.lines import SetDestination
 from trunkline.protocol.queues import Configure, Delete, Kind, Reply
 from trunkline.protocol.refusal import Refusal
@@ -20,6 +21,17 @@ from trunkline.queues.rows import Dispatcher, Queue
 
 MAX_FURTHER_NUMBERS = 5_000
 """So that one step can route them all."""
+
+
+def pass_code_on(record: Dispatcher, toggle: Toggle, board: Board) -> None:
+    """Of several agents who share a phone, only one who is logged in on it can be meant."""
+    users = list(board.users.get(toggle.number, ()))
+    if len(users) > 1:
+        users = [e for e in users if board.members[e].presence.state != State.LOGGED_OUT]
+    if len(users) == 1:
+        board.step.send(agent_address(record.account, users[0]), toggle)
+    else:
+        board.step.send(toggle.sender, Toggled(None))
 
 
 def configure(record: Dispatcher, request: Configure, board: Board) -> None:

@@ -29,6 +29,8 @@ class Board:
         self.numbers: dict[str, str] = {}
         """The queue that each number enters."""
         self.members: dict[str, Member] = {}
+        self.users: dict[str, set[str]] = {}
+        """The agents of each phone."""
         self.callers: dict[Address, Caller] = {}
         self.waiting: dict[str, list[Place]] = {}
         """Every caller of each queue that has any, in order."""
@@ -48,6 +50,7 @@ class Board:
                 self._index_queue(row)
         for key, row in step.rows.items():
             if isinstance(row, Member):
+                self._index_phones(row.presence.agent, None, row)
                 self._index_member(key, row.presence.agent, row)
             elif isinstance(row, Caller):
                 self._index_caller(key, row.visit, row)
@@ -80,6 +83,8 @@ class Board:
 
     def put_member(self, name: str, member: Member | None) -> None:
         self.step.put_row(key := f"agent {name}", member)
+        if _phones_of(before := self.members.get(name)) != _phones_of(member):
+            self._index_phones(name, before, member)
         self._index_member(key, name, member)
 
     def put_caller(self, visit: Address, caller: Caller | None) -> None:
@@ -127,6 +132,14 @@ class Board:
         handling_ms = queue.stats.talk_ms // talks if talks else DEFAULT_HANDLING_MS
         handling_ms = max(1_000, handling_ms + queue.settings.wrapup_ms)
         return position * handling_ms // max(1, self.staffing.at_work(queue_name))
+
+    def _index_phones(self, name: str, before: Member | None, after: Member | None) -> None:
+        for phone in set(_phones_of(before)):
+            self.users[phone].discard(name)
+            if not self.users[phone]:
+                del self.users[phone]
+        for phone in _phones_of(after):
+            self.users.setdefault(phone, set()).add(name)
 
     def _index_queue(self, queue: Queue) -> None:
         self.queues[queue.settings.name] = queue
@@ -196,3 +209,8 @@ class Board:
 
 def _key_of(visit: Address) -> str:
     return f"caller {visit}"
+
+
+def _phones_of(member: Member | None) -> tuple[str, ...]:
+    profile = member.presence.profile if member else None
+    return (profile.phone, *profile.also_ring) if profile else ()

@@ -14,6 +14,7 @@ from trunkline.protocol.calls import (
     Refused,
     Release,
     Role,
+    WayOut,
 )
 from trunkline.protocol.queues import FromPhone, Kind
 from trunkline.protocol.releasing import call_off_transfer
@@ -44,7 +45,7 @@ def redirected(visit: Visit, signal: Redirect, step: Step) -> State | None:
     if visit_address.matches(signal.address):
         return failed(visit, signal, step)
     visit.peer = signal.address
-    _offer(visit, step)
+    _offer(visit, step, signal.routing.way_out if signal.routing else None)
     return None
 
 
@@ -77,8 +78,8 @@ def failed(visit: Visit, message: Message, step: Step) -> State | None:
     return wait_again(visit, step, is_spent)
 
 
-def _offer(visit: Visit, step: Step) -> None:
-    routing = replace(visit.routing, has_record=True, origin=Origin.DIAL)
+def _offer(visit: Visit, step: Step, way_out: WayOut | None = None) -> None:
+    routing = replace(visit.routing, has_record=True, origin=Origin.DIAL, way_out=way_out)
     parties, part = (visit.phone, visit.caller), Part(Role.CALLED_BACK, queue=visit.queue)
     offer = Offer(visit.call_id, step.address, *parties, False, visit.traceparent, routing, part)
     step.send(visit.peer, offer)

@@ -10,7 +10,7 @@ from trunkline.machine import Machine, Message, Step, on
 from trunkline.machine.dice import roll
 from trunkline.machine.table import Handler
 from trunkline.protocol.addresses import dispatcher_address, visit_address
-from trunkline.protocol.agents import Presence, Terms
+from trunkline.protocol.agents import Presence, Terms, Toggle
 from trunkline.protocol.queues import (
     Announce,
     CallerBack,
@@ -37,7 +37,7 @@ from trunkline.protocol.queues import (
 )
 from trunkline.protocol.refusal import Refusal
 from trunkline.queues import tracing, views
-from trunkline.queues.administering import configure, delete
+from trunkline.queues.administering import configure, delete, pass_code_on
 from trunkline.queues.announcing import ANNOUNCE_EVERY_MS, announce, announce_soon
 from trunkline.queues.board import Board
 from trunkline.queues.callers import (
@@ -212,6 +212,7 @@ _HANDLERS: dict[Any, Callable[[Dispatcher, Any, Board], None]] = {
     OfferEnded: offer_ended,
     Configure: configure,
     Delete: delete,
+    Toggle: pass_code_on,
     Describe: views.describe,
     ListWaiting: views.list_waiting,
     ListFirst: views.list_first,

@@ -134,8 +134,8 @@ def end(visit: Visit, outcome: Kind, cause: Cause, step: Step) -> State:
     return ABSENT
 
 
-def cancel(visit: Visit, agents: tuple[str, ...], step: Step) -> None:
-    tell_agents(visit, ConnectCancel, agents, step)
+def cancel(visit: Visit, agents: tuple[str, ...], step: Step, is_answered: bool = False) -> None:
+    tell_agents(visit, ConnectCancel, agents, step, is_answered)
     visit.agents = tuple(each for each in visit.agents if each not in agents)
 
 

@@ -190,7 +190,7 @@ def agents_silent(visit: Visit, timeout: Timeout, step: Step) -> State | None:
 
 
 def agent_answered(visit: Visit, message: ConnectAccepted, step: Step) -> State:
-    cancel(visit, without(visit.agents, message.agent), step)
+    cancel(visit, without(visit.agents, message.agent), step, is_answered=True)
     visit.phone = message.phone
     if not visit.is_callback:
         step.send(visit.peer, Accepted(visit.call_id, message.phone))

@@ -2,8 +2,6 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
-from typing import Any
 
 from trunkline.client.holding import Holding
 from trunkline.sip.message.writing import Hop
@@ -18,8 +16,9 @@ log = logging.getLogger(__name__)
 
 class Census:
     def __init__(self) -> None:
-        self.phones = Counter[Hop]()
-        """Those that are registered, by address."""
+        self.phones: dict[tuple[str, int, str], set[Holding]] = {}
+        """Those that are registered, by flow."""
+        self.phone_count = 0
         self.dialogs = 0
         self._by_host = Counter[str]()
         self._counted: dict[Holding, tuple[Hop | None, list[str]]] = {}
@@ -27,6 +26,9 @@ class Census:
     def has_room_for(self, host: str) -> bool:
         """Whether another dialog may begin."""
         return self.dialogs < MAX_DIALOGS and self._by_host[host] < MAX_DIALOGS_OF_A_HOST
+
+    def has_dialogs_with(self, host: str) -> bool:
+        return host in self._by_host
 
     def count(self, station: Station) -> None:
         source, before = station.memo.registration.source, self._counted.get(station.held)
@@ -39,19 +41,20 @@ class Census:
             log.info("%s is no longer registered", station.held.number)
         self.forget(station.held)
         self._counted[station.held] = now
-        self._add(*now, 1)
+        self._add(station.held, *now, 1)
 
     def forget(self, held: Holding) -> None:
-        self._add(*self._counted.pop(held, _NOTHING), -1)
+        self._add(held, *self._counted.pop(held, _NOTHING), -1)
 
-    def _add(self, source: Hop | None, hosts: list[str], sign: int) -> None:
+    def _add(self, held: Holding, source: Hop | None, hosts: list[str], sign: int) -> None:
         self.dialogs += sign * len(hosts)
-        _change(self.phones, [source] if source else [], sign)
-        _change(self._by_host, hosts, sign)
-
-
-def _change(counts: Counter[Any], keys: Iterable[Any], by: int) -> None:
-    for key in keys:
-        counts[key] += by
-        if not counts[key]:
-            del counts[key]
+        for host in hosts:
+            self._by_host[host] += sign
+            if not self._by_host[host]:
+                del self._by_host[host]
+        if source:
+            self.phone_count += sign
+            sharing = self.phones.setdefault(source.flow, set())
+            (sharing.add if sign > 0 else sharing.remove)(held)
+            if not sharing:
+                del self.phones[source.flow]

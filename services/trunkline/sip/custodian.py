@@ -4,10 +4,12 @@ import logging
 from functools import partial
 from typing import Any
 
-from trunkline.base.names import MAX_MEMO_BYTES
+from trunkline.base.names import CARRIER_OUT, MAX_MEMO_BYTES, carrier_of
 from trunkline.base.reasons import Reason
 from trunkline.client.holding import Holding
-from trunkline.sip import following, reporting
+from trunkline.sip import following, reporting, ringing
+from trunkline.sip.carriers import linking
+from trunkline.sip.carriers.directory import Directory
 from trunkline.sip.census import Census
 from trunkline.sip.clock import Clock
 from trunkline.sip.machines import commands
@@ -18,7 +20,9 @@ from trunkline.sip.machines.commands import (
     Request,
     Respond,
 )
-from trunkline.sip.memo import OUTBOUND_TRUNK, holding_of, read_memo
+from trunkline.sip.machines.registration import FlowLost
+from trunkline.sip.memo import OUTBOUND_TRUNK, holding_of, is_link, read_memo
+from trunkline.sip.message.writing import Hop
 from trunkline.sip.outside import Outside
 from trunkline.sip.seeking import Seeker
 from trunkline.sip.settings import SipSettings
@@ -38,6 +42,7 @@ class Custodian:
         self.transactions = Transactions(outside, clock, self._tell_dialog)
         self.seeker = Seeker(outside, clock, self.station)
         self.census = Census()
+        self.directory = Directory(settings, outside, clock, self._carrier_changed)
         self._settings, self._outside, self._clock = settings, outside, clock
         self._tenures: dict[Holding, Tenure] = {}
         self._leaving: dict[Holding, int] = {}
@@ -45,7 +50,7 @@ class Custodian:
         self._lazy: dict[Tenure, bytes] = {}
         """Memos that nothing waits for."""
         self._waiting: dict[Tenure, None] = {}
-        self._is_beating = False
+        self._is_beating = self._has_joined = False
 
     def station(self, held: Holding) -> Station | None:
         tenure = self._tenures.get(held)
@@ -54,18 +59,24 @@ class Custodian:
     def stations(self) -> list[Station]:
         return [each.station for each in self._tenures.values()]
 
+    def link_to(self, carrier: str) -> Station | None:
+        return self.station(Holding("", CARRIER_OUT + carrier))
+
     def is_backed_up(self, station: Station) -> bool:
         return self._tenures[station.held].is_backed_up
 
     def joined(self) -> None:
-        """The last member to join holds the trunk. Any may hold its calls."""
+        """The last member to join holds the trunks. Any may hold their calls."""
+        self._has_joined = True
+        for name in list(self.directory.entries):
+            self._carrier_changed(name)
         if self._settings.outbound:
             self._outside.act(Action.ATTACH, trunk=OUTBOUND_TRUNK, outbound=True)
 
     def hear(self, notification: Notification) -> None:
         held, line = Holding.of(notification), notification.line
         tenure = self._tenures.get(held)
-        if held.trunk and not held.call_id:
+        if held.trunk and not held.call_id and (line.call_id or not is_link(held)):
             if line.call_id and line.state in following.IN_CALL:
                 self.seeker.take(Holding("", held.trunk, line.call_id), self.settle_if_held)
         elif notification.custody.recalled:
@@ -83,8 +94,11 @@ class Custodian:
     def settle(self, station: Station) -> None:
         """To be called after whatever may have changed it."""
         tenure = self._tenures[station.held]
-        if not (tenure.asked or station.asked):
-            following.follow(station, self._outside, self._settings.outbound)
+        if is_link(station.held):
+            linking.follow(station, self.directory, self._outside)
+            tenure.report(self._outside)
+        elif not (tenure.asked or station.asked):
+            following.follow(station, self._ring)
         if station.has_changed or station.asked or station.commands:
             self._note_changes(tenure)
         self._release(tenure)
@@ -106,7 +120,30 @@ class Custodian:
         if self._settings.outbound:
             self._outside.act(Action.DETACH, trunk=OUTBOUND_TRUNK)
 
+    def lose_flow(self, hop: Hop) -> None:
+        for held in list(self.census.phones.get(hop.flow, ())):
+            if station := self.station(held):
+                self._check_flow(station)
+                self.settle(station)
+        for name in self.directory.at(hop.host).carriers:
+            station = self.link_to(name)
+            if (
+                station
+                and station.memo.link
+                and station.memo.link.hop
+                and (station.memo.link.hop.flow == hop.flow)
+            ):
+                station.tell_link(FlowLost())
+                self.settle(station)
+
     # From the switch.
+
+    def _carrier_changed(self, name: str) -> None:
+        entry = self.directory.entries.get(name)
+        if station := self.link_to(name):
+            self.settle(station)
+        elif entry and entry.hops is not None and self._has_joined:
+            self._outside.act(Action.ATTACH, trunk=CARRIER_OUT + name)
 
     def _take_over(self, held: Holding, tenure: Tenure | None, notification: Notification) -> None:
         number = notification.custody.tenure
@@ -131,14 +168,21 @@ class Custodian:
     def _load(self, held: Holding, notification: Notification) -> Tenure:
         stored = notification.custody.memo
         station = Station(held, read_memo(stored), self._outside, self._clock, self._wake)
-        audio = reporting.audio_of(station, self._settings)
+        audio = reporting.audio_of(station, self.directory)
         tenure = self._tenures[held] = Tenure(station, notification.custody.tenure, stored, audio)
         self.census.count(station)
         station.tell_registration(said.Resumed(""))
+        self._check_flow(station)
+        entry = self.directory.of(held.trunk)
         for tie in list(station.memo.ties):
             self._outside.count("takeovers")
             tie.takeovers += 1
-            station.tell(tie, said.Resumed(self._outside.home_for(tie.dialog.hop)))
+            station.tell(
+                tie,
+                said.Resumed(
+                    self._outside.home_for(tie.dialog.hop), entry.login if entry else None
+                ),
+            )
         # What is only being repeated is stored already, and a peer's answer to it may be waiting.
         resumed, station.commands = station.commands, []
         for each in resumed:
@@ -192,6 +236,8 @@ class Custodian:
                 if min(tie.dialog.deadlines(), default=float("inf")) > self._outside.now():
                     return
                 station.tell(tie, None)
+            elif is_link(held):
+                station.tell_link(None)
             elif tag.startswith("."):
                 station.tell_registration(None)
             else:
@@ -205,6 +251,9 @@ class Custodian:
             self.transactions.carry_out(message)
         elif client == TRANSACTIONS and station:
             station.commands.append(message)
+            self.settle(station)
+        elif station and is_link(station.held):
+            station.tell_link(message)
             self.settle(station)
         elif station and (tie := station.tie(tag)):
             station.tell(tie, message)
@@ -220,6 +269,16 @@ class Custodian:
 
     # Shared steps.
 
+    def _ring(self, station: Station) -> None:
+        trunk = self.link_to(carrier_of(station.held.trunk))
+        preferred = trunk.memo.link.hop if trunk and trunk.memo.link else None
+        ringing.ring(station, self._outside, self.directory, preferred)
+
+    def _check_flow(self, station: Station) -> None:
+        source = station.memo.registration.source
+        if source and not (source.reopen_port or self._outside.is_open(source)):
+            station.tell_registration(FlowLost())
+
     def _note_changes(self, tenure: Tenure) -> None:
         station, memo = tenure.station, tenure.station.memo.encode()
         if len(memo) > MAX_MEMO_BYTES:
@@ -232,7 +291,7 @@ class Custodian:
             tenure.ended.add(tie.dialog.tag)
         station.ended, station.has_changed = [], False
         self.census.count(station)
-        audio, was_idle = reporting.audio_of(station, self._settings), not self._lazy
+        audio, was_idle = reporting.audio_of(station, self.directory), not self._lazy
         self._lazy.pop(tenure, None)
         if station.asked or station.commands or audio != tenure.audio:
             tenure.store(memo, audio, self._outside)
@@ -254,7 +313,8 @@ class Custodian:
             return
         self._waiting.pop(tenure, None)
         station = tenure.station
-        is_wanted = station.memo.ties or station.memo.registration.state
+        is_served = is_link(station.held) and self.directory.of(station.held.trunk)
+        is_wanted = is_served or not station.memo.is_empty
         if not (is_wanted or station.line.state in following.IN_CALL):
             self._leaving[station.held] = tenure.number
             self._outside.act(Action.DETACH, **station.held._asdict())

@@ -99,11 +99,13 @@ class Backoff:
         delay = 0 if count < self._free else min(MAX_DELAY_S, 2 ** min(count - self._free, 10))
         return max(0, last + delay - now) if delay else 0
 
-    def fail(self, who: str, now: float) -> None:
+    def fail(self, who: str, now: float) -> int:
+        """Return how many times in a row that makes."""
         count, last = self._failures.pop(who, (0, now))
         self._failures[who] = (1 if now - last > FORGIVEN_AFTER_S else count + 1, now)
         if len(self._failures) > MAX_REMEMBERED:
             del self._failures[next(iter(self._failures))]
+        return self._failures[who][0]
 
     def forgive(self, who: str) -> None:
         self._failures.pop(who, None)

@@ -20,12 +20,10 @@ log = logging.getLogger(__name__)
 
 
 class Doorman:
-    """`is_resident(number, host)` spares a registered phone the failures of others at its host."""
+    """`is_spared(number, host)` says that the failures of others at its host are not a number's."""
 
-    def __init__(
-        self, realm: str, outside: Outside, is_resident: Callable[[str, str], bool]
-    ) -> None:
-        self._realm, self._outside, self._is_resident = realm, outside, is_resident
+    def __init__(self, realm: str, outside: Outside, is_spared: Callable[[str, str], bool]) -> None:
+        self._realm, self._outside, self._is_spared = realm, outside, is_spared
         self._nonces = digest.Nonces((outside.token() + outside.token()).encode())
         self._by_number = digest.Backoff(digest.FREE_TRIES)
         self._by_host = digest.Backoff(digest.FREE_HOST_FAILURES)
@@ -56,7 +54,9 @@ class Doorman:
         def conclude(is_valid: bool | None) -> None:
             self._checks -= 1
             if is_valid is False:
-                self._by_host.fail(host, self._now())
+                # One phone that keeps trying a wrong password counts once against its neighbours.
+                if is_first or not number:
+                    self._by_host.fail(host, self._now())
                 self._outside.count("failed_logins")
                 log.warning("wrong number or password from %s, for %s", host, number or "no number")
                 refuse(403)
@@ -71,12 +71,12 @@ class Doorman:
 
         now, number = self._now(), given.username if names.is_number(given.username) else ""
         who = f"{host} {number}"
-        host_wait_s = 0 if self._is_resident(number, host) else self._by_host.wait_s(host, now)
+        host_wait_s = 0 if self._is_spared(number, host) else self._by_host.wait_s(host, now)
         if wait_s := max(self._by_number.wait_s(who, now), host_wait_s, self._checks >= MAX_CHECKS):
             refuse(503, f"Retry-After: {math.ceil(wait_s)}")
             return
         # It counts as a failure until it is checked, so that guesses cannot be sent all at once.
-        self._by_number.fail(who, now)
+        is_first = self._by_number.fail(who, now) == 1
         self._checks += 1
         if number:
             self._outside.verify(method, given, conclude)

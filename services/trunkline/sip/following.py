@@ -5,22 +5,19 @@ the call. It runs only when the line shows all that has been asked of it.
 """
 
 import logging
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from trunkline.base import names
 from trunkline.base.reasons import Reason
 from trunkline.sip.machines import dialog_record as said
-from trunkline.sip.machines.dialog_record import NEW, OFFERED, UP, Dialog, Ending
-from trunkline.sip.memo import OUTBOUND_TRUNK, Tie, new_tag
-from trunkline.sip.message import fields, writing
+from trunkline.sip.machines.dialog_record import OFFERED, UP, Ending
+from trunkline.sip.memo import Tie
+from trunkline.sip.message import fields
 from trunkline.sip.message.reading import SipMessage
 from trunkline.sip.message.writing import Hop
-from trunkline.sip.outside import Outside
 from trunkline.sip.station import Asked, Station
 from trunkline.v1.phones_pb2 import Action, AudioPort, Consultation, EndCause, Line
 
-MAX_DIALOGS = 4
-"""Of one line. Two can be in its call. The others wait for it, or are being cleared."""
 IN_CALL = (Line.CALLING, Line.CALL_FAILED, Line.CONNECTING, Line.CONNECTED)
 
 _STATUS_OF_CAUSE = {
@@ -42,8 +39,10 @@ _ANSWERED = (Consultation.TALKING, Consultation.JOINED)
 log = logging.getLogger(__name__)
 
 
-def follow(station: Station, outside: Outside, outbound: Hop | None) -> None:
-    line = station.line
+def follow(station: Station, ring: Callable[[Station], None]) -> None:
+    line, setback = station.line, station.memo.setback
+    if setback and (line.state, line.call_id) != (Line.CONNECTING, setback.call_id):
+        station.memo.setback, station.has_changed = None, True
     if line.state not in IN_CALL or line.state == Line.CONNECTING:
         station.has_hung_up = False
     for tie in station.in_call:
@@ -51,7 +50,7 @@ def follow(station: Station, outside: Outside, outbound: Hop | None) -> None:
     if ties := station.in_call:
         _follow_holds(station, *ties)
     elif line.state == Line.CONNECTING:
-        _ring(station, outside, outbound)
+        ring(station)
     elif line.state in IN_CALL and not station.has_hung_up:
         is_lost = line.state != Line.CALL_FAILED and not station.memo.ties
         cause = EndCause.END_CAUSE_DETACHED if is_lost else EndCause.END_CAUSE_UNSPECIFIED
@@ -139,7 +138,8 @@ def _follow_call(station: Station, tie: Tie) -> None:
                 line.end_cause == EndCause.END_CAUSE_TRANSFERRED or line.state == Line.CONNECTING
             )
             station.tell(tie, said.ReferDone(200 if is_same and has_left else 487))
-        station.tell(tie, said.End(_STATUS_OF_CAUSE.get(line.end_cause, 480) if is_same else 480))
+        status = _STATUS_OF_CAUSE.get(line.end_cause, 480) if is_same else 480
+        station.tell(tie, said.End(status, "", is_same and line.answered_elsewhere))
         return
     if tie.dialog.refer_id:
         _follow_transfer(station, tie)
@@ -172,10 +172,16 @@ def _follow_consultation(station: Station, tie: Tie) -> None:
 
 
 def _progress(station: Station, tie: Tie, is_taken: bool, is_ringing: bool) -> None:
-    if tie.dialog.state == OFFERED and is_taken and tie.dialog.port:
+    line, dialog = station.line, tie.dialog
+    if dialog.state != OFFERED or not dialog.invitation:
+        return
+    callee = line.consultation.peer if tie.turn > line.promotions else line.peer
+    is_audible = callee in line.media.hears and bool(dialog.port)
+    has_sound = is_audible and dialog.invitation.has_offer and not dialog.invitation.has_progressed
+    if is_taken and dialog.port:
         station.tell(tie, said.Answer())
-    elif tie.dialog.state == OFFERED and is_ringing and not is_taken:
-        station.tell(tie, said.Ring())
+    elif not is_taken and (is_ringing or has_sound):
+        station.tell(tie, said.Ring(has_sound))
 
 
 def _follow_holds(station: Station, main: Tie, second: Tie | None = None) -> None:
@@ -209,30 +215,12 @@ def _between_two(
     return Action.RETRIEVE if line.holding and not holds_first else None
 
 
-def _ring(station: Station, outside: Outside, outbound: Hop | None) -> None:
-    line, registration = station.line, station.memo.registration
-    hop, target = registration.source, registration.contact
-    if line.trunk == OUTBOUND_TRUNK and outbound:
-        hop, target = (
-            outbound,
-            writing.address(line.number, f"{outbound.host}:{outbound.port}")[1:-1],
-        )
-    if not hop or len(station.memo.ties) >= MAX_DIALOGS:
-        station.ask(Action.REJECT, cause=EndCause.END_CAUSE_UNAVAILABLE)
-        return
-    # An agent sees which queue the call has come through.
-    name = f"{line.queue}: {line.peer}" if line.queue and not line.trunk else ""
-    home, tag = outside.home_for(hop), new_tag(outside.token(), station.held)
-    local = writing.address(line.peer or "anonymous", home, name)
-    tie = Tie(Dialog(NEW), line.call_id, start_time=outside.now(), traceparent=line.traceparent)
-    station.open(tie, said.Call(tag, home, outside.token() + outside.token(), local, target, hop))
-
-
 def _place(station: Station, tie: Tie) -> None:
     """A second call from a phone that holds its first is a consultation."""
     line, ties = station.line, station.in_call
     is_first_held = len(ties) == 1 and ties[0].dialog.is_holding and ties[0].turn == line.promotions
-    if is_first_held and line.state == Line.CONNECTED and not line.trunk:
+    may_consult = not line.trunk and tie.callee not in names.KEYPAD_CODES
+    if is_first_held and line.state == Line.CONNECTED and may_consult:
         tie.call_id, tie.turn, tie.has_acted = line.call_id, line.promotions + 1, True
         station.ask(Action.CONSULT, tie, callee=tie.callee)
     elif ties:

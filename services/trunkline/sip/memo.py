@@ -1,14 +1,19 @@
 """What the gateway keeps with a line or a trunk's call, and the tags that lead back to it."""
 
 import base64
+from contextlib import suppress
+from typing import Any
 
 from msgspec import DecodeError, Struct, msgpack
 from msgspec.structs import replace
 
 from trunkline.base import names
 from trunkline.client.holding import Holding
-from trunkline.sip.machines.dialog_record import LIVE, Dialog
+from trunkline.machine import Value
+from trunkline.sip.machines.dialog_record import LIVE, Dialog, Gone
+from trunkline.sip.machines.link import Link
 from trunkline.sip.machines.registration import UNBOUND, Registration
+from trunkline.sip.message.writing import Hop
 
 INBOUND_TRUNK, OUTBOUND_TRUNK = "sip", "sip-out"
 """They are two, so that a call that came in can be transferred out."""
@@ -30,10 +35,24 @@ class Tie(Struct, array_like=True):
     start_time: int = 0
     takeovers: int = 0
     traceparent: str = ""
+    tried: tuple[Hop, ...] = ()
+    """The addresses of a carrier that have been asked to take this call, this dialog's last."""
+    origin: str = ""
+    """The phone's own address, if a proxy that we trust has said."""
 
     @property
     def is_live(self) -> bool:
         return self.dialog.state in LIVE
+
+
+class Setback(Value, frozen=True):
+    """How a dialog that rang for the line's call has failed, until something is done about it."""
+
+    call_id: str
+    gone: Gone
+    tried: tuple[Hop, ...]
+    could_be_plain: bool
+    """Whether it offered SRTP without having to."""
 
 
 class Memo(Struct, array_like=True):
@@ -41,13 +60,22 @@ class Memo(Struct, array_like=True):
 
     registration: Registration
     ties: list[Tie]
+    setback: Setback | None = None
+    link: Link | None = None
+    """Of a carrier's outbound trunk."""
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.ties or self.registration.state or self.setback or self.link)
 
     def encode(self) -> bytes:
-        """Without deadlines, which are by the clock of one gateway."""
-        if not (self.ties or self.registration.state):
+        """Without deadlines, which are by the clock of one gateway, and without passwords."""
+        if self.is_empty:
             return b""
-        ties = [replace(e, dialog=replace(e.dialog, timeout_at=None, timers=())) for e in self.ties]
-        return _encode(Memo(replace(self.registration, timeout_at=None), ties))
+        timeless: dict[str, Any] = {"timeout_at": None, "timers": ()}
+        ties = [replace(e, dialog=replace(e.dialog, login=None, **timeless)) for e in self.ties]
+        link = self.link and replace(self.link, terms=None, request=None, probe=None, **timeless)
+        return _encode(Memo(replace(self.registration, **timeless), ties, self.setback, link))
 
 
 _encode, _decode = msgpack.Encoder().encode, msgpack.Decoder(Memo).decode
@@ -73,11 +101,25 @@ def holding_of(tag: str) -> Holding | None:
     _, *parts = tag.split(".")
     if len(parts) == 1 and names.is_number(parts[0]):
         return Holding(parts[0])
-    if len(parts) != 2 or parts[0] not in (INBOUND_TRUNK, OUTBOUND_TRUNK):
+    if len(parts) != 2 or not (
+        parts[0] in (INBOUND_TRUNK, OUTBOUND_TRUNK) or _is_carriers(parts[0])
+    ):
         return None
+    if not parts[1]:
+        return Holding("", parts[0]) if parts[0].startswith(names.CARRIER_OUT) else None
     try:
         return Holding(
             "", parts[0], names.call_id(base64.urlsafe_b64decode(f"{parts[1]}==").decode())
         )
     except (ValueError, names.InvalidInputError):
         return None
+
+
+def is_link(held: Holding) -> bool:
+    return held.trunk.startswith(names.CARRIER_OUT) and not held.call_id
+
+
+def _is_carriers(trunk: str) -> bool:
+    with suppress(names.InvalidInputError):
+        return bool(names.carrier(names.carrier_of(trunk)))
+    return False

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from trunkline.machine.effects import Span
 from trunkline.sip.digest import Credentials
 from trunkline.sip.message.writing import Hop
+from trunkline.v1.carriers_pb2 import CarrierReport
 from trunkline.v1.phones_pb2 import Action
 
 
@@ -23,6 +24,16 @@ class Outside(Protocol):
         """The HOST:PORT by which the peer reaches this gateway."""
 
     def transmit(self, data: bytes, hop: Hop) -> None: ...
+
+    def is_open(self, hop: Hop) -> bool:
+        """False for a TCP or TLS connection that this gateway does not have."""
+
+    def resolve(
+        self, host: str, port: int, transport: str, then: Callable[[list[tuple[str, int]]], None]
+    ) -> None:
+        """Later, call `then` with its addresses in order, if any. With no port, SRV comes first."""
+
+    def report(self, report: CarrierReport) -> None: ...
 
     def act(self, kind: Action.Kind.ValueType, **fields: Any) -> int:
         """As `Attachment.send`, in a group."""

@@ -11,19 +11,17 @@ from trunkline.sip.machines import dialog_record as said
 from trunkline.sip.machines.commands import TRANSACTIONS
 from trunkline.sip.machines.dialog import DIALOG
 from trunkline.sip.machines.dialog_record import OVER, Ending
+from trunkline.sip.machines.link import ABSENT, LINK, Link
 from trunkline.sip.machines.registration import REGISTRATION
-from trunkline.sip.memo import Memo, Tie
+from trunkline.sip.memo import Memo, Setback, Tie
+from trunkline.sip.message.sdp import Secrecy
 from trunkline.sip.outside import Outside
 from trunkline.v1.phones_pb2 import Action, EndCause, Line
 
 KEYS_PER_SECOND = 20
+MAX_DIALOGS = 4
+"""Of one line. Two can be in its call. The others wait for it, or are being cleared."""
 
-_CAUSE_OF_STATUS = {
-    404: EndCause.END_CAUSE_INVALID_NUMBER,
-    486: EndCause.END_CAUSE_BUSY,
-    600: EndCause.END_CAUSE_BUSY,
-    603: EndCause.END_CAUSE_REJECTED,
-}
 _CAUSE_OF_ENDING = {
     Ending.LOST: EndCause.END_CAUSE_DETACHED,
     Ending.OUR_FAULT: EndCause.END_CAUSE_SWITCH_FAULT,
@@ -41,7 +39,7 @@ class Station:
     def __init__(
         self, held: Holding, memo: Memo, outside: Outside, clock: Clock, wake: Callable[[str], None]
     ) -> None:
-        """`wake` gets a dialog's tag or, for the registration, the number after a dot."""
+        """`wake` gets a dialog's tag or, for a registration or a link, one with no token."""
         self.held, self.memo = held, memo
         self.line = Line()
         """As the switch last showed it."""
@@ -93,6 +91,13 @@ class Station:
         self.commands += [each.message for each in told]
         self.has_changed = True
 
+    def tell_link(self, message: Message | None) -> None:
+        before = self.memo.link or Link(ABSENT)
+        after, told = self._clock.step(LINK, f".{self.held.trunk}.", before, message, self._wake)
+        self.memo.link = after if after.state else None
+        self.commands += [each.message for each in told]
+        self.has_changed = True
+
     def open(self, tie: Tie, message: said.Invite | said.Call) -> None:
         self.memo.ties.append(tie)
         tie.dialog.tag = message.tag
@@ -134,9 +139,11 @@ class Station:
         """Ask for what the end of one dialog means to the line."""
         turns = [each.turn for each in self.in_call if each is not tie]
         cause = _CAUSE_OF_ENDING.get(gone.how, EndCause.END_CAUSE_UNSPECIFIED)
-        if not tie.has_acted:
-            refusal = _CAUSE_OF_STATUS.get(gone.status, EndCause.END_CAUSE_UNAVAILABLE)
-            self.ask(Action.REJECT, tie, cause=cause if gone.how == Ending.OUR_FAULT else refusal)
+        if not tie.has_acted and gone.how == Ending.OUR_FAULT:
+            self.ask(Action.REJECT, tie, cause=cause)
+        elif not tie.has_acted:
+            could_be_plain = tie.dialog.manners.secrecy == Secrecy.WANTED
+            self.memo.setback = Setback(tie.call_id, gone, tie.tried, could_be_plain)
         elif any(each < tie.turn for each in turns):
             self.ask(Action.END_CONSULTATION, tie)
         else:

@@ -7,9 +7,11 @@ over knows all that its peers can know, and a gateway that was replaced can say 
 from collections import deque
 from typing import Any
 
+from trunkline.sip.carriers.linking import status_of
 from trunkline.sip.machines.commands import Accept, Acknowledged, Command, Refuse
 from trunkline.sip.outside import Outside
 from trunkline.sip.station import Asked, Station
+from trunkline.v1.carriers_pb2 import CarrierReport, CarrierStatus
 from trunkline.v1.phones_pb2 import Action
 
 STALLED_BEATS, BEAT_MS = 4, 1_000
@@ -34,6 +36,7 @@ class Tenure:
         """Whether a peer has been told something that is not stored."""
         self.ended: set[str] = set()
         """The dialogs whose end is not stored."""
+        self._reported: CarrierStatus | None = None
         self._unstored: deque[int] = deque()
         self._held_back: deque[tuple[int, Command]] = deque()
         """Each with the sequence number that it waits for."""
@@ -66,6 +69,15 @@ class Tenure:
         last = self._unstored[-1] if self._unstored else 0
         self._held_back += [(last, each) for each in station.commands]
         station.asked, station.commands = [], []
+
+    def report(self, outside: Outside) -> None:
+        """Tell the switch how the carrier is, if this is its link and that has changed."""
+        link = self.station.memo.link
+        if link and link.terms and (status := status_of(link)) != self._reported:
+            self._reported = status
+            outside.report(
+                CarrierReport(carrier=link.terms.name, tenure=self.number, status=status)
+            )
 
     def acknowledge(self, sequence: int) -> None:
         while self._unstored and self._unstored[0] <= sequence:

@@ -40,6 +40,8 @@ class Transactions:
         known = self._servers.get(key)
         if not known or (is_ack and known.state != server.COMPLETED):
             return False
+        if source.is_stream and known.response and known.response.hop.flow != source.flow:
+            self._step_server(key, commands.Reroute(key, source))
         self._step_server(key, _ACK if is_ack else _ARRIVAL)
         return True
 
@@ -74,8 +76,14 @@ class Transactions:
             key = command.key if isinstance(command, Request) else command.request.key
             self._clients.pop(key, None)
             self._step_client(key, command)
-        else:
+        elif not isinstance(command, commands.Reroute) or command.key in self._servers:
             self._step_server(command.key, command)
+        elif command.key in self._clients:
+            self._step_client(command.key, command)
+
+    def fail(self, request: SipMessage, error: commands.Undelivered) -> None:
+        if (key := commands.client_key(request.branch, request.method)) in self._clients:
+            self._step_client(key, error)
 
     def forget(self, key: str) -> None:
         """What comes for it next is taken for new."""

@@ -26,7 +26,7 @@ from google.protobuf import empty_pb2 as google_dot_protobuf_dot_empty__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16trunkline/v1/hlr.proto\x12\x0ctrunkline.v1\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xea\x01\n\x06Number\x12\x0e\n\x06number\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12\x19\n\x0csip_password\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x18\n\x10has_sip_password\x18\x04 \x01(\x08\x12\x0f\n\x07\x61\x63\x63ount\x18\x05 \x01(\t\x12\x32\n\nattachment\x18\x06 \x01(\x0b\x32\x1e.trunkline.v1.NumberAttachment\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x0f\n\r_sip_password\"i\n\x10NumberAttachment\x12\x15\n\rattachment_id\x18\x01 \x01(\t\x12\r\n\x05\x65poch\x18\x02 \x01(\x03\x12/\n\x0b\x61ttach_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"`\n\x13\x43reateNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12$\n\x06number\x18\x02 \x01(\x0b\x32\x14.trunkline.v1.Number\x12\x12\n\nrequest_id\x18\x03 \x01(\t\"3\n\x10GetNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\"c\n\x12ListNumbersRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\x12\x15\n\rattachment_id\x18\x04 \x01(\t\"U\n\x13ListNumbersResponse\x12%\n\x07numbers\x18\x01 \x03(\x0b\x32\x14.trunkline.v1.Number\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"M\n\x13\x44\x65leteNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\x15\n\rallow_missing\x18\x03 \x01(\x08\"h\n\x17ProvisionNumbersRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12%\n\x07numbers\x18\x02 \x03(\x0b\x32\x14.trunkline.v1.Number\x12\x15\n\rkeep_existing\x18\x03 \x01(\x08\"a\n\x18ProvisionNumbersResponse\x12\x15\n\rcreated_count\x18\x01 \x01(\x05\x12\x15\n\rupdated_count\x18\x02 \x01(\x05\x12\x17\n\x0funchanged_count\x18\x03 \x01(\x05\"M\n\x13\x41ttachNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\x15\n\rattachment_id\x18\x03 \x01(\t\"\\\n\x13\x44\x65tachNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\x15\n\rattachment_id\x18\x03 \x01(\t\x12\r\n\x05\x65poch\x18\x04 \x01(\x03\"t\n\tSipDigest\x12\x0e\n\x06method\x18\x01 \x01(\t\x12\x0b\n\x03uri\x18\x02 \x01(\t\x12\r\n\x05nonce\x18\x03 \x01(\t\x12\x13\n\x0bnonce_count\x18\x04 \x01(\t\x12\x14\n\x0c\x63lient_nonce\x18\x05 \x01(\t\x12\x10\n\x08response\x18\x06 \x01(\t\"b\n\x16VerifySipDigestRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\'\n\x06\x64igest\x18\x03 \x01(\x0b\x32\x17.trunkline.v1.SipDigest\"(\n\x17VerifySipDigestResponse\x12\r\n\x05valid\x18\x01 \x01(\x08\"<\n\x13WatchNumbersRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x14\n\x0cresume_token\x18\x02 \x01(\t\"Y\n\x14WatchNumbersResponse\x12+\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x1a.trunkline.v1.NumberChange\x12\x14\n\x0cresume_token\x18\x02 \x01(\t\"E\n\x0cNumberChange\x12$\n\x06number\x18\x01 \x01(\x0b\x32\x14.trunkline.v1.Number\x12\x0f\n\x07\x64\x65leted\x18\x02 \x01(\x08\x32\xe5\x05\n\nHlrService\x12G\n\x0c\x43reateNumber\x12!.trunkline.v1.CreateNumberRequest\x1a\x14.trunkline.v1.Number\x12\x41\n\tGetNumber\x12\x1e.trunkline.v1.GetNumberRequest\x1a\x14.trunkline.v1.Number\x12R\n\x0bListNumbers\x12 .trunkline.v1.ListNumbersRequest\x1a!.trunkline.v1.ListNumbersResponse\x12I\n\x0c\x44\x65leteNumber\x12!.trunkline.v1.DeleteNumberRequest\x1a\x16.google.protobuf.Empty\x12\x61\n\x10ProvisionNumbers\x12%.trunkline.v1.ProvisionNumbersRequest\x1a&.trunkline.v1.ProvisionNumbersResponse\x12G\n\x0c\x41ttachNumber\x12!.trunkline.v1.AttachNumberRequest\x1a\x14.trunkline.v1.Number\x12G\n\x0c\x44\x65tachNumber\x12!.trunkline.v1.DetachNumberRequest\x1a\x14.trunkline.v1.Number\x12^\n\x0fVerifySipDigest\x12$.trunkline.v1.VerifySipDigestRequest\x1a%.trunkline.v1.VerifySipDigestResponse\x12W\n\x0cWatchNumbers\x12!.trunkline.v1.WatchNumbersRequest\x1a\".trunkline.v1.WatchNumbersResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16trunkline/v1/hlr.proto\x12\x0ctrunkline.v1\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x90\x02\n\x06Number\x12\x0e\n\x06number\x18\x01 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x02 \x01(\t\x12\x19\n\x0csip_password\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x18\n\x10has_sip_password\x18\x04 \x01(\x08\x12\x0f\n\x07\x61\x63\x63ount\x18\x05 \x01(\t\x12\x32\n\nattachment\x18\x06 \x01(\x0b\x32\x1e.trunkline.v1.NumberAttachment\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x16\n\tcaller_id\x18\x08 \x01(\tH\x01\x88\x01\x01\x42\x0f\n\r_sip_passwordB\x0c\n\n_caller_id\"i\n\x10NumberAttachment\x12\x15\n\rattachment_id\x18\x01 \x01(\t\x12\r\n\x05\x65poch\x18\x02 \x01(\x03\x12/\n\x0b\x61ttach_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"`\n\x13\x43reateNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12$\n\x06number\x18\x02 \x01(\x0b\x32\x14.trunkline.v1.Number\x12\x12\n\nrequest_id\x18\x03 \x01(\t\"3\n\x10GetNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\"c\n\x12ListNumbersRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\x12\x15\n\rattachment_id\x18\x04 \x01(\t\"U\n\x13ListNumbersResponse\x12%\n\x07numbers\x18\x01 \x03(\x0b\x32\x14.trunkline.v1.Number\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"M\n\x13\x44\x65leteNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\x15\n\rallow_missing\x18\x03 \x01(\x08\"h\n\x17ProvisionNumbersRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12%\n\x07numbers\x18\x02 \x03(\x0b\x32\x14.trunkline.v1.Number\x12\x15\n\rkeep_existing\x18\x03 \x01(\x08\"a\n\x18ProvisionNumbersResponse\x12\x15\n\rcreated_count\x18\x01 \x01(\x05\x12\x15\n\rupdated_count\x18\x02 \x01(\x05\x12\x17\n\x0funchanged_count\x18\x03 \x01(\x05\"M\n\x13\x41ttachNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\x15\n\rattachment_id\x18\x03 \x01(\t\"\\\n\x13\x44\x65tachNumberRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\x15\n\rattachment_id\x18\x03 \x01(\t\x12\r\n\x05\x65poch\x18\x04 \x01(\x03\"t\n\tSipDigest\x12\x0e\n\x06method\x18\x01 \x01(\t\x12\x0b\n\x03uri\x18\x02 \x01(\t\x12\r\n\x05nonce\x18\x03 \x01(\t\x12\x13\n\x0bnonce_count\x18\x04 \x01(\t\x12\x14\n\x0c\x63lient_nonce\x18\x05 \x01(\t\x12\x10\n\x08response\x18\x06 \x01(\t\"b\n\x16VerifySipDigestRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\'\n\x06\x64igest\x18\x03 \x01(\x0b\x32\x17.trunkline.v1.SipDigest\"(\n\x17VerifySipDigestResponse\x12\r\n\x05valid\x18\x01 \x01(\x08\"<\n\x13WatchNumbersRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x14\n\x0cresume_token\x18\x02 \x01(\t\"Y\n\x14WatchNumbersResponse\x12+\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x1a.trunkline.v1.NumberChange\x12\x14\n\x0cresume_token\x18\x02 \x01(\t\"E\n\x0cNumberChange\x12$\n\x06number\x18\x01 \x01(\x0b\x32\x14.trunkline.v1.Number\x12\x0f\n\x07\x64\x65leted\x18\x02 \x01(\x08\x32\xe5\x05\n\nHlrService\x12G\n\x0c\x43reateNumber\x12!.trunkline.v1.CreateNumberRequest\x1a\x14.trunkline.v1.Number\x12\x41\n\tGetNumber\x12\x1e.trunkline.v1.GetNumberRequest\x1a\x14.trunkline.v1.Number\x12R\n\x0bListNumbers\x12 .trunkline.v1.ListNumbersRequest\x1a!.trunkline.v1.ListNumbersResponse\x12I\n\x0c\x44\x65leteNumber\x12!.trunkline.v1.DeleteNumberRequest\x1a\x16.google.protobuf.Empty\x12\x61\n\x10ProvisionNumbers\x12%.trunkline.v1.ProvisionNumbersRequest\x1a&.trunkline.v1.ProvisionNumbersResponse\x12G\n\x0c\x41ttachNumber\x12!.trunkline.v1.AttachNumberRequest\x1a\x14.trunkline.v1.Number\x12G\n\x0c\x44\x65tachNumber\x12!.trunkline.v1.DetachNumberRequest\x1a\x14.trunkline.v1.Number\x12^\n\x0fVerifySipDigest\x12$.trunkline.v1.VerifySipDigestRequest\x1a%.trunkline.v1.VerifySipDigestResponse\x12W\n\x0cWatchNumbers\x12!.trunkline.v1.WatchNumbersRequest\x1a\".trunkline.v1.WatchNumbersResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,39 +34,39 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'trunkline.v1.hlr_pb2', _glo
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_NUMBER']._serialized_start=103
-  _globals['_NUMBER']._serialized_end=337
-  _globals['_NUMBERATTACHMENT']._serialized_start=339
-  _globals['_NUMBERATTACHMENT']._serialized_end=444
-  _globals['_CREATENUMBERREQUEST']._serialized_start=446
-  _globals['_CREATENUMBERREQUEST']._serialized_end=542
-  _globals['_GETNUMBERREQUEST']._serialized_start=544
-  _globals['_GETNUMBERREQUEST']._serialized_end=595
-  _globals['_LISTNUMBERSREQUEST']._serialized_start=597
-  _globals['_LISTNUMBERSREQUEST']._serialized_end=696
-  _globals['_LISTNUMBERSRESPONSE']._serialized_start=698
-  _globals['_LISTNUMBERSRESPONSE']._serialized_end=783
-  _globals['_DELETENUMBERREQUEST']._serialized_start=785
-  _globals['_DELETENUMBERREQUEST']._serialized_end=862
-  _globals['_PROVISIONNUMBERSREQUEST']._serialized_start=864
-  _globals['_PROVISIONNUMBERSREQUEST']._serialized_end=968
-  _globals['_PROVISIONNUMBERSRESPONSE']._serialized_start=970
-  _globals['_PROVISIONNUMBERSRESPONSE']._serialized_end=1067
-  _globals['_ATTACHNUMBERREQUEST']._serialized_start=1069
-  _globals['_ATTACHNUMBERREQUEST']._serialized_end=1146
-  _globals['_DETACHNUMBERREQUEST']._serialized_start=1148
-  _globals['_DETACHNUMBERREQUEST']._serialized_end=1240
-  _globals['_SIPDIGEST']._serialized_start=1242
-  _globals['_SIPDIGEST']._serialized_end=1358
-  _globals['_VERIFYSIPDIGESTREQUEST']._serialized_start=1360
-  _globals['_VERIFYSIPDIGESTREQUEST']._serialized_end=1458
-  _globals['_VERIFYSIPDIGESTRESPONSE']._serialized_start=1460
-  _globals['_VERIFYSIPDIGESTRESPONSE']._serialized_end=1500
-  _globals['_WATCHNUMBERSREQUEST']._serialized_start=1502
-  _globals['_WATCHNUMBERSREQUEST']._serialized_end=1562
-  _globals['_WATCHNUMBERSRESPONSE']._serialized_start=1564
-  _globals['_WATCHNUMBERSRESPONSE']._serialized_end=1653
-  _globals['_NUMBERCHANGE']._serialized_start=1655
-  _globals['_NUMBERCHANGE']._serialized_end=1724
-  _globals['_HLRSERVICE']._serialized_start=1727
-  _globals['_HLRSERVICE']._serialized_end=2468
+  _globals['_NUMBER']._serialized_end=375
+  _globals['_NUMBERATTACHMENT']._serialized_start=377
+  _globals['_NUMBERATTACHMENT']._serialized_end=482
+  _globals['_CREATENUMBERREQUEST']._serialized_start=484
+  _globals['_CREATENUMBERREQUEST']._serialized_end=580
+  _globals['_GETNUMBERREQUEST']._serialized_start=582
+  _globals['_GETNUMBERREQUEST']._serialized_end=633
+  _globals['_LISTNUMBERSREQUEST']._serialized_start=635
+  _globals['_LISTNUMBERSREQUEST']._serialized_end=734
+  _globals['_LISTNUMBERSRESPONSE']._serialized_start=736
+  _globals['_LISTNUMBERSRESPONSE']._serialized_end=821
+  _globals['_DELETENUMBERREQUEST']._serialized_start=823
+  _globals['_DELETENUMBERREQUEST']._serialized_end=900
+  _globals['_PROVISIONNUMBERSREQUEST']._serialized_start=902
+  _globals['_PROVISIONNUMBERSREQUEST']._serialized_end=1006
+  _globals['_PROVISIONNUMBERSRESPONSE']._serialized_start=1008
+  _globals['_PROVISIONNUMBERSRESPONSE']._serialized_end=1105
+  _globals['_ATTACHNUMBERREQUEST']._serialized_start=1107
+  _globals['_ATTACHNUMBERREQUEST']._serialized_end=1184
+  _globals['_DETACHNUMBERREQUEST']._serialized_start=1186
+  _globals['_DETACHNUMBERREQUEST']._serialized_end=1278
+  _globals['_SIPDIGEST']._serialized_start=1280
+  _globals['_SIPDIGEST']._serialized_end=1396
+  _globals['_VERIFYSIPDIGESTREQUEST']._serialized_start=1398
+  _globals['_VERIFYSIPDIGESTREQUEST']._serialized_end=1496
+  _globals['_VERIFYSIPDIGESTRESPONSE']._serialized_start=1498
+  _globals['_VERIFYSIPDIGESTRESPONSE']._serialized_end=1538
+  _globals['_WATCHNUMBERSREQUEST']._serialized_start=1540
+  _globals['_WATCHNUMBERSREQUEST']._serialized_end=1600
+  _globals['_WATCHNUMBERSRESPONSE']._serialized_start=1602
+  _globals['_WATCHNUMBERSRESPONSE']._serialized_end=1691
+  _globals['_NUMBERCHANGE']._serialized_start=1693
+  _globals['_NUMBERCHANGE']._serialized_end=1762
+  _globals['_HLRSERVICE']._serialized_start=1765
+  _globals['_HLRSERVICE']._serialized_end=2506
 # @@protoc_insertion_point(module_scope)

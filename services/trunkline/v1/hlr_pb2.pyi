@@ -32,6 +32,7 @@ class Number(_message.Message):
     ACCOUNT_FIELD_NUMBER: _builtins.int
     ATTACHMENT_FIELD_NUMBER: _builtins.int
     CREATE_TIME_FIELD_NUMBER: _builtins.int
+    CALLER_ID_FIELD_NUMBER: _builtins.int
     number: _builtins.str
     """The number, unique within its account."""
     display_name: _builtins.str
@@ -44,6 +45,10 @@ class Number(_message.Message):
     """Output only. Whether a SIP password is set."""
     account: _builtins.str
     """Output only. The account that owns the number."""
+    caller_id: _builtins.str
+    """The number that its calls show on a carrier. In an update, leaving it unset keeps it, and an
+    empty one removes it.
+    """
     @_builtins.property
     def attachment(self) -> Global___NumberAttachment:
         """Output only. Where the number is attached; unset if nowhere."""
@@ -62,13 +67,19 @@ class Number(_message.Message):
         account: _builtins.str = ...,
         attachment: Global___NumberAttachment | None = ...,
         create_time: _timestamp_pb2.Timestamp | None = ...,
+        caller_id: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_sip_password", b"_sip_password", "attachment", b"attachment", "create_time", b"create_time", "sip_password", b"sip_password"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_caller_id", b"_caller_id", "_sip_password", b"_sip_password", "attachment", b"attachment", "caller_id", b"caller_id", "create_time", b"create_time", "sip_password", b"sip_password"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_sip_password", b"_sip_password", "account", b"account", "attachment", b"attachment", "create_time", b"create_time", "display_name", b"display_name", "has_sip_password", b"has_sip_password", "number", b"number", "sip_password", b"sip_password"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_caller_id", b"_caller_id", "_sip_password", b"_sip_password", "account", b"account", "attachment", b"attachment", "caller_id", b"caller_id", "create_time", b"create_time", "display_name", b"display_name", "has_sip_password", b"has_sip_password", "number", b"number", "sip_password", b"sip_password"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__caller_id: _TypeAlias = _typing.Literal["caller_id"]  # noqa: Y015
+    _WhichOneofArgType__caller_id: _TypeAlias = _typing.Literal["_caller_id", b"_caller_id"]  # noqa: Y015
     _WhichOneofReturnType__sip_password: _TypeAlias = _typing.Literal["sip_password"]  # noqa: Y015
     _WhichOneofArgType__sip_password: _TypeAlias = _typing.Literal["_sip_password", b"_sip_password"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__caller_id) -> _WhichOneofReturnType__caller_id | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__sip_password) -> _WhichOneofReturnType__sip_password | None: ...
 
 Global___Number: _TypeAlias = Number  # noqa: Y015

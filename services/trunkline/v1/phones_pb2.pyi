@@ -188,6 +188,8 @@ class Line(_message.Message):
     MEDIA_FIELD_NUMBER: _builtins.int
     CONSULTATION_FIELD_NUMBER: _builtins.int
     PROMOTIONS_FIELD_NUMBER: _builtins.int
+    ANSWERED_ELSEWHERE_FIELD_NUMBER: _builtins.int
+    CALLER_ID_FIELD_NUMBER: _builtins.int
     number: _builtins.str
     """The line's number. On a trunk, the outside party's number."""
     trunk: _builtins.str
@@ -220,6 +222,10 @@ class Line(_message.Message):
     """Whether the other end has put this one on hold."""
     promotions: _builtins.int
     """How often in this call a consultation has taken the place of a `peer` who left."""
+    answered_elsewhere: _builtins.bool
+    """Whether it has stopped ringing because another phone has answered, so that no call was missed."""
+    caller_id: _builtins.str
+    """On a carrier's outbound trunk: the `caller_id` of the number that calls, if it has one."""
     @_builtins.property
     def estimated_wait(self) -> _duration_pb2.Duration:
         """How much longer a waiting caller is likely to wait."""
@@ -265,10 +271,12 @@ class Line(_message.Message):
         media: Global___Media | None = ...,
         consultation: Global___Consultation | None = ...,
         promotions: _builtins.int = ...,
+        answered_elsewhere: _builtins.bool = ...,
+        caller_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["consultation", b"consultation", "estimated_wait", b"estimated_wait", "media", b"media"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "attributes", b"attributes", "call_id", b"call_id", "consultation", b"consultation", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "held", b"held", "holding", b"holding", "media", b"media", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "promotions", b"promotions", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "answered_elsewhere", b"answered_elsewhere", "attributes", b"attributes", "call_id", b"call_id", "caller_id", b"caller_id", "consultation", b"consultation", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "held", b"held", "holding", b"holding", "media", b"media", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "promotions", b"promotions", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -292,6 +300,10 @@ class Media(_message.Message):
         """The tone that says that a phone is ringing."""
         MUSIC: Media._Sound.ValueType  # 2
         """Music, on hold or in a queue."""
+        RISING: Media._Sound.ValueType  # 3
+        """Rising notes: a keypad code has logged the agent in, or ended their pause."""
+        FALLING: Media._Sound.ValueType  # 4
+        """Falling notes: it has logged them out, or paused them."""
 
     class Sound(_Sound, metaclass=_SoundEnumTypeWrapper):
         """Something that plays until the line says otherwise."""
@@ -302,6 +314,10 @@ class Media(_message.Message):
     """The tone that says that a phone is ringing."""
     MUSIC: Media.Sound.ValueType  # 2
     """Music, on hold or in a queue."""
+    RISING: Media.Sound.ValueType  # 3
+    """Rising notes: a keypad code has logged the agent in, or ended their pause."""
+    FALLING: Media.Sound.ValueType  # 4
+    """Falling notes: it has logged them out, or paused them."""
 
     ROOM_FIELD_NUMBER: _builtins.int
     HEARS_FIELD_NUMBER: _builtins.int
@@ -741,6 +757,7 @@ class Action(_message.Message):
     TENURE_FIELD_NUMBER: _builtins.int
     MEMO_FIELD_NUMBER: _builtins.int
     AUDIO_FIELD_NUMBER: _builtins.int
+    FAILURE_FIELD_NUMBER: _builtins.int
     kind: Global___Action.Kind.ValueType
     """What is done."""
     sequence: _builtins.int
@@ -754,7 +771,11 @@ class Action(_message.Message):
     call_id: _builtins.str
     """For ANSWER to COMPLETE: the call. For any action of a group on a trunk: the call that acts."""
     callee: _builtins.str
-    """For DIAL, TRANSFER and CONSULT: the destination, which is a number or "queue:NAME"."""
+    """For DIAL, TRANSFER and CONSULT: the destination, which is a number or "queue:NAME". A line may
+    also dial the keypad codes "*45" and "*46".
+    For REJECT, optional: where the phone forwards the call. A call is forwarded at most five times,
+    and one from a queue or to a supervisor never is.
+    """
     request_id: _builtins.str
     """For DIAL: 1 to 64 letters, digits or any of "._-@", not used by this caller before. The call's
     id is the caller's number or trunk, a colon, and this.
@@ -790,6 +811,10 @@ class Action(_message.Message):
     group. They last until the line is detached or taken by an outsider, or for an hour after its
     grace period.
     """
+    failure: _builtins.str
+    """For REJECT on a carrier's trunk: what went wrong, in at most 200 characters. It becomes the
+    carrier's `last_failure`. With the cause UNAVAILABLE, the next carrier is tried.
+    """
     @_builtins.property
     def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """For DIAL: shown to whoever is rung. At most 20, with names and values of 128 characters,
@@ -822,10 +847,11 @@ class Action(_message.Message):
         tenure: _builtins.int = ...,
         memo: _builtins.bytes | None = ...,
         audio: Global___Audio | None = ...,
+        failure: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_memo", b"_memo", "audio", b"audio", "memo", b"memo"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_memo", b"_memo", "attributes", b"attributes", "audio", b"audio", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "keep_consultation", b"keep_consultation", "key", b"key", "kind", b"kind", "memo", b"memo", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "return_on_failure", b"return_on_failure", "sequence", b"sequence", "tenure", b"tenure", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_memo", b"_memo", "attributes", b"attributes", "audio", b"audio", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "failure", b"failure", "keep_consultation", b"keep_consultation", "key", b"key", "kind", b"kind", "memo", b"memo", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "return_on_failure", b"return_on_failure", "sequence", b"sequence", "tenure", b"tenure", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__memo: _TypeAlias = _typing.Literal["memo"]  # noqa: Y015
     _WhichOneofArgType__memo: _TypeAlias = _typing.Literal["_memo", b"_memo"]  # noqa: Y015
@@ -868,12 +894,15 @@ class AudioEnd(_message.Message):
     PEER_FIELD_NUMBER: _builtins.int
     ASIDE_FIELD_NUMBER: _builtins.int
     SILENCE_LIMIT_FIELD_NUMBER: _builtins.int
+    EARLY_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Chosen by the client: 1 to 64 letters, digits or any of "._-@"."""
     call_id: _builtins.str
     """The call. The end is silent while the line has any other."""
     aside: _builtins.bool
     """Whether the line's other end speaks for it. This one then gets silence, and nobody hears it."""
+    early: _builtins.bool
+    """In a KEEP while the line rings: the caller is to hear this end already, instead of a tone."""
     @_builtins.property
     def peer(self) -> Global___RtpPeer:
         """The phone's side. Unset until it is known, and nothing is sent or taken until then."""
@@ -890,10 +919,11 @@ class AudioEnd(_message.Message):
         peer: Global___RtpPeer | None = ...,
         aside: _builtins.bool = ...,
         silence_limit: _duration_pb2.Duration | None = ...,
+        early: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["peer", b"peer", "silence_limit", b"silence_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aside", b"aside", "call_id", b"call_id", "id", b"id", "peer", b"peer", "silence_limit", b"silence_limit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aside", b"aside", "call_id", b"call_id", "early", b"early", "id", b"id", "peer", b"peer", "silence_limit", b"silence_limit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -913,6 +943,8 @@ class RtpPeer(_message.Message):
     EVENT_TYPE_FIELD_NUMBER: _builtins.int
     SENDS_FIELD_NUMBER: _builtins.int
     RECEIVES_FIELD_NUMBER: _builtins.int
+    SRTP_FIELD_NUMBER: _builtins.int
+    SOURCE_NETWORKS_FIELD_NUMBER: _builtins.int
     host: _builtins.str
     """The IPv4 address that the phone has named."""
     port: _builtins.int
@@ -929,6 +961,14 @@ class RtpPeer(_message.Message):
     """Whether it means to send audio."""
     receives: _builtins.bool
     """Whether it wants audio."""
+    @_builtins.property
+    def srtp(self) -> Global___SrtpKeys:
+        """Set if the audio is SRTP."""
+
+    @_builtins.property
+    def source_networks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """At most 64 further IPv4 networks, such as 192.0.2.0/24, that its audio may come from."""
+
     def __init__(
         self,
         *,
@@ -940,16 +980,48 @@ class RtpPeer(_message.Message):
         event_type: _builtins.int | None = ...,
         sends: _builtins.bool = ...,
         receives: _builtins.bool = ...,
+        srtp: Global___SrtpKeys | None = ...,
+        source_networks: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_event_type", b"_event_type", "event_type", b"event_type"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_event_type", b"_event_type", "event_type", b"event_type", "srtp", b"srtp"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_event_type", b"_event_type", "event_type", b"event_type", "host", b"host", "payload_type", b"payload_type", "port", b"port", "receives", b"receives", "sends", b"sends", "source_host", b"source_host", "trusted", b"trusted"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_event_type", b"_event_type", "event_type", b"event_type", "host", b"host", "payload_type", b"payload_type", "port", b"port", "receives", b"receives", "sends", b"sends", "source_host", b"source_host", "source_networks", b"source_networks", "srtp", b"srtp", "trusted", b"trusted"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__event_type: _TypeAlias = _typing.Literal["event_type"]  # noqa: Y015
     _WhichOneofArgType__event_type: _TypeAlias = _typing.Literal["_event_type", b"_event_type"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__event_type) -> _WhichOneofReturnType__event_type | None: ...
 
 Global___RtpPeer: _TypeAlias = RtpPeer  # noqa: Y015
+
+@_typing.final
+class SrtpKeys(_message.Message):
+    """The keys of both directions, for AES_CM_128_HMAC_SHA1_80 or _32 (RFC 4568). Only media sees them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INBOUND_FIELD_NUMBER: _builtins.int
+    OUTBOUND_FIELD_NUMBER: _builtins.int
+    SHORT_TAG_FIELD_NUMBER: _builtins.int
+    inbound: _builtins.bytes
+    """The master key and salt that the phone sends with: 30 bytes."""
+    outbound: _builtins.bytes
+    """Those that it is sent with."""
+    short_tag: _builtins.bool
+    """Whether the authentication tag has 32 bits, and not 80."""
+    def __init__(
+        self,
+        *,
+        inbound: _builtins.bytes = ...,
+        outbound: _builtins.bytes = ...,
+        short_tag: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["inbound", b"inbound", "outbound", b"outbound", "short_tag", b"short_tag"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SrtpKeys: _TypeAlias = SrtpKeys  # noqa: Y015
 
 @_typing.final
 class AudioPort(_message.Message):
@@ -1301,6 +1373,7 @@ class RejectCallRequest(_message.Message):
     NUMBER_FIELD_NUMBER: _builtins.int
     CALL_ID_FIELD_NUMBER: _builtins.int
     CAUSE_FIELD_NUMBER: _builtins.int
+    CALLEE_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the number."""
     number: _builtins.str
@@ -1309,6 +1382,8 @@ class RejectCallRequest(_message.Message):
     """The call to reject."""
     cause: Global___EndCause.ValueType
     """As in Action."""
+    callee: _builtins.str
+    """As in Action."""
     def __init__(
         self,
         *,
@@ -1316,10 +1391,11 @@ class RejectCallRequest(_message.Message):
         number: _builtins.str = ...,
         call_id: _builtins.str = ...,
         cause: Global___EndCause.ValueType = ...,
+        callee: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "cause", b"cause", "number", b"number"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "number", b"number"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -60,7 +60,9 @@ async def _apply(config: Configuration, arguments: Namespace) -> int:
 async def _export(arguments: Namespace) -> int:
     async with client_for(arguments) as client:
         live = await applying.live(client)
-    print_file(writing.to_text(live.numbers.values(), live.queues.values(), live.agents.values()))
-    if count := sum(each.has_sip_password for each in live.numbers.values()):
+    numbers, carriers = live.numbers.values(), live.carriers.values()
+    centre = (live.queues.values(), live.agents.values())
+    print_file(writing.to_text(numbers, *centre, carriers, live.account))
+    if count := sum(e.has_sip_password for e in numbers) + sum(e.has_password for e in carriers):
         print(f"SIP passwords are not shown ({count:,}); `apply` keeps them", file=sys.stderr)
     return OK

@@ -40,6 +40,8 @@ def add_commands(command: AddCommand) -> None:
         )
     )
     _calls(command("calls", "operate.listings:calls", "list the calls in progress, or recent ones"))
+    summary = "list the carriers: whether each is registered and reachable, or why not"
+    client_flags(command("carriers", "operate.listings:carriers", summary))
     _call_centre(command)
 
 
@@ -138,8 +140,12 @@ def _call_centre(command: AddCommand) -> None:
     supervise.add_argument(
         "--mode", choices=("listen", "whisper", "barge"), default="listen", help="(listen)"
     )
-    delete = command("delete", "operate.call_centre:delete", "delete a number, a queue or an agent")
-    delete.add_argument("kind", choices=("number", "queue", "agent"), help="what to delete")
+    delete = command(
+        "delete", "operate.call_centre:delete", "delete a number, queue, agent or carrier"
+    )
+    delete.add_argument(
+        "kind", choices=("number", "queue", "agent", "carrier"), help="what to delete"
+    )
     delete.add_argument("name", metavar="NAME", help="its number or name")
     for parser in (queues, agents, waiting, why, supervise, delete):
         client_flags(parser)

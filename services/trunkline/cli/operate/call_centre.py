@@ -74,7 +74,7 @@ def delete(arguments: Namespace) -> int:
             deleted = await client.get_number(name)
             await client.delete_number(name)
             return deleted
-        resources = client.queues if arguments.kind == "queue" else client.agents
+        resources = getattr(client, f"{arguments.kind}s")
         found = await resources.get(name)
         await resources.delete(name)
         return found

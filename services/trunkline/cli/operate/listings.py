@@ -1,4 +1,4 @@
-"""`trunkline numbers` and `trunkline calls`."""
+"""`trunkline numbers`, `calls` and `carriers`."""
 
 import json
 import sys
@@ -14,7 +14,7 @@ from trunkline.cli.exits import OK
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import print_table
 from trunkline.cli.wording import cause_name
-from trunkline.client import Call, Client, Number
+from trunkline.client import Call, Carrier, Client, Number
 
 ENDED_CALLS_SHOWN = 50
 
@@ -31,6 +31,12 @@ def calls(arguments: Namespace) -> int:
     limit = arguments.limit or (ENDED_CALLS_SHOWN if ended else None)
     return run_command(
         show_list(arguments, what, lambda client: client.list_calls(ended=ended), _call_row, limit)
+    )
+
+
+def carriers(arguments: Namespace) -> int:
+    return run_command(
+        show_list(arguments, "carriers", lambda client: client.carriers.list(), _carrier_row, None)
     )
 
 
@@ -85,6 +91,22 @@ def _call_row(call: Call) -> dict[str, str]:
         "STATE": cause_name(call.end_cause) if ended else Call.State.Name(call.state).lower(),
         "TALK": talk,
         "TRACE": call.trace_id,
+    }
+
+
+def _carrier_row(carrier: Carrier) -> dict[str, str]:
+    status, limit = carrier.status, f"/{carrier.max_calls}" if carrier.max_calls else ""
+    is_known = status.reachable or status.trouble
+    return {
+        "CARRIER": carrier.name,
+        "HOST": carrier.host,
+        "REGISTERED": ("yes" if status.registered else "no") if carrier.register else "-",
+        "REACHABLE": ("yes" if status.reachable else "no") if is_known else "asking",
+        "CALLS": f"{status.call_count}{limit}",
+        "DENIED": f"{status.denied_count:,}",
+        "WHY NOT": status.detail,
+        "LAST FAILURE": status.last_failure
+        and f"{local_time(status.last_failure_time)} {status.last_failure}",
     }
 
 

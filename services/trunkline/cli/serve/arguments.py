@@ -95,6 +95,17 @@ def _sip_flags(group: Any) -> None:
     setting(group, "sip-outbound", "HOST[:PORT]", "send calls to outside numbers to this carrier")
     setting(group, "hold-music", "FILE", "a WAV file for waiting callers")
     setting(group, "sip-max-expiry", "DUR", "how often a phone must register", "60s", span)
+    toggle(group, "sip-tcp", "take SIP over TCP too, on the same port")
+    setting(group, "sip-tls-cert", "FILE", "take SIP over TLS too, with this certificate")
+    setting(group, "sip-tls-key", "FILE", "that certificate's key")
+    setting(group, "sip-tls-port", "PORT", "where it takes TLS", "5061", whole(1, 65_535))
+    setting(group, "sip-tls-ca", "FILE", "verify carriers by this authority, not the public ones")
+    text, whom = "of none, phones or all: TLS and SRTP", choice("none", "phones", "all")
+    setting(group, "sip-require-encryption", "WHOM", text, "none", whom)
+    setting(group, "sip-proxies", "NETWORK,...", "proxies or border controllers in front of phones")
+    text = "how often carriers, and phones behind NAT, are sent OPTIONS"
+    setting(group, "sip-keep-alive", "DUR", text, "20s", span)
+    setting(group, "sip-dns", "HOST[:PORT],...", "look carriers up here, not as the system does")
     setting(group, "sip-probe", "DUR", "the silence after which a phone is checked on", "15s", span)
 
 

@@ -9,12 +9,12 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
 
-from trunkline.base import listening
+from trunkline.base import listening, names
 from trunkline.base.names import InvalidInputError, quoted
 from trunkline.local.supervisor import service
 from trunkline.media.settings import MediaSettings
 from trunkline.sip.message.writing import Hop
-from trunkline.sip.settings import SipSettings
+from trunkline.sip.settings import NetworkSettings, SipSettings
 
 EVERY_INTERFACE = "0.0.0.0"
 
@@ -30,11 +30,25 @@ def sip_settings(flags: Namespace) -> SipSettings:
         listen=(host, port),
         shares_port=flags.sip_shared_port,
         public_host=_public(flags.sip_public_host, host, "--sip-public-host"),
-        trunks=tuple(map(_network, flags.sip_carriers.replace(",", " ").split())),
-        outbound=_carrier(flags.sip_outbound) if flags.sip_outbound else None,
+        trunks=_networks(flags.sip_carriers, "--sip-carriers"),
+        outbound=Hop(*_address(flags.sip_outbound, 5060, "--sip-outbound"))
+        if flags.sip_outbound
+        else None,
         max_expiry_s=max(1, flags.sip_max_expiry // 1_000),
         probe_ms=flags.sip_probe,
+        keep_alive_ms=max(1_000, flags.sip_keep_alive),
+        proxies=_networks(flags.sip_proxies, "--sip-proxies"),
+        encrypts_phones=flags.sip_require_encryption != "none",
+        encrypts_carriers=flags.sip_require_encryption == "all",
     )
+
+
+def network_settings(flags: Namespace) -> NetworkSettings:
+    if flags.sip_require_encryption != "none" and not flags.sip_tls_cert:
+        raise InvalidInputError("--sip-require-encryption needs --sip-tls-cert and --sip-tls-key")
+    servers = tuple(_address(each, 53, "--sip-dns") for each in _listed(flags.sip_dns))
+    files = (flags.sip_tls_cert, flags.sip_tls_key, flags.sip_tls_ca)
+    return NetworkSettings(flags.sip_tcp, flags.sip_tls_port, *files, servers)
 
 
 def media_settings(flags: Namespace) -> MediaSettings:
@@ -82,18 +96,17 @@ def _resolved(host: str, flag: str) -> str:
         raise InvalidInputError(f"{flag}: {quoted(host)} has no IPv4 address") from None
 
 
-def _carrier(text: str) -> Hop:
-    host, port = listening.split(text if ":" in text else f"{text}:5060")
-    return Hop(_resolved(host, "--sip-outbound"), port)
+def _address(text: str, usual_port: int, flag: str) -> tuple[str, int]:
+    host, port = listening.split(text if ":" in text else f"{text}:{usual_port}")
+    return _resolved(host, flag), port
 
 
-def _network(text: str) -> ipaddress.IPv4Network:
-    try:
-        return ipaddress.IPv4Network(text, strict=False)
-    except ValueError:
-        raise InvalidInputError(
-            f"--sip-carriers: {quoted(text)} is not an IPv4 address, or a network like 192.0.2.0/24"
-        ) from None
+def _networks(text: str, flag: str) -> tuple[ipaddress.IPv4Network, ...]:
+    return tuple(ipaddress.IPv4Network(names.network(each, flag)) for each in _listed(text))
+
+
+def _listed(text: str) -> list[str]:
+    return text.replace(",", " ").split()
 
 
 def _ports(text: str) -> tuple[int, int]:

@@ -22,6 +22,10 @@ from trunkline.store import redis_url
 from trunkline.telemetry.logs import log_to_stderr
 from trunkline.v1.simulator_pb2 import StartSimulationRequest
 
+_PASSED_TO_SIP = """
+    sip_public_host sip_carriers sip_outbound sip_tcp sip_tls_cert sip_tls_key sip_tls_port
+    sip_tls_ca sip_require_encryption sip_proxies sip_dns"""
+
 
 def run(arguments: Namespace) -> int:
     log_to_stderr("up", arguments.log_level)
@@ -39,7 +43,7 @@ async def _up(config: Configuration | None, arguments: Namespace) -> int:
     own_token = arguments.admin_token or (arguments.tokens and tokens.new_token())
     target = f"127.0.0.1:{claim_port(arguments.port)}"
     page = f"127.0.0.1:{_http_port(arguments)}"
-    sip = _sip_address(arguments)
+    sip = _sip_address(arguments, has_carriers=bool(config and config.carriers))
     async with running_stack() as stack:
         if arguments.store:
             await stack.use_store(
@@ -61,7 +65,8 @@ async def _up(config: Configuration | None, arguments: Namespace) -> int:
         data = redis_url.parse(arguments.store).public if arguments.store else arguments.data_dir
         print(f"wallboard on http://{page}/")
         if sip:
-            print(f"SIP on {sip} (UDP)")
+            secure = f", and TLS on port {arguments.sip_tls_port}" if arguments.sip_tls_cert else ""
+            print(f"SIP on {sip} (UDP{' and TCP' * arguments.sip_tcp}){secure}")
         print(f"ready on {target} with data in {data} (Ctrl-C stops it)", flush=True)
         if arguments.simulate:
             await follow_simulation(
@@ -89,10 +94,11 @@ def _http_port(arguments: Namespace) -> int:
     return claim_port(0)
 
 
-def _sip_address(arguments: Namespace) -> str:
+def _sip_address(arguments: Namespace, has_carriers: bool) -> str:
     """Empty for no gateway."""
     host, port = arguments.sip_host, arguments.sip_port
     is_asked_for = port is not None or host != "127.0.0.1" or arguments.sip_carriers
+    is_asked_for = is_asked_for or has_carriers or arguments.sip_tcp or arguments.sip_tls_cert
     if port is None and (is_asked_for or arguments.port == DEFAULT_PORTS["phones"]):
         # A softphone on this machine may have taken the usual one.
         with suppress(InvalidInputError):
@@ -135,7 +141,6 @@ def _services(
             "HOLD_MUSIC": arguments.hold_music,
             "MEDIA_STATE": stack.temporary_file("media-state"),
         }
-        passed = ("sip_public_host", "sip_carriers", "sip_outbound")
         services["sip"] = {
             "TARGET": target,
             "TOKEN": own_token,
@@ -143,7 +148,8 @@ def _services(
             "SEPARATE_MEDIA": "true",
             "SIP_MAX_EXPIRY": f"{arguments.sip_max_expiry}ms",
             "SIP_PROBE": f"{arguments.sip_probe}ms",
-            **{name.upper(): getattr(arguments, name) for name in passed},
+            "SIP_KEEP_ALIVE": f"{arguments.sip_keep_alive}ms",
+            **{name.upper(): str(getattr(arguments, name)) for name in _PASSED_TO_SIP.split()},
         }
     if arguments.simulate:
         phones["SIMULATOR"] = stack.address("simulator")

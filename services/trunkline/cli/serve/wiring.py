@@ -107,12 +107,12 @@ def _wallboard(server: Server, flags: Namespace) -> Serving:
 
 
 async def _sip(server: Server, flags: Namespace) -> None:
-    from trunkline.cli.serve.telephony import own_media, sip_settings
+    from trunkline.cli.serve.telephony import network_settings, own_media, sip_settings
     from trunkline.sip.service import serve
 
-    settings = sip_settings(flags)
+    settings, network = sip_settings(flags), network_settings(flags)
     async with own_media(flags, settings):
-        await serve(server, _switch(flags), flags.account, settings)
+        await serve(server, _switch(flags), flags.account, settings, network)
 
 
 def _media(server: Server, flags: Namespace) -> Serving:

@@ -70,6 +70,10 @@ class Receipt(Message, frozen=True):
     ends: tuple[End, ...] | None
 
 
+class SpeaksEarly(Message, frozen=True):
+    """Follows a member's KEEP, while the line rings."""
+
+
 # Mixers.
 
 

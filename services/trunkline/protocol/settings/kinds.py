@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, Generic, TypeVar
 
@@ -89,6 +89,22 @@ class Label(_Text):
 
     def schema(self) -> dict[str, Any]:
         return {"type": ["string", "integer"], "maxLength": self._longest}
+
+
+class Checked(_Text):
+    """Text that `check` accepts, and returns in its usual form."""
+
+    def __init__(self, check: Callable[[str, str], str]) -> None:
+        self._check = check
+
+    def read(self, node: nodes.Node, where: str) -> str:
+        return self.from_api(nodes.text(node, where), where)
+
+    def from_api(self, given: str, where: str) -> str:
+        return given and self._check(given, where)
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": "string"}
 
 
 class Key(_Text):

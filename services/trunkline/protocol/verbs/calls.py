@@ -60,11 +60,13 @@ def copy_alike(source: Message, target: R) -> R:
     return ParseDict(MessageToDict(source), target, ignore_unknown_fields=True)
 
 
-def _rejection(given: int) -> Cause:
-    if not given or given in _REFUSALS:
-        return Cause(given or Cause.REJECTED)
-    expected = ", ".join(each.name for each in _REFUSALS)
-    raise names.InvalidInputError(f"cause is {given}: expected one of {expected}")
+def _reject(head: Head, action: Action, give_up_ms: int) -> lines.Reject:
+    if action.cause and int(action.cause) not in _REFUSALS:
+        expected = ", ".join(each.name for each in _REFUSALS)
+        raise names.InvalidInputError(f"cause is {action.cause}: expected one of {expected}")
+    forwards_to = action.callee and names.destination(action.callee, "callee")
+    failure = names.text(action.failure, "failure", names.MAX_FAILURE_LENGTH)
+    return lines.Reject(*head, Cause(action.cause or Cause.REJECTED), forwards_to, failure)
 
 
 def _hang_up(head: Head, action: Action, give_up_ms: int) -> lines.HangUp:
@@ -87,8 +89,7 @@ _KEY = Parameter("key", KEY, lambda v: Action(key=v), "a digit, *, # or A to D")
 CALL_VERBS = {verb.word: verb for verb in [
     CallVerb("answer", Action.ANSWER, pb.AnswerCallRequest,
              lambda head, action, limit: lines.Answer(*head)),
-    CallVerb("reject", Action.REJECT, pb.RejectCallRequest,
-             lambda head, action, limit: lines.Reject(*head, _rejection(action.cause))),
+    CallVerb("reject", Action.REJECT, pb.RejectCallRequest, _reject),
     CallVerb("hangup", Action.HANG_UP, pb.HangUpCallRequest, _hang_up, frees_line=True),
     CallVerb("press", Action.PRESS, pb.PressKeyRequest,
              lambda head, action, limit: lines.Press(*head, names.key(action.key)), (_KEY,)),

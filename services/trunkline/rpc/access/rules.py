@@ -12,18 +12,18 @@ _METHODS = {
         ListNumbers WatchNumbers ListLines ListCalls WatchCalls ListVisits ListFirstVisits
         ExplainWait WatchQueueEvents ListAgents WatchAgentEvents ListCallRecords
         ListVisitRecords ListQueueEvents ListAgentStateRecords ListQueueIntervals
-        ListAgentIntervals ListPartRecords GetCallHistory""",
+        ListAgentIntervals ListPartRecords GetCallHistory ListCarriers GetAccountSettings""",
     Right.READ | Right.USE_LINES: "GetNumber GetLine",
     Right.READ | Right.USE_TRUNKS: "ListMediaReplicas",
     Right.READ | Right.ACT_AS_AGENT: "GetAgent",
     Right.READ_QUEUES: "GetQueue ListQueues",
     Right.USE_LINES: """
         Attach AttachLine DetachLine DialCall Enqueue AttachNumber DetachNumber VerifySipDigest
-        Carry""",
+        Carry ServeCarriers""",
     Right.SUPERVISE: "SuperviseAgent",
     Right.CONFIGURE: """
         CreateNumber DeleteNumber ProvisionNumbers ConfigureQueues DeleteQueue ConfigureAgents
-        DeleteAgent""",
+        DeleteAgent ConfigureCarriers ConfigureAccount""",
     Right.OPERATE: "StartSimulation GetSimulation StopSimulation",
 }
 

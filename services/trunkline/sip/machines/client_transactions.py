@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from msgspec.structs import replace
+
 from trunkline.machine import Machine, Record, Step, Timeout, Timer, ignore, on
 from trunkline.sip.machines.commands import (
     LIFE_MS,
@@ -15,11 +17,13 @@ from trunkline.sip.machines.commands import (
     Outcome,
     Provisional,
     Request,
+    Reroute,
     Response,
     Slow,
     Success,
     Transmit,
     Unanswered,
+    Undelivered,
     is_invite,
 )
 from trunkline.sip.message import reading, writing
@@ -61,7 +65,8 @@ class Patience(Timer, frozen=True):
 def start(transaction: ClientTransaction, request: Request, step: Step) -> State:
     transaction.request = request
     step.tell(WIRE, Transmit(request.data, request.hop))
-    step.set_timer(transaction, Again, T1_MS)
+    if not request.hop.is_stream:
+        step.set_timer(transaction, Again, T1_MS)
     if request.patience_ms:
         step.set_timer(transaction, Patience, request.patience_ms)
     step.set_timeout(LIFE_MS)
@@ -77,6 +82,22 @@ def repeat(transaction: ClientTransaction, timer: Again, step: Step) -> None:
 
 def lose_patience(transaction: ClientTransaction, timer: Patience, step: Step) -> None:
     step.tell(USER, Slow(transaction.sent.key))
+
+
+def report_undelivered(
+    transaction: ClientTransaction, error: Undelivered, step: Step
+) -> State | None:
+    """Any other request waits, since its peer may yet connect to us."""
+    if not transaction.sent.patience_ms:
+        return None
+    step.tell(USER, Slow(transaction.sent.key, error))
+    return TERMINATED
+
+
+def reroute(transaction: ClientTransaction, message: Reroute, step: Step) -> None:
+    transaction.request = replace(transaction.sent, hop=message.hop)
+    if transaction.state == TRYING:
+        step.tell(WIRE, Transmit(transaction.sent.data, message.hop))
 
 
 def follow(transaction: ClientTransaction, message: Follow, step: Step) -> State:
@@ -123,7 +144,7 @@ def slow_down(transaction: ClientTransaction, response: Provisional, step: Step)
 
 def conclude(transaction: ClientTransaction, response: Response, step: Step) -> State:
     """Timer K would only absorb repeats, which are dropped anyway once nothing matches them."""
-    step.tell(USER, Outcome(transaction.sent.key, response.message.status))
+    step.tell(USER, Outcome(transaction.sent.key, response.message.status, response.message))
     return TERMINATED
 
 
@@ -141,6 +162,9 @@ INVITE_CLIENT = Machine("invite client", ClientTransaction, [
     on((TRYING, PROCEEDING), Provisional, proceed, to=PROCEEDING),  # 17.1.1.2
     on((TRYING, PROCEEDING), Success, succeed, to=TERMINATED),      # 17.1.1.2: the dialog ACKs
     on((TRYING, PROCEEDING), Failure, fail, to=COMPLETED),          # 17.1.1.3
+    on(TRYING, Undelivered, report_undelivered, to=TERMINATED),     # 17.1.4
+    on((TRYING, PROCEEDING, COMPLETED), Reroute, reroute),          # RFC 5626 section 5.3
+    ignore((PROCEEDING, COMPLETED), Undelivered),                   # 17.1.4
     on(COMPLETED, Failure, acknowledge),                            # 17.1.1.2
     ignore(COMPLETED, (Provisional, Success)),                      # 17.1.1.2
     on(COMPLETED, Timeout, terminate, to=TERMINATED),               # 17.1.1.2, timer D
@@ -150,6 +174,8 @@ OTHER_CLIENT = Machine("other client", ClientTransaction, [
     on(TERMINATED, Request, start, to=TRYING),                      # 17.1.2.2
     on(TRYING, Again, repeat),                                      # 17.1.2.2, timer E
     on(TRYING, Patience, lose_patience),                            # 11.1, for a probe
+    on(TRYING, Undelivered, report_undelivered, to=TERMINATED),     # 17.1.4
+    on(TRYING, Reroute, reroute),                                   # RFC 5626 section 5.3
     on(TRYING, Provisional, slow_down),                             # 17.1.2.2, "proceeding"
     on(TRYING, (Success, Failure), conclude, to=TERMINATED),        # 17.1.2.2
     on(TRYING, Timeout, give_up, to=TERMINATED),                    # 17.1.2.2, timer F

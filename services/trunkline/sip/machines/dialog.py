@@ -1,8 +1,11 @@
 """A dialog (12) and its session, with a phone or a carrier. It knows no line."""
 
+from msgspec.structs import replace
+
 from trunkline.machine import Machine, Message, Step, Timeout, ignore, on
 from trunkline.sip.machines import commands
 from trunkline.sip.machines import dialog_opening as opening
+from trunkline.sip.machines import dialog_session as session
 from trunkline.sip.machines import dialog_steps as steps
 from trunkline.sip.machines import dialog_talking as talking
 from trunkline.sip.machines.commands import (
@@ -54,16 +57,22 @@ from trunkline.sip.machines.dialog_record import (
     Invite,
     NoPort,
     Other,
+    Prack,
     Probe,
+    Rebound,
     Refer,
     ReferDone,
     ReferOverdue,
+    RefreshDue,
     Reinvite,
     Resumed,
     Retry,
     Ring,
     SendKey,
+    SessionExpired,
     State,
+    Unconfirmed,
+    Update,
     UsePort,
 )
 from trunkline.sip.message.reading import SipMessage
@@ -71,6 +80,8 @@ from trunkline.sip.message.writing import Hop
 
 CSEQ_JUMP = 100
 """At a takeover, in case a failover of the store has lost the memo of a request that was sent."""
+REFRESH_SOON_MS = 2_000
+"""At a takeover, since how long ago the last refresh was is not stored."""
 
 
 # Guards.
@@ -81,6 +92,8 @@ def is_in_order(dialog: Dialog, message: InDialog, step: Step) -> bool:
     cseq = message.request.cseq
     if cseq > dialog.remote_cseq:
         dialog.remote_cseq, dialog.hop = cseq, message.source
+        return True
+    if cseq == dialog.remote_cseq and type(message) is Update:
         return True
     if status := dialog.last_status if cseq == dialog.remote_cseq else 500:
         steps.reply(dialog, message, status, step, steps.contact(dialog))
@@ -125,6 +138,9 @@ def dismissal(success: SipMessage, home: str, hop: Hop) -> list[commands.Transmi
 def resume(dialog: Dialog, message: Resumed, step: Step) -> State | None:
     """Repeat what was unanswered, and start every wait again."""
     state, dialog.home, dialog.cseq = dialog.state, message.home, dialog.cseq + CSEQ_JUMP
+    dialog.login, dialog.pracked = message.login, ("", 0)
+    if state in UP:
+        session.start(dialog, step, REFRESH_SOON_MS)
     if dialog.invite:
         has_rung = state == RINGING or (state == CANCELLING and dialog.request)
         step.tell(TRANSACTIONS, Follow(dialog.invite) if has_rung else dialog.invite)
@@ -142,6 +158,19 @@ def resume(dialog: Dialog, message: Resumed, step: Step) -> State | None:
     elif state in (RINGING, CANCELLING, REFUSING):
         step.set_timeout(opening.MAX_RING_S * 1_000 if state == RINGING else 2 * LIFE_MS)
     return steps.settle(dialog, step) if state == CONFIRMED else None
+
+
+def rebind(dialog: Dialog, message: Rebound, step: Step) -> None:
+    hop = dialog.hop = message.hop
+    dialog.invite, dialog.request = (
+        replace(each, hop=hop) if each else None for each in (dialog.invite, dialog.request)
+    )
+    if invitation := dialog.invitation:
+        response = replace(invitation.response, hop=hop) if invitation.response else None
+        dialog.invitation = replace(invitation, source=hop, response=response)
+    for each in (dialog.invite, dialog.request, invitation):
+        if each:
+            step.tell(TRANSACTIONS, commands.Reroute(each.key, hop))
 
 
 def abandon(dialog: Dialog, message: Message, step: Step) -> State:
@@ -194,6 +223,7 @@ _SENT = (*_EARLY, *UP, *ENDING)
 DIALOG = Machine("dialog", Dialog, [
     on(NEW, Invite, opening.take, to=OFFERED),                                  # 13.3.1
     on(OFFERED, Ring, opening.ring),                                            # 13.3.1.1
+    on(OFFERED, Unconfirmed, opening.ring_again, to=REFUSING),                  # RFC 3262
     on(OFFERED, Answer, opening.answer, to=ACCEPTING),                          # 13.3.1.4
     on(OFFERED, End, opening.refuse, to=REFUSING),                              # 13.3.1.3
     on(OFFERED, NoPort, opening.keep_no_longer, to=REFUSING),                   # 21.5.4
@@ -206,7 +236,7 @@ DIALOG = Machine("dialog", Dialog, [
     on(PREPARING, End, be_over, to=OVER),                                       # nothing was sent
     on(_CALLING, Provisional, opening.rings, to=RINGING),                       # 13.2.2.1
     on(_CALLING, Success, opening.answered, to=(CONFIRMED, REINVITING, CLOSING)),  # 13.2.2.4
-    on(_CALLING, Failure, opening.refused, to=OVER),                            # 13.2.2.3
+    on(_CALLING, Failure, opening.refused, to=(INVITING, OVER)),                # 13.2.2.3
     on(INVITING, Slow, opening.stop_waiting, to=CANCELLING),                    # 13.2.1
     on(RINGING, Timeout, opening.stop_waiting, to=CANCELLING),                  # 13.2.1
     on(_CALLING, Bye, opening.hung_up_early, to=CANCELLING),                    # 15.1.2
@@ -233,6 +263,10 @@ DIALOG = Machine("dialog", Dialog, [
     on(REINVITING, (Failure, Unanswered), talking.not_moved, to=(CONFIRMED, CLOSING)),  # 14.1
     on(CLOSING, (Success, Failure, Unanswered), acknowledge_late),              # 13.2.2.4
 
+    on((*_EARLY, *UP), Update, talking.take_update),                            # RFC 3311
+    on((*_EARLY, *UP), Prack, talking.take_prack),                              # RFC 3262
+    on(UP, RefreshDue, talking.refresh, to=REINVITING),                         # RFC 4028
+    on(UP, SessionExpired, talking.expire, to=CLOSING),                         # RFC 4028
     on((*_EARLY, *UP), Info, talking.take_info),                                # RFC 2976
     on(UP, SendKey, talking.send_key),                                          # RFC 2976
     on(UP, Refer, talking.take_refer),                                          # RFC 3515
@@ -246,8 +280,9 @@ DIALOG = Machine("dialog", Dialog, [
 
     on(UP, End, talking.hang_up, to=CLOSING),                                   # 15.1.1
     on((*UP, CLOSING), Bye, talking.hung_up, to=OVER),                          # 15.1.2
-    on(ENDING, (Reinvite, Info, Refer, Other), say_gone),                       # 12.2.2
+    on(ENDING, (Reinvite, Update, Prack, Info, Refer, Other), say_gone),        # 12.2.2
     on((PREPARING, *_SENT), Resumed, resume, to=REINVITING),                    # 17: repeats
+    on((PREPARING, *_SENT), Rebound, rebind),                                   # RFC 5626
     on((PREPARING, *_SENT), Abandon, abandon, to=OVER),                         # 9.1, 15.1.1
 ], create=lambda tag: Dialog(NEW), recover=recover, guards={
     InDialog: is_in_order,

@@ -3,10 +3,11 @@
 from enum import IntEnum
 
 from trunkline.machine import Message, Record, Timer, Value
-from trunkline.sip.machines.commands import Accept, Refuse, Request, server_key
+from trunkline.sip.machines.commands import Accept, Proceed, Refuse, Request, server_key
 from trunkline.sip.message import writing
+from trunkline.sip.message.challenges import Login
 from trunkline.sip.message.reading import SipMessage
-from trunkline.sip.message.sdp import Address, Description
+from trunkline.sip.message.sdp import Address, Description, Secrecy
 from trunkline.sip.message.writing import Hop
 
 
@@ -48,11 +49,40 @@ class Invitation(Value, frozen=True):
     source: Hop
     has_offer: bool
     response: Accept | Refuse | None = None
+    is_reliable: bool = False
+    """Whether it requires that of our provisional responses (RFC 3262)."""
+    has_progressed: bool = False
+    """Whether one of them has answered its offer."""
+    rseq: int = 0
+    provisional: Proceed | None = None
+    """The one that has `rseq`, until it has had its PRACK."""
+    repeats: int = 0
 
     @classmethod
     def of(cls, invite: SipMessage, source: Hop, tag: str) -> "Invitation":
         echoed = writing.echo(invite.headers, source, "" if invite.receiver.tag else tag)
-        return cls(server_key(invite, source), invite.cseq, echoed, source, bool(invite.body))
+        key, is_reliable = server_key(invite, source), "100rel" in invite.listed("require")
+        return cls(key, invite.cseq, echoed, source, bool(invite.body), is_reliable=is_reliable)
+
+
+class Session(Value, frozen=True):
+    """What was last agreed of its timer (RFC 4028)."""
+
+    interval_s: int
+    is_ours: bool
+    """Whether we refresh it."""
+    is_known_to_peer: bool = True
+
+
+class Manners(Value, frozen=True):
+    """How a dialog is to treat its peer."""
+
+    key: bytes
+    """Ours, if the audio is SRTP."""
+    secrecy: Secrecy = Secrecy.NONE
+
+    def __repr__(self) -> str:
+        return f"Manners({self.secrecy.name})"
 
 
 class Errand(Value, frozen=True):
@@ -106,6 +136,21 @@ class Dialog(Record):
     retries: int = 0
     is_resumed: bool = False
     """Whether it was taken over while it awaited an ACK, which may have come before that."""
+    manners: Manners = Manners(b"")
+    login: Login | None = None
+    """It is not stored."""
+    reissues: int = 0
+    credentials: tuple[str, ...] = ()
+    """Those of our last INVITE, which its ACK must have too."""
+    introduction: tuple[str, ...] = ()
+    """Further headers for our first INVITE, and then for its CANCEL."""
+    patience_ms: int = 0
+    description_sum: int = 0
+    """Of the last that we sent, whose `version` stands until it changes."""
+    session: Session | None = None
+    takes_update: bool = False
+    pracked: tuple[str, int] = ("", 0)
+    """The tag and the RSeq of the last reliable provisional response that we have had."""
 
     @property
     def is_holding(self) -> bool:
@@ -124,6 +169,7 @@ class Invite(Incoming, frozen=True):
     tag: str
     home: str
     offer: Description | None
+    manners: Manners
 
 
 class InDialog(Incoming, frozen=True):
@@ -139,6 +185,14 @@ class Bye(InDialog, frozen=True):
 
 
 class Info(InDialog, frozen=True):
+    pass
+
+
+class Update(InDialog, frozen=True):
+    pass
+
+
+class Prack(InDialog, frozen=True):
     pass
 
 
@@ -169,10 +223,19 @@ class Call(Message, frozen=True):
     local: str
     target: str
     hop: Hop
+    manners: Manners
+    patience_ms: int
+    """A peer that has said nothing for this long is not there."""
+    remote: str = ""
+    """If the To is not `target`."""
+    routes: tuple[str, ...] = ()
+    introduction: tuple[str, ...] = ()
+    login: Login | None = None
 
 
 class Ring(Message, frozen=True):
-    pass
+    has_sound: bool = False
+    """Whether there is something for the peer to hear already."""
 
 
 class Answer(Message, frozen=True):
@@ -183,6 +246,7 @@ class End(Message, frozen=True):
     status: int
     """For a peer that still waits for its answer."""
     why: str = ""
+    is_answered_elsewhere: bool = False
 
 
 class Abandon(Message, frozen=True):
@@ -213,9 +277,28 @@ class Resumed(Message, frozen=True):
     """It has been read from a memo."""
 
     home: str
+    login: Login | None = None
+
+
+class Rebound(Message, frozen=True):
+    """Its phone has registered again, by another connection or port."""
+
+    hop: Hop
 
 
 # Timers.
+
+
+class Unconfirmed(Timer, frozen=True):
+    """A reliable provisional response has had no PRACK."""
+
+
+class RefreshDue(Timer, frozen=True):
+    pass
+
+
+class SessionExpired(Timer, frozen=True):
+    pass
 
 
 class NoPort(Timer, frozen=True):
@@ -249,6 +332,10 @@ class Gone(Message, frozen=True):
 
     how: Ending
     status: int = 0
+    contact: str = ""
+    """Where a redirection points."""
+    why: str = ""
+    """If no connection could be made."""
 
 
 class Pressed(Message, frozen=True):

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from trunkline.machine import Step
 from trunkline.sip.machines import commands
+from trunkline.sip.machines import dialog_session as session
 from trunkline.sip.machines.commands import (
     TRANSACTIONS,
     USER,
@@ -30,7 +31,7 @@ from trunkline.sip.machines.dialog_record import (
 )
 from trunkline.sip.message import sdp, writing
 from trunkline.sip.message.reading import SipMessage
-from trunkline.sip.message.writing import ALLOW
+from trunkline.sip.message.writing import ALLOW, SUPPORTED
 
 MAX_ERRANDS = 32
 
@@ -38,12 +39,12 @@ BYE = Errand("BYE")
 
 
 def contact(dialog: Dialog) -> str:
-    return f"Contact: <sip:{dialog.home}>"
+    return f"Contact: <{writing.own_uri(dialog.home, dialog.hop.transport)}>"
 
 
 def written(dialog: Dialog, errand: Errand, cseq: int) -> Request:
-    """12.2.1.1. The branch follows from the record, so a repeat after a crash is the same."""
-    branch = f"z9hG4bK{dialog.tag.partition('.')[0]}.{cseq}{errand.method[0]}"
+    """12.2.1.1."""
+    branch = commands.new_branch(dialog.tag, cseq, errand.method)
     lines = [
         f"Via: SIP/2.0/{dialog.hop.transport} {dialog.home};branch={branch};rport",
         *(f"Route: {each}" for each in dialog.routes),
@@ -60,21 +61,39 @@ def written(dialog: Dialog, errand: Errand, cseq: int) -> Request:
 
 
 def send(dialog: Dialog, errand: Errand, step: Step, patience_ms: int = 0) -> Request:
-    dialog.cseq += 1
+    dialog.cseq, dialog.reissues = dialog.cseq + 1, 0
     request = replace(written(dialog, errand, dialog.cseq), patience_ms=patience_ms)
     step.tell(TRANSACTIONS, request)
     return request
 
 
-def send_invite(dialog: Dialog, step: Step, patience_ms: int = 0) -> None:
-    offer = sdp.offer(*own_side(dialog), dialog.agreed)
-    errand = Errand("INVITE", (contact(dialog), ALLOW), offer, "application/sdp")
-    dialog.invite = send(dialog, errand, step, patience_ms)
+def send_invite(dialog: Dialog, step: Step, *lines: str, patience_ms: int = 0) -> None:
+    lines = (contact(dialog), ALLOW, SUPPORTED, *session.request_lines(dialog), *lines)
+    errand = Errand("INVITE", lines, describe(dialog, is_answer=False), "application/sdp")
+    dialog.invite, dialog.credentials = send(dialog, errand, step, patience_ms), ()
+
+
+def reissue(
+    dialog: Dialog, sent: Request | None, refusal: SipMessage, step: Step
+) -> Request | None:
+    """Send a request again, if its refusal says what it lacks (8.1.3.5)."""
+    if not sent or dialog.reissues >= commands.MAX_REISSUES:
+        return None
+    credentials = commands.credentials_for(sent, refusal, dialog.login)
+    if not (lines := credentials or session.longer_lines(dialog, refusal)):
+        return None
+    if commands.is_invite(sent.key):
+        by_name = {each.partition(":")[0]: each for each in (*dialog.credentials, *credentials)}
+        dialog.credentials = tuple(by_name.values())
+    dialog.cseq, dialog.reissues = dialog.cseq + 1, dialog.reissues + 1
+    step.tell(TRANSACTIONS, request := commands.reissued(sent, dialog.cseq, lines))
+    return request
 
 
 def acknowledge(dialog: Dialog, success: SipMessage, step: Step) -> None:
     """13.2.2.4."""
-    step.tell(TRANSACTIONS, Transmit(written(dialog, Errand("ACK"), success.cseq).data, dialog.hop))
+    ack = written(dialog, Errand("ACK", dialog.credentials), success.cseq)
+    step.tell(TRANSACTIONS, Transmit(ack.data, dialog.hop))
 
 
 def establish(dialog: Dialog, success: SipMessage) -> None:
@@ -83,10 +102,14 @@ def establish(dialog: Dialog, success: SipMessage) -> None:
     dialog.routes, dialog.target = success.routes[::-1], success.target or dialog.target
 
 
-def reply(dialog: Dialog, incoming: Incoming, status: int, step: Step, *lines: str) -> None:
+def reply(
+    dialog: Dialog, incoming: Incoming, status: int, step: Step, *lines: str, body: str = ""
+) -> None:
     if incoming.request.cseq == dialog.remote_cseq:
         dialog.last_status = status
-    step.tell(TRANSACTIONS, commands.reply(incoming.request, incoming.source, status, *lines))
+    step.tell(
+        TRANSACTIONS, commands.reply(incoming.request, incoming.source, status, *lines, sdp=body)
+    )
 
 
 def answer_invitation(dialog: Dialog, status: int, step: Step, *lines: str, body: str = "") -> None:
@@ -101,6 +124,8 @@ def answer_invitation(dialog: Dialog, status: int, step: Step, *lines: str, body
     if isinstance(response, Accept | Refuse):
         dialog.invitation = replace(invitation, response=response)
         note_status(dialog, status, step)
+    elif isinstance(response, commands.Proceed) and invitation.is_reliable and status > 100:
+        dialog.invitation = replace(invitation, provisional=response, repeats=0)
     step.tell(TRANSACTIONS, response)
 
 
@@ -112,11 +137,15 @@ def note_status(dialog: Dialog, status: int, step: Step) -> None:
 def accept_invitation(dialog: Dialog, step: Step) -> None:
     """With no offer, the 2xx makes one and the ACK answers it (13.2.1)."""
     assert dialog.invitation
-    if dialog.invitation.has_offer and dialog.agreed:
-        body = sdp.answer(*own_side(dialog), dialog.agreed)
-    else:
-        body = sdp.offer(*own_side(dialog), dialog.agreed)
-    answer_invitation(dialog, 200, step, ALLOW, body=body)
+    has_moved = dialog.invitation.has_progressed and dialog.told != (dialog.home, dialog.port)
+    body = describe(dialog, dialog.invitation.has_offer)
+    answer_invitation(
+        dialog, 200, step, ALLOW, SUPPORTED, *session.response_lines(dialog), body=body
+    )
+    session.start(dialog, step)
+    if has_moved:
+        # The peer may take no notice of a second answer.
+        dialog.told = None
 
 
 def drop_invitation(dialog: Dialog, step: Step) -> None:
@@ -125,23 +154,52 @@ def drop_invitation(dialog: Dialog, step: Step) -> None:
     dialog.invitation, dialog.is_resumed = None, False
 
 
-def own_side(dialog: Dialog) -> tuple[sdp.Address, sdp.Origin]:
-    """For the next description that is sent."""
+def describe(dialog: Dialog, is_answer: bool) -> str:
+    """Our side, for a message that is being sent. Its version rises only if it has changed."""
+
+    def written() -> str:
+        origin = (crc32(dialog.tag.encode()) >> 1, dialog.version, dialog.first_host)
+        write = sdp.answer if is_answer else sdp.offer
+        return write(own, origin, dialog.manners.key, _model(dialog))
+
     assert dialog.port
-    dialog.told, dialog.version = (dialog.home, dialog.port), dialog.version + 1
-    host = dialog.port[0] or dialog.home.partition(":")[0]
-    dialog.first_host = dialog.first_host or host
-    origin = (crc32(dialog.tag.encode()) >> 1, dialog.version, dialog.first_host)
-    return (host, dialog.port[1]), origin
+    own = (dialog.port[0] or dialog.home.partition(":")[0], dialog.port[1])
+    dialog.told, dialog.first_host = (dialog.home, dialog.port), dialog.first_host or own[0]
+    if dialog.version and crc32((text := written()).encode()) == dialog.description_sum:
+        return text
+    dialog.version += 1
+    dialog.description_sum = crc32((text := written()).encode())
+    return text
+
+
+def _model(dialog: Dialog) -> sdp.Description:
+    """An offer in a 2xx cannot be refused and made again, so there a key is only suggested."""
+    secrecy = dialog.manners.secrecy
+    insists = secrecy == sdp.Secrecy.REQUIRED or (secrecy and dialog.is_ours)
+    return dialog.agreed or sdp.first_offer(sdp.SECURE if insists else sdp.PLAIN, bool(secrecy))
+
+
+def take_offer(dialog: Dialog, incoming: Incoming, step: Step) -> bool:
+    """Return whether it has none, or one that can be used. If not, it has been refused."""
+    try:
+        if incoming.request.body:
+            dialog.agreed = sdp.parse(incoming.request.sdp, dialog.manners.secrecy)
+    except sdp.UnusableError as error:
+        reply(dialog, incoming, 488, step, writing.warning(str(error)))
+        return False
+    return True
 
 
 def agree(dialog: Dialog, answer: SipMessage) -> bool:
     """Return whether it has a description that can be used."""
+    has_our_key = _model(dialog).crypto is not None
     try:
-        dialog.agreed = sdp.parse(answer.sdp)
+        agreed = sdp.parse(answer.sdp, dialog.manners.secrecy if has_our_key else sdp.Secrecy.NONE)
     except sdp.UnusableError:
         return False
-    return True
+    if is_usable := has_our_key or not agreed.crypto:
+        dialog.agreed = agreed
+    return is_usable
 
 
 def settle(dialog: Dialog, step: Step) -> State:

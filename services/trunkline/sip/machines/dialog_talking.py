@@ -3,8 +3,11 @@
 import re
 from zlib import crc32
 
+from msgspec.structs import replace
+
 from trunkline.base.names import KEYS
 from trunkline.machine import Step
+from trunkline.sip.machines import dialog_session as session
 from trunkline.sip.machines import dialog_steps as steps
 from trunkline.sip.machines.commands import (
     USER,
@@ -20,6 +23,8 @@ from trunkline.sip.machines.dialog_record import (
     CLOSING,
     CONFIRMED,
     OVER,
+    REINVITING,
+    UP,
     Ack,
     AskAgain,
     Bye,
@@ -28,26 +33,32 @@ from trunkline.sip.machines.dialog_record import (
     Ending,
     Errand,
     Gone,
+    Incoming,
     Info,
     Invitation,
     Other,
+    Prack,
     Pressed,
     Probe,
     Refer,
     ReferDone,
     ReferOverdue,
     Referred,
+    RefreshDue,
     Reinvite,
     Retry,
     SendKey,
+    SessionExpired,
     State,
+    Unconfirmed,
+    Update,
     UsePort,
 )
-from trunkline.sip.message import sdp
-from trunkline.sip.message.writing import ALLOW, warning
+from trunkline.sip.message.writing import ALLOW, SUPPORTED, warning
 
 MAX_RETRIES = 8
 REFER_WAIT_MS = 60_000
+REFRESH_RETRY_MS = 10_000
 
 _SIGNAL = re.compile(
     r"(?:signal\s*+=)?+\s*+(1[0-5]|[0-9*#A-D])[ \t\r]*+(?:$|\n)", re.I | re.A
@@ -60,16 +71,52 @@ _SIGNAL = re.compile(
 def renegotiate(dialog: Dialog, message: Reinvite, step: Step) -> State | None:
     """A new INVITE shows that the peer has had our last 2xx, whatever became of its ACK."""
     invite = message.request
-    try:
-        dialog.agreed = sdp.parse(invite.sdp) if invite.body else dialog.agreed
-    except sdp.UnusableError as error:
-        steps.reply(dialog, message, 488, step, warning(str(error)))
+    if not (_has_time(dialog, message, step) and steps.take_offer(dialog, message, step)):
         return None
+    session.take_request(dialog, invite)
     steps.drop_invitation(dialog, step)
     dialog.target, dialog.last_status = invite.target or dialog.target, 0
     dialog.invitation = Invitation.of(invite, message.source, dialog.tag)
     steps.accept_invitation(dialog, step)
     return ACCEPTING
+
+
+def take_update(dialog: Dialog, message: Update | Prack, step: Step) -> None:
+    """RFC 3311 section 5.2. An offer must wait until the one before it has had its answer."""
+    request, invitation = message.request, dialog.invitation
+    is_unanswered = invitation and not (invitation.response or invitation.has_progressed)
+    has_offered = dialog.state == REINVITING or (invitation and not invitation.has_offer)
+    if request.body and is_unanswered:
+        steps.reply(dialog, message, 500, step, "Retry-After: 1")
+    elif request.body and (has_offered or not dialog.agreed):
+        steps.reply(dialog, message, 491, step)
+    elif _has_time(dialog, message, step) and steps.take_offer(dialog, message, step):
+        lines: tuple[str, ...] = (steps.contact(dialog),)
+        if type(message) is Update:
+            dialog.target, dialog.takes_update = request.target or dialog.target, True
+        if type(message) is Update and dialog.state in UP:
+            session.take_request(dialog, request)
+            session.start(dialog, step)
+            lines += session.response_lines(dialog)
+        body = steps.describe(dialog, is_answer=True) if request.body else ""
+        steps.reply(dialog, message, 200, step, *lines, body=body)
+
+
+def take_prack(dialog: Dialog, message: Prack, step: Step) -> None:
+    """RFC 3262 section 3."""
+    invitation, named = dialog.invitation, message.request.header("rack").split()
+    if invitation and named == [str(invitation.rseq), str(invitation.cseq), "INVITE"]:
+        dialog.invitation = replace(invitation, provisional=None)
+        step.cancel_timer(dialog, Unconfirmed)
+        take_update(dialog, message, step)
+    else:
+        steps.reply(dialog, message, 481, step)
+
+
+def _has_time(dialog: Dialog, message: Incoming, step: Step) -> bool:
+    if is_too_brief := session.is_too_brief(message.request):
+        steps.reply(dialog, message, 422, step, session.TOO_BRIEF)
+    return not is_too_brief
 
 
 def acknowledged(dialog: Dialog, message: Ack, step: Step) -> State | None:
@@ -115,12 +162,34 @@ def moved(dialog: Dialog, response: Success, step: Step) -> State:
     steps.acknowledge(dialog, success, step)
     if success.body and not steps.agree(dialog, success):
         return steps.give_up(dialog, Ending.LOST, step)
+    session.take_response(dialog, success, step)
     return steps.settle(dialog, step)
+
+
+def refresh(dialog: Dialog, timer: RefreshDue, step: Step) -> State | None:
+    """RFC 4028 section 7.4. It is tried again unless a 2xx comes."""
+    session.start(dialog, step, REFRESH_RETRY_MS)
+    if not dialog.takes_update:
+        return None if dialog.invite else ask_again(dialog, AskAgain(), step)
+    lines = (steps.contact(dialog), SUPPORTED, *session.request_lines(dialog))
+    is_asking = dialog.request and dialog.request.key.endswith(" UPDATE")
+    if not (is_asking or any(each.method == "UPDATE" for each in dialog.errands)):
+        steps.add_errand(dialog, Errand("UPDATE", lines), step)
+    return None
+
+
+def expire(dialog: Dialog, timer: SessionExpired, step: Step) -> State:
+    return steps.give_up(dialog, Ending.LOST, step)
 
 
 def not_moved(dialog: Dialog, message: Failure | Unanswered, step: Step) -> State:
     """The peer may still be sending to a port that is gone, so the call cannot just go on."""
     status = message.message.status if isinstance(message, Failure) else 408
+    if isinstance(message, Failure) and (
+        again := steps.reissue(dialog, dialog.invite, message.message, step)
+    ):
+        dialog.invite = again
+        return REINVITING
     dialog.invite, dialog.told, dialog.retries = None, None, dialog.retries + 1
     if status in (408, 481):
         return steps.give_up(dialog, Ending.LOST, step)
@@ -184,11 +253,19 @@ def probe(dialog: Dialog, message: Probe, step: Step) -> None:
 
 def concluded(dialog: Dialog, message: Outcome | Slow, step: Step) -> State | None:
     """12.2.1.2. A 481 to a NOTIFY or an INFO may be about no more than that (RFC 5057)."""
-    status, dialog.request = message.status if isinstance(message, Outcome) else 408, None
-    if message.key.endswith(" BYE"):
+    response = message.response if isinstance(message, Outcome) else None
+    status, method = response.status if response else 408, message.key.split()[1]
+    dialog.request = steps.reissue(dialog, dialog.request, response, step) if response else None
+    if dialog.request:
+        return None
+    if method == "BYE":
         return OVER
-    if message.key.endswith(" OPTIONS") and status in (408, 481):
+    if method in ("OPTIONS", "UPDATE") and status in (408, 481):
         return steps.give_up(dialog, Ending.LOST, step)
+    if method == "UPDATE" and response and status < 300:
+        session.take_response(dialog, response, step)
+    elif method == "UPDATE" and status in (405, 501):
+        dialog.takes_update = False
     if status in (408, 481):
         dialog.errands = tuple(each for each in dialog.errands if each == steps.BYE)
     state = steps.settle(dialog, step) if dialog.state == CONFIRMED else None

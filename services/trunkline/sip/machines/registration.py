@@ -1,13 +1,16 @@
 """Where a number's phone is (10.3). A number has one phone: the last to register."""
 
 from enum import IntEnum
+from zlib import crc32
 
-from trunkline.machine import Machine, Message, Record, Step, Timeout, ignore, on
-from trunkline.sip.machines.commands import TRANSACTIONS, reply
+from trunkline.machine import Machine, Message, Record, Step, Timeout, Timer, Value, ignore, on
+from trunkline.sip.machines.commands import TRANSACTIONS, Transmit, reply
 from trunkline.sip.machines.dialog_record import Resumed
-from trunkline.sip.message import fields
+from trunkline.sip.message import fields, writing
 from trunkline.sip.message.reading import SipMessage
 from trunkline.sip.message.writing import Hop
+
+RETURN_MS = 3_000
 
 
 class State(IntEnum):
@@ -18,6 +21,17 @@ class State(IntEnum):
 UNBOUND, BOUND = State
 
 
+class Way(Value, frozen=True):
+    """What lies between a phone and us."""
+
+    path: tuple[str, ...] = ()
+    origin: str = ""
+    """The phone's own address, if a proxy that we trust has said."""
+    home: str = ""
+    keep_alive_ms: int = 0
+    """Set if a NAT must be kept open."""
+
+
 class Registration(Record):
     """It keeps its length and not its end, so a refresh stores nothing."""
 
@@ -26,6 +40,7 @@ class Registration(Record):
     source: Hop | None = None
     """Where its REGISTER came from, and so the way back through any NAT."""
     expiry_s: int = 0
+    way: Way = Way()
 
 
 class Register(Message, frozen=True):
@@ -36,11 +51,20 @@ class Register(Message, frozen=True):
 class Bind(Register, frozen=True):
     contact: str
     expiry_s: int
+    way: Way = Way()
 
 
 class Unbind(Register, frozen=True):
     contacts: tuple[str, ...]
     """With none, it only asks."""
+
+
+class FlowLost(Message, frozen=True):
+    """Its connection is gone, and only the peer can make another."""
+
+
+class KeepAlive(Timer, frozen=True):
+    pass
 
 
 def classified(request: SipMessage, source: Hop, max_expiry_s: int) -> Bind | Unbind:
@@ -59,9 +83,9 @@ def classified(request: SipMessage, source: Hop, max_expiry_s: int) -> Bind | Un
 
 def bind(registration: Registration, message: Bind, step: Step) -> State:
     registration.contact, registration.source = message.contact, message.source
-    registration.expiry_s = message.expiry_s
+    registration.expiry_s, registration.way = message.expiry_s, message.way
     _confirm(registration, message, message.expiry_s, step)
-    step.set_timeout(message.expiry_s * 1_000)
+    resume(registration, message, step)
     return BOUND
 
 
@@ -75,16 +99,37 @@ def unbind(registration: Registration, message: Unbind, step: Step) -> State | N
 
 def expire(registration: Registration, message: Timeout | Unbind, step: Step) -> State:
     registration.contact, registration.source, registration.expiry_s = "", None, 0
+    registration.way, registration.timers = Way(), ()
     return UNBOUND
 
 
-def resume(registration: Registration, message: Resumed, step: Step) -> None:
+def resume(registration: Registration, message: Resumed | Bind, step: Step) -> None:
     step.set_timeout(registration.expiry_s * 1_000)
+    registration.timers = ()
+    if 0 < registration.way.keep_alive_ms < registration.expiry_s * 1_000:
+        step.set_timer(registration, KeepAlive, registration.way.keep_alive_ms)
+
+
+def keep_alive(registration: Registration, timer: KeepAlive, step: Step) -> None:
+    """Some NATs count only what goes out, so it is something that the phone answers."""
+    way, hop = registration.way, registration.source
+    assert hop
+    token = f"{step.now:x}-{crc32(step.address.encode()):x}"
+    data = writing.options(registration.contact, way.home, hop, token, token, way.path)
+    step.tell(TRANSACTIONS, Transmit(data, hop))
+    step.set_timer(registration, KeepAlive, way.keep_alive_ms)
+
+
+def await_return(registration: Registration, message: FlowLost, step: Step) -> None:
+    """A phone that cannot be rung must not seem to be there, or its agent would miss calls."""
+    if (registration.timeout_at or 0) > step.now + RETURN_MS:
+        step.set_timeout(RETURN_MS)
 
 
 def _confirm(registration: Registration, message: Register, left_s: int, step: Step) -> None:
     lines = (f"Contact: <{registration.contact}>;expires={left_s}", f"Expires: {left_s}")
-    step.tell(TRANSACTIONS, reply(message.request, message.source, 200, *lines))
+    path = [f"Path: {each}" for each in registration.way.path]
+    step.tell(TRANSACTIONS, reply(message.request, message.source, 200, *lines, *path))
 
 
 # fmt: off
@@ -93,6 +138,8 @@ REGISTRATION = Machine("registration", Registration, [
     on(State, Unbind, unbind, to=UNBOUND),      # 10.3, steps 6 to 8; 10.2.2; 10.2.3
     on(BOUND, Timeout, expire, to=UNBOUND),     # 10.2.1.1
     on(BOUND, Resumed, resume),                 # 10.2.4: it may have been refreshed meanwhile
-    ignore(UNBOUND, Resumed),
+    on(BOUND, KeepAlive, keep_alive),           # RFC 6314 section 4.1
+    on(BOUND, FlowLost, await_return),          # RFC 5626 section 7
+    ignore(UNBOUND, (Resumed, FlowLost)),
 ], create=lambda number: Registration(UNBOUND))
 # fmt: on

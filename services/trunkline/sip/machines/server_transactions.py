@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from msgspec.structs import replace
+
 from trunkline.machine import Machine, Message, Record, Step, Timeout, Timer, ignore, on
 from trunkline.sip.machines.commands import (
     LIFE_MS,
@@ -14,6 +16,7 @@ from trunkline.sip.machines.commands import (
     Acknowledged,
     Proceed,
     Refuse,
+    Reroute,
     Settled,
     Transmit,
 )
@@ -74,7 +77,7 @@ def accept(transaction: ServerTransaction, response: Accept, step: Step) -> Stat
 
 def refuse(transaction: ServerTransaction, response: Refuse, step: Step) -> State:
     """With no dialog, the sender has had no provisional response, and repeats by itself."""
-    if response.tag:
+    if response.tag and not response.hop.is_stream:
         step.set_timer(transaction, Again, T1_MS)
     return complete(transaction, response, step)
 
@@ -94,6 +97,11 @@ def repeat(transaction: ServerTransaction, timer: Again, step: Step) -> None:
     send_again(transaction, timer, step)
     transaction.interval_ms = min(2 * transaction.interval_ms, T2_MS)
     step.set_timer(transaction, Again, transaction.interval_ms)
+
+
+def reroute(transaction: ServerTransaction, message: Reroute, step: Step) -> None:
+    assert transaction.response
+    _send(transaction, replace(transaction.response, hop=message.hop), step)
 
 
 def confirm(transaction: ServerTransaction, message: Ack | Acknowledged, step: Step) -> State:
@@ -132,6 +140,8 @@ INVITE_SERVER = Machine("invite server", ServerTransaction, [
     on((PROCEEDING, ACCEPTED, COMPLETED), Arrival, send_again),     # 17.2.1
     on((ACCEPTED, COMPLETED), Again, repeat),                       # 13.3.1.4; 17.2.1, timer G
     on((ACCEPTED, COMPLETED), Acknowledged, confirm, to=CONFIRMED), # 13.3.1.4
+    on((PROCEEDING, ACCEPTED, COMPLETED), Reroute, reroute),        # 18.2.2
+    ignore((TRYING, CONFIRMED), Reroute),                           # 18.2.2
     on(COMPLETED, Ack, confirm, to=CONFIRMED),                      # 17.2.1
     on((ACCEPTED, COMPLETED), Timeout, give_up, to=TERMINATED),     # 13.3.1.4; 17.2.1, timer H
     ignore((*_OPEN, CONFIRMED), Acknowledged),                      # 13.3.1.4

@@ -19,7 +19,7 @@ _AFTER_SEMICOLON = re.compile(rf"[ \t]*+;{_PARAMETER}", re.S).match
 _BEFORE_COMMA = re.compile(rf"{_PARAMETER}(?:,|\Z)", re.S).match
 _VIA = re.compile(
     rf"SIP[ \t]*+/[ \t]*+2\.0[ \t]*+/[ \t]*+{TOKEN}[ \t]++"
-    r"(?:\[[0-9a-f:.]++\]|[\w.-]++)(?:[ \t]*+:[ \t]*+[0-9]{1,5}+)?+",
+    r"(\[[0-9a-f:.]++\]|[\w.-]++)(?:[ \t]*+:[ \t]*+([0-9]{1,5}+))?+",
     re.I | re.A,
 ).match
 _SEPARATORS = str.maketrans("", "", "-.()")
@@ -67,13 +67,39 @@ def branch_of(via: str) -> str:
     return _parameters(via, match.end()).get("branch", "")
 
 
+def sent_by(via: str) -> tuple[str, int]:
+    """The port is 0 if it gives none."""
+    if not (match := _VIA(via)):
+        raise MalformedError("the Via is malformed")
+    return match[1], int(match[2] or 0) % 2**16
+
+
+def received_from(via: str) -> str:
+    """The host that the hop after it has seen it come from."""
+    return parameter(via, "received") or sent_by(via)[0]
+
+
+def parameter(text: str, name: str) -> str:
+    """Of a URI, or of a value that has no quotes."""
+    pairs = (each.partition("=") for each in text.partition("?")[0].split(";")[1:])
+    return next((v.strip() for k, _, v in pairs if k.strip().lower() == name), "")
+
+
+def host_of(uri: str) -> tuple[str, int]:
+    """The port is 0 if it gives none."""
+    rest = uri.partition(":")[2].partition("?")[0].rpartition("@")[2]
+    host, _, port = rest.partition(";")[0].partition(":")
+    return host.lower(), (number(port) or 0) % 2**16
+
+
 def user_of(uri: str) -> str:
     """Without any parameters that a telephone number has (RFC 3966)."""
     scheme, _, rest = uri.partition(":")
     if scheme.lower() == "tel":
         return unquote(rest.partition(";")[0]).translate(_SEPARATORS)
-    user, has_user, _ = rest.partition("@")
-    return unquote(user.partition(":")[0].partition(";")[0]) if has_user else ""
+    user, has_user, place = rest.partition("@")
+    user = unquote(user.partition(":")[0].partition(";")[0]) if has_user else ""
+    return user.translate(_SEPARATORS) if ";user=phone" in place.lower() else user
 
 
 def replaced_by(uri: str) -> tuple[str, str] | None:
@@ -102,6 +128,11 @@ def number(text: str) -> int | None:
     """None unless it is one of at most ten digits, beside any leading zeros."""
     digits = text.lstrip("0")
     return int(digits or 0) if text.isascii() and text.isdigit() and len(digits) <= 10 else None
+
+
+def seconds(text: str) -> int:
+    """Those that a header such as Retry-After or Session-Expires begins with, or 0."""
+    return number(text.partition(";")[0].partition("(")[0].strip()) or 0
 
 
 def _parameters(text: str, position: int) -> dict[str, str]:

@@ -11,6 +11,7 @@ from trunkline.sip.message.fields import TOKEN, MalformedError, Party
 
 MAX_MESSAGE_BYTES = 8_192
 MAX_HEADERS = 128
+MAX_NESTING = 2
 SDP = "application/sdp"
 
 Headers = dict[str, list[str]]
@@ -19,7 +20,7 @@ Headers = dict[str, list[str]]
 _LONG_NAMES = {
     "c": "content-type", "e": "content-encoding", "f": "from", "i": "call-id", "k": "supported",
     "l": "content-length", "m": "contact", "o": "event", "r": "refer-to", "s": "subject",
-    "t": "to", "v": "via",
+    "t": "to", "v": "via", "x": "session-expires",
 }  # fmt: skip
 _REQUEST_LINE = re.compile(
     rf"({TOKEN}) ([A-Za-z][A-Za-z0-9+.-]*+:[^<>\x00-\x20]++) (?i:SIP)/2\.0"
@@ -28,6 +29,8 @@ _STATUS_LINE = re.compile(r"(?i:SIP)/2\.0 ([1-6][0-9][0-9])(?: .*+)?+", re.S).fu
 _HEADER = re.compile(rf"({TOKEN})[ \t]*+:[ \t]*+(.*+)", re.S).fullmatch
 _CSEQ = re.compile(rf"([0-9]++)[ \t]++({TOKEN})").fullmatch
 _WORD = re.compile(r"[\x21-\x7e]++").fullmatch
+_BOUNDARY = re.compile(r';[ \t]*+boundary[ \t]*+=[ \t]*+(?:"([^"]++)"|([^; \t]++))', re.I).search
+_PART_TYPE = re.compile(r"^(?:content-type|c)[ \t]*+:([^\r]*+)", re.I | re.M).search
 _FOLD = re.compile(r"\r\n[ \t]++").sub
 
 
@@ -67,7 +70,11 @@ class SipMessage(Value, frozen=True):
 
     @property
     def sdp(self) -> str:
-        return self.body if self.body_type == SDP else ""
+        return _description_in(self.header("content-type"), self.body, MAX_NESTING)
+
+    def listed(self, name: str) -> list[str]:
+        """The elements of a header such as Require, in lower case."""
+        return [each.lower() for each in fields.elements(self.headers.get(name, [])) if each]
 
     @property
     def routes(self) -> tuple[str, ...]:
@@ -140,6 +147,19 @@ def _interpret(start: str, headers: Headers, body: str, size: int) -> SipMessage
         tuple(Party("*", "*") if each == "*" else fields.party(each) for each in listed if each),
         *(headers, body, size),
     )
+
+
+def _description_in(content_type: str, body: str, nesting: int) -> str:
+    """The body, or the first of its parts that is SDP (RFC 5621)."""
+    kind = content_type.partition(";")[0].strip().lower()
+    if not (nesting and kind.startswith("multipart/") and (match := _BOUNDARY(content_type))):
+        return body if kind == SDP else ""
+    for part in f"\r\n{body}".split(f"\r\n--{match[1] or match[2]}")[1:]:
+        head, _, content = part.partition("\r\n\r\n")
+        of_part = _PART_TYPE(_FOLD(" ", head))
+        if of_part and (found := _description_in(of_part[1], content, nesting - 1)):
+            return found
+    return ""
 
 
 def _only(headers: Headers, name: str) -> str:

@@ -8,10 +8,12 @@ from urllib.parse import quote
 from trunkline.sip.message import fields
 from trunkline.sip.message.reading import SDP, Headers, SipMessage
 
-ALLOW = "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, INFO, REFER, REGISTER"
+ALLOW = "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, INFO, REFER, REGISTER, UPDATE, PRACK"
+SUPPORTED = "Supported: timer, 100rel"
 PHRASES = {
     100: "Trying",
     180: "Ringing",
+    183: "Session Progress",
     200: "OK",
     202: "Accepted",
     400: "Bad Request",
@@ -22,6 +24,7 @@ PHRASES = {
     408: "Request Timeout",
     415: "Unsupported Media Type",
     420: "Bad Extension",
+    422: "Session Interval Too Small",
     480: "Temporarily Unavailable",
     481: "Call/Transaction Does Not Exist",
     482: "Loop Detected",
@@ -46,6 +49,21 @@ class Hop(NamedTuple):
     host: str
     port: int
     transport: str = "UDP"
+    reopen_port: int = 0
+    """Where to connect if the connection is gone. Most phones cannot be connected to."""
+    name: str = ""
+    """That its certificate must then have."""
+
+    @property
+    def flow(self) -> tuple[str, int, str]:
+        return self[:3]
+
+    @property
+    def is_stream(self) -> bool:
+        return self.transport != "UDP"
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
 
 
 def echo(headers: Headers, source: Hop, tag: str) -> str:
@@ -72,7 +90,7 @@ def message(start: str, lines: Sequence[str], body: str = "", body_type: str = S
     return "\r\n".join(parts).encode("latin-1")
 
 
-def of_invite(method: str, invite: SipMessage, to: str) -> bytes:
+def of_invite(method: str, invite: SipMessage, to: str, more: Sequence[str] = ()) -> bytes:
     """A CANCEL (9.1), or the ACK of a failure (17.1.1.3)."""
     lines = [
         f"Via: {invite.header('via')}",
@@ -82,8 +100,41 @@ def of_invite(method: str, invite: SipMessage, to: str) -> bytes:
         f"To: {to}",
         f"Call-ID: {invite.call_id}",
         f"CSeq: {invite.cseq} {method}",
+        *more,
     ]
     return message(f"{method} {invite.uri} SIP/2.0", lines)
+
+
+def again(request: bytes, branch: str, cseq: int, lines: Sequence[str]) -> bytes:
+    """One of ours as a new transaction (8.1.3.5), with `lines` in place of any of their names."""
+    head, gap, body = request.decode("latin-1").partition("\r\n\r\n")
+    start, via, *others = head.split("\r\n")
+    lines = [*lines, f"CSeq: {cseq} {start.partition(' ')[0]}"]
+    replaced = {each.partition(":")[0] for each in lines}
+    kept = [each for each in others if each.partition(":")[0] not in replaced]
+    via = f"{via.partition(';')[0]};branch={branch};rport"
+    return ("\r\n".join([start, via, *kept, *lines]) + gap + body).encode("latin-1")
+
+
+def options(
+    target: str, home: str, hop: Hop, tag: str, token: str, routes: Sequence[str] = ()
+) -> bytes:
+    """Outside any dialog (11.1)."""
+    lines = [
+        f"Via: SIP/2.0/{hop.transport} {home};branch=z9hG4bK{token};rport",
+        *(f"Route: {each}" for each in routes),
+        "Max-Forwards: 70",
+        f"From: <sip:trunkline@{home}>;tag={tag}",
+        f"To: <{target}>",
+        f"Call-ID: {token}",
+        "CSeq: 1 OPTIONS",
+    ]
+    return message(f"OPTIONS {target} SIP/2.0", lines)
+
+
+def own_uri(home: str, transport: str, user: str = "") -> str:
+    parameter = "" if transport == "UDP" else f";transport={transport.lower()}"
+    return f"sip:{quote(user, safe='+')}{user and '@'}{home}{parameter}"
 
 
 def address(user: str, home: str, name: str = "") -> str:

@@ -1,0 +1,1 @@
+"""How SIP messages travel. Nothing above this knows of sockets."""
