@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from tests.support.lone_gateway import CARRIER, STRANGER, LoneGateway, busy_gateway
 from trunkline.sip import census, digest, transactions
-from trunkline.sip.gateway import MAX_GAIN
 from trunkline.sip.message import fields, sdp, writing
 from trunkline.sip.message.fields import MalformedError
 from trunkline.sip.message.reading import MAX_HEADERS, parse
+from trunkline.sip.responder import MAX_GAIN
 
 TORTURE = Path(__file__).parents[2] / "shared" / "sip-messages"
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=300)
@@ -142,9 +142,9 @@ def test_a_response_names_the_transaction_of_any_request_that_can_be_read(sample
 def test_an_answer_agrees_with_any_offer_that_can_be_used(sample):
     with suppress(sdp.UnusableError):
         offer = sdp.parse(sample[1].decode("latin-1").partition("\r\n\r\n")[2])
-        text = sdp.answer(("192.0.2.1", 20_000), (1, 1, "192.0.2.1"), offer)
+        text = sdp.answer(("192.0.2.1", 20_000), (1, 1, "192.0.2.1"), bytes(30), offer)
         assert text.count("\r\nm=") == len(offer.declined)
-        assert f"RTP/AVP {offer.codec}" in text
+        assert f"{offer.profile} {offer.codec}" in text
 
 
 @settings(SEEDED, max_examples=150)

@@ -17,6 +17,8 @@ _OWNERS = {
     "calls": "phones",
     "lines": "phones",
     "refusal": "phones",
+    "settings.account": "phones",
+    "settings.carrier": "phones",
     "queues": "queues",
     "settings.queue": "queues",
     "agents": "agents",

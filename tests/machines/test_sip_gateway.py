@@ -30,7 +30,7 @@ def connect(gateway):
 
 def test_an_invite_that_a_proxy_sends_on_to_another_number_is_another_call(gateway):
     invite = gateway.phone("99", CARRIER).dial("1").invite.data
-    del gateway.phones[CARRIER]
+    del gateway.phones[CARRIER.flow]
     gateway.run()
     gateway.one.hang_up(gateway.one.live[0], 486)
     gateway.post(

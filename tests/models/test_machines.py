@@ -5,15 +5,15 @@ from functools import cache, partial
 
 import pytest
 
-from tests.models import call_centre, switch, transfers
+from tests.models import call_centre, dial_plan, switch, transfers
 from trunkline import lockstep as ls
 from trunkline.queues import dispatcher
 from trunkline.simulator.subscriber import SUBSCRIBER, impossible
 
-CALL_CENTRE = ("dispatcher", "visit", "agent", "supervisor", "consultation", "group")
+CALL_CENTRE = ("dispatcher", "visit", "agent", "supervisor", "consultation", "group", "keypad")
 OF_GROUPS = re.compile(
     r"(member|crew|mixers): |leg: (Attach|ClientLost|Detach|GraceOver) "
-    r"|\w+: (MemberAction|Receipt|Recall|Overdue|Unclaimed|Placed|Heard|HeldApart) "
+    r"|\w+: (MemberAction|Receipt|Recall|Overdue|Unclaimed|Placed|Heard|HeldApart|SpeaksEarly) "
 ).match
 """The rows that only a member of a group can reach. `test_sip_models.py` has those."""
 MODELS = {
@@ -25,6 +25,7 @@ MODELS = {
     "call_centre": partial(ls.explore, call_centre.call_centre, iterations=1_500),
     "slow_centre": partial(ls.explore, call_centre.call_centre, iterations=500, max_delay=12),
     "transfers": partial(ls.explore, transfers.transfers, iterations=2_000),
+    "dial_plan": partial(ls.explore, dial_plan.dial_plan, iterations=1_000),
 }
 
 

@@ -4,10 +4,10 @@ from functools import cache
 
 import pytest
 
-from tests.models import sip
+from tests.models import carriers, sip
 from trunkline import lockstep as ls
 
-MODELS = {"stories": 400, "monkeys": 400, "endings": 120}
+MODELS = {sip.stories: 400, sip.monkeys: 400, sip.endings: 120, carriers.carriers: 150}
 MODULES = ("trunkline.sip.", "trunkline.phones.groups.", "trunkline.phones.custody")
 ONLY_FOR_OPERATORS = {"list_replicas", "publish"}
 """They concern no call. `tests/sip/test_media.py` has them."""
@@ -15,7 +15,7 @@ ONLY_FOR_OPERATORS = {"list_replicas", "publish"}
 
 @cache
 def report_of(model):
-    return ls.explore(getattr(sip, model), iterations=MODELS[model], max_steps=50_000, shrink=False)
+    return ls.explore(model, iterations=MODELS[model], max_steps=50_000, shrink=False)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -24,11 +24,9 @@ def test_no_schedule_breaks_it(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["stories", "monkeys"])
+@pytest.mark.parametrize("model", [sip.stories, sip.monkeys, carriers.carriers])
 def test_nor_do_many_more(model):
-    ls.explore(
-        getattr(sip, model), iterations=2_000, seed=1, max_steps=50_000, shrink=False
-    ).check()
+    ls.explore(model, iterations=5 * MODELS[model], seed=1, max_steps=50_000, shrink=False).check()
 
 
 @pytest.mark.slow

@@ -36,6 +36,7 @@ from trunkline.scenario.script import SERVICES, Command
 from trunkline.scenario.virtual import ACCOUNT
 from trunkline.v1.phones_pb2 import Action
 
+SHORT_LIVED = {"visit", "consultation", "group", "supervisor", "keypad"}
 SECOND_PHONE, OUTSIDE = "24", "99"
 DESTINATIONS = [BOSS, BOSS, "22", "71", "queue:r", "70", OUTSIDE, "21"]
 FIRST_MOVES = ["CONSULT", "CONSULT", "RETURN"]
@@ -51,8 +52,11 @@ class Transfers(CallCentre):
         self.parts_begun = Counter()
         self.dialled = set()
 
+    def destination(self):
+        return ls.choose(DESTINATIONS)
+
     def move(self, end, verb):
-        fields = {"callee": ls.choose(DESTINATIONS)} if verb in (*FIRST_MOVES, "TRANSFER") else {}
+        fields = {"callee": self.destination()} if verb in (*FIRST_MOVES, "TRANSFER") else {}
         if verb == "RETURN":
             verb, fields["return_on_failure"] = "TRANSFER", True
         self.act_on(end, verb, key="#", **fields)
@@ -209,7 +213,11 @@ async def transfers():
         await ls.sleep(ls.choose(PAUSES_S))
         if ls.choose([False, True]):
             await centre.check_settled()
+    await wind_down(centre)
 
+
+async def wind_down(centre):
+    """Everybody hangs up, and then nothing may be left anywhere."""
     await ls.settle()
     centre.phones_are_eager = False
     for name in STAFF:
@@ -220,12 +228,7 @@ async def transfers():
         for end in centre.busy_ends():
             centre.act_on(end, "HANG_UP")
     await centre.check_settled()
-    left = {kind_of(each) for each in centre.host.records} & {
-        "visit",
-        "consultation",
-        "group",
-        "supervisor",
-    }
+    left = {kind_of(each) for each in centre.host.records} & SHORT_LIVED
     assert not left, f"something is left over: {left}"
     assert not centre.busy_ends() and not centre.rows(Caller)
     assert {each.state for each in centre.of_type(Agent)} <= {State.LOGGED_OUT}, "an agent is stuck"

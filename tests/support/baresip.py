@@ -72,15 +72,23 @@ class Baresip(Listener):
         dtmf="rtpevent",
         gateway=GATEWAY,
         password=PASSWORD,
+        authority=None,
+        host="127.0.0.1",
+        seconds=120,
     ):
+        """With the file of an `authority`, it uses TLS and SRTP."""
+        self._seconds, self._transport = seconds, ";transport=tls" * bool(authority)
         self.number, self.tone, self._folder = number, tone, folder / number
         self._events, self._unparsed, self._port = [], b"", free_port()
         self._folder.mkdir()
-        write_tone(self._folder / "tone.wav", tone, 120)
-        modules = (f"module {each}.so" for each in ("g711", "aufile", "aubridge", "sndfile"))
+        write_tone(self._folder / "tone.wav", tone, seconds)
+        modules = (
+            f"module {each}.so" for each in ("g711", "srtp", "aufile", "aubridge", "sndfile")
+        )
         config = [
-            "sip_listen 127.0.0.1:0",
-            "net_interface 127.0.0.1",
+            f"sip_listen {host}:0",
+            f"net_interface {host}",
+            *[f"sip_cafile {authority}"] * bool(authority),
             "dns_server 127.0.0.1:5399",
             "rtp_ports 30000-31000",
             "audio_source aufile,tone.wav",
@@ -97,12 +105,13 @@ class Baresip(Listener):
         ]
         self._domain = f"{gateway[0]}:{gateway[1]}"
         options = f"auth_pass={password};regint=600;audio_codecs={codec};dtmfmode={dtmf}"
+        options += ";mediaenc=srtp-mand" * bool(authority)
         (self._folder / "config").write_text("\n".join(config) + "\n")
-        (self._folder / "accounts").write_text(f"<sip:{number}@{self._domain}>;{options}\n")
+        (self._folder / "accounts").write_text(f"<{self.uri(number)}>;{options}\n")
 
     def __enter__(self):
         with (self._folder / "log").open("w") as log:
-            command = [system_binary("baresip"), "-4", "-f", ".", "-t", "120"]
+            command = [system_binary("baresip"), "-4", "-f", ".", "-t", str(self._seconds)]
             self.process = subprocess.Popen(
                 command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )
@@ -125,7 +134,7 @@ class Baresip(Listener):
         self.do("dial", self.uri(number))
 
     def uri(self, number):
-        return f"sip:{number}@{self._domain}"
+        return f"sip:{number}@{self._domain}{self._transport}"
 
     def answer(self):
         ring = self.expect("CALL_INCOMING")

@@ -13,6 +13,7 @@ CONFIG = """
 sip_port=-1
 sip_tcp_port=0
 use_ipv6=0
+{security}
 [net]
 dns_srv_enabled=0
 [rtp]
@@ -20,14 +21,22 @@ audio_rtp_port=-1
 [sound]
 echocancellation=0
 """
+SECURITY = """sip_tls_port=-1
+root_ca={authority}
+verify_server_cn=0
+media_encryption=srtp
+media_encryption_mandatory=1"""
 
 
 class Linphone(Listener):
-    def __init__(self, folder, number, tone):
+    def __init__(self, folder, number, tone, gateway=GATEWAY, authority=None, seconds=120):
+        """With the file of an `authority`, it uses TLS and SRTP."""
+        self._domain = "{}:{}".format(*gateway) + ";transport=tls" * bool(authority)
+        security = SECURITY.format(authority=authority) if authority else ""
         self.number, self.tone, self._folder = number, tone, folder / number
         (self._folder / ".local/share/linphone").mkdir(parents=True)
-        (self._folder / "config").write_text(CONFIG)
-        write_tone(self._folder / "tone.wav", tone, 120)
+        (self._folder / "config").write_text(CONFIG.format(security=security))
+        write_tone(self._folder / "tone.wav", tone, seconds)
 
     def __enter__(self):
         with (self._folder / "log").open("w") as log:
@@ -40,13 +49,12 @@ class Linphone(Listener):
                 stderr=log,
                 text=True,
             )
-        domain = "{}:{}".format(*GATEWAY)
         files = (
             "soundcard use files",
             f"play {self._folder}/tone.wav",
             f"record {self._folder}/heard.wav",
         )
-        self.do(*files, f"register sip:{self.number}@{domain} sip:{domain} {PASSWORD}")
+        self.do(*files, f"register sip:{self.number}@127.0.0.1 <sip:{self._domain}> {PASSWORD}")
         until(
             lambda: self.do("status register") or "registered, identity" in self._log(), "linphonec"
         )
@@ -61,7 +69,7 @@ class Linphone(Listener):
         print(*commands, sep="\n", file=self.process.stdin, flush=True)
 
     def dial(self, number):
-        self.do(f"call sip:{number}@{GATEWAY[0]}:{GATEWAY[1]}")
+        self.do(f"call sip:{number}@{self._domain}")
 
     def expect(self, text):
         until(lambda: text in self._log(), f"linphonec to say {text!r}")

@@ -1,9 +1,11 @@
 """The gateway's rules and the switch's machines in one thread, with a call that is up."""
 
 import ipaddress
+from dataclasses import replace
 from itertools import count
 
 from tests.support.group_world import GroupWorld, Member, Replica
+from tests.support.sip_phone import Message
 from tests.support.user_agent import UserAgent
 from trunkline.phones.dial_plan.servicer import (
     account_change,
@@ -28,23 +30,32 @@ SETTINGS = SipSettings(("192.0.2.1", 5060), False, "192.0.2.1", TRUNKS, CARRIER,
 class LoneGateway:
     """It is the gateway's `Outside`. A step that raises is raised here."""
 
-    def __init__(self):
+    def __init__(self, **settings):
         self.world = GroupWorld("1", "2", "3")
-        self.media = Replica(self.world, "media")
+        self.media = Replica(self.world, "media", ends=20)
         self.sent, self.received, self.phones = [], [], {}
         self._tokens, self.member = count(), Member(self.world, "gateway")
         self._pending, self.dns = [], {}
-        self.core = Gateway(SETTINGS, "a", self)
+        self.core = Gateway(replace(SETTINGS, **settings), "a", self)
         self.member.on_hear = self.core.custodian.hear
         self.act = self.member.send
         self.core.custodian.joined()
 
-    def phone(self, number, hop=None):
+    def phone(self, number, hop=None, kind=UserAgent):
         hop = hop or Hop(f"198.51.100.{number}", 5060)
-        self.phones[hop] = UserAgent(
+        self.phones[hop.flow] = kind(
             number, hop, lambda data: self.post(data, hop), lambda: self.now() / 1_000
         )
-        return self.phones[hop]
+        return self.phones[hop.flow]
+
+    def sent_to(self, phone, start):
+        """What has gone to it and begins so, such as "INVITE" or "SIP/2.0 200"."""
+        sent = (data for data, hop in self.sent if hop.flow == phone.address.flow)
+        return [Message(each) for each in sent if each.startswith(start.encode())]
+
+    def wait(self, seconds):
+        for _ in range(seconds * 2):
+            self.run(500)
 
     def post(self, data, source):
         self.received.append((data, source))
@@ -73,11 +84,11 @@ class LoneGateway:
 
     def transmit(self, data, hop):
         self.sent.append((data, hop))
-        if phone := self.phones.get(hop):
+        if phone := self.phones.get(hop.flow):
             self._pending.append(lambda: phone.receive(data))
 
     def is_open(self, hop):
-        return not hop.is_stream or hop in self.phones
+        return not hop.is_stream or hop.flow in self.phones
 
     def resolve(self, host, port, transport, then):
         self._pending.append(lambda: then(self.dns.get(host, [(host, port or 5060)])))
@@ -91,6 +102,7 @@ class LoneGateway:
         wanted = ConfigureCarriersRequest(carriers=carriers, delete=delete)
         for message in (carriers_change("admin", wanted), account_change("admin", account)):
             self.world.deliver(plan_address("a"), message)
+        self.world.settle()
         told = for_gateway(whole := self.world.told["admin"][-1], OPERATOR)
         self.core.custodian.directory.update(told.country, told.carriers)
         self.run()

@@ -22,8 +22,10 @@ from trunkline.protocol.addresses import member_address, mixers_address, plan_ad
 from trunkline.protocol.lines import Report
 from trunkline.rpc.access.grants import OPERATOR
 from trunkline.sip.gateway import Gateway
+from trunkline.sip.machines.commands import Undelivered
 from trunkline.sip.message.writing import Hop
 from trunkline.sip.settings import SipSettings
+from trunkline.v1.carriers_pb2 import CarrierStatus
 from trunkline.v1.phones_pb2 import Action, AttachRequest
 
 GRACE_S = 15
@@ -58,7 +60,11 @@ class World:
         return [each for each in self.gateways if not each.is_dead]
 
     def route_of(self, hop):
-        return self._routes.get(hop)
+        return self._routes.get(hop.flow)
+
+    def close_connection(self, hop):
+        if gateway := self._routes.pop(hop.flow, None):
+            ls.send(gateway.pid, ("closed", hop))
 
     def rebalance(self):
         self._routes.clear()
@@ -68,16 +74,22 @@ class World:
         return self.gateways[0]
 
     def to_gateway(self, data, source):
-        if self._routes.get(source) not in (live := self.live_gateways):
-            self._routes[source] = ls.choose(live) if live else None
-        if gateway := self._routes[source]:
-            self._carry(gateway.pid, ("datagram", data, source))
+        if self.route_of(source) not in (live := self.live_gateways):
+            self._routes[source.flow] = ls.choose(live) if live else None
+        if gateway := self.route_of(source):
+            self._carry(gateway.pid, ("datagram", data, source), source)
 
-    def to_phone(self, data, hop):
-        self._carry(self.phones[hop].pid, data)
+    def to_phone(self, data, hop, gateway):
+        phone = self.phones.get(hop.flow)
+        if hop.reopen_port and getattr(phone.ua, "is_down", False):
+            refusal = Undelivered(CarrierStatus.NO_CONNECTION, "it is refused")
+            ls.send(gateway.pid, ("undelivered", data, hop, refusal))
+        elif phone:
+            self._routes |= {hop.flow: gateway} if hop.reopen_port else {}
+            self._carry(phone.pid, data, hop)
 
-    def _carry(self, pid, message):
-        for delay_s in self.fate():
+    def _carry(self, pid, message, hop):
+        for delay_s in (0,) if hop.is_stream else self.fate():
             if delay_s:
                 ls.spawn(self._delay, pid, message, delay_s, name="network")
             else:
@@ -99,14 +111,19 @@ async def next_input(deadline_s):
 
 
 class Phone:
-    def __init__(self, world, number, hop=None):
+    def __init__(self, world, number, hop=None, kind=UserAgent):
+        self._world = world
         self.hop = hop or Hop(f"198.51.100.{number}", 5060)
         ports = count(4_000, 2)
-        self.ua = UserAgent(
+        self.ua = kind(
             number, self.hop, lambda d: world.to_gateway(d, self.hop), ls.now, ports.__next__
         )
         self.pid = ls.spawn(self._run, name=f"phone {number}")
-        world.phones[self.hop] = self
+        world.phones[self.hop.flow] = self
+
+    def move_to(self, hop, contact):
+        self._world.phones[hop.flow] = self._world.phones.pop(self.hop.flow)
+        self.hop, self.ua.contact, self.ua.address = hop, contact, contact.split(":")
 
     def do(self, method, *arguments):
         ls.send(self.pid, (method, *arguments))
@@ -166,7 +183,7 @@ class GatewayProcess:
 
     def transmit(self, data, hop):
         if self._takes_a_step():
-            self._world.to_phone(data, hop)
+            self._world.to_phone(data, hop, self)
 
     def act(self, kind, **fields):
         sequence = self._ledger.add(fields := {"kind": kind, **fields})
@@ -230,6 +247,8 @@ class GatewayProcess:
                 self.core.custodian.directory.update(told.country, told.carriers)
                 if not self._generation:
                     ls.send(self.pid, ("connect",))
+            case "undelivered", data, hop, error:
+                self.core.undelivered(data, hop, error)
             case "closed", hop:
                 self.core.custodian.lose_flow(hop)
             case "told", client, told if client == self._client:

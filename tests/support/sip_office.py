@@ -106,7 +106,7 @@ class Office:
         self._defuse()
         await ls.sleep(SETTLE_S)
 
-    async def close(self, registered=NUMBERS):
+    async def close(self, registered=NUMBERS, links=0):
         """Everybody hangs up, and then nothing may be left anywhere."""
         for _ in range(3):
             for phone in self.phones.values():
@@ -121,8 +121,9 @@ class Office:
         held = [s for each in self.world.live_gateways for s in each.core.custodian.stations()]
         left = [(each.held, tie.dialog.state.name) for each in held for tie in each.memo.ties]
         assert not left, f"dialogs are left: {left}"
-        assert sorted(each.held.number for each in held) == list(registered), (
-            "registrations are lost"
+        wanted = [*[""] * links, *registered]
+        assert sorted(each.held.number for each in held) == wanted, (
+            f"registrations are lost: {[e.held for e in held]}"
         )
 
     def check_agreement(self):

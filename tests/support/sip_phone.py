@@ -46,7 +46,10 @@ class Message:
 class SipPhone:
     """It has one dialog at a time. Repeats of a message are counted, and not returned again."""
 
-    def __init__(self, number, host="127.0.0.1", port=0, claims="", codec=0, events=True):
+    def __init__(
+        self, number, host="127.0.0.1", port=0, claims="", codec=0, events=True, gateway=GATEWAY
+    ):
+        self.gateway = gateway
         self.number, self.codec, self.events = number, codec, events
         self.sip, self.rtp = _bound(host, port), _bound(host, 0)
         self.claimed = f"{claims}:5999" if claims else "{}:{}".format(*self.sip.getsockname())
@@ -63,7 +66,7 @@ class SipPhone:
         self.rtp.close()
 
     def send(self, data):
-        self.sip.sendto(data if isinstance(data, bytes) else data.encode(), GATEWAY)
+        self.sip.sendto(data if isinstance(data, bytes) else data.encode(), self.gateway)
 
     def expect(self, *kinds, method=None):
         """The next of these methods or statuses. Others are kept for later."""

@@ -80,6 +80,8 @@ class UserAgent:
         self.calls, self.faults = {}, []
         self.is_registered = False
         self.minds_contradictions = True
+        self.contact = "{}:{}".format(*address)
+        """Behind NAT, it is not where its messages come from."""
         self.is_old_fashioned = False
         """If so, it lacks RFC 4733, and says 100 before each answer."""
         self.on_change = lambda call: None
@@ -130,10 +132,10 @@ class UserAgent:
             self._new_call(self.number, "over"), "REGISTER", [f"Expires: {expires}"], "", done
         )
 
-    def dial(self, number):
+    def dial(self, number, headers=()):
         call = self._new_call(number, "calling")
         self.calls[call.id], call.port = call, self._open_port()
-        self._authorized(call, "INVITE", [], self._sdp(call), lambda r: self._dialled(call, r))
+        self._authorized(call, "INVITE", headers, self._sdp(call), lambda r: self._dialled(call, r))
         return call
 
     def answer(self, call):
@@ -185,13 +187,19 @@ class UserAgent:
         elif key in self._replies:
             self._send(self._replies[key])
         elif message.kind == "INVITE" and not tag_of(message["To"]):
-            local = f"{message['To']};tag={self._token()}"
-            call = Call(message["Call-ID"], local, message["From"], "", self._open_port(), message)
-            self.calls[call.id], call.audio = call, message.audio_address
-            self._reply(call, message, 180)
-            self._become(call, "ringing")
+            self._take_invite(message)
         else:
             self._serve(self.calls.get(message["Call-ID"]), message)
+
+    def _take_invite(self, invite):
+        local = f"{invite['To']};tag={self._token()}"
+        call = Call(invite["Call-ID"], local, invite["From"], "", self._open_port(), invite)
+        self.calls[call.id], call.audio = call, invite.audio_address
+        self._ring(call)
+        self._become(call, "ringing")
+
+    def _ring(self, call):
+        self._reply(call, call.invite, 180)
 
     def _serve(self, call, request):
         cseq, method = cseq_of(request)
@@ -319,16 +327,15 @@ class UserAgent:
         data = self._reply(call, invite, 200, self._sdp(call, call.is_holding))
         self._repeat(self._answers, key, data, unacknowledged, sends=False)
 
-    def _refuse(self, call, invite, status):
-        data = self._reply(call, invite, status)
-        self._repeat(
-            self._answers, (call.id, cseq_of(invite)[0]), data, lambda _: None, sends=False
-        )
+    def _refuse(self, call, invite, status, headers=()):
+        data = self._reply(call, invite, status, "", headers)
+        key = (invite["Call-ID"], cseq_of(invite)[0])
+        self._repeat(self._answers, key, data, lambda _: None, sends=False)
 
-    def _reply(self, call, request, status, body=""):
+    def _reply(self, call, request, status, body="", headers=()):
         to = request["To"] if tag_of(request["To"]) or not call else call.local
         copied = [f"{name}: {request[name]}" for name in ("Via", "From", "Call-ID", "CSeq")]
-        data = self._finished([f"SIP/2.0 {status} So", *copied, f"To: {to}"], body)
+        data = self._finished([f"SIP/2.0 {status} So", *copied, f"To: {to}", *headers], body)
         self._replies[branch_of(request), request.kind] = data
         self._send(data)
         return data
@@ -373,7 +380,7 @@ class UserAgent:
         return self._finished([*lines, *headers], body)
 
     def _finished(self, lines, body):
-        lines.append(f"Contact: <sip:{self.number}@{self.address[0]}:{self.address[1]}>")
+        lines.append(f"Contact: <sip:{self.number}@{self.contact}>")
         lines += ["Content-Type: application/sdp"] * body.startswith("v=0")
         return "\r\n".join([*lines, f"Content-Length: {len(body)}", "", body]).encode()
 

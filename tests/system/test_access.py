@@ -115,7 +115,10 @@ def status_of(channel, method, secret, account="acme"):
 def test_every_rpc_refuses_no_token_a_wrong_role_and_another_account(guarded, method):
     owner = method.containing_service.name.removesuffix("Service").lower()
     served = ("OK", "INVALID_ARGUMENT", "NOT_FOUND")
-    for address in {guarded.target, guarded.address(owner.replace("media", "phones"))}:
+    for address in {
+        guarded.target,
+        guarded.address(owner if owner in guarded.processes else "phones"),
+    }:
         with grpc.insecure_channel(address) as channel:
             for secret in ("", "guess", tokens.digest_of(token("admin"))):
                 assert status_of(channel, method, secret) == "UNAUTHENTICATED"

@@ -213,6 +213,8 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
         on(CALLING, Accepted, calls.accepted, to=CONNECTED),
         on(CALLING, Refused, calls.refused, to=(CALL_FAILED, *rest)),
         on(CALLING, Timeout, calls.give_up, to=rest),
+        # The dial plan refuses in the name of a carrier's leg, and may overtake it.
+        ignore(CALL_FAILED, Ringing),
         on(CALL_FAILED, HangUp, calls.hang_up, to=IDLE),
         on(CALL_FAILED, Timeout, calls.clear_failed, to=IDLE),
         on(CONNECTING, SpeaksEarly, features.speak_early),

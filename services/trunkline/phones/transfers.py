@@ -21,6 +21,7 @@ from trunkline.phones.record import (
 )
 from trunkline.protocol.addresses import (
     consultation_address,
+    keypad_address,
     new_branch,
     supervisor_address,
     visit_address,
@@ -247,6 +248,8 @@ def _obstacle(line: Controller) -> str:
         return "it is a queue's caller"
     if supervisor_address.matches(call.peer):
         return "it is a supervisor"
+    if keypad_address.matches(call.peer):
+        return "it has dialled a code"
     if call.routing and call.routing.origin == Origin.CONSULTATION:
         return "it is being consulted"
     if features.of(line).third is not None:

@@ -126,7 +126,8 @@ def _sketch(trunk: Trunk, action: CallAction, state: State, step: Step) -> Repor
 
 
 def _set_outbound(trunk: Trunk, outbound: bool, step: Step) -> None:
-    if outbound != trunk.outbound:
+    """A carrier's trunk gets only the calls that the dial plan has let through."""
+    if outbound != trunk.outbound and not carrier_of(trunk.trunk):
         trunk.outbound = outbound
         step.send(outbound_address(trunk.account), SetOutbound(trunk.trunk, outbound))
 

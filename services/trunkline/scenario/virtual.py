@@ -14,6 +14,8 @@ from trunkline.phones import wire as phones_wire
 from trunkline.phones.actions import Policy, StreamActions
 from trunkline.phones.consultation import CONSULTATION
 from trunkline.phones.controller import LEG, LINE
+from trunkline.phones.dial_plan.keypad import KEYPAD
+from trunkline.phones.dial_plan.machine import DIAL_PLAN
 from trunkline.phones.outbound import OUTBOUND
 from trunkline.phones.ring_group import RING_GROUP
 from trunkline.phones.trunk import TRUNK
@@ -42,6 +44,8 @@ MACHINES = (
     LEG,
     TRUNK,
     OUTBOUND,
+    DIAL_PLAN,
+    KEYPAD,
     CONSULTATION,
     RING_GROUP,
     DISPATCHER,

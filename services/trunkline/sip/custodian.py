@@ -220,7 +220,9 @@ class Custodian:
             if tenure and refusal.reason == Reason.HANDED_OVER:
                 self._drop(tenure)
             elif tenure:
-                log.warning("lost %s: %s", held.number or held.call_id, refusal.message)
+                log.warning(
+                    "lost %s: %s", held.number or held.call_id or held.trunk, refusal.message
+                )
                 self._abandon(tenure)
         elif tenure and (asked := tenure.asked.get(sequence)):
             # The line is followed when its answer comes, which is next.

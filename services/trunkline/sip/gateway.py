@@ -92,7 +92,8 @@ class Gateway:
             if message.status:
                 self._take_response(message, source)
                 return
-            source = self._with_way_back(message, source) if source.is_stream else source
+            if source.is_stream and not source.reopen_port:
+                source = self._with_way_back(message, source)
             if not self._transactions.absorbs(message, source):
                 self._take_request(message, source)
 

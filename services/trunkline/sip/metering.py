@@ -45,11 +45,11 @@ def measure(
     reachable = gauge("sip_carrier_reachable", "1 while a carrier answers.", "carrier")
     troubled = gauge("sip_carrier_trouble", "1 for what is wrong with one.", "carrier", "cause")
     metrics.before_scrape += [count_ports, look_at_carriers]
-    texts = {
-        "failed_logins": "Requests with a wrong number or password.",
-        "takeovers": "Dialogs taken over from another gateway.",
-        "dropped": "Datagrams beyond the limits for strangers.",
-        "cut_connections": "Connections that were slow, idle, malformed or over a limit.",
-        "faults": "Steps of the gateway that have raised.",
+    counter = metrics.counter
+    return {
+        "failed_logins": counter("sip_failed_logins", "Requests with a wrong number or password."),
+        "takeovers": counter("sip_takeovers", "Dialogs taken over from another gateway."),
+        "dropped": counter("sip_dropped", "Datagrams beyond the limits for strangers."),
+        "cut_connections": counter("sip_cut_connections", "Slow, idle, malformed or too many."),
+        "faults": counter("sip_faults", "Steps of the gateway that have raised."),
     }
-    return {event: metrics.counter(f"sip_{event}", text) for event, text in texts.items()}

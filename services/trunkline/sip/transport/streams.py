@@ -1,11 +1,13 @@
 """SIP over TCP or TLS. A connection serves both directions, whoever has made it (RFC 5923)."""
 
 import asyncio
+import errno
 import os
 import socket
 import ssl
 from collections import Counter
 from collections.abc import Callable
+from contextlib import ExitStack
 
 from trunkline.base import listening
 from trunkline.base.rates import RateLimit
@@ -22,6 +24,8 @@ CONNECT_S, HANDSHAKE_S = 3.5, 10
 BACKLOG = 1_024
 
 _Address = tuple[str, int]
+_Key = tuple[str, int, str]
+"""With the name that its certificate was verified for, if we have made a TLS connection."""
 
 
 class Streams:
@@ -35,7 +39,7 @@ class Streams:
         """One that does not listen can still connect to a carrier."""
         self.name, self.port = "TLS" if tls else "TCP", address[1]
         self._host, self._tls = address[0], tls
-        self._connections: dict[_Address, Connection] = {}
+        self._connections: dict[_Key, Connection] = {}
         self._strangers: dict[Connection, None] = {}
         """Those that have not been seen to be needed, oldest first."""
         self._by_host = Counter[str]()
@@ -53,15 +57,18 @@ class Streams:
             self._accepting = asyncio.create_task(self._accept(self._listener))
 
     def send(self, data: bytes, hop: Hop) -> None:
-        found = self._connections.get(hop[:2]) or self._connections.get((hop.host, hop.reopen_port))
+        """What is addressed to a name never takes a connection that anyone could have made."""
+        ours = hop._replace(port=hop.reopen_port or hop.port)
+        theirs = None if hop == ours and hop.reopen_port else (hop.host, hop.port, "")
+        found = (theirs and self._connections.get(theirs)) or self._connections.get(self._key(ours))
         if not found and hop.reopen_port and self._has_room_for(hop.host):
-            found = self._add(Hop(hop.host, hop.reopen_port, self.name))
+            found = self._add(ours)
             found.opening = asyncio.create_task(self._connect(found, hop))
         if found:
             found.write(data)
 
     def is_open(self, hop: Hop) -> bool:
-        return hop[:2] in self._connections
+        return (hop.host, hop.port, "") in self._connections or self._key(hop) in self._connections
 
     def close(self) -> None:
         if self._accepting:
@@ -82,7 +89,7 @@ class Streams:
             except OSError:
                 await asyncio.sleep(PAUSE_S)
                 continue
-            if (host, port) in self._connections or not self._has_room_for(host):
+            if (host, port, "") in self._connections or not self._has_room_for(host):
                 self._receiver.count("cut_connections")
                 accepted.close()
                 continue
@@ -106,8 +113,7 @@ class Streams:
             async with asyncio.timeout(CONNECT_S):
                 await asyncio.get_running_loop().create_connection(
                     lambda: connection,
-                    *connection.hop[:2],
-                    local_addr=(self._host, 0),
+                    sock=await self._connected_to(connection.hop[:2]),
                     ssl=self._tls().client if self._tls else None,
                     server_hostname=hop.name if self._tls else None,
                 )
@@ -115,6 +121,19 @@ class Streams:
             self._remove(connection)
             for data in connection.waiting:
                 self._receiver.undelivered(data, hop, _explained(error, connection.hop))
+
+    async def _connected_to(self, address: _Address) -> socket.socket:
+        """If nothing listens at the port that we name, a peer finds this connection by it."""
+        if not self._listener:
+            try:
+                return await _connected((self._host, self.port), address)
+            except OSError as error:
+                if error.errno not in (errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.EACCES):
+                    raise
+        return await _connected((self._host, 0), address)
+
+    def _key(self, hop: Hop) -> _Key:
+        return hop.host, hop.port, hop.name if self._tls else ""
 
     def _has_room_for(self, host: str) -> bool:
         """A flood of strangers pushes out its own oldest, and no phone that is registered."""
@@ -130,13 +149,13 @@ class Streams:
 
     def _add(self, hop: Hop) -> Connection:
         self._by_host[hop.host] += 1
-        self._connections[hop[:2]] = made = Connection(hop, self._receiver, self._remove)
+        self._connections[self._key(hop)] = made = Connection(hop, self._receiver, self._remove)
         return made
 
     def _remove(self, connection: Connection) -> None:
         hop = connection.hop
-        if self._connections.get(hop[:2]) is connection:
-            del self._connections[hop[:2]]
+        if self._connections.get(self._key(hop)) is connection:
+            del self._connections[self._key(hop)]
             self._strangers.pop(connection, None)
             self._by_host[hop.host] -= 1
             if not self._by_host[hop.host]:
@@ -153,6 +172,17 @@ def _listening(address: _Address, shares_port: bool) -> socket.socket:
         raise listening.cannot_listen(f"{address[0]}:{address[1]}") from None
     listener.setblocking(False)
     return listener
+
+
+async def _connected(own: _Address, peer: _Address) -> socket.socket:
+    with ExitStack() as exits:
+        tcp = exits.enter_context(socket.socket())
+        tcp.setblocking(False)
+        tcp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
+        tcp.bind(own)
+        await asyncio.get_running_loop().sock_connect(tcp, peer)
+        exits.pop_all()
+    return tcp
 
 
 def _explained(error: Exception, hop: Hop) -> Undelivered:
