@@ -26,7 +26,7 @@ bench: $(VENV)/.dev  ## Compare 100,000 phones with the same switch on Erlang/OT
 	$(BIN)/python -m benchmarks.switch $(ARGS)
 
 mutants: $(VENV)/.dev  ## Plant faults in the source, and show that the tests catch each.
-	$(BIN)/python tools/mutants.py
+	$(BIN)/python tools/mutants.py $(ARGS)
 
 lint: $(VENV)/.dev  ## Check style, types, layers, protos and generated files.
 	$(BIN)/ruff check .

@@ -12,8 +12,11 @@ from trunkline.media import rtcp, sounds
 from trunkline.media.end import End, bound
 from trunkline.media.jitter import JitterBuffer
 from trunkline.media.latch import Latch
+from trunkline.media.sender import HEADER
 from trunkline.media.sounds import read_wav
+from trunkline.media.srtp import Opener, Sealer
 from trunkline.v1.media_pb2 import EndOrder
+from trunkline.v1.phones_pb2 import SrtpKeys
 
 
 @pytest.mark.parametrize(
@@ -124,3 +127,29 @@ def test_junk_at_a_port_does_not_hold_the_phones_packets_up():
             phone.sendto(b"\x80" + bytes(171), end.rtp.getsockname())
             end.receive(0)
             assert end.reception.received == 1
+
+
+def srtp_pair():
+    keys = SrtpKeys(inbound=bytes(range(30)), outbound=bytes(range(30)))
+    return Sealer(keys), keys
+
+
+def rtp(sequence):
+    return HEADER.pack(0x80, 0, sequence % 2**16, 0, 7) + b"sound"
+
+
+@pytest.mark.parametrize("wraps", [0, 1, 2, 40])
+def test_a_replica_that_takes_over_finds_how_often_the_sequence_has_wrapped(wraps):
+    phone, keys = srtp_pair()
+    for sequence in range(0, wraps * 2**16 + 1, 2**14):
+        phone.seal(rtp(sequence))
+    opener = Opener(keys)
+    for sequence in (1, 2):
+        assert opener.open(phone.seal(rtp(sequence)), 7, sequence, 0) == rtp(sequence)
+
+
+def test_a_forged_or_replayed_packet_is_not_opened():
+    phone, keys = srtp_pair()
+    opener, sealed = Opener(keys), phone.seal(rtp(1))
+    opened = [opener.open(each, 7, 1, now) for now, each in enumerate([rtp(1) * 2, sealed, sealed])]
+    assert opened == [b"", rtp(1), b""]

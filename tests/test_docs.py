@@ -167,7 +167,12 @@ def test_the_values_shown_reach_the_charts_manifests(tmp_path):
 
 @pytest.mark.parametrize(
     ("page", "command"),
-    [("operations.md", "apply"), ("routing.md", "apply"), ("scenarios.md", "scenario")],
+    [
+        ("operations.md", "apply"),
+        ("routing.md", "apply"),
+        ("sip.md", "apply"),
+        ("scenarios.md", "scenario"),
+    ],
 )
 def test_a_pages_file_is_accepted(switch, account, tmp_path, page, command):
     (tmp_path / "file.yaml").write_text(blocks(page, "yaml")[0])

@@ -5,9 +5,11 @@ import yaml
 
 from trunkline.base import yaml_document
 from trunkline.protocol.settings.agent import AGENT_SETTINGS, from_profile, to_profile
+from trunkline.protocol.settings.carrier import CARRIER_SETTINGS, from_contract, to_contract
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS, from_settings, to_settings
 from trunkline.protocol.verbs.calls import BY_KIND, CALL_VERBS
 from trunkline.v1.agents_pb2 import Agent
+from trunkline.v1.carriers_pb2 import Carrier
 from trunkline.v1.phones_pb2 import Action
 from trunkline.v1.queues_pb2 import Queue
 
@@ -34,6 +36,10 @@ QUEUE = {
 }
 AGENT = {"phone": "201", "queues": ["a", "b"], "tiers": {"b": 0}, "skills": {"x": 2}, "order": -3}
 AGENT |= {"also_ring": ["211", "+15550100"], "always_on": True}
+CARRIER = {"host": "a.example:5061", "transport": "tls", "user": "1", "password": "p", "order": 2}
+CARRIER |= {"register": True, "from": ["192.0.2.0/24"], "media_from": ["192.0.2.7"], "login": "l"}
+CARRIER |= {"caller_id": "+15550100", "allow": ["+44"], "deny": ["*"], "max_calls": 3}
+CARRIER |= {"domain": "b.example", "number_format": "national"}
 
 
 @pytest.mark.parametrize(
@@ -41,6 +47,7 @@ AGENT |= {"also_ring": ["211", "+15550100"], "always_on": True}
     [
         (QUEUE_SETTINGS, Queue, QUEUE, lambda queue: from_settings(to_settings(queue))),
         (AGENT_SETTINGS, Agent, AGENT, lambda agent: from_profile("x", to_profile(agent))),
+        (CARRIER_SETTINGS, Carrier, CARRIER, lambda c: from_contract(to_contract(c), True)),
     ],
 )
 def test_each_setting_comes_back_as_it_was_written(table, message, given, through_the_store):

@@ -17,7 +17,9 @@ SUBSCRIBERS = "tests/models/switch.py:subscribers"
 MONKEYS = "tests/models/switch.py:monkeys"
 CALL_CENTRE = "tests/models/call_centre.py:call_centre"
 TRANSFERS = "tests/models/transfers.py:transfers"
+DIAL_PLAN = "tests/models/dial_plan.py:dial_plan"
 SIP = "tests/models/sip.py"
+CARRIERS = "tests/models/carriers.py:carriers"
 REPLICAS = "tests/models/test_runtime.py:replicas"
 CONTRACT = "tests/runtime/test_store_contract.py"
 """The scripts run only in a real store. Their contract tests stand in for a model."""
@@ -27,6 +29,8 @@ TESTS = {
     MONKEYS: ["tests/models/test_machines.py", "-k", "breaks and monkeys"],
     CALL_CENTRE: ["tests/models/test_machines.py::test_no_schedule_breaks_it[call_centre]"],
     TRANSFERS: ["tests/models/test_machines.py::test_no_schedule_breaks_it[transfers]"],
+    DIAL_PLAN: ["tests/models/test_machines.py::test_no_schedule_breaks_it[dial_plan]"],
+    CARRIERS: ["tests/models/test_sip_models.py::test_no_schedule_breaks_it[carriers]"],
     SIP: ["tests/models/test_sip_models.py", "-k", "not many_more"],
     REPLICAS: ["tests/models/test_runtime.py"],
     CONTRACT: [CONTRACT, "-k", "valkey"],
@@ -63,9 +67,9 @@ MUTANTS = [
     Mutant("a win is always taken", CALL_CENTRE, "agents/offers.py",
            "return _decline(agent, win, step)", "pass"),
     Mutant("every answer wins", CALL_CENTRE, "queues/visit.py",
-           "cancel(visit, without(visit.agents, message.agent), step)", "pass"),
+           "cancel(visit, without(visit.agents, message.agent), step, is_answered=True)", "pass"),
     Mutant("ring outlives its caller", CALL_CENTRE, "queues/record.py",
-           "tell_agents(visit, ConnectCancel, agents, step)", "pass"),
+           "tell_agents(visit, ConnectCancel, agents, step, is_answered)", "pass"),
     Mutant("reservation never ends", CALL_CENTRE, "queues/dispatcher.py",
            "board, presence, presence.won)", "board, presence, 0)"),
     Mutant("old presence believed", CALL_CENTRE, "queues/dispatcher.py",
@@ -88,11 +92,11 @@ MUTANTS = [
            "if not (consulting := consultation_of(line.call)):\n        return end_call",
            "if True:\n        return end_call"),
     Mutant("second record of a call", TRANSFERS, "phones/transfers.py",
-           "has_record = not current_call(line).outgoing", "has_record = False"),
+           "has_record=not call.outgoing", "has_record=False"),
     Mutant("consulted party stays held", TRANSFERS, "phones/features.py",
            "held=False, third=None), step)", "third=None), step)"),
     Mutant("losing phones ring on", TRANSFERS, "phones/ring_group.py",
-           "_release_branches(group, Cause.WITHDRAWN, step)", "pass"),
+           "_release_branches(group, Cause.WITHDRAWN, step, is_taken=True)", "pass"),
     Mutant("no timer epoch", REPLICAS, "machine/engine.py",
            "deadline is None or deadline > step.now:",
            "deadline is None or (deadline > step.now and bool(_)):"),
@@ -108,10 +112,20 @@ MUTANTS = [
            "dialog.invite, dialog.told, dialog.retries = None, None,",
            "dialog.invite, _, dialog.retries = None, None,"),
     Mutant("NOTIFYs overtake each other", SIP, "sip/machines/dialog_steps.py",
-           "and not dialog.request", ""),
+           "        and not dialog.request\n", ""),
     Mutant("stale holder calls it stray", SIP, "sip/seeking.py",
            "        elif self._recalls.allows(",
            "        elif station: then(None, '')\n        elif self._recalls.allows("),
+    Mutant("deny is ignored", DIAL_PLAN, "phones/dial_plan/routing.py",
+           "return allowed > denied", "return True"),
+    Mutant("a channel is not reserved", DIAL_PLAN, "phones/dial_plan/routing.py",
+           "book.put_channel(leg, Channel(contract.name, step.now + PROMISE_MS))", "pass"),
+    Mutant("registration is not renewed", CARRIERS, "sip/machines/link.py",
+           "step.set_timeout(max(1_000, granted_s * 500, (granted_s - 60) * 1_000))", "pass"),
+    Mutant("no refresh after a takeover", CARRIERS, "sip/machines/dialog.py",
+           "session.start(dialog, step, REFRESH_SOON_MS)", "pass"),
+    Mutant("busy tries the next carrier", CARRIERS, "sip/ringing.py",
+           "(401, 402, 403,", "(486, 401, 402, 403,"),
     Mutant("timers not set again on load", REPLICAS, "runtime/replica.py",
            "for deadline in cell.record.deadlines():", "for deadline in ():"),
     Mutant("commit not repeated", REPLICAS, "runtime/replica.py",
@@ -151,11 +165,13 @@ def run_tests(model: str, mutant: Mutant | None) -> subprocess.CompletedProcess[
 
 
 def main() -> None:
-    for model in TESTS:
+    """With arguments, it plants only the faults of the models that have one in their names."""
+    mutants = [e for e in MUTANTS if any(word in e.model for word in sys.argv[1:] or [""])]
+    for model in dict.fromkeys(each.model for each in mutants):
         if (result := run_tests(model, None)).returncode:
             sys.exit(f"{result.stdout}\n{model} fails with no fault planted")
     survivors = 0
-    for mutant in MUTANTS:
+    for mutant in mutants:
         result = run_tests(mutant.model, mutant)
         found = re.search(r"(schedule \d+) of.*\n\n\S.*? raised ([^\n]*)", result.stdout, re.DOTALL)
         failed = re.search(r"^FAILED \S+::(\w+)", result.stdout, re.MULTILINE)
@@ -165,7 +181,7 @@ def main() -> None:
         else:
             how = f"{found[1]}: {found[2][:90]}" if found else failed[1]
             print(f"caught    {mutant.name:<30}{how}", flush=True)
-    print(f"{len(MUTANTS) - survivors} of {len(MUTANTS)} faults were caught")
+    print(f"{len(mutants) - survivors} of {len(mutants)} faults were caught")
     sys.exit(bool(survivors))
 
 

@@ -4,10 +4,17 @@ import json
 import re
 from typing import Any
 
+from trunkline.protocol.settings.account import ACCOUNT_SETTINGS
 from trunkline.protocol.settings.agent import AGENT_SETTINGS
+from trunkline.protocol.settings.carrier import CARRIER_SETTINGS
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 
-TABLES = {"queues": QUEUE_SETTINGS, "agents": AGENT_SETTINGS}
+TABLES = {
+    "account": ACCOUNT_SETTINGS,
+    "queues": QUEUE_SETTINGS,
+    "agents": AGENT_SETTINGS,
+    "carriers": CARRIER_SETTINGS,
+}
 
 
 def with_tables(page: str) -> str:
@@ -31,7 +38,9 @@ def with_schemas(schema: str) -> str:
         lines = (f'{indent}"{name}": {json.dumps(row.kind.schema())}' for name, row in rows)
         return match[1] + ",\n".join(lines) + match[4]
 
-    section = r'("(queues|agents)": \{\n +"type": "array",.*?\n( +)"name": [^\n]*\n)'
+    section = (
+        r'("(\w+)": \{\n +"type": "array",\n +"\$comment": "generated",.*?\n( +)"name": [^\n]*\n)'
+    )
     return re.sub(rf'{section}.*?(\n +\}},\n +"required")', properties, schema, flags=re.DOTALL)
 
 

@@ -10,13 +10,12 @@ from typing import Any
 
 from msgspec.inspect import type_info
 
+from tools.settings import TABLES
 from trunkline import client, lockstep
 from trunkline.base.reasons import Reason
 from trunkline.bus import commands as bus
 from trunkline.cli.arguments import make_parser
 from trunkline.configuration import reading
-from trunkline.protocol.settings.agent import AGENT_SETTINGS
-from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -84,11 +83,7 @@ def bus_commands() -> Iterator[str]:
 
 
 def surface() -> set[str]:
-    keys = {
-        "numbers": reading.NUMBER_KEYS,
-        "queues": QUEUE_SETTINGS.rows,
-        "agents": AGENT_SETTINGS.rows,
-    }
+    keys = {"numbers": reading.NUMBER_KEYS, **{name: each.rows for name, each in TABLES.items()}}
     modules = (ast.parse(each.read_text()) for each in (ROOT / "services").rglob("*.py"))
     return {
         *commands(make_parser()),

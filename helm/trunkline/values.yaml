@@ -20,6 +20,11 @@ config:
   queues: []
   # - {name: ann, phone: "201", queues: [support]}
   agents: []
+  # - {name: main, host: sip.example.com, user: "4420794600", password: secret, register: true}
+  carriers: []
+  # The account's own settings are left as they are unless they are given.
+  # country: GB
+  # keypad_codes: true
   # Instead of the lists, the text of a configuration file: --set-file config.file=office.yaml
   file: ""
 
@@ -143,8 +148,7 @@ wallboard:
   resources:
     requests: {cpu: 50m, memory: 128Mi}
     limits: {memory: 512Mi}
-# The SIP gateway, for the account of `config`. There is one, since both ends of a call must meet in
-# it, and replacing it ends its calls.
+# The SIP gateway, for the account of `config`.
 sip:
   enabled: false
   # More than one needs `media.enabled`.
@@ -158,9 +162,21 @@ sip:
     annotations: {}
   # A call between two SIP phones takes four. Some load balancers limit a Service's ports.
   rtpPorts: {first: 20000, last: 20199}
-  # The networks from which carriers may call without a password, such as 192.0.2.0/24.
+  # Take SIP over TCP too, on the Service's port.
+  tcp: false
+  tls:
+    # A Secret with tls.crt and tls.key. If set, it takes TLS too. Renewals need no restart.
+    existingSecret: ""
+    port: 5061
+    # Who must use TLS and SRTP: none, phones or all.
+    require: none
+    # A Secret whose ca.crt verifies carriers, in place of the public authorities.
+    authoritySecret: ""
+  # The networks of proxies or border controllers in front of phones, such as 192.0.2.0/24.
+  proxies: []
+  # A carrier that needs no password and has no rules: the networks that it calls from, and its
+  # HOST[:PORT]. Any other goes in `config.carriers`.
   carriers: []
-  # The carrier for calls to outside numbers, as HOST[:PORT].
   outbound: ""
   # A ConfigMap with the key music.wav. At 8 kHz and mono, it holds about a minute.
   holdMusicConfigMap: ""

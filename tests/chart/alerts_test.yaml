@@ -245,3 +245,16 @@ tests:
             exp_annotations:
               summary: The backlog of reports is at 60% of its bound.
               runbook_url: docs/runbook.md#trunklineeventbacklog
+  - interval: 1m
+    input_series:
+      - series: trunkline_sip_carrier_trouble{job="trunkline",carrier="main",cause="no_answer"}
+        values: _x8 1x10
+    alert_rule_test:
+      - {alertname: TrunklineCarrierDown, eval_time: 9m}
+      - alertname: TrunklineCarrierDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: trunkline, carrier: main, severity: critical}
+            exp_annotations:
+              summary: The carrier main is unreachable, or does not have us registered.
+              runbook_url: docs/runbook.md#trunklinecarrierdown

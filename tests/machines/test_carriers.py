@@ -38,16 +38,6 @@ class Office(LoneGateway):
     def status(self, name="main"):
         return self.configure()[name].status
 
-    def do(self, action, *arguments):
-        result = action(*arguments)
-        self.run()
-        return result
-
-    def connect(self, caller, callee, number=""):
-        dialled = self.do(caller.dial, number or callee.number)
-        self.do(callee.answer, answered := callee.live[-1])
-        return dialled, answered
-
     def add_queue(self, also_ring=(), phones="2", **settings):
         queue = Settings("q", "70", **settings)
         self.world.deliver(dispatcher_address("a"), queues.Configure("", (queue,)))
@@ -58,9 +48,6 @@ class Office(LoneGateway):
 
     def log_in(self, phone="2"):
         self.do(self.world.deliver, agent_address("a", f"agent{phone}"), agents.LogIn(""))
-
-    def end_of(self, call):
-        return next(e for e in self.media.orders.values() if e.port == call.audio[1]).wish
 
 
 @pytest.fixture

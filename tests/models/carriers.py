@@ -97,9 +97,8 @@ async def a_busy_number_is_tried_once(office):
 
 async def a_reliable_ring_is_repeated(office):
     office.main.is_reliable = True
-    office.phones["main"].do("dial", "1")
-    await office.until(lambda: office.main.live, "the dial")
     office.world.fate = lambda: ls.choose([(), (0,), (0,), (0,)])
+    office.phones["main"].do("dial", "1")
     await ls.sleep(0.4)
     office.world.fate = plain_fate
     office.phones["1"].do("answer", await office.call_in("1", "ringing"))
@@ -115,17 +114,25 @@ async def a_deleted_carrier_is_left(office):
 
 
 async def a_phone_comes_back_by_another_connection(office):
-    """It is behind NAT, so it is kept alive and cannot be connected to."""
-    phone = office.phones["1"]
-    for port in (50_001, 50_002):
+    """It is behind NAT, so it is kept alive, and what it has missed waits until it is back."""
+
+    async def come_back(port, after):
+        await ls.sleep(1)
         office.world.close_connection(phone.hop)
+        del office.world.phones[phone.hop.flow]
+        after()
+        await ls.sleep(1)
         phone.move_to(Hop(phone.hop.host, port, "TCP"), contact="10.0.0.1:5060")
         phone.do("register")
         await ls.sleep(SETTLE_S)
-        if not phone.ua.live:
-            await connect(office, "1", "2")
-            await ls.sleep(1)
-    office.phones["2"].do("hang_up", office.phones["2"].ua.live[0])
+
+    phone, other = office.phones["1"], office.phones["2"]
+    await come_back(50_001, lambda: None)
+    phone.do("dial", "2")
+    ringing = await office.call_in("2", "ringing")
+    await come_back(50_002, lambda: other.do("answer", ringing))
+    assert [each.state for each in phone.ua.live] == ["up"]
+    await come_back(50_003, lambda: other.do("hang_up", ringing))
     return {}
 
 

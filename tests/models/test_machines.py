@@ -6,6 +6,7 @@ from functools import cache, partial
 import pytest
 
 from tests.models import call_centre, dial_plan, switch, transfers
+from tools.mutants import MUTANTS, ROOT
 from trunkline import lockstep as ls
 from trunkline.queues import dispatcher
 from trunkline.simulator.subscriber import SUBSCRIBER, impossible
@@ -62,3 +63,8 @@ def test_the_models_run_every_handler_of_the_call_centre():
     run = {each.handler for _, taken in coverage for each in taken}
     tables = (machine.transitions for machine, _ in coverage if machine.kind in CALL_CENTRE)
     assert [each for table in tables for each in table if each.handler not in run] == []
+
+
+@pytest.mark.parametrize("mutant", MUTANTS, ids=lambda each: each.name)
+def test_each_fault_of_make_mutants_still_has_its_place(mutant):
+    assert (ROOT / "services/trunkline" / mutant.file).read_text().count(mutant.right) == 1

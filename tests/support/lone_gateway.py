@@ -1,6 +1,7 @@
 """The gateway's rules and the switch's machines in one thread, with a call that is up."""
 
 import ipaddress
+import re
 from dataclasses import replace
 from itertools import count
 
@@ -42,16 +43,37 @@ class LoneGateway:
         self.core.custodian.joined()
 
     def phone(self, number, hop=None, kind=UserAgent):
+        """Its `habits` replace pieces of what it sends."""
+
+        def send(data):
+            for usual, own in phone.habits.items():
+                data = re.sub(rb"Content-Length: \d+\r\n", b"", data)
+                data = re.sub(usual.encode(), own.encode(), data)
+            self.post(data, hop)
+
         hop = hop or Hop(f"198.51.100.{number}", 5060)
-        self.phones[hop.flow] = kind(
-            number, hop, lambda data: self.post(data, hop), lambda: self.now() / 1_000
-        )
-        return self.phones[hop.flow]
+        phone = kind(number, hop, send, lambda: self.now() / 1_000)
+        self.phones[hop.flow], phone.habits = phone, {}
+        return phone
 
     def sent_to(self, phone, start):
         """What has gone to it and begins so, such as "INVITE" or "SIP/2.0 200"."""
         sent = (data for data, hop in self.sent if hop.flow == phone.address.flow)
         return [Message(each) for each in sent if each.startswith(start.encode())]
+
+    def do(self, action, *arguments):
+        result = action(*arguments)
+        self.run()
+        return result
+
+    def connect(self, caller, callee, number=""):
+        dialled = self.do(caller.dial, number or callee.number)
+        self.do(callee.answer, answered := callee.live[-1])
+        return dialled, answered
+
+    def end_of(self, call):
+        """What media is told of it."""
+        return next(e for e in self.media.orders.values() if e.port == call.audio[1]).wish
 
     def wait(self, seconds):
         for _ in range(seconds * 2):

@@ -122,7 +122,7 @@ class Phone:
         world.phones[self.hop.flow] = self
 
     def move_to(self, hop, contact):
-        self._world.phones[hop.flow] = self._world.phones.pop(self.hop.flow)
+        self._world.phones[hop.flow] = self
         self.hop, self.ua.contact, self.ua.address = hop, contact, contact.split(":")
 
     def do(self, method, *arguments):

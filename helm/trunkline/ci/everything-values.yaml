@@ -1,5 +1,9 @@
 config:
   account: office
+  country: GB
+  keypad_codes: true
+  carriers:
+    - {name: main, host: "127.0.0.1:9", user: "4420794600", password: "a: b", allow: ["+44"]}
   numbers:
     - {number: "0201", name: "Café: <front> \"desk\"", sip_password: correct-horse}
     - {number: +44 20 7946-0000}
@@ -40,6 +44,9 @@ sip:
   publicHost: 192.0.2.1
   rtpPorts: {first: 20000, last: 20019}
   carriers: [198.51.100.0/24]
+  proxies: [203.0.113.7]
+  tcp: true
+  tls: {existingSecret: switch-tls, authoritySecret: switch-tls}
 media: {enabled: true, replicas: 1, hostNetwork: false}
 bus: {enabled: true}
 simulator: {enabled: true}

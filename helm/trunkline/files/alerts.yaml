@@ -127,6 +127,14 @@ groups:
         annotations:
           summary: Callers wait in {{ $labels.queue }}, and none of its agents is logged in.
           runbook_url: docs/runbook.md#trunklinequeueunstaffed
+      - alert: TrunklineCarrierDown
+        expr: |
+          max by (namespace, job, carrier) (trunkline_sip_carrier_trouble{job="trunkline"}) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The carrier {{ $labels.carrier }} is unreachable, or does not have us registered.
+          runbook_url: docs/runbook.md#trunklinecarrierdown
       - alert: TrunklineLongWait
         expr: |
           max by (namespace, job, account, queue) (

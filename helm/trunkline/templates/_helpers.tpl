@@ -53,5 +53,5 @@ phones hlr queues agents{{ if .Values.reports.enabled }} reports{{ end }}{{ if .
 {{- end }}
 
 {{- define "trunkline.hasConfig" -}}
-{{ with .Values.config }}{{ if or .file .numbers .queues .agents }}yes{{ end }}{{ end }}
+{{ range $key, $value := omit .Values.config "account" }}{{ if or $value (kindIs "bool" $value) }}yes{{ end }}{{ end }}
 {{- end }}

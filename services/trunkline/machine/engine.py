@@ -34,6 +34,7 @@ class Machine(Generic[R]):
 
     create: the record of an address that has none.
     vacant: whether a record can be forgotten, because `create` would serve as well.
+    final: a state whose entry cancels every timer, even one that is due in the same wake-up.
     guards: checks for all the messages of a class, made before the table is consulted.
     recover: runs after a step has raised and been undone, to end whatever depended on it.
     trace_of: the context of the sampled span that a message belongs under, or "". It is given the
@@ -52,6 +53,7 @@ class Machine(Generic[R]):
         *,
         create: Callable[[Address], R],
         vacant: Callable[[R], bool] | None = None,
+        final: IntEnum | None = None,
         guards: Mapping[type[Message], Guard] | None = None,
         recover: Handler | None = None,
         trace_of: Callable[[R, Any], str] | None = None,
@@ -70,6 +72,7 @@ class Machine(Generic[R]):
         self.decode_record = msgpack.Decoder(record).decode
         self.decode_message = msgpack.Decoder(union_of(self.messages)).decode
         self.decode_row = msgpack.Decoder(row).decode if row else None
+        self._final = final
         self._recover = recover
         self._trace_of = trace_of
         self._spans = spans
@@ -160,7 +163,7 @@ class Machine(Generic[R]):
                 if state is not None and state != record.state:
                     if state not in transition.targets:
                         raise self._error(f"may not go to {state.name}", record, message)
-                    record.state, record.timeout_at = state, None
+                    self._enter(record, state)
             if step.timeout_ms is not None:
                 record.timeout_at, step.timeout_ms = step.arm(step.timeout_ms), None
             if step.postponing:
@@ -177,6 +180,11 @@ class Machine(Generic[R]):
             _undo(step, mark, message, error)
             record = self._recovered(before, message, step)
         return record
+
+    def _enter(self, record: R, state: IntEnum) -> None:
+        record.state, record.timeout_at = state, None
+        if state is self._final:
+            record.timers = ()
 
     def _trace(self, before: R, after: R, message: Message) -> str:
         trace_of = self._trace_of
@@ -195,7 +203,7 @@ class Machine(Generic[R]):
         try:
             state = self._recover(record, message, step)
             if state is not None and state != record.state:
-                record.state, record.timeout_at = state, None
+                self._enter(record, state)
             if step.tracing and self._spans and self._trace(before, record, message):
                 step.effects += self._spans(before, record, message, step)
         except Exception as error:

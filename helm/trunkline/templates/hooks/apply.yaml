@@ -30,10 +30,15 @@ spec:
 
 {{- /* The lists of `config` as a configuration file, in their order. */}}
 {{- define "trunkline.configFile" -}}
-{{- range $section, $key := dict "numbers" "number" "queues" "name" "agents" "name" -}}
+{{- range $section, $value := omit . "account" "file" }}
+{{- if kindIs "slice" $value }}
+{{- $key := ternary "number" "name" (eq $section "numbers") }}
 {{ $section }}:
-{{- range get $ $section }}
+{{- range $value }}
   {{ get . $key | toJson }}: {{ omit . $key | toJson }}
 {{- end }}
-{{ end }}
+{{- else }}
+{{ $section }}: {{ toJson $value }}
+{{- end }}
+{{- end }}
 {{- end }}

@@ -33,8 +33,16 @@
   "SIP_PUBLIC_HOST" $sip.publicHost
   "SIP_CARRIERS" (join "," $sip.carriers)
   "SIP_OUTBOUND" $sip.outbound
+  "SIP_PROXIES" (join "," $sip.proxies)
+  "SIP_TCP" (toString $sip.tcp)
+  "SIP_TLS_PORT" (int $sip.tls.port)
+  "SIP_REQUIRE_ENCRYPTION" $sip.tls.require
   "SEPARATE_MEDIA" (toString $values.media.enabled)
 ) }}
+{{- if $sip.tls.existingSecret }}
+{{- $_ := merge $plain (dict "SIP_TLS_CERT" "/etc/trunkline/sip-tls/tls.crt" "SIP_TLS_KEY" "/etc/trunkline/sip-tls/tls.key") }}
+{{- end }}
+{{- if $sip.tls.authoritySecret }}{{ $_ := set $plain "SIP_TLS_CA" "/etc/trunkline/sip-authority/ca.crt" }}{{ end }}
 {{- with include "trunkline.tracingEnv" $root }}
 {{ . }}
 {{- end }}

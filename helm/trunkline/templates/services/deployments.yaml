@@ -13,6 +13,10 @@
 {{- if not (has $service (list "timers" "beat")) }}
 {{- $_ := set $sources "tls" (include "trunkline.secretSource" $.Values.tls.existingSecret | fromJson) }}
 {{- end }}
+{{- if eq $service "sip" }}
+{{- $_ := set $sources "sip-tls" (include "trunkline.secretSource" $values.tls.existingSecret | fromJson) }}
+{{- $_ := set $sources "sip-authority" (include "trunkline.secretSource" $values.tls.authoritySecret | fromJson) }}
+{{- end }}
 {{- if $hasVolume }}
 {{- $_ := set $sources "data" (dict "persistentVolumeClaim" (dict "claimName" (include "trunkline.name" $it))) }}
 {{- end }}
@@ -75,6 +79,12 @@ spec:
             - {name: page, containerPort: 8080}
             {{- else if eq $service "sip" }}
             - {name: sip, containerPort: {{ $values.service.port }}, protocol: UDP}
+            {{- if $values.tcp }}
+            - {name: sip-tcp, containerPort: {{ $values.service.port }}, protocol: TCP}
+            {{- end }}
+            {{- if $values.tls.existingSecret }}
+            - {name: sip-tls, containerPort: {{ $values.tls.port }}, protocol: TCP}
+            {{- end }}
             {{- end }}
             - {name: health, containerPort: 8081}
             - {name: metrics, containerPort: 9090}

@@ -21,6 +21,12 @@ spec:
     {{- include "trunkline.selector" (list . "sip") | nindent 4 }}
   ports:
     - {name: sip, protocol: UDP, port: {{ $sip.service.port }}, targetPort: sip}
+    {{- if $sip.tcp }}
+    - {name: sip-tcp, protocol: TCP, port: {{ $sip.service.port }}, targetPort: sip-tcp}
+    {{- end }}
+    {{- if $sip.tls.existingSecret }}
+    - {name: sip-tls, protocol: TCP, port: {{ $sip.tls.port }}, targetPort: sip-tls}
+    {{- end }}
     {{- if not .Values.media.enabled }}
     {{- range untilStep (int $sip.rtpPorts.first) (int (add1 $sip.rtpPorts.last)) 2 }}
     - {name: rtp-{{ . }}, protocol: UDP, port: {{ . }}}
@@ -40,11 +46,13 @@ spec:
   ingress:
     - ports:
         - {protocol: UDP, port: {{ $sip.service.port }}}
+        - {protocol: TCP, port: {{ $sip.service.port }}}
+        - {protocol: TCP, port: {{ $sip.tls.port }}}
         - {protocol: UDP, port: {{ $sip.rtpPorts.first }}, endPort: {{ $sip.rtpPorts.last }}}
       from: [{ipBlock: {cidr: 0.0.0.0/0}}]
   {{- if .Values.networkPolicy.restrictEgress }}
   egress:
-    - ports: [{protocol: UDP, port: 1, endPort: 65535}]
+    - ports: [{protocol: UDP, port: 1, endPort: 65535}, {protocol: TCP, port: 5060, endPort: 5061}]
   {{- end }}
 {{- end }}
 {{- end }}

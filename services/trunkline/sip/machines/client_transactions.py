@@ -168,7 +168,7 @@ INVITE_CLIENT = Machine("invite client", ClientTransaction, [
     on(COMPLETED, Failure, acknowledge),                            # 17.1.1.2
     ignore(COMPLETED, (Provisional, Success)),                      # 17.1.1.2
     on(COMPLETED, Timeout, terminate, to=TERMINATED),               # 17.1.1.2, timer D
-], create=lambda key: ClientTransaction(TERMINATED))
+], final=TERMINATED, create=lambda key: ClientTransaction(TERMINATED))
 
 OTHER_CLIENT = Machine("other client", ClientTransaction, [
     on(TERMINATED, Request, start, to=TRYING),                      # 17.1.2.2
@@ -179,5 +179,5 @@ OTHER_CLIENT = Machine("other client", ClientTransaction, [
     on(TRYING, Provisional, slow_down),                             # 17.1.2.2, "proceeding"
     on(TRYING, (Success, Failure), conclude, to=TERMINATED),        # 17.1.2.2
     on(TRYING, Timeout, give_up, to=TERMINATED),                    # 17.1.2.2, timer F
-], create=lambda key: ClientTransaction(TERMINATED))
+], final=TERMINATED, create=lambda key: ClientTransaction(TERMINATED))
 # fmt: on

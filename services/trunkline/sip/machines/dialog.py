@@ -284,7 +284,7 @@ DIALOG = Machine("dialog", Dialog, [
     on((PREPARING, *_SENT), Resumed, resume, to=REINVITING),                    # 17: repeats
     on((PREPARING, *_SENT), Rebound, rebind),                                   # RFC 5626
     on((PREPARING, *_SENT), Abandon, abandon, to=OVER),                         # 9.1, 15.1.1
-], create=lambda tag: Dialog(NEW), recover=recover, guards={
+], final=OVER, create=lambda tag: Dialog(NEW), recover=recover, guards={
     InDialog: is_in_order,
     Response: is_awaited,
     Outcome: is_of_a_request,

@@ -302,5 +302,5 @@ LINK = Machine("link", Link, [
     on((*_SERVING, LEAVING), Leave, leave, to=(LEAVING, ABSENT)),               # 10.2.2
     on(LEAVING, (Outcome, Slow), concluded, to=ABSENT),                         # 10.2.2
     ignore(ABSENT, (Outcome, Slow)),
-], create=lambda tag: Link(ABSENT))
+], final=ABSENT, create=lambda tag: Link(ABSENT))
 # fmt: on

@@ -141,5 +141,5 @@ REGISTRATION = Machine("registration", Registration, [
     on(BOUND, KeepAlive, keep_alive),           # RFC 6314 section 4.1
     on(BOUND, FlowLost, await_return),          # RFC 5626 section 7
     ignore(UNBOUND, (Resumed, FlowLost)),
-], create=lambda number: Registration(UNBOUND))
+], final=UNBOUND, create=lambda number: Registration(UNBOUND))
 # fmt: on

@@ -147,7 +147,7 @@ INVITE_SERVER = Machine("invite server", ServerTransaction, [
     ignore((*_OPEN, CONFIRMED), Acknowledged),                      # 13.3.1.4
     ignore(_ANSWERED, (Proceed, Accept, Refuse)),                   # 17.2.1: one final response
     on((TRYING, PROCEEDING, CONFIRMED), Timeout, terminate, to=TERMINATED),  # 17.2.1, timer I
-], create=lambda key: ServerTransaction(TERMINATED))
+], final=TERMINATED, create=lambda key: ServerTransaction(TERMINATED))
 
 OTHER_SERVER = Machine("other server", ServerTransaction, [
     on(TERMINATED, Arrival, start, to=TRYING),                      # 17.2.2
@@ -156,5 +156,5 @@ OTHER_SERVER = Machine("other server", ServerTransaction, [
     on(COMPLETED, Arrival, send_again),                             # 17.2.2
     ignore(COMPLETED, (Accept, Refuse)),                            # 17.2.2: one final response
     on((TRYING, COMPLETED), Timeout, terminate, to=TERMINATED),     # 17.2.2, timer J
-], create=lambda key: ServerTransaction(TERMINATED))
+], final=TERMINATED, create=lambda key: ServerTransaction(TERMINATED))
 # fmt: on
