@@ -33,7 +33,8 @@ def pytest_collection_modifyitems(items):
 def switch(tmp_path_factory):
     """A switch that tests share, each in an account of its own. Nothing in it may be killed."""
     with Cluster(tmp_path_factory.mktemp("switch")) as cluster:
-        cluster.start_switch(replicas=2, also=("queues", "agents", "reports"), GRACE="2s")
+        also = ("queues", "agents", "flows", "reports")
+        cluster.start_switch(replicas=2, also=also, GRACE="2s")
         yield cluster
 
 

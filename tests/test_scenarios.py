@@ -21,7 +21,7 @@ def read(tmp_path):
 @pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.stem)
 def test_scenario(path):
     report, error = virtual.explore(
-        script.read(path), seeds=200 if path.parent.name == "calls" else 50
+        script.read(path), seeds=50 if path.parent.name == "scenarios" else 200
     )
     assert not error
     report.check()

@@ -7,13 +7,19 @@ from typing import Any
 from trunkline.protocol.settings.account import ACCOUNT_SETTINGS
 from trunkline.protocol.settings.agent import AGENT_SETTINGS
 from trunkline.protocol.settings.carrier import CARRIER_SETTINGS
+from trunkline.protocol.settings.flow import FLOW_SETTINGS
+from trunkline.protocol.settings.mailbox import MAILBOX_SETTINGS
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS
+from trunkline.protocol.settings.schedule import SCHEDULE_SETTINGS
 
 TABLES = {
     "account": ACCOUNT_SETTINGS,
     "queues": QUEUE_SETTINGS,
     "agents": AGENT_SETTINGS,
     "carriers": CARRIER_SETTINGS,
+    "flows": FLOW_SETTINGS,
+    "schedules": SCHEDULE_SETTINGS,
+    "mailboxes": MAILBOX_SETTINGS,
 }
 
 
@@ -22,7 +28,8 @@ def with_tables(page: str) -> str:
 
     def table(match: re.Match[str]) -> str:
         rows = (
-            f"| `{name}` | {_shown(row.kind.written(row.default))} | {row.meaning} |\n"
+            f"| `{'`, `'.join(row.kind.inline_keys[:2]) or name}` "
+            f"| {_shown(row.kind.written(row.default))} | {row.meaning} |\n"
             for name, row in TABLES[match[2]].rows.items()
         )
         return f"{match[1]}| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
@@ -34,8 +41,8 @@ def with_schemas(schema: str) -> str:
     """Fill in the properties that follow `name` in each list of `config`."""
 
     def properties(match: re.Match[str]) -> str:
-        indent, rows = match[3], TABLES[match[2]].rows.items()
-        lines = (f'{indent}"{name}": {json.dumps(row.kind.schema())}' for name, row in rows)
+        indent, schemas = match[3], TABLES[match[2]].schemas().items()
+        lines = (f'{indent}"{name}": {json.dumps(schema)}' for name, schema in schemas)
         return match[1] + ",\n".join(lines) + match[4]
 
     section = (

@@ -6,6 +6,7 @@ from typing import Any
 from msgspec import inspect
 
 from trunkline.agents.service import AGENTS
+from trunkline.flows.service import FLOWS
 from trunkline.hlr.service import HLR
 from trunkline.phones.service import PHONES
 from trunkline.queues.service import QUEUES
@@ -23,6 +24,11 @@ _OWNERS = {
     "settings.queue": "queues",
     "agents": "agents",
     "settings.agent": "agents",
+    "flows": "flows",
+    "settings.flow": "flows",
+    "settings.mailbox": "flows",
+    "settings.prompt": "flows",
+    "settings.schedule": "flows",
 }
 """By module of `protocol`."""
 
@@ -38,7 +44,7 @@ def stored_classes() -> set[type]:
 
 def _stored_types() -> dict[str, Any]:
     decoders = {}
-    for service in (HLR, PHONES, QUEUES, AGENTS, SIMULATOR):
+    for service in (HLR, PHONES, QUEUES, AGENTS, FLOWS, SIMULATOR):
         decoders[f"{service.name} notification"] = service._mail
         decoders[f"{service.name} event"] = service._events
         for kind, machine in service.machines.items():

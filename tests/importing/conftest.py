@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from trunkline.configuration import reading, writing
+from trunkline.configuration import reading, references, writing
 from trunkline.protocol.settings.agent import AGENT_SETTINGS
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 
@@ -16,7 +16,7 @@ class Imported:
         )
         (folder / "out.yaml").write_text(self.text)
         config = reading.read(folder / "out.yaml")
-        config.check_queues_exist([])
+        references.check(config)
         self.numbers = {
             each.number: (each.display_name, each.sip_password) for each in config.numbers
         }

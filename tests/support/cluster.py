@@ -168,6 +168,8 @@ class Cluster:
                 "HLR": self.address("hlr"),
                 "QUEUES": self.address("queues"),
                 "AGENTS": self.address("agents"),
+                "FLOWS": self.address("flows"),
+                "AUDIO": self.folder / "audio",
                 "REPORTS": self.address("reports"),
                 "DATABASE": self.folder / "history.db",
                 "HTTP_LISTEN": self.address(f"{name} page"),

@@ -14,7 +14,7 @@ from math import pi, sin
 from tests.support.baresip import LEVEL, RATE, level_of
 from tests.support.user_agent import UserAgent
 from tests.support.waiting import TIMEOUT_S, until
-from trunkline.media import sounds
+from trunkline.audio import sounds
 
 MUSIC = "music"
 LOWEST_HZ, STEP_HZ = 1_300, 200

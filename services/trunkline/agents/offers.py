@@ -29,6 +29,7 @@ from trunkline.protocol.calls import (
     Offer,
     Part,
     PeerChanged,
+    Play,
     Pressed,
     Redirect,
     Refused,
@@ -41,9 +42,8 @@ from trunkline.protocol.calls import (
 )
 from trunkline.protocol.lines import Availability
 from trunkline.protocol.queues import ConnectAccepted, ConnectResp, ConnectRetry, FromPhone
-from trunkline.protocol.releasing import acknowledge_late, call_off_transfer
+from trunkline.protocol.releasing import RELEASE_WAIT_MS, acknowledge_late, call_off_transfer
 
-RELEASE_WAIT_MS = 30_000
 UNREACHED_DELAY_MS = 1_000
 """After a refusal from a phone that seemed free, so that the offer does not come straight back."""
 
@@ -106,8 +106,12 @@ def confirm(agent: Agent, message: ConnectConfirm, step: Step) -> State:
         agent.takes_one_of = ""
     if agent.is_phone_done:
         step.set_timeout(0)
-    elif agent.offer.is_tentative and not agent.is_releasing:
-        step.send(agent.ringer, Confirmed(agent.offer.call_id, step.address))
+    elif not agent.is_releasing:
+        if agent.offer.is_tentative:
+            step.send(agent.ringer, Confirmed(agent.offer.call_id, step.address))
+        if cue := agent.offer.terms.announcement:
+            cue = replace(cue, since=step.now)
+            step.send(agent.ringer, Play(agent.offer.call_id, 0, step.address, cue))
     return settle(agent, step)[0]
 
 

@@ -7,7 +7,7 @@ from trunkline.machine import Message, Step, Timeout
 from trunkline.machine.effects import Span
 from trunkline.protocol.agents import ConnectWin, OfferMessage
 from trunkline.protocol.calls import Accepted, Ringing, Signal
-from trunkline.protocol.phases import Phase, of_offer, wait_in
+from trunkline.protocol.phases import Phase, of_offer, stay_in
 
 
 def trace_of(agent: Agent, message: Message) -> str:
@@ -15,12 +15,12 @@ def trace_of(agent: Agent, message: Message) -> str:
     if isinstance(message, OfferMessage) and not (offer and offer.offer == message.offer):
         if agent.last_call and agent.last_call.offer == message.offer:
             return _wrap_up(agent, agent.last_call).context
-        return wait_in(message.traceparent, message.visit).context
+        return stay_in(message.traceparent, message.visit).context
     if offer and isinstance(message, OfferMessage | Signal | Timeout):
         # The phases of a phone are its line's, and so exist only if it has rung or answered.
         has_rung = (agent.has_rung or isinstance(message, Ringing | Accepted)) and not agent.group
         if not (agent.has_accepted or has_rung):
-            return wait_in(offer.traceparent, offer.visit).context
+            return stay_in(offer.traceparent, offer.visit).context
         name = "talk" if agent.has_accepted else "ring"
         return of_offer(offer.traceparent, name, agent.offer_phone, agent.name, offer.offer).context
     return _wrap_up(agent, agent.last_call).context if agent.last_call and not offer else ""

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 DEFAULT_ACCOUNT = "default"
-QUEUE_PREFIX = "queue:"
+QUEUE_PREFIX, FLOW_PREFIX, MAILBOX_PREFIX = PREFIXES = ("queue:", "flow:", "mailbox:")
 CARRIER_IN, CARRIER_OUT = "sip-in-", "sip-out-"
 """With a carrier's name, its trunks. They are two, so that a call that came in can be sent out."""
 KEYS = "0123456789*#ABCD"
@@ -17,6 +17,9 @@ MAX_TEXT_LENGTH = 128
 MAX_CALLER_ID_LENGTH = 64
 MAX_LEVELS = 100
 MAX_QUEUES = 1_000
+MAX_FLOWS = 200
+"""And as many schedules and mailboxes."""
+MAX_ATTRIBUTES, MAX_ATTRIBUTE_BYTES = 20, 2_048
 MAX_MEMO_BYTES = 16_384
 MAX_BATCH = 5_000
 """The most actions or numbers in one request."""
@@ -28,6 +31,7 @@ _ACCOUNT = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}").fullmatch
 _RESOURCE = re.compile(r"[^\W_][\w.@-]{0,62}").fullmatch
 _ID = re.compile(r"[A-Za-z0-9._@-]{1,64}").fullmatch
 _CALL_ID = re.compile(r"[A-Za-z0-9+_-]{1,63}:[A-Za-z0-9._@-]{1,64}").fullmatch
+_SOUND_ID = re.compile(r"[0-9a-f]{32}").fullmatch
 _OCTET = r"(?:25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
 _IPV4 = re.compile(rf"{_OCTET}(?:\.{_OCTET}){{3}}").fullmatch
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]").search
@@ -52,13 +56,18 @@ def number(text: str, field: str = "number") -> str:
 
 
 def destination(text: str, field: str) -> str:
-    """Where a call is sent: a number, or `queue:NAME`."""
-    if text.startswith(QUEUE_PREFIX):
-        name(text.removeprefix(QUEUE_PREFIX), f"{field}: queue")
+    """Where a call is sent."""
+    kind, has_kind, named = text.partition(":")
+    if kind + has_kind in PREFIXES:
+        name(named, f"{field}: {kind}")
         return text
-    if ":" in text:
-        raise _invalid(field, text, "a number, or queue:NAME")
+    if has_kind:
+        raise _invalid(field, text, "a number, queue:NAME, flow:NAME or mailbox:NAME")
     return number(text, field)
+
+
+def is_of_flows(destination: str) -> bool:
+    return destination.startswith((FLOW_PREFIX, MAILBOX_PREFIX))
 
 
 def queue_in(destination: str) -> str:
@@ -191,6 +200,24 @@ def levels(given: Mapping[str, int], what: str) -> tuple[tuple[str, int], ...]:
                 f"{what} {name(each, what)} has the level {level}: expected 0 or more"
             )
     return tuple(sorted((name(each, what), level) for each, level in given.items()))
+
+
+def attributes(given: Mapping[str, str], field: str = "attributes") -> tuple[tuple[str, str], ...]:
+    """In order of name."""
+    check_batch(len(given), field, MAX_ATTRIBUTES)
+    check_size(size_of(given), field, MAX_ATTRIBUTE_BYTES)
+    checked = ((text(k, "an attribute's name"), text(v, "an attribute")) for k, v in given.items())
+    return tuple(sorted(checked))
+
+
+def size_of(given: Mapping[str, str]) -> int:
+    return sum(len(f"{k}{v}".encode()) for k, v in given.items())
+
+
+def sound_id(text: str, field: str = "id") -> str:
+    if _SOUND_ID(text):
+        return text
+    raise _invalid(field, text, "32 hexadecimal digits")
 
 
 def _invalid(field: str, value: str, rule: str) -> InvalidInputError:

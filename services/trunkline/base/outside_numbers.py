@@ -7,6 +7,7 @@ from functools import lru_cache
 import phonenumbers
 from phonenumbers import NumberParseException, PhoneMetadata, PhoneNumber, ValidationResult
 
+from trunkline.base import names
 from trunkline.base.names import InvalidInputError, quoted
 
 ANY = "*"
@@ -17,6 +18,10 @@ def country(text: str, field: str) -> str:
     if not text or text.upper() in phonenumbers.SUPPORTED_REGIONS:
         return text.upper()
     raise InvalidInputError(f"{field} {quoted(text)} is not valid: expected two letters, like GB")
+
+
+def prefix(text: str, field: str) -> str:
+    return text if text in (ANY, "+") else names.number(text, field)
 
 
 @lru_cache(maxsize=4_096)

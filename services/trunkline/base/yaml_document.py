@@ -19,6 +19,8 @@ _HINTS = {
     "\t": " (indent with spaces, not tabs)",
     "\xa0": " (there is a no-break space)",
     ": *": ' (write "*" in quotes)',
+    "*:": ' (write the key "*" in quotes)',
+    "#:": ' (write the key "#" in quotes)',
 }
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _NULL_TAG = "tag:yaml.org,2002:null"

@@ -47,6 +47,19 @@ class Mapping(Node):
     pairs: list[tuple[Node, Node]]
 
 
+def mapping_of(given: list[tuple[str, Node]]) -> Mapping:
+    keyed = [(Scalar(value.line, 1, key, "", False), value) for key, value in given]
+    return Mapping(given[0][1].line, len(given), list(keyed))
+
+
+def lines_of_values(node: Node) -> dict[str, int]:
+    """The first line on which each text stands, with its white space made single."""
+    if isinstance(node, Scalar):
+        return {" ".join(node.value.split()): node.line}
+    inner = [v for _, v in node.pairs] if isinstance(node, Mapping) else items(node, "")
+    return {k: line for each in reversed(inner) for k, line in lines_of_values(each).items()}
+
+
 def is_null(node: Node | None) -> bool:
     return node is None or (isinstance(node, Scalar) and node.is_null)
 

@@ -8,9 +8,15 @@ from msgspec import json
 from trunkline.bus.brokers import EVENTS, Outgoing
 from trunkline.protocol import agents, calls
 from trunkline.protocol.calls import CallEnded
+from trunkline.protocol.flows import FlowEvent
 from trunkline.protocol.queues import QueueEvent
 
-STREAMS: dict[str, Any] = {"phones": calls.EVENTS, "queues": [QueueEvent], "agents": agents.EVENTS}
+STREAMS: dict[str, Any] = {
+    "phones": calls.EVENTS,
+    "queues": [QueueEvent],
+    "agents": agents.EVENTS,
+    "flows": [FlowEvent],
+}
 """By service: the types of its events."""
 
 _MAX_KEY_BYTES = 255
@@ -40,6 +46,8 @@ def to_message(event_id: str, time_ms: int, event: Any) -> Outgoing:
 def _described(event: Any) -> Described:
     if isinstance(event, CallEnded):
         return _of_call(event)
+    if isinstance(event, FlowEvent):
+        return _of_flow(event)
     return _of_queue(event) if isinstance(event, QueueEvent) else _of_agent(event)
 
 
@@ -64,6 +72,12 @@ def _of_queue(event: QueueEvent) -> Described:
     details = {name: getattr(event, name) for name in (*plain.split(), "key", "transferred_to")}
     details |= {"ended_by": _word(event.ended_by), "attended": event.is_attended}
     return "queue", event.queue, _word(event.kind), details | {"attributes": dict(event.attributes)}
+
+
+def _of_flow(event: FlowEvent) -> Described:
+    kind, _, name = event.destination.partition(":")
+    plain = ("destination", "call_id", "caller", "step", "action", "key", "target")
+    return kind, name, _word(event.kind), {each: getattr(event, each) for each in plain}
 
 
 def _of_agent(event: Any) -> Described:

@@ -25,6 +25,7 @@ DEFAULT_PORTS = {
     "sip": 50060,
     "bus": 50061,
     "media": 50062,
+    "flows": 50063,
 }
 
 
@@ -90,6 +91,10 @@ def history_flags(group: Any, default_database: str, text: str) -> None:
         group, "database", "URL", f"a postgresql:// URL or an SQLite file{text}", default_database
     )
     setting(group, "retention", "DUR", "how long history is kept; 0 is for ever", "365d", duration)
+
+
+def voice_flag(group: Any) -> None:
+    setting(group, "voice", "FILE", "a Piper model for every `say`, in place of the stock voice")
 
 
 def trace_url_flag(group: Any) -> None:

@@ -19,11 +19,20 @@ def _of_consultation(consultation: Consultation) -> str:
     }.get(consultation.state, "")
 
 
+def _of_prompt(line: Line) -> str:
+    say, play = line.media.prompt.say, line.media.prompt.play
+    return f', hearing "{say}"' if say else play and f", hearing {play}"
+
+
 def describe(line: Line) -> str:
     state, peer = Line.State.Name(line.state).lower(), line.peer or "an anonymous caller"
     if line.state == Line.CALLING and line.position:
         wait = f"about {line.estimated_wait.seconds} s to wait"
-        return f"{state}: number {line.position} in {line.queue}, {wait}"
+        return f"{state}: number {line.position} in {line.queue}, {wait}{_of_prompt(line)}"
+    if line.state == Line.CALLING and line.flow:
+        is_recording = line.media.HasField("recording")
+        doing = ", which records you (press # to end)" if is_recording else _of_prompt(line)
+        return f"{state}: in {line.flow.replace(':', ' ')}{doing}"
     if line.state == Line.CALLING:
         return f"{state}: {peer} is ringing"
     if line.state == Line.CONNECTING:
@@ -36,6 +45,7 @@ def describe(line: Line) -> str:
             " (on hold)" * line.held,
             also and f", hearing {also}",
             _of_consultation(line.consultation),
+            _of_prompt(line),
         ]
         return f"{state}: talking to {peer}{''.join(notes)}"
     if line.state == Line.CALL_FAILED:

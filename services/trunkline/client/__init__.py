@@ -5,14 +5,17 @@ from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.carriers import CarrierLink, Carriers
 from trunkline.client.client import Client
 from trunkline.client.errors import TrunklineError
+from trunkline.client.flows import Flows, Messages
 from trunkline.client.handsets import DialOptions, Phone, Trunk, TrunkCall
 from trunkline.client.history import History, HistoryFilter
 from trunkline.client.holding import Holding
 from trunkline.client.media_link import MediaLink
+from trunkline.client.sounds import Sounds
 from trunkline.rpc.tls import Tls
 from trunkline.v1.accounts_pb2 import AccountSettings
 from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
 from trunkline.v1.carriers_pb2 import Carrier, CarrierReport, CarrierStatus
+from trunkline.v1.flows_pb2 import Flow, FlowEvent, FlowStep, Mailbox, Schedule, Voicemail
 from trunkline.v1.hlr_pb2 import Number, SipDigest
 from trunkline.v1.media_pb2 import MediaReplica
 from trunkline.v1.phones_pb2 import (
@@ -33,11 +36,13 @@ from trunkline.v1.reports_pb2 import (
     AgentInterval,
     AgentStateRecord,
     CallHistory,
+    FlowInterval,
     Interval,
     PartRecord,
     QueueInterval,
     VisitRecord,
 )
+from trunkline.v1.sounds_pb2 import Prompt
 
 __all__ = [
     "AccountSettings",
@@ -61,25 +66,35 @@ __all__ = [
     "Consultation",
     "DialOptions",
     "EndCause",
+    "Flow",
+    "FlowEvent",
+    "FlowInterval",
+    "FlowStep",
+    "Flows",
     "History",
     "HistoryFilter",
     "Holding",
     "Interval",
     "Line",
+    "Mailbox",
     "Media",
     "MediaLink",
     "MediaReplica",
+    "Messages",
     "Notification",
     "Number",
     "PartRecord",
     "Phone",
+    "Prompt",
     "Queue",
     "QueueEvent",
     "QueueInterval",
     "Queues",
     "RtpPeer",
+    "Schedule",
     "SipDigest",
     "SkillStep",
+    "Sounds",
     "SrtpKeys",
     "Supervision",
     "Tls",
@@ -88,4 +103,5 @@ __all__ = [
     "TrunklineError",
     "Visit",
     "VisitRecord",
+    "Voicemail",
 ]

@@ -10,6 +10,7 @@ from google.protobuf.message import Message
 from trunkline.base import names
 from trunkline.client.connection import Connection
 from trunkline.client.errors import checking_input
+from trunkline.client.sounds import Sounds
 from trunkline.protocol.settings.agent import to_profile
 from trunkline.protocol.verbs.verb import method_taking
 from trunkline.v1 import agents_pb2 as agents
@@ -42,6 +43,7 @@ class Queues:
         request = queues.ConfigureQueuesRequest(
             account=self._account, queues=given, delete_queues=delete, validate_only=validate_only
         )
+        await Sounds(self._connection).prepare(request)
         done: queues.ConfigureQueuesResponse = await self._connection.call(
             self._stub.ConfigureQueues, request
         )

@@ -12,10 +12,12 @@ from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.carriers import CarrierLink, Carriers
 from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
 from trunkline.client.errors import TrunklineError, checking_input, closed
+from trunkline.client.flows import Flows, Messages
 from trunkline.client.handsets import DialOptions, Handle, Phone, Trunk
 from trunkline.client.history import History
 from trunkline.client.media_link import MediaLink
 from trunkline.client.reconnecting import ReconnectingStream
+from trunkline.client.sounds import Sounds
 from trunkline.rpc.tls import Tls
 from trunkline.v1 import accounts_pb2 as accounts
 from trunkline.v1 import hlr_pb2 as hlr
@@ -64,6 +66,9 @@ class Client:
         self.queues = Queues(self._connection)
         self.agents = Agents(self._connection)
         self.carriers = Carriers(self._connection)
+        self.flows = Flows(self._connection)
+        self.messages = Messages(self._connection)
+        self.sounds = Sounds(self._connection)
         self.history = History(self._connection)
         self._streams: list[ReconnectingStream] = []
         self._shared: Attachment | None = None

@@ -89,6 +89,24 @@ class Connection:
                 return
             request.page_token = page.next_page_token
 
+    async def download(self, method: Any, request: Any) -> AsyncIterator[bytes]:
+        """Yield the `data` of each response. It is tried again only until the first has come."""
+        deadline, pauses, has_begun = time.monotonic() + self.retry_for, backoff(), False
+        while True:
+            self.check_open()
+            call = method(request, metadata=self.metadata)
+            try:
+                async for response in call:
+                    has_begun = True
+                    yield response.data
+                return
+            except grpc.aio.AioRpcError as error:
+                if has_begun or not _may_pass(error) or time.monotonic() >= deadline:
+                    raise TrunklineError.from_rpc(error, self.target) from None
+            finally:
+                call.cancel()
+            await asyncio.sleep(next(pauses))
+
     async def watch(self, method: Any, request: Any) -> AsyncGenerator[Any, None]:
         """Yield a stream's responses, resuming after each break for as long as it takes."""
         pauses = backoff()

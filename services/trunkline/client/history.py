@@ -83,6 +83,17 @@ class History:
         how = {"interval": interval, "time_zone": time_zone}
         return self._list("ListAgentIntervals", "intervals", wanted, how)
 
+    def flow_intervals(
+        self,
+        interval: pb.Interval.ValueType,
+        *,
+        time_zone: str = "",
+        **wanted: Unpack[HistoryFilter],
+    ) -> AsyncIterator[pb.FlowInterval]:
+        """Yield how many callers did each thing at each step, in intervals as above."""
+        how = {"interval": interval, "time_zone": time_zone}
+        return self._list("ListFlowIntervals", "intervals", wanted, how)
+
     async def call(self, call_id: str) -> pb.CallHistory:
         """Return all that is recorded about one call."""
         request = pb.GetCallHistoryRequest(account=self._connection.account, call_id=call_id)

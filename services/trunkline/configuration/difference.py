@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from trunkline.configuration.reading import Configuration
+from trunkline.configuration.reading import OF_FLOWS, Configuration
 from trunkline.configuration.writing import carrier_settings, number_settings
 from trunkline.protocol.settings.account import ACCOUNT_SETTINGS
 from trunkline.protocol.settings.agent import AGENT_SETTINGS
@@ -13,6 +13,7 @@ from trunkline.protocol.settings.queue import QUEUE_SETTINGS
 from trunkline.v1.accounts_pb2 import AccountSettings
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.carriers_pb2 import Carrier
+from trunkline.v1.flows_pb2 import Flow, Mailbox, Schedule
 from trunkline.v1.hlr_pb2 import Number
 from trunkline.v1.queues_pb2 import Queue
 
@@ -28,6 +29,9 @@ class Live:
     agents: dict[str, Agent]
     carriers: dict[str, Carrier]
     account: AccountSettings
+    flows: dict[str, Flow]
+    schedules: dict[str, Schedule]
+    mailboxes: dict[str, Mailbox]
 
 
 class Change(NamedTuple):
@@ -40,7 +44,8 @@ class Change(NamedTuple):
 
     def lines(self) -> Iterator[str]:
         if self.kind in _MARKS:
-            yield f"{_MARKS[self.kind]} {self.section.removesuffix('s')} {self.name}"
+            one = self.section.removesuffix("es" if self.section == "mailboxes" else "s")
+            yield f"{_MARKS[self.kind]} {one} {self.name}"
         for setting, values in self.settings.items():
             before, after = (json.dumps(each, ensure_ascii=False) for each in values)
             yield f"    {setting}: {before} -> {after}"
@@ -61,6 +66,9 @@ def changes(config: Configuration, live: Live, same_password: Collection[str]) -
         yield _change("numbers", name, was, after)
     yield from _compared("queues", live.queues, config.queues, QUEUE_SETTINGS.written)
     yield from _compared("agents", live.agents, config.agents, AGENT_SETTINGS.written)
+    for section, (_, table, _) in OF_FLOWS.items():
+        held, wanted = getattr(live, section), getattr(config, section)
+        yield from _compared(section, held, wanted, table.written)
     for name, carrier in config.carriers.items():
         known, after = live.carriers.get(name), carrier_settings(carrier)
         was = None if known is None else carrier_settings(known)
@@ -85,6 +93,7 @@ def unlisted(config: Configuration, live: Live) -> dict[str, list[str]]:
         "agents": agents,
         "queues": config.queues,
         "carriers": config.carriers,
+        **{section: getattr(config, section) for section in OF_FLOWS},
         "numbers": phones | {each.number for each in config.numbers},
     }
     return {

@@ -5,6 +5,7 @@ from typing import Any
 
 import yaml
 
+from trunkline.configuration.reading import OF_FLOWS
 from trunkline.protocol.settings.account import ACCOUNT_SETTINGS
 from trunkline.protocol.settings.agent import AGENT_SETTINGS
 from trunkline.protocol.settings.carrier import CARRIER_SETTINGS
@@ -22,7 +23,9 @@ def to_text(
     agents: Iterable[Agent],
     carriers: Iterable[Carrier] = (),
     account: AccountSettings | None = None,
+    **of_flows: Iterable[Any],
 ) -> str:
+    """Each further argument is a section of the flows service."""
     in_order = sorted(agents, key=lambda agent: (agent.order, agent.name))
     queue_defaults, agent_defaults = (
         QUEUE_SETTINGS.written(Queue()),
@@ -45,6 +48,9 @@ def to_text(
             for place, each in enumerate(carriers)
         },
     }
+    for section, entries in of_flows.items():
+        table = OF_FLOWS[section][1]
+        sections[section] = {each.name: table.brief(table.values(each)) for each in entries}
     own, usual = (ACCOUNT_SETTINGS.written(e or AccountSettings()) for e in (account, None))
     written = _without(own, usual) | {name: each for name, each in sections.items() if each}
     return yaml.dump(

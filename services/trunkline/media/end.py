@@ -8,13 +8,16 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
 
+from trunkline.audio import sounds
+from trunkline.audio.sounds import PCMA, PCMU
 from trunkline.base.names import KEYS
 from trunkline.base.rates import RateLimit
-from trunkline.media import rtcp, sounds
+from trunkline.media import rtcp
 from trunkline.media.jitter import JitterBuffer
 from trunkline.media.latch import Address, Latch
+from trunkline.media.player import Player
+from trunkline.media.recorder import Recorder
 from trunkline.media.sender import HEADER, PLAIN, Sender
-from trunkline.media.sounds import FRAME_BYTES, PCMA, PCMU
 from trunkline.media.srtp import Opener
 from trunkline.v1.media_pb2 import EndNews, EndOrder, Reception
 
@@ -61,14 +64,14 @@ class End:
         self.frame: bytes | None = None
         """What `buffer` has given for this tick."""
         self.speakers: list[End] = []
-        self.sound = b""
+        self.player = Player()
         """These two are what is mixed for it."""
+        self.recorder: Recorder | None = None
         self.unusable = self.unauthentic = 0
         self.deaf_reports = 0
         """How many of the phone's reports in a row say that it gets none of what it is sent."""
         self._tell = tell
         self._opener: Opener | None = None
-        self._sound_position = 0
         self._packet_at = self._alive_at = self._reported_at = now
         self._sent_before = self._sent_at_report = 0
         self._rtcp_source: Address | None = None
@@ -81,12 +84,6 @@ class End:
         has_new_peer, self.order = order.end.peer != self.order.end.peer, order
         if has_new_peer:
             self._agree(now)
-
-    def play(self, sound: bytes, elapsed_s: float) -> None:
-        """It goes on from where another replica would have been."""
-        if sound is not self.sound:
-            self.sound = sound
-            self._sound_position = int(max(0, elapsed_s) * 50) * FRAME_BYTES % (len(sound) or 1)
 
     def receive(self, now: float) -> None:
         for _ in _JUNK:
@@ -114,6 +111,8 @@ class End:
             self.reception.count(ssrc, sequence, timestamp, now)
             for listener in self.relays:
                 listener.relay(ssrc, sequence, timestamp, kind, payload, now)
+            if self.recorder:
+                self.recorder.tracks[0].add(ssrc, timestamp, kind, payload, now)
             if self.buffer:
                 self.buffer.add(ssrc, timestamp, sounds.decode(payload, kind))
 
@@ -142,11 +141,8 @@ class End:
     def tick(self, now: float) -> None:
         """Send the next 20 ms."""
         frames = [each.frame for each in self.speakers if each.frame]
-        if self.sound:
-            if self._sound_position + FRAME_BYTES > len(self.sound):
-                self._sound_position = 0
-            frames.append(self.sound[self._sound_position : self._sound_position + FRAME_BYTES])
-            self._sound_position += FRAME_BYTES
+        if self.player.is_playing:
+            frames.append(self.player.next_frame())
         if self.sender.keys:
             self.sender.send_key_frame(now)
         elif frames:

@@ -9,12 +9,15 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from trunkline.media import sounds
+from trunkline.audio import sounds
 from trunkline.media.diagnosis import Trouble, trouble_of
 from trunkline.media.end import MAX_JUNK, End
 from trunkline.media.jitter import JitterBuffer
+from trunkline.media.library import Library
+from trunkline.media.recorder import Recorder
 from trunkline.v1.media_pb2 import EndNews, EndOrder
 from trunkline.v1.phones_pb2 import Media
+from trunkline.v1.sounds_pb2 import Recording, StorePieceRequest
 
 TICK_S = sounds.FRAME_SAMPLES / sounds.RATE
 GATHER_S_PER_END, MAX_GATHER_S = 0.000_01, 0.01
@@ -33,19 +36,22 @@ _SILENCE = bytes(sounds.FRAME_BYTES)
 
 
 class Exchange:
-    """Other threads may call `take`, `keep_only` and `stop`, and read its counts."""
+    """Other threads may call `take`, `keep_only`, `look_again` and `stop`, and read its counts."""
 
     def __init__(
         self,
         host: str,
         music: bytes,
+        library: Library,
         tell: Callable[[EndNews], None],
         on_trouble: Callable[[EndOrder, Trouble], None],
+        on_piece: Callable[[StorePieceRequest], None],
     ) -> None:
         self.ends: dict[str, End] = {}
         self.late_ticks = self.received = self.lost = 0
         """The packets are those of ends that are closed."""
         self._host, self._tell, self._on_trouble = host, tell, on_trouble
+        self._library, self._on_piece = library, on_piece
         self._sounds = {Media.MUSIC: music, Media.RINGING: sounds.ringing_tone()}
         self._sounds[Media.RISING] = sounds.notes(*sounds.RISING_HZ)
         self._sounds[Media.FALLING] = sounds.notes(*sounds.RISING_HZ[::-1])
@@ -58,6 +64,8 @@ class Exchange:
         self._rooms: dict[str, list[End]] = defaultdict(list)
         self._clocked: set[End] = set()
         self._buffered: set[End] = set()
+        self._lacking: set[End] = set()
+        """Those that wait for a sound to be fetched."""
         self._groups: list[dict[End, tuple[float, Trouble | None]]] = [
             {} for _ in range(CHECK_GROUPS)
         ]
@@ -71,6 +79,10 @@ class Exchange:
 
     def keep_only(self, names: Collection[str]) -> None:
         self._jobs.append(partial(self._keep_only, names))
+
+    def look_again(self) -> None:
+        """A sound has come."""
+        self._jobs.append(lambda now: self._wire_rooms_of(self._lacking))
 
     def stop(self) -> None:
         self._is_running = False
@@ -110,15 +122,19 @@ class Exchange:
             return
         for end in self._buffered:
             end.frame = end.buffer.take() if end.buffer else None
+        prompted = [each for each in self._clocked if each.player.prompt and each.speakers]
         for end in self._clocked:
             end.tick(now)
+        self._wire_rooms_of([each for each in prompted if not each.player.prompt])
         self._ticks += 1
         self._check(self._groups[self._ticks % CHECK_GROUPS], now)
 
     def _check(self, group: dict[End, tuple[float, Trouble | None]], now: float) -> None:
         for end, (since, reported) in group.items():
             end.check(now)
-            if not (end.sound or end.speakers or end.sender.keys):
+            for piece in end.recorder.cut(now) if end.recorder else ():
+                self._on_piece(piece)
+            if not (end.player.is_playing or end.speakers or end.sender.keys):
                 self._clocked.discard(end)
             if not (end.order.speaks and end.order.media.hears):
                 group[end] = (now, reported)
@@ -142,6 +158,7 @@ class Exchange:
             self._leave_room(end)
             left = end.order.media.room
             end.change(order, now)
+            self._record(end, order.media.recording, now)
             self._rooms[order.media.room].append(end)
             for room in {left, order.media.room}:
                 self._wire(room)
@@ -165,6 +182,7 @@ class Exchange:
                 self._sockets[udp.fileno()], self._readers[udp.fileno()] = udp, reader
                 self._poller.register(udp, select.EPOLLIN)
         self._group_of(end)[end] = (now, None)
+        self._record(end, order.media.recording, now)
         self._rooms[order.media.room].append(end)
         self._wire(order.media.room)
 
@@ -176,6 +194,8 @@ class Exchange:
                     self._poller.unregister(udp)
                     del self._sockets[udp.fileno()], self._readers[udp.fileno()]
             end.close()
+            self._record(end, Recording(), time.monotonic())
+            self._lacking.discard(end)
             self.received += end.reception.received
             self.lost += end.reception.lost
             del self._group_of(end)[end]
@@ -195,6 +215,29 @@ class Exchange:
     def _group_of(self, end: End) -> dict[End, tuple[float, Trouble | None]]:
         return self._groups[end.order.port // 2 % CHECK_GROUPS]
 
+    def _record(self, end: End, wanted: Recording, now: float) -> None:
+        if wanted.id != (end.recorder.id if end.recorder else ""):
+            for piece in end.recorder.cut(now, is_last=True) if end.recorder else ():
+                self._on_piece(piece)
+            elapsed_s = time.time() - wanted.start_time.ToMilliseconds() / 1_000
+            end.recorder = Recorder(wanted.id, elapsed_s, now) if wanted.id else None
+
+    def _play(self, end: End) -> None:
+        """Between a flow's prompts it is sent silence, since some phones hang up on nothing."""
+        media, now_s, sound_of = end.order.media, time.time(), self._library.sound_of
+        music = sound_of([media.music]) if media.music and media.playing == Media.MUSIC else b""
+        loop = music or self._sounds.get(media.playing, b"")
+        if end.order.end.aside or (media.prompt.clips and not (loop or media.hears)):
+            loop = _SILENCE
+        end.player.go_round(loop, now_s - media.start_time.ToMilliseconds() / 1_000)
+        cue = (media.prompt.clips, media.prompt_time.ToMilliseconds() / 1_000)
+        has_all = end.player.cue(*cue, now_s, sound_of) and music is not None
+        (self._lacking.discard if has_all else self._lacking.add)(end)
+
+    def _wire_rooms_of(self, ends: Collection[End]) -> None:
+        for room in {each.order.media.room for each in ends}:
+            self._wire(room)
+
     def _wire(self, room: str) -> None:
         if not (ends := self._rooms[room]):
             del self._rooms[room]
@@ -209,13 +252,12 @@ class Exchange:
                 and each.order.speaks
                 and each.order.number in order.media.hears
             ]
-            sound = _SILENCE if order.end.aside else self._sounds.get(order.media.playing, b"")
-            listener.play(sound, time.time() - order.media.start_time.ToMilliseconds() / 1_000)
-            if len(heard) == 1 and not sound:
+            self._play(listener)
+            if len(heard) == 1 and not listener.player.is_playing:
                 relays[heard.pop()].append(listener.sender)
             listener.speakers = heard
             mixed.update(heard)
-            if sound or heard:
+            if listener.player.is_playing or heard:
                 self._clocked.add(listener)
         for speaker, senders in relays.items():
             for sender in set(senders) - set(speaker.relays):

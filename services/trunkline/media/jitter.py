@@ -1,7 +1,7 @@
 """One speaker's sound, put back in order for a mix. It does no I/O."""
 
-from trunkline.media import sounds
-from trunkline.media.sounds import FRAME_BYTES, FRAME_SAMPLES
+from trunkline.audio import sounds
+from trunkline.audio.sounds import FRAME_BYTES, FRAME_SAMPLES
 
 DELAY_SAMPLES = 3 * FRAME_SAMPLES
 """A packet may be this late: 60 ms."""

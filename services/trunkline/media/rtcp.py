@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from trunkline.media.sounds import RATE
+from trunkline.audio.sounds import RATE
 
 SENDER_REPORT, RECEIVER_REPORT, DESCRIPTION = 200, 201, 202
 MAX_DROPOUT, MAX_MISORDER = 3_000, 100

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from trunkline.audio import sounds
+from trunkline.audio.sounds import FRAME_SAMPLES, PCMU, RATE
 from trunkline.base.names import KEYS
-from trunkline.media import sounds
 from trunkline.media.latch import Address
-from trunkline.media.sounds import FRAME_SAMPLES, PCMU, RATE
 from trunkline.media.srtp import Sealer
 from trunkline.v1.phones_pb2 import SrtpKeys
 

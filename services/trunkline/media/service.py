@@ -6,35 +6,42 @@ import secrets
 from pathlib import Path
 from typing import Any
 
+from trunkline.audio import sounds
 from trunkline.base import listening
 from trunkline.base.names import InvalidInputError
 from trunkline.client import Client, MediaReplica, TrunklineError
-from trunkline.media import sounds
 from trunkline.media.diagnosis import Trouble
 from trunkline.media.end import bound
 from trunkline.media.exchange import Exchange
+from trunkline.media.library import Library
 from trunkline.media.memory import ID_LENGTH, Memory
 from trunkline.media.settings import MediaSettings
+from trunkline.media.spool import Spool
 from trunkline.rpc.serving import Server
 from trunkline.rpc.settings import SwitchSettings
 from trunkline.telemetry.logs import about
 from trunkline.telemetry.metrics import Metrics
 from trunkline.v1.media_pb2 import EndNews, EndOrder
+from trunkline.v1.sounds_pb2 import StorePieceRequest
 
 SWITCH_WAIT_S = 0.5
 """What a replica remembers may be another's by now, so it asks the switch first."""
+MAX_MUSIC_S = 600
 LAST_NEWS_S = 0.02
 """What a replica has measured goes out before its stream ends."""
 
 log = logging.getLogger(__name__)
 
 
-def read_music(settings: MediaSettings) -> bytes:
-    return (
-        sounds.read_wav(Path(settings.hold_music))
-        if settings.hold_music
-        else sounds.default_music()
-    )
+def read_music(file: str) -> bytes:
+    if not file:
+        return sounds.default_music()
+    from trunkline.audio.converting import read_file
+
+    try:
+        return read_file(Path(file), MAX_MUSIC_S)
+    except InvalidInputError as error:
+        raise InvalidInputError(f"--hold-music {file}: {error}") from None
 
 
 async def serve(
@@ -52,13 +59,18 @@ async def serve(
         fields = about(order.media.room, "", number=order.number, direction=direction)
         log.warning("no audio: %s", advice, extra=fields)
 
+    def on_piece(piece: StorePieceRequest) -> None:
+        loop.call_soon_threadsafe(spool.add, piece)
+
     def take(orders: list[EndOrder]) -> None:
+        for each in orders:
+            library.fetch_for(each, client, exchange.look_again)
         exchange.take(orders)
         memory.note(orders)
 
     def do_without_switch() -> None:
         if not has_synced.is_set():
-            exchange.take(list(memory.orders.values()))
+            take(list(memory.orders.values()))
 
     def synced(names: set[str]) -> None:
         exchange.keep_only(names)
@@ -75,7 +87,8 @@ async def serve(
     loop, has_synced = asyncio.get_running_loop(), asyncio.Event()
     failure: asyncio.Future[TrunklineError] = loop.create_future()
     memory = Memory(settings.state_file, secrets.token_hex(ID_LENGTH // 2))
-    exchange = Exchange(settings.host, read_music(settings), tell, on_trouble)
+    library, spool, music = Library(), Spool(), read_music(settings.hold_music)
+    exchange = Exchange(settings.host, music, library, tell, on_trouble, on_piece)
     troubles = server.metrics.counter(
         "media_troubles",
         "Ends whose audio flows one way only, or not at all.",
@@ -84,13 +97,14 @@ async def serve(
     )
     for each in Trouble:
         troubles.labels(each.value[0], each.name.lower())
-    _measure(server.metrics, exchange)
+    _measure(server.metrics, exchange, spool)
     replica = MediaReplica(id=memory.id, host=settings.public_host)
     replica.first_port, replica.last_port = settings.first_port, settings.last_port
     async with Client(switch.target, account=account, token=switch.token, tls=switch.tls) as client:
         link = client.carry_audio(replica, take, synced, failure.set_result)
         loop.call_later(SWITCH_WAIT_S, do_without_switch)
         carrying = loop.run_in_executor(None, exchange.run)
+        storing = asyncio.create_task(spool.run(client))
         try:
             # It stays ready while the switch is away, since calls go on.
             async with server.serving(has_synced.is_set):
@@ -100,7 +114,9 @@ async def serve(
                 await carrying
                 await asyncio.sleep(LAST_NEWS_S)
                 await link.close()
+                await spool.flush()
         finally:
+            storing.cancel()
             exchange.stop()
             await carrying
 
@@ -113,10 +129,10 @@ def _prepare(settings: MediaSettings) -> None:
     listening.allow_many_files()
 
 
-def _measure(metrics: Metrics, exchange: Exchange) -> None:
+def _measure(metrics: Metrics, exchange: Exchange, spool: Spool) -> None:
     async def catch_up() -> None:
         for name, counter in counters.items():
-            total = getattr(exchange, name)
+            total = getattr(spool if name == "lost_pieces" else exchange, name)
             counter.inc(total - counted.get(name, 0))
             counted[name] = total
 
@@ -125,6 +141,9 @@ def _measure(metrics: Metrics, exchange: Exchange) -> None:
         "late_ticks": metrics.counter("media_late_ticks", "Ticks that were over 20 ms late."),
         "received": metrics.counter("media_received_packets", "From ends that have closed."),
         "lost": metrics.counter("media_lost_packets", "From ends that have closed."),
+        "lost_pieces": metrics.counter("media_lost_pieces", "Of recordings, of 2 s each."),
     }
+    spooled = metrics.gauge("media_spooled_bytes", "Of recordings that are not stored yet.")
+    spooled.set_function(lambda: spool.size)
     metrics.gauge("media_ends", "RTP ends that it carries.").set_function(exchange.ends.__len__)
     metrics.before_scrape.append(catch_up)

@@ -1,7 +1,7 @@
 """Checks what clients ask for, and turns it into the controllers' actions. It does no I/O."""
 
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,8 +20,6 @@ from trunkline.protocol.verbs.calls import BY_KIND, CallVerb
 from trunkline.rpc.access.grants import Grant
 from trunkline.v1 import phones_pb2 as pb
 
-MAX_ATTRIBUTES = 20
-MAX_ATTRIBUTE_BYTES = 2_048
 """Of all of a call's, so that a full batch or page of lines fits in one gRPC message."""
 MAX_ENDPOINTS = 1_000_000
 """The most lines and trunks on one stream."""
@@ -58,7 +56,7 @@ class Policy:
             callee = names.destination(callee, "callee")
         routing = None
         if queue or request.priority or request.attributes:
-            attributes = _attributes(request.attributes)
+            attributes = names.attributes(request.attributes)
             routing = Routing(
                 request.priority, attributes, queue=queue and names.name(queue, "queue")
             )
@@ -69,18 +67,6 @@ class Policy:
         self, verb: CallVerb, origin: tuple[str, int, bool], action: pb.Action
     ) -> Action:
         return verb.message((*origin, names.call_id(action.call_id)), action, self.give_up_ms)
-
-
-def _attributes(given: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
-    names.check_batch(len(given), "attributes", MAX_ATTRIBUTES)
-    names.check_size(
-        sum(len(f"{k}{v}".encode()) for k, v in given.items()), "attributes", MAX_ATTRIBUTE_BYTES
-    )
-    checked = (
-        (names.text(k, "an attribute's name"), names.text(v, "an attribute"))
-        for k, v in given.items()
-    )
-    return tuple(sorted(checked))
 
 
 class StreamActions:

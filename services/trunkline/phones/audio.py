@@ -46,4 +46,4 @@ def _wish(line: Endpoint, state: State, end: End, before: Wish | None) -> Wish:
         is_early = state == State.CONNECTING and call.features and call.features.is_early
         return Wish(*who, bool(is_early))
     since = since_of(call) if media.playing else 0
-    return Wish(*who, state == State.CONNECTED, media.hears, media.playing, since)
+    return Wish(*who, state == State.CONNECTED, media.hears, media.playing, since, media.programme)

@@ -11,7 +11,7 @@ from trunkline.base.reasons import Reason
 from trunkline.machine import NOWHERE, Message, Step, Timeout
 from trunkline.phones import features, passing_on, transfers
 from trunkline.phones.attachment import refuse
-from trunkline.phones.endings import RELEASE_WAIT_MS, be_refused, end_call, finish, rest
+from trunkline.phones.endings import be_refused, end_call, finish, rest
 from trunkline.phones.placing import await_reply, offer, sent_on
 from trunkline.phones.record import (
     CALL_FAILED,
@@ -57,7 +57,7 @@ from trunkline.protocol.lines import (
     State,
     Transfer,
 )
-from trunkline.protocol.releasing import acknowledge_late, call_off_transfer
+from trunkline.protocol.releasing import RELEASE_WAIT_MS, acknowledge_late, call_off_transfer
 
 UNARY_DIALS_KEPT = 4
 
@@ -99,7 +99,8 @@ def is_for_the_phone(line: Controller, offered: Offer, step: Step) -> bool:
     """Whether an offer is one for the table. A number that stands for more passes its calls on."""
     if not (destination := line.leads_to):
         return True
-    routing = replace(offered.routing or Routing(), queue=queue_in(destination))
+    routing = offered.routing or Routing()
+    routing = replace(routing, queue=queue_in(destination) or routing.queue)
     address = address_of(line.account, destination, offered.call_id, routing)
     step.send(offered.sender, Redirect(offered.call_id, address, "", routing, step.address))
     return False

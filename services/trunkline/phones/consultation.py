@@ -11,8 +11,6 @@ from msgspec.structs import replace
 from trunkline.base.names import QUEUE_PREFIX
 from trunkline.machine import Address, Machine, Message, Step, Timeout, ignore, on
 from trunkline.machine.effects import Span
-from trunkline.phones import bridge
-from trunkline.phones.bridge import Bridge
 from trunkline.phones.messages import (
     Completing,
     ConsultationChanged,
@@ -21,7 +19,9 @@ from trunkline.phones.messages import (
     StartConsultation,
 )
 from trunkline.phones.placing import RETURN_AFTER_MS
+from trunkline.protocol import bridge
 from trunkline.protocol.addresses import address_of, consultation_address, line_address, next_visit
+from trunkline.protocol.bridge import Bridge
 from trunkline.protocol.calls import (
     Accepted,
     AlsoHear,
@@ -128,8 +128,8 @@ def ringing(call: Consultation, signal: Ringing, step: Step) -> None:
 
 
 def queued(call: Consultation, signal: Queued, step: Step) -> None:
-    is_news, call.stage, call.queued = call.stage != Stage.WAITING, Stage.WAITING, signal
-    call.timeout_at = None
+    is_news = not call.queued or call.queued.programme != signal.programme
+    call.stage, call.queued, call.timeout_at = Stage.WAITING, signal, None
     if call.splice:
         bridge.pass_on(call, signal, step)
     elif is_news:
@@ -148,7 +148,7 @@ def answered(call: Consultation, signal: Accepted, step: Step) -> State | None:
 
 def redirected(call: Consultation, signal: Redirect, step: Step) -> State | None:
     if call.splice and call.queued:
-        # The queue's overflow is the caller's own affair.
+        # Where a queue or a flow sends them is the caller's own affair.
         routing = replace(signal.routing or Routing(), origin=call.splice.routing.origin)
         bridge.pass_on(call, replace(signal, routing=routing), step)
         return _end(call, step)
@@ -251,7 +251,8 @@ def _patience_ms(call: Consultation) -> int:
 
 def _report(call: Consultation, step: Step) -> None:
     state = (call.stage, call.made.callee, call.is_held, call.also_hears, call.cause, call.is_early)
-    step.send(call.near, ConsultationChanged(call.near_id, step.address, *state))
+    programme = call.queued.programme if call.queued and call.stage == Stage.WAITING else None
+    step.send(call.near, ConsultationChanged(call.near_id, step.address, *state, programme))
 
 
 def _accept(call: Consultation, step: Step) -> None:

@@ -70,6 +70,7 @@ from trunkline.protocol.lines import (
     Recall,
     Reject,
     SetDestination,
+    SetFlow,
     SetQueue,
     State,
     Transfer,
@@ -119,8 +120,12 @@ def lose_client(line: Controller, lost: ClientLost, step: Step) -> None:
     tell_watchers(line, line.state, step)
 
 
-def set_destination(line: Controller, message: SetDestination | SetQueue, step: Step) -> None:
-    if isinstance(message, SetQueue):
+def set_destination(
+    line: Controller, message: SetDestination | SetQueue | SetFlow, step: Step
+) -> None:
+    if isinstance(message, SetFlow):
+        line.flow = message.destination
+    elif isinstance(message, SetQueue):
         line.queue, line.destination = message.queue, ""
     else:
         line.queue, line.destination = "", message.destination
@@ -239,6 +244,7 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
         ),
         on((CONNECTING, CONNECTED), PeerChanged, features.peer_changed),
         on(CONNECTED, Company, features.company),
+        on(CONNECTED, Play, features.play),
         on(CONNECTED, Confirmed, features.confirmed),
         on(CONNECTED, AlsoHear, features.also_hear),
         on(CONNECTED, Pressed, features.pressed),
@@ -271,7 +277,6 @@ LINE = Machine(
         ignore(DISCONNECTED, Forget),
         on(State, Inspect, inspect),
         on(State, Lookup, passing_on.look_up),
-        on(CONNECTED, Play, features.play),
         on(DISCONNECTED, Attach, attach, to=IDLE),
         on(DISCONNECTED, Dial, not_attached),
         on(_BUSY, Dial, calls.line_busy),
@@ -279,7 +284,7 @@ LINE = Machine(
         on(CONNECTED, Offer, calls.offered_in_call, to=(IDLE, DISCONNECTED)),
         on((IDLE, *_BUSY), Attach, attach),
         on(State, ClientLost, lose_client),
-        on(State, (SetDestination, SetQueue), set_destination),
+        on(State, (SetDestination, SetQueue, SetFlow), set_destination),
         on(State, Watch, watch),
         # A line in `calling` or `connected` disconnects once its hang-up is acknowledged.
         on((DISCONNECTED, IDLE, CALL_FAILED, CONNECTING), Detach, detach, to=DISCONNECTED),

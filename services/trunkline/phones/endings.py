@@ -18,9 +18,8 @@ from trunkline.phones.record import (
 from trunkline.phones.tracing import call_span
 from trunkline.protocol.calls import CallEnded, Cause, Refused, Release, Target, part_ended
 from trunkline.protocol.lines import State
+from trunkline.protocol.releasing import RELEASE_WAIT_MS
 
-RELEASE_WAIT_MS = 30_000
-"""How long a hang-up waits for its acknowledgement."""
 FAILED_HOLD_MS = 60_000
 """How long a line stays in `call_failed` if its phone does not hang up."""
 LEG_LINGER_MS = 60_000

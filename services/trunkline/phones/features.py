@@ -15,6 +15,7 @@ from trunkline.phones.record import (
     move,
     take_action,
 )
+from trunkline.protocol.audio import Programme
 from trunkline.protocol.calls import (
     AlsoHear,
     Call,
@@ -43,11 +44,15 @@ _Told = tuple[bool, tuple[str | None, bool]]
 
 def queued(line: Controller, signal: Queued, step: Step) -> None:
     call = current_call(line)
-    routing = replace(call.routing or Routing(), queue=signal.queue, place=signal.place)
+    routing = call.routing or Routing()
+    if signal.attributes is None:
+        routing = replace(routing, queue=signal.queue, place=signal.place)
+    else:
+        routing = replace(routing, attributes=signal.attributes)
     line.call = replace(call, routing=routing)
     if not line.releasing:
         line.timeout_at = None
-        place = replace(of(line), position=signal.position)
+        place = replace(of(line), position=signal.position, programme=signal.programme)
         change(line, replace(place, estimated_wait_ms=signal.estimated_wait_ms), step)
 
 
@@ -63,7 +68,11 @@ def set_early(line: Controller, is_early: bool, step: Step) -> None:
 
 
 def play(line: Controller, signal: Play, step: Step) -> None:
-    change(line, replace(of(line), tone=signal.tone), step)
+    change(
+        line,
+        replace(of(line), tone=signal.tone, programme=signal.cue and Programme(signal.cue)),
+        step,
+    )
 
 
 def hold(line: Controller, action: Hold, step: Step) -> None:

@@ -3,6 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from trunkline.protocol.audio import Programme
 from trunkline.protocol.calls import Call, Features, Stage
 from trunkline.protocol.lines import State
 
@@ -21,9 +22,10 @@ class Media(NamedTuple):
     hears: tuple[str, ...]
     """The numbers of other ends in the call's room."""
     playing: Sound
+    programme: Programme | None = None
 
 
-_RINGING, _MUSIC = Media((), Sound.RINGING), Media((), Sound.MUSIC)
+_RINGING = Media((), Sound.RINGING)
 
 
 def media_of(state: State, call: Call) -> Media | None:
@@ -31,7 +33,9 @@ def media_of(state: State, call: Call) -> Media | None:
     if state == State.CALLING:
         if features and features.is_early:
             return Media((call.peer_number,), Sound.NONE)
-        return _MUSIC if features and features.position else _RINGING
+        if features and (features.position or features.programme):
+            return Media((), _sound_in(features.programme), features.programme)
+        return _RINGING
     if state != State.CONNECTED:
         return None
     if features is None:
@@ -46,7 +50,9 @@ def media_of(state: State, call: Call) -> Media | None:
         if not (consulting.held or holds_consulted(features)):
             hears.append(consulting.number)
         hears += [party.number for party in consulting.also_hears]
-    return Media(tuple(dict.fromkeys(hears)), sound_of(features))
+    is_aside = consulting and consulting.stage != Stage.ENDED and not holds_consulted(features)
+    programme = consulting.programme if consulting and is_aside else features.programme
+    return Media(tuple(dict.fromkeys(hears)), sound_of(features), programme)
 
 
 def since_of(call: Call) -> int:
@@ -63,7 +69,16 @@ def sound_of(features: Features) -> Sound:
         return Sound.MUSIC if features.held and consulting.held else Sound.NONE
     if consulting.stage == Stage.RINGING:
         return Sound.NONE if consulting.is_early else Sound.RINGING
-    return Sound.MUSIC if consulting.stage == Stage.WAITING or consulting.held else Sound.NONE
+    if consulting.stage == Stage.WAITING:
+        return _sound_in(consulting.programme)
+    return Sound.MUSIC if consulting.held else Sound.NONE
+
+
+def _sound_in(programme: Programme | None) -> Sound:
+    """Between the prompts of a queue or a flow."""
+    if programme and programme.flow:
+        return Sound.RINGING if programme.rings else Sound.NONE
+    return Sound.MUSIC
 
 
 def holds_consulted(features: Features) -> bool:

@@ -1,6 +1,7 @@
 """What only the phones service's own machines send each other, and their timers."""
 
 from trunkline.machine import Address, Message, Timer
+from trunkline.protocol.audio import Programme
 from trunkline.protocol.calls import Cause, Offer, Party, Routing, Signal, Stage
 from trunkline.protocol.lines import Report
 
@@ -59,6 +60,7 @@ class ConsultationChanged(Signal, frozen=True):
     also_hears: tuple[Party, ...]
     cause: Cause | None
     is_early: bool = False
+    programme: Programme | None = None
 
 
 class Completing(Message, frozen=True):

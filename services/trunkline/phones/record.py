@@ -39,10 +39,12 @@ class Controller(Endpoint):
     is_transferring: bool = False
     """Whether our hang-up passes the other end on."""
     custody: Custody | None = None
+    flow: str = ""
+    """It is apart from `destination`, so that a number can move between two services."""
 
     @property
     def leads_to(self) -> str:
-        return self.destination or (self.queue and QUEUE_PREFIX + self.queue)
+        return self.flow or self.destination or (self.queue and QUEUE_PREFIX + self.queue)
 
     @property
     def is_settled(self) -> bool:

@@ -6,10 +6,9 @@ from typing import Any
 from msgspec.structs import replace
 
 from trunkline.machine import Address, Machine, Message, Step, Timeout, Value, ignore, on
-from trunkline.phones import bridge
-from trunkline.phones.bridge import Bridge
-from trunkline.phones.endings import RELEASE_WAIT_MS
-from trunkline.protocol.addresses import group_address, line_address, new_branch, visit_address
+from trunkline.protocol import bridge
+from trunkline.protocol.addresses import group_address, is_a_person, line_address, new_branch
+from trunkline.protocol.bridge import Bridge
 from trunkline.protocol.calls import (
     REJECTIONS,
     Accepted,
@@ -20,6 +19,7 @@ from trunkline.protocol.calls import (
     Held,
     Offer,
     PeerChanged,
+    Play,
     Pressed,
     Redirect,
     Refused,
@@ -29,7 +29,7 @@ from trunkline.protocol.calls import (
     RingTogether,
     Signal,
 )
-from trunkline.protocol.releasing import acknowledge_late, call_off_transfer
+from trunkline.protocol.releasing import RELEASE_WAIT_MS, acknowledge_late, call_off_transfer
 
 
 class State(IntEnum):
@@ -89,7 +89,7 @@ def ringing(group: RingGroup, signal: Ringing, step: Step) -> None:
 
 def redirected(group: RingGroup, signal: Redirect, step: Step) -> State | None:
     branch = _take_branch(group, signal)
-    if not visit_address.matches(signal.address):
+    if is_a_person(signal.address):
         offer = replace(branch.offer, routing=signal.routing or branch.offer.routing)
         _offer(group, signal.address, offer, step)
     return _refuse_if_none_is_left(group, step)
@@ -203,7 +203,7 @@ def _end(group: RingGroup) -> State:
     return ABSENT
 
 
-_IN_CALL = (Held, Pressed, Company, AlsoHear, Confirmed, PeerChanged)
+_IN_CALL = (Held, Pressed, Company, AlsoHear, Confirmed, PeerChanged, Play)
 
 RING_GROUP = Machine(
     "group",

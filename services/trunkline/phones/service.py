@@ -32,12 +32,14 @@ from trunkline.v1 import (
     accounts_pb2,
     agents_pb2,
     carriers_pb2,
+    flows_pb2,
     hlr_pb2,
     media_pb2,
     phones_pb2,
     queues_pb2,
     reports_pb2,
     simulator_pb2,
+    sounds_pb2,
 )
 
 PHONES = Service(
@@ -58,8 +60,9 @@ class PhonesSettings:
     queues: str
     agents: str
     reports: str
+    flows: str
     simulator: str
-    """These five are where their RPCs are forwarded, if anywhere."""
+    """These six are where their RPCs are forwarded, if anywhere."""
 
 
 async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) -> None:
@@ -67,7 +70,7 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
         PHONES,
         store.url,
         Countdowns(store).issue,
-        heeds=("phones", "queues", "agents"),
+        heeds=("phones", "queues", "agents", "flows"),
     )
     host.observers.append(log_calls)
     if server.metrics.enabled:
@@ -83,6 +86,8 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
         queues_pb2: settings.queues,
         agents_pb2: settings.agents,
         reports_pb2: settings.reports,
+        flows_pb2: settings.flows,
+        sounds_pb2: settings.flows,
         simulator_pb2: settings.simulator,
     }
     for api, target in others.items():

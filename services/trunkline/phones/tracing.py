@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from trunkline.machine import Address, Message, Step
+from trunkline.machine import Message, Step
 from trunkline.machine.effects import Span
 from trunkline.phones.features import is_on_hold
 from trunkline.phones.groups.messages import Receipt
 from trunkline.phones.record import CALLING, CONNECTED, CONNECTING, IDLE, IN_CALL, Controller
-from trunkline.protocol.addresses import visit_address
+from trunkline.protocol.addresses import is_a_person
 from trunkline.protocol.calls import Call, Cause, Offer, Role
 from trunkline.protocol.lines import Dial, Inspect, MemberAction, Recall
-from trunkline.protocol.phases import FAILURES, Phase, of_offer, wait_in
+from trunkline.protocol.phases import FAILURES, Phase, of_offer, stay_in
 
 _UNTRACED = (Inspect, Recall, MemberAction, Receipt)
 
@@ -28,8 +28,8 @@ def trace_of(line: Controller, message: Message) -> str:
         return ""
     if getattr(message, "call_id", call.id) != call.id:
         return ""
-    if line.state == CALLING and visit_address.matches(call.peer) and type(message) is not Dial:
-        return wait_in(call.traceparent, Address(call.peer)).context
+    if line.state == CALLING and not is_a_person(call.peer) and type(message) is not Dial:
+        return stay_in(call.traceparent, call.peer).context
     phase = _phase_of(line)
     return phase.context if phase else call.traceparent
 

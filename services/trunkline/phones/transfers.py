@@ -164,6 +164,7 @@ def consultation_changed(line: Controller, report: ConsultationChanged, step: St
     stage = max(report.stage, Stage.JOINED if consulting.stage == Stage.JOINED else report.stage)
     consulting = replace(consulting, stage=stage, number=report.number, is_early=report.is_early)
     consulting = replace(consulting, held=report.held, also_hears=report.also_hears)
+    consulting = replace(consulting, programme=report.programme)
     if consulting.completes:
         _complete(line, consulting, step)
     else:

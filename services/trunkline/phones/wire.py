@@ -6,6 +6,7 @@ from typing import Any
 from trunkline.base.reasons import Reason
 from trunkline.phones.groups.messages import Enlisted
 from trunkline.phones.media import Media, media_of, since_of
+from trunkline.protocol.audio import Programme
 from trunkline.protocol.calls import Call, Features, Origin
 from trunkline.protocol.lines import Kept, Report
 from trunkline.rpc.servicing import status_code
@@ -48,6 +49,8 @@ def fill_line(line: Any, report: Report) -> None:
             )
             if features.position:
                 line.estimated_wait.FromMilliseconds(features.estimated_wait_ms)
+            elif features.programme:
+                line.flow = features.programme.flow
             if consulting := features.consulting:
                 line.consultation.state = consulting.stage
                 line.consultation.peer = consulting.number
@@ -64,6 +67,8 @@ def _fill_media(line: Any, call: Call, media: Media) -> None:
     if media.playing:
         shown.playing = media.playing
         _fill_time(shown.start_time, since_of(call))
+    if media.programme:
+        fill_programme(shown, media.programme)
     # Whoever is consulted is not the `peer` of the line that consults.
     is_consulted = call.routing and call.routing.origin == Origin.CONSULTATION
     if features or is_consulted:
@@ -73,6 +78,17 @@ def _fill_media(line: Any, call: Call, media: Media) -> None:
         for number in media.hears:
             if number in ids or number != call.peer_number or is_consulted:
                 line.also_hears.add(number=number, call_id=ids.get(number, call.room))
+
+
+def fill_programme(media: pb.Media, programme: Programme) -> None:
+    media.music = programme.music
+    if cue := programme.cue:
+        media.prompt.say, media.prompt.play = cue.say, cue.play
+        media.prompt.clips.extend(cue.clips)
+        _fill_time(media.prompt_time, cue.since)
+    if take := programme.take:
+        media.recording.id = take.id
+        _fill_time(media.recording.start_time, take.since)
 
 
 def to_line(report: Report) -> pb.Line:

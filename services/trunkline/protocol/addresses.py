@@ -3,7 +3,7 @@
 from hashlib import blake2b
 from typing import NamedTuple
 
-from trunkline.base.names import queue_in
+from trunkline.base.names import is_of_flows, queue_in
 from trunkline.machine import Address, AddressForm
 from trunkline.protocol.calls import Routing
 
@@ -47,6 +47,13 @@ class OfVisit(NamedTuple):
     hops: str
 
 
+class OfWalk(NamedTuple):
+    account: str
+    destination: str
+    call_id: str
+    hops: str
+
+
 entry_address = AddressForm("hlr", "entry", OfNumber)
 line_address = AddressForm("phones", "line", OfNumber)
 trunk_address = AddressForm("phones", "trunk", OfName)
@@ -61,22 +68,35 @@ mixers_address = AddressForm("phones", "mixers", OfName)
 member_address = AddressForm("phones", "member", OfMember)
 dispatcher_address = AddressForm("queues", "dispatcher", OfAccount)
 visit_address = AddressForm("queues", "visit", OfVisit)
+catalogue_address = AddressForm("flows", "catalogue", OfAccount)
+walk_address = AddressForm("flows", "walk", OfWalk)
+box_address = AddressForm("flows", "box", OfName)
 agent_address = AddressForm("agents", "agent", OfName)
 supervisor_address = AddressForm("agents", "supervisor", OfNumber)
 
 
 def next_visit(account: str, queue: str, call_id: str, routing: Routing | None) -> Address:
     """A call that comes back to a queue makes a new visit."""
-    hops = f"{routing.hops}{routing.branch and '.'}{routing.branch}" if routing else "0"
-    return visit_address(account, queue, call_id, hops)
+    return visit_address(account, queue, call_id, _hops(routing))
 
 
 def address_of(account: str, destination: str, call_id: str, routing: Routing | None) -> Address:
     """Where to offer a call. A number's line knows what the number stands for, and passes it on."""
     if queue := queue_in(destination):
         return next_visit(account, queue, call_id, routing)
+    if is_of_flows(destination):
+        return walk_address(account, destination, call_id, _hops(routing))
     return line_address(account, destination)
+
+
+def is_a_person(address: Address) -> bool:
+    """Whether a call that is sent there can be answered only by a phone."""
+    return not (visit_address.matches(address) or walk_address.matches(address))
 
 
 def new_branch(*unique: object) -> str:
     return blake2b(repr(unique).encode(), digest_size=6).hexdigest()
+
+
+def _hops(routing: Routing | None) -> str:
+    return f"{routing.hops}{routing.branch and '.'}{routing.branch}" if routing else "0"

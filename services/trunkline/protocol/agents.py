@@ -4,6 +4,7 @@ from enum import IntEnum
 
 from trunkline.machine import Address, Message, Timer, Value, tally
 from trunkline.machine.tally import Tally
+from trunkline.protocol.audio import Cue
 from trunkline.protocol.calls import (
     Attributes,
     Cause,
@@ -169,6 +170,7 @@ class Terms(Value, frozen=True):
     wrapup_ms: int
     max_misses: int
     wrapup_codes: tuple[str, ...] = ()
+    announcement: Cue | None = None
 
 
 class OfferMessage(Message, frozen=True):

@@ -1,6 +1,33 @@
-"""The RTP ends that a line's client asks for, and what the history learns of them."""
+"""What a line's end is played, the RTP ends that carry it, and what the history learns of them."""
 
 from trunkline.machine import Message, Value
+
+
+class Cue(Value, frozen=True):
+    """A prompt, and when it began."""
+
+    say: str
+    play: str
+    clips: tuple[str, ...]
+    since: int
+
+
+class Take(Value, frozen=True):
+    """As `Recording` in the API."""
+
+    id: str
+    since: int
+
+
+class Programme(Value, frozen=True):
+    """What a queue, a flow or a mailbox gives an end to hear."""
+
+    cue: Cue | None = None
+    music: str = ""
+    flow: str = ""
+    """The destination of a flow or a mailbox, which has no music."""
+    rings: bool = False
+    take: Take | None = None
 
 
 class Keys(Value, frozen=True):

@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 from trunkline.machine import NOWHERE, Address, Message, Value
-from trunkline.protocol.audio import AudioMeasured
+from trunkline.protocol.audio import AudioMeasured, Cue, Programme
 
 
 class Cause(IntEnum):
@@ -25,6 +25,7 @@ class Cause(IntEnum):
     QUEUE_EXITED = 14
     CALLBACK = 15
     WITHDRAWN = 16
+    FINISHED = 17
 
 
 REJECTIONS = (Cause.REJECTED, Cause.BUSY, Cause.UNAVAILABLE, Cause.INVALID_NUMBER)
@@ -84,6 +85,8 @@ class Routing(Value, frozen=True):
     forwards: int = 0
     """How often a phone has forwarded it since it was dialled or transferred."""
     way_out: WayOut | None = None
+    haste: int = 0
+    """How many flows in a row have sent it on without a wait."""
 
 
 class Role(IntEnum):
@@ -147,6 +150,7 @@ class Consulting(Value, frozen=True):
     leaves_with: Cause | None = None
     """Set if the line is then to leave the call even though the destination has refused it."""
     is_early: bool = False
+    programme: Programme | None = None
 
     @property
     def is_answered(self) -> bool:
@@ -172,6 +176,7 @@ class Features(Value, frozen=True):
     """The callee is heard before it answers."""
     tone: int = 0
     """The sound that the other end has asked for."""
+    programme: Programme | None = None
 
 
 class Call(Value, frozen=True):
@@ -267,13 +272,16 @@ class Ringing(Signal, frozen=True):
 
 
 class Queued(Signal, frozen=True):
-    """The caller waits in a queue, whose own limit now applies. Sent again as the place changes."""
+    """A queue, flow or mailbox has the caller, and its own limits apply. Sent at each change."""
 
     queue: str
     position: int
     estimated_wait_ms: int
     sender: Address = NOWHERE
     place: Place | None = None
+    programme: Programme | None = None
+    attributes: Attributes | None = None
+    """From a flow, which may have changed them."""
 
 
 class Accepted(Signal, frozen=True):
@@ -291,6 +299,7 @@ class Confirmed(Signal, frozen=True):
 class Play(Signal, frozen=True):
     tone: int
     sender: Address = NOWHERE
+    cue: Cue | None = None
 
 
 class Held(Signal, frozen=True):

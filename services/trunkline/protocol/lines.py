@@ -193,6 +193,12 @@ class SetDestination(Message, frozen=True):
     destination: str
 
 
+class SetFlow(Message, frozen=True):
+    """As `SetDestination`, from the flows service. It takes precedence."""
+
+    destination: str
+
+
 class SetQueue(Message, frozen=True):
     """What the first release sent instead of `SetDestination`. One may still be in an inbox."""
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from trunkline.machine import Address
 from trunkline.machine.effects import Span
+from trunkline.protocol.addresses import walk_address
 from trunkline.protocol.calls import Cause
 
 FAILURES = frozenset(
@@ -48,8 +49,11 @@ class Phase(NamedTuple):
         return Span(self.context, self.root, self.name, start, attributes, failure)
 
 
-def wait_in(root: str, visit: Address) -> Phase:
-    return Phase(root, "wait", (visit,))
+def stay_in(root: str, place: Address) -> Phase:
+    """In a queue's visit, or in a flow or a mailbox."""
+    is_walk = walk_address.matches(place)
+    name = walk_address.parse(place).destination.replace(":", " ") if is_walk else "wait"
+    return Phase(root, name, (place,))
 
 
 def of_offer(root: str, name: str, number: str, agent: str, offer: int) -> Phase:

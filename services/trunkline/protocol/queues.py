@@ -6,6 +6,7 @@ from trunkline.base.names import MAX_QUEUES
 from trunkline.machine import Address, Message, Timer, Value, tally
 from trunkline.machine.tally import Tally
 from trunkline.protocol.agents import Presence, Terms
+from trunkline.protocol.audio import Cue
 from trunkline.protocol.calls import AlsoHear, Attributes, Company, Held, Pressed, Release, Routing
 from trunkline.protocol.refusal import Refusal
 from trunkline.protocol.settings.queue import Settings
@@ -142,12 +143,33 @@ class Talked(FromVisit, frozen=True):
 # From the dispatcher to a visit.
 
 
+class Voice(Value, frozen=True):
+    """What a queue's callers hear."""
+
+    music: str
+    announcement: Cue | None
+    every_ms: int
+
+
+class AnnounceAgain(Timer, frozen=True):
+    pass
+
+
+class AskIfEmpty(Message, frozen=True):
+    """From a flow. It is answered with `Verdict`."""
+
+    sender: Address
+    queue: str
+    question: int
+
+
 class Placed(Message, frozen=True):
     position: int
     estimated_wait_ms: int
     callback_key: str
     """Only so that a hang-up which follows the key at once does not undo it."""
     serial: int = 0
+    voice: Voice | None = None
 
 
 class Candidates(Message, frozen=True):

@@ -3,6 +3,9 @@
 from trunkline.machine import Step
 from trunkline.protocol.calls import CallOff, Cause, Release, Released
 
+RELEASE_WAIT_MS = 30_000
+"""How long a hang-up waits for its acknowledgement."""
+
 
 def acknowledge_late(release: Release, step: Step) -> None:
     step.send(release.sender, Released(release.call_id, step.address))

@@ -14,7 +14,7 @@ from trunkline.protocol.queues import Configure, Delete, Kind, Reply
 from trunkline.protocol.refusal import Refusal
 from trunkline.protocol.settings.queue import Settings
 from trunkline.queues import views
-from trunkline.queues.announcing import announce_soon, tell_place
+from trunkline.queues.announcing import announce_soon, tell_place, voice_of
 from trunkline.queues.board import Board
 from trunkline.queues.overflow import send_away, turn_callers_out, turns_callers_out
 from trunkline.queues.rows import Dispatcher, Queue
@@ -96,7 +96,8 @@ def _carry_out(
         if turns_callers_out(board, settings.name) and not had_turned_out:
             turn_callers_out(board, settings.name)
         # A visit keeps the callback key too, since a hang-up may overtake our answer to it.
-        if queue.settings.callback_key != settings.callback_key:
+        has_new_key = queue.settings.callback_key != settings.callback_key
+        if has_new_key or voice_of(queue.settings) != voice_of(settings):
             for caller in board.callers_of(settings.name):
                 board.told.pop(caller.visit, None)
                 tell_place(board, caller)

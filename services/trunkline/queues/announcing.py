@@ -1,7 +1,8 @@
 """Tells waiting callers their places."""
 
 from trunkline.base.names import is_number
-from trunkline.protocol.queues import Announce, Placed
+from trunkline.protocol.queues import Announce, Placed, Voice
+from trunkline.protocol.settings.queue import Settings
 from trunkline.queues.board import Board
 from trunkline.queues.rows import Caller, Dispatcher
 
@@ -48,5 +49,14 @@ def tell_place(board: Board, caller: Caller) -> None:
     place = (position, board.estimated_wait_ms(caller.queue, position))
     if board.told.get(caller.visit) != place:
         board.told[caller.visit] = place
-        key = board.queues[caller.queue].settings.callback_key if is_number(caller.number) else ""
-        board.step.send(caller.visit, Placed(*place, key, caller.rank[1]))
+        settings = board.queues[caller.queue].settings
+        key = settings.callback_key if is_number(caller.number) else ""
+        board.step.send(caller.visit, Placed(*place, key, caller.rank[1], voice_of(settings)))
+
+
+def voice_of(settings: Settings) -> Voice | None:
+    music, told = settings.music, settings.announce
+    if not (music or told):
+        return None
+    cue = told.prompt.cue(0) if told and told.prompt else None
+    return Voice("".join(music.clips) if music else "", cue, told.every_ms if told else 0)

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from trunkline.machine import NOWHERE, Message, Step, Timeout
-from trunkline.protocol.addresses import line_address, visit_address
+from trunkline.protocol.addresses import is_a_person, line_address
 from trunkline.protocol.calls import (
     Accepted,
     Cause,
@@ -42,7 +42,7 @@ def start(visit: Visit, step: Step) -> State:
 
 
 def redirected(visit: Visit, signal: Redirect, step: Step) -> State | None:
-    if visit_address.matches(signal.address):
+    if not is_a_person(signal.address):
         return failed(visit, signal, step)
     visit.peer = signal.address
     _offer(visit, step, signal.routing.way_out if signal.routing else None)

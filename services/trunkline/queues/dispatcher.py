@@ -13,6 +13,7 @@ from trunkline.protocol.addresses import dispatcher_address, visit_address
 from trunkline.protocol.agents import Presence, Terms, Toggle
 from trunkline.protocol.queues import (
     Announce,
+    AskIfEmpty,
     CallerBack,
     CallerChanged,
     Candidates,
@@ -188,7 +189,8 @@ def _make_offer(record: Dispatcher, board: Board) -> None:
     board.put_queue(replace(queue, last_offered=seats[-1][2:]))
     given = queue.settings
     times = (given.ring_timeout_ms, given.retry_delay_ms, given.wrapup_ms)
-    terms = Terms(*times, given.max_misses, given.wrapup_codes)
+    cue = given.agent_announcement.cue(0) if given.agent_announcement else None
+    terms = Terms(*times, given.max_misses, given.wrapup_codes, cue)
     board.step.send(caller.visit, Candidates(record.serial, agents, terms))
 
 
@@ -213,6 +215,7 @@ _HANDLERS: dict[Any, Callable[[Dispatcher, Any, Board], None]] = {
     Configure: configure,
     Delete: delete,
     Toggle: pass_code_on,
+    AskIfEmpty: views.tell_if_empty,
     Describe: views.describe,
     ListWaiting: views.list_waiting,
     ListFirst: views.list_first,

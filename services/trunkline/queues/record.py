@@ -12,6 +12,7 @@ from trunkline.protocol.addresses import (
     visit_address,
 )
 from trunkline.protocol.agents import ConnectCancel, ConnectConfirm, Terms
+from trunkline.protocol.audio import Cue
 from trunkline.protocol.calls import Cause, Origin, Redirect, Refused, Routing, Target
 from trunkline.protocol.queues import (
     CallerBack,
@@ -21,6 +22,7 @@ from trunkline.protocol.queues import (
     Leave,
     Left,
     OfferEnded,
+    Placed,
     Talked,
 )
 
@@ -79,6 +81,9 @@ class Visit(Record):
     """The callback that is being cleared has failed through no doing of the caller's."""
     cause: Cause | None = None
     """Why it has just ended unanswered, for its span."""
+    placed: Placed | None = None
+    """The last, if the queue has a voice."""
+    cue: Cue | None = None
 
 
 def leave(visit: Visit, message: Leave, step: Step) -> State:
@@ -105,7 +110,7 @@ def _sent_on(visit: Visit, message: Leave) -> Routing:
 
 
 def start_talking(visit: Visit, step: Step) -> State:
-    visit.answer_time = step.now
+    visit.answer_time, visit.placed, visit.cue, visit.timers = step.now, None, None, ()
     tell_agents(visit, ConnectConfirm, visit.agents, step)
     tell_dispatcher(visit, Left, step, Kind.ANSWERED, visit.agents[0])
     return TALKING

@@ -20,6 +20,7 @@ from trunkline.protocol.queues import (
     Reply,
     Request,
 )
+from trunkline.protocol.settings.prompt import check_prepared
 from trunkline.protocol.settings.queue import to_settings
 from trunkline.queues import wire
 from trunkline.rpc.servicing import (
@@ -46,6 +47,7 @@ class QueuesServicer:
     ) -> pb.ConfigureQueuesResponse:
         names.check_batch(len(request.queues), "queues", names.MAX_QUEUES)
         names.check_batch(len(request.delete_queues), "queues to delete", names.MAX_QUEUES)
+        check_prepared(request)
         queues = tuple(await unhurried(to_settings, request.queues))
         deleted = tuple(names.name(each, "delete_queues") for each in request.delete_queues)
         names.check_distinct([*(each.name for each in queues), *deleted], "queue")

@@ -8,7 +8,9 @@ from trunkline.base.names import quoted
 from trunkline.base.reasons import Reason
 from trunkline.machine import Record
 from trunkline.protocol.agents import State
+from trunkline.protocol.flows import Verdict
 from trunkline.protocol.queues import (
+    AskIfEmpty,
     Describe,
     Explain,
     ListFirst,
@@ -141,3 +143,9 @@ def _visit_view(board: Board, caller: Caller) -> VisitView:
     who = (caller.call_id, caller.number, caller.queue, caller.rank, caller.since)
     wait_ms = board.estimated_wait_ms(caller.queue, position)
     return VisitView(*who, position, wait_ms, caller.offered, caller.is_callback)
+
+
+def tell_if_empty(record: Record, request: AskIfEmpty, board: Board) -> None:
+    queue = board.queues.get(request.queue)
+    is_empty = queue is None or board.staffing.is_empty(queue.settings)
+    board.step.send(request.sender, Verdict(request.question, is_empty))

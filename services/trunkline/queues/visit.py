@@ -15,9 +15,7 @@ from trunkline.protocol.calls import (
     Held,
     Offer,
     PeerChanged,
-    Place,
     Pressed,
-    Queued,
     Redirect,
     Refused,
     Release,
@@ -26,6 +24,7 @@ from trunkline.protocol.calls import (
     Routing,
 )
 from trunkline.protocol.queues import (
+    AnnounceAgain,
     CallBack,
     CallerChanged,
     Candidates,
@@ -42,7 +41,7 @@ from trunkline.protocol.queues import (
     Placed,
 )
 from trunkline.protocol.releasing import acknowledge_late, call_off_transfer
-from trunkline.queues import callbacks, tracing
+from trunkline.queues import callbacks, speaking, tracing
 from trunkline.queues.record import (
     ABSENT,
     CALLING_BACK,
@@ -106,15 +105,6 @@ def key_pressed(visit: Visit, signal: Pressed, step: Step) -> None:
 
 
 # The dispatcher.
-
-
-def placed(visit: Visit, message: Placed, step: Step) -> None:
-    visit.callback_key = message.callback_key
-    place = Place(visit.queue, message.serial, visit.number) if message.serial else None
-    visit.routing = replace(visit.routing, place=place)
-    if visit.peer:
-        wait = (message.position, message.estimated_wait_ms)
-        step.send(visit.peer, Queued(visit.call_id, visit.queue, *wait, place=place))
 
 
 def leave_during_offer(visit: Visit, message: Leave, step: Step) -> State | None:
@@ -264,7 +254,8 @@ VISIT = Machine(
         on((ABSENT, *WAITING, CALLING_BACK, LEAVING), Release, hung_up, to=ABSENT),
         on(WAITING, Pressed, key_pressed),
         on((*WAITING, LEAVING, TALKING), PeerChanged, caller_changed),
-        on(WAITING, Placed, placed),
+        on(WAITING, Placed, speaking.placed),
+        on((*WAITING, CALLING_BACK, CLEARING, LEAVING), AnnounceAgain, speaking.announce_again),
         on(READY, Leave, leave, to=ABSENT),
         on((CONNECT_REQ, CONNECTING), Leave, leave_during_offer, to=(LEAVING, ABSENT)),
         on(LEAVING, ConnectRetry, agent_cannot, to=ABSENT),

@@ -123,14 +123,14 @@ def find_states(connection: sa.Connection, wanted: Filter, page: Page) -> list[A
 
 
 def find_call(connection: sa.Connection, account: str, call_id: str) -> list[list[Any]]:
-    """Its rows in `calls`, `queue_events`, `agent_states`, `supervisions` and `parts`."""
+    """Its rows in each table that `to_history` takes."""
 
     def rows(table: sa.Table) -> list[Any]:
         query = table.select().filter_by(account=account, call_id=call_id).order_by(table.c.id)
         return list(connection.execute(query.limit(MAX_OF_A_CALL)))
 
     of_queues = (tables.queue_events, agent_states, tables.supervisions)
-    return [rows(each) for each in (calls, *of_queues, coded_parts)]
+    return [rows(each) for each in (calls, *of_queues, coded_parts, tables.flow_events)]
 
 
 def _page(connection: sa.Connection, table: sa.Table, where: list[Any], page: Page) -> list[Any]:

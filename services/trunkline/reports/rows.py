@@ -9,10 +9,12 @@ from msgspec.structs import astuple
 from trunkline.protocol import agents
 from trunkline.protocol.audio import AudioMeasured
 from trunkline.protocol.calls import EVENTS, CallEnded, Cause, PartEnded, Role, part_ended
+from trunkline.protocol.flows import FlowEvent
 from trunkline.protocol.queues import OUTCOMES, Kind, QueueEvent
 from trunkline.reports.tables import (
     agent_states,
     calls,
+    flow_events,
     parts,
     queue_events,
     receptions,
@@ -96,10 +98,15 @@ def write_agents(connection: sa.Connection, events: Events) -> None:
     _run(connection, wrapups.insert(), rows)
 
 
+def write_flows(connection: sa.Connection, events: Events) -> None:
+    _run(connection, flow_events.insert(), [_flow_event_row(*each) for each in events])
+
+
 STREAMS: dict[str, tuple[Any, Callable[[sa.Connection, Events], None]]] = {
     "phones": (EVENTS, write_calls),
     "queues": ([QueueEvent], write_visits),
     "agents": (agents.EVENTS, write_agents),
+    "flows": ([FlowEvent], write_flows),
 }
 """By service: the types of its events, and what writes them."""
 
@@ -153,6 +160,16 @@ def _queue_event_row(time: int, event: QueueEvent) -> Row:
         "is_attended": event.is_attended,
         "ended_by": event.ended_by.name.lower() if event.ended_by else "",
         "kind": event.kind.name.lower(),
+        "trace_id": trace_id_of(event.traceparent),
+        "time_ms": time,
+    }
+
+
+def _flow_event_row(time: int, event: FlowEvent) -> Row:
+    return {
+        **_fields(event, "account call_id caller destination step action target"),
+        "kind": event.kind.name.lower(),
+        "pressed": event.key,
         "trace_id": trace_id_of(event.traceparent),
         "time_ms": time,
     }

@@ -76,6 +76,14 @@ class ReportsServicer:
         rows, token = await self._report(request, wanted, totals.of_agents)
         return pb.ListAgentIntervalsResponse(intervals=rows, next_page_token=token)
 
+    async def ListFlowIntervals(
+        self, request: pb.ListFlowIntervalsRequest, context: Context
+    ) -> pb.ListFlowIntervalsResponse:
+        if request.filter.queue or request.filter.agent:
+            raise names.InvalidInputError("flows cannot be filtered by queue or by agent")
+        rows, token = await self._report(request, wire.to_filter(request), totals.of_flows)
+        return pb.ListFlowIntervalsResponse(intervals=rows, next_page_token=token)
+
     async def GetCallHistory(
         self, request: pb.GetCallHistoryRequest, context: Context
     ) -> pb.CallHistory:

@@ -63,6 +63,11 @@ queue_events = _table(
     _whole("position"),
     Column("is_attended", Boolean, nullable=False),
 )
+flow_events = _table(
+    "flow_events",
+    "account call_id caller destination kind action pressed target trace_id",
+    *map(_whole, ("step", "time_ms")),
+)
 agent_states = _table(
     "agent_states",
     "account agent state call_id pause_reason",
@@ -91,6 +96,7 @@ for _indexed, _indexes in {
     receptions: ["call_id"],
     visits: ["start_ms", "call_id"],
     queue_events: ["time_ms", "call_id"],
+    flow_events: ["time_ms", "call_id"],
     agent_states: ["start_ms", "end_ms", "agent end_ms", "call_id"],
     supervisions: ["call_id"],
 }.items():

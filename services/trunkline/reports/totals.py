@@ -10,9 +10,10 @@ from google.protobuf.duration_pb2 import Duration
 from trunkline.base.proto_times import duration, timestamp
 from trunkline.protocol.queues import OUTCOMES
 from trunkline.reports.records import Filter, coded_parts, starting, visits_of
-from trunkline.reports.tables import agent_states, queue_events, visits
+from trunkline.reports.tables import agent_states, flow_events, queue_events, visits
 from trunkline.v1 import reports_pb2 as pb
 from trunkline.v1.agents_pb2 import AgentStats
+from trunkline.v1.flows_pb2 import FlowEvent
 
 Intervals = list[tuple[int, int]]
 
@@ -81,6 +82,36 @@ def of_agents(
             found.append(_agent_interval(start, end, agent, times[agent], stats))
             found[-1].parts.CopyFrom(part_totals.get(agent, pb.PartTotals()))
         yield found
+
+
+def of_flows(
+    connection: sa.Connection, wanted: Filter, intervals: Intervals
+) -> Iterator[list[pb.FlowInterval]]:
+    """What later becomes of a message is not its caller's doing."""
+    columns = flow_events.c
+    what = (columns.destination, columns.step, columns.action, columns.kind, columns.pressed)
+    totals = sa.select(*what, sa.func.count(columns.call_id.distinct())).group_by(*what)
+    totals = totals.where(
+        columns.account == wanted.account,
+        columns.kind.not_in(("message_heard", "message_deleted")),
+        columns.caller == wanted.number if wanted.number else sa.true(),
+    )
+    for start, end in intervals:
+        found = sorted(
+            (destination, step, FlowEvent.Kind.Value(kind.upper()), key, action, callers)
+            for destination, step, action, kind, key, callers in connection.execute(
+                totals.where(columns.time_ms.between(start, end - 1))
+            )
+        )
+        yield [
+            pb.FlowInterval(
+                start_time=timestamp(start),
+                end_time=timestamp(end),
+                event=FlowEvent(destination=where, step=step, kind=kind, key=key, action=action),
+                callers=callers,
+            )
+            for where, step, kind, key, action, callers in found
+        ]
 
 
 def _of_parts(

@@ -9,6 +9,7 @@ from trunkline.base.proto_times import duration, timestamp
 from trunkline.reports.records import Filter
 from trunkline.v1 import reports_pb2 as pb
 from trunkline.v1.agents_pb2 import AgentEvent, Supervision
+from trunkline.v1.flows_pb2 import FlowEvent
 from trunkline.v1.phones_pb2 import Call, EndCause
 from trunkline.v1.queues_pb2 import QueueEvent
 
@@ -98,6 +99,7 @@ def to_history(
     states: list[Any],
     supervisions: list[Any],
     parts: list[Any],
+    flow_events: list[Any],
 ) -> pb.CallHistory:
     return pb.CallHistory(
         calls=map(to_call, calls),
@@ -105,7 +107,10 @@ def to_history(
         agent_states=map(to_state, states),
         supervisions=map(_to_supervision, supervisions),
         parts=map(to_part, sorted(parts, key=lambda row: row.start_ms)),
-        trace_id=next((row.trace_id for row in [*calls, *queue_events] if row.trace_id), ""),
+        flow_events=map(_to_flow_event, flow_events),
+        trace_id=next(
+            (e.trace_id for e in [*calls, *queue_events, *flow_events] if e.trace_id), ""
+        ),
     )
 
 
@@ -123,6 +128,16 @@ def to_queue_event(row: Any) -> QueueEvent:
         transferred_to=row.transferred_to,
         attended=row.is_attended,
         ended_by=QueueEvent.EndedBy.Value(f"ENDED_BY_{row.ended_by.upper() or 'UNSPECIFIED'}"),
+    )
+
+
+def _to_flow_event(row: Any) -> FlowEvent:
+    same = ("destination", "call_id", "caller", "step", "action", "target", "trace_id")
+    return FlowEvent(
+        **{name: getattr(row, name) for name in same},
+        kind=row.kind.upper(),
+        event_time=timestamp(row.time_ms),
+        key=row.pressed,
     )
 
 

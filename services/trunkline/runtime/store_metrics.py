@@ -9,7 +9,7 @@ from trunkline.store.redis_layout import ROOT, Keys
 from trunkline.store.redis_url import async_client, reaching
 from trunkline.telemetry.metrics import Metrics
 
-_INBOXES = ("hlr", "phones", "queues", "agents")
+_INBOXES = ("hlr", "phones", "queues", "agents", "flows")
 
 
 class StoreMetrics:

@@ -1,6 +1,7 @@
 """Compares what a line of a script expects with what a system shows."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Protocol
 
 from trunkline.scenario.script import Command, ScriptLine
@@ -22,6 +23,8 @@ class View(Protocol):
     """A system, as its API shows it."""
 
     async def line(self, number: str) -> Line: ...
+    async def heard(self, number: str) -> Collection[str]: ...
+    async def messages(self, mailbox: str) -> int: ...
     async def agents(self) -> dict[str, Agent]: ...
     async def waiting(self, queue: str) -> list[str]: ...
     async def stats(self, queue: str) -> QueueStats: ...
@@ -44,6 +47,16 @@ async def _compared(command: Command, view: View) -> tuple[str, str]:
     if command.verb == "expect hears":
         heard = (await view.line(subject)).media.hears
         return " ".join(sorted(set(rest))) or "nobody", " ".join(sorted(heard)) or "nobody"
+    if command.verb in ("expect heard", "expect unheard"):
+        prompts = await view.heard(subject)
+        wanted = f"{'a' if command.verb == 'expect heard' else 'no'} prompt with {rest[0]!r}"
+        holds = any(rest[0] in each for each in prompts) == (command.verb == "expect heard")
+        return wanted, wanted if holds else ", ".join(map(repr, prompts)) or "none"
+    if command.verb == "expect attribute":
+        name, value = rest[0]
+        return f"{name}={value}", f"{name}={(await view.line(subject)).attributes.get(name, '')}"
+    if command.verb == "expect messages":
+        return str(rest[0]), str(await view.messages(subject))
     if command.verb == "expect waiting":
         return " ".join(rest) or "nobody", " ".join(await view.waiting(subject)) or "nobody"
     if command.verb == "expect stats":

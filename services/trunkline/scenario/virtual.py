@@ -1,5 +1,6 @@
 """Runs a scenario on the production machines, under lockstep."""
 
+from collections.abc import Collection
 from itertools import count
 from typing import Any
 
@@ -7,8 +8,14 @@ from trunkline import lockstep
 from trunkline.agents import wire as agents_wire
 from trunkline.agents.machine import AGENT
 from trunkline.agents.supervisor import SUPERVISOR
+from trunkline.configuration.reading import OF_FLOWS
+from trunkline.flows import messages as flows
+from trunkline.flows import wire as flows_wire
+from trunkline.flows.box import BOX
+from trunkline.flows.catalogue import CATALOGUE
+from trunkline.flows.walk import WALK
 from trunkline.hlr.machine import ENTRY
-from trunkline.machine import ClientLost
+from trunkline.machine import Address, ClientLost, Message
 from trunkline.machine.addresses import service_of
 from trunkline.phones import wire as phones_wire
 from trunkline.phones.actions import Policy, StreamActions
@@ -16,11 +23,19 @@ from trunkline.phones.consultation import CONSULTATION
 from trunkline.phones.controller import LEG, LINE
 from trunkline.phones.dial_plan.keypad import KEYPAD
 from trunkline.phones.dial_plan.machine import DIAL_PLAN
+from trunkline.phones.dial_plan.servicer import account_change
 from trunkline.phones.outbound import OUTBOUND
 from trunkline.phones.ring_group import RING_GROUP
 from trunkline.phones.trunk import TRUNK
 from trunkline.protocol import agents, hlr, queues
-from trunkline.protocol.addresses import agent_address, dispatcher_address, entry_address
+from trunkline.protocol.addresses import (
+    agent_address,
+    box_address,
+    catalogue_address,
+    dispatcher_address,
+    entry_address,
+    plan_address,
+)
 from trunkline.protocol.lines import Report
 from trunkline.protocol.settings.agent import to_profile
 from trunkline.protocol.settings.queue import to_settings
@@ -32,8 +47,11 @@ from trunkline.queues.visit import VISIT
 from trunkline.rpc.access.grants import OPERATOR
 from trunkline.scenario.actions import AGENT_ACTIONS, lacks_a_call, priority_in, values_for
 from trunkline.scenario.expectations import ScenarioError, mismatch
+from trunkline.scenario.prompts import Ears
 from trunkline.scenario.script import Command, Scenario, ScriptLine
+from trunkline.v1.accounts_pb2 import ConfigureAccountRequest
 from trunkline.v1.agents_pb2 import Agent
+from trunkline.v1.flows_pb2 import ConfigureFlowsRequest
 from trunkline.v1.phones_pb2 import Action, AttachRequest, Line
 from trunkline.v1.queues_pb2 import QueueStats
 
@@ -52,15 +70,19 @@ MACHINES = (
     VISIT,
     AGENT,
     SUPERVISOR,
+    CATALOGUE,
+    WALK,
+    BOX,
 )
 MAX_STEPS = 1_000_000
 
 _POLICY = Policy(60_000, 15_000, lambda parent: ("", ""))
-_DISPATCHER = dispatcher_address(ACCOUNT)
+_DISPATCHER, _CATALOGUE = dispatcher_address(ACCOUNT), catalogue_address(ACCOUNT)
+_SECTIONS = {f"set {kind}": section for section, (kind, _, _) in OF_FLOWS.items()}
 
 
 def explore(scenario: Scenario, seeds: int) -> tuple[lockstep.Report, ScenarioError | None]:
-    """Try this many schedules. Timers that are due together race, and only `wait` passes time."""
+    """Try this many schedules. Timers that are due together race, and only waits pass time."""
     failures: list[ScenarioError] = []
 
     async def body() -> None:
@@ -85,6 +107,7 @@ class VirtualSystem:
         self.lines: dict[str, Line] = {}
         """What each phone was last told."""
         self.refusals: list[str] = []
+        self._ears = Ears()
         self._stream = StreamActions(
             "phones", AttachRequest(account=ACCOUNT, attachment_id="s"), _POLICY, OPERATOR
         )
@@ -93,6 +116,13 @@ class VirtualSystem:
 
     async def start(self, scenario: Scenario) -> None:
         config = scenario.config
+        if scenario.start_ms:
+            await lockstep.sleep(scenario.start_ms / 1_000)
+        if config.account.ListFields():
+            request = ConfigureAccountRequest(settings=config.account)
+            self.host.send(plan_address(ACCOUNT), account_change("script", request))
+        if config.has_flows:
+            self.configure_flows(**{each: getattr(config, each).values() for each in OF_FLOWS})
         for number in {**scenario.phones, **dict.fromkeys(each.number for each in config.numbers)}:
             self.host.send(entry_address(ACCOUNT, number), hlr.Put("", hlr.Profile()))
         for queue in config.queues.values():
@@ -111,7 +141,7 @@ class VirtualSystem:
             if problem := await mismatch(first, self):
                 raise ScenarioError(line, problem)
             return
-        if first.verb == "wait":
+        if first.verb in ("wait", "at"):
             await lockstep.sleep(first.arguments[0] / 1_000)
         else:
             for command in line.commands:
@@ -143,8 +173,15 @@ class VirtualSystem:
         elif verb == "set agent":
             configure = agents.Configure("script", to_profile(subject))
             self.host.send(agent_address(ACCOUNT, subject.name), configure)
+        elif verb in _SECTIONS:
+            self.configure_flows(**{_SECTIONS[verb]: [subject]})
+        elif verb == "schedule":
+            self.host.send(_CATALOGUE, flows.Override("script", rest[0], flows.Mode(subject)))
         else:
             self._crash(subject)
+
+    def configure_flows(self, **fields: Any) -> None:
+        self.host.send(_CATALOGUE, flows_wire.to_configure(ConfigureFlowsRequest(**fields)))
 
     def act(self, **fields: Any) -> None:
         self.host.send(*self._stream.translate(Action(**fields)))
@@ -153,6 +190,12 @@ class VirtualSystem:
 
     async def line(self, number: str) -> Line:
         return self.lines[number]
+
+    async def heard(self, number: str) -> Collection[str]:
+        return self._ears.heard[number]
+
+    async def messages(self, mailbox: str) -> int:
+        return len((await self.ask(flows.Look("script"), box_address(ACCOUNT, mailbox))).notes)
 
     async def agents(self) -> dict[str, Agent]:
         found = (each for key, each in self.host.records.items() if agent_address.matches(key))
@@ -168,8 +211,8 @@ class VirtualSystem:
             (await self.ask(queues.Describe("script", queue))).queues[0]
         ).stats
 
-    async def ask(self, request: queues.Request) -> Any:
-        self.host.send(_DISPATCHER, request)
+    async def ask(self, request: Message, address: Address = _DISPATCHER) -> Any:
+        self.host.send(address, request)
         await lockstep.settle()
         return self._reply
 
@@ -198,8 +241,12 @@ class VirtualSystem:
                 self.act(kind=Action.RESUME, **where)
 
     def _tell(self, address: str, client: str, message: Any) -> None:
+        if isinstance(message, flows.Erase):
+            self.host.send(message.box, flows.Erased(message.id))
+            return
         self._reply = message
         if message.refusal:
             self.refusals.append(message.refusal.text)
         elif isinstance(message, Report) and not message.trunk:
             self.lines[message.number] = phones_wire.to_line(message)
+            self._ears.follow(self.lines[message.number])

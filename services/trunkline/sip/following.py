@@ -146,8 +146,9 @@ def _follow_call(station: Station, tie: Tie) -> None:
     if tie.turn > line.promotions:
         _follow_consultation(station, tie)
     else:
-        # A caller who waits in a queue is answered, so as to hear music and press keys.
-        _progress(station, tie, line.state == Line.CONNECTED or line.position > 0, station.has_news)
+        # A caller in a queue or a flow is answered, so as to hear it and press keys.
+        is_taken = line.state == Line.CONNECTED or bool(line.position or line.flow)
+        _progress(station, tie, is_taken, station.has_news)
 
 
 def _follow_transfer(station: Station, tie: Tie) -> None:

@@ -17,7 +17,12 @@ from trunkline.base.names import InvalidInputError
 from trunkline.machine.effects import Span, Traced
 
 _NS_PER_MS = 1_000_000
-_TIMERS = {"WrapupOver": "wrap-up", "GraceOver": "grace", "MaxWait": "max wait"}
+_TIMERS = {
+    "WrapupOver": "wrap-up",
+    "GraceOver": "grace",
+    "MaxWait": "max wait",
+    "AnnounceAgain": "announcement",
+}
 _TIMEOUTS = {
     ("line", "CALLING"): "giveup",
     ("leg", "CALLING"): "giveup",
@@ -26,6 +31,10 @@ _TIMEOUTS = {
     ("consultation", "PASSED_ON"): "return",
     ("agent", "RINGING"): "ring timeout",
     ("visit", "CALLING_BACK"): "ring timeout",
+    ("walk", "PLAYING"): "prompt",
+    ("walk", "GREETING"): "prompt",
+    ("walk", "RINGING"): "ring timeout",
+    ("walk", "RECORDING"): "max length",
 }
 
 

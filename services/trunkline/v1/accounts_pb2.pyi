@@ -24,28 +24,40 @@ class AccountSettings(_message.Message):
 
     COUNTRY_FIELD_NUMBER: _builtins.int
     KEYPAD_CODES_FIELD_NUMBER: _builtins.int
+    TIME_ZONE_FIELD_NUMBER: _builtins.int
+    HAS_FLOWS_FIELD_NUMBER: _builtins.int
     country: _builtins.str
     """Two letters, such as "GB": how outside numbers are read and dialled. If empty, as they are given."""
     keypad_codes: _builtins.bool
     """Whether an agent's phone may dial *45 to log in or out, and *46 to pause or resume."""
+    time_zone: _builtins.str
+    """An IANA name, such as "Europe/London", which schedules follow. UTC by default."""
+    has_flows: _builtins.bool
+    """Output only: whether it has a flow, a schedule or a mailbox, and so needs the flows service."""
     def __init__(
         self,
         *,
         country: _builtins.str | None = ...,
         keypad_codes: _builtins.bool | None = ...,
+        time_zone: _builtins.str | None = ...,
+        has_flows: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_country", b"_country", "_keypad_codes", b"_keypad_codes", "country", b"country", "keypad_codes", b"keypad_codes"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_country", b"_country", "_keypad_codes", b"_keypad_codes", "_time_zone", b"_time_zone", "country", b"country", "keypad_codes", b"keypad_codes", "time_zone", b"time_zone"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_country", b"_country", "_keypad_codes", b"_keypad_codes", "country", b"country", "keypad_codes", b"keypad_codes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_country", b"_country", "_keypad_codes", b"_keypad_codes", "_time_zone", b"_time_zone", "country", b"country", "has_flows", b"has_flows", "keypad_codes", b"keypad_codes", "time_zone", b"time_zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__country: _TypeAlias = _typing.Literal["country"]  # noqa: Y015
     _WhichOneofArgType__country: _TypeAlias = _typing.Literal["_country", b"_country"]  # noqa: Y015
     _WhichOneofReturnType__keypad_codes: _TypeAlias = _typing.Literal["keypad_codes"]  # noqa: Y015
     _WhichOneofArgType__keypad_codes: _TypeAlias = _typing.Literal["_keypad_codes", b"_keypad_codes"]  # noqa: Y015
+    _WhichOneofReturnType__time_zone: _TypeAlias = _typing.Literal["time_zone"]  # noqa: Y015
+    _WhichOneofArgType__time_zone: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__country) -> _WhichOneofReturnType__country | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__keypad_codes) -> _WhichOneofReturnType__keypad_codes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__time_zone) -> _WhichOneofReturnType__time_zone | None: ...
 
 Global___AccountSettings: _TypeAlias = AccountSettings  # noqa: Y015
 

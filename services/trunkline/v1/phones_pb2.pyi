@@ -10,6 +10,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from trunkline.v1 import sounds_pb2 as _sounds_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -61,6 +62,8 @@ class _EndCauseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EndCause.Val
     """The caller asked to be called back, and keeps their place."""
     END_CAUSE_WITHDRAWN: _EndCause.ValueType  # 16
     """A queue stopped ringing this agent: the caller left, or another agent answered."""
+    END_CAUSE_FINISHED: _EndCause.ValueType  # 17
+    """The caller came to the end of a flow, or of their message."""
 
 class EndCause(_EndCause, metaclass=_EndCauseEnumTypeWrapper):
     """Why a call ended."""
@@ -99,6 +102,8 @@ END_CAUSE_CALLBACK: EndCause.ValueType  # 15
 """The caller asked to be called back, and keeps their place."""
 END_CAUSE_WITHDRAWN: EndCause.ValueType  # 16
 """A queue stopped ringing this agent: the caller left, or another agent answered."""
+END_CAUSE_FINISHED: EndCause.ValueType  # 17
+"""The caller came to the end of a flow, or of their message."""
 Global___EndCause: _TypeAlias = EndCause  # noqa: Y015
 
 @_typing.final
@@ -190,6 +195,7 @@ class Line(_message.Message):
     PROMOTIONS_FIELD_NUMBER: _builtins.int
     ANSWERED_ELSEWHERE_FIELD_NUMBER: _builtins.int
     CALLER_ID_FIELD_NUMBER: _builtins.int
+    FLOW_FIELD_NUMBER: _builtins.int
     number: _builtins.str
     """The line's number. On a trunk, the outside party's number."""
     trunk: _builtins.str
@@ -226,6 +232,10 @@ class Line(_message.Message):
     """Whether it has stopped ringing because another phone has answered, so that no call was missed."""
     caller_id: _builtins.str
     """On a carrier's outbound trunk: the `caller_id` of the number that calls, if it has one."""
+    flow: _builtins.str
+    """While it is CALLING: the "flow:NAME" or "mailbox:NAME" that has taken the call. It may then
+    press keys, and the limit for an answer does not apply.
+    """
     @_builtins.property
     def estimated_wait(self) -> _duration_pb2.Duration:
         """How much longer a waiting caller is likely to wait."""
@@ -273,10 +283,11 @@ class Line(_message.Message):
         promotions: _builtins.int = ...,
         answered_elsewhere: _builtins.bool = ...,
         caller_id: _builtins.str = ...,
+        flow: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["consultation", b"consultation", "estimated_wait", b"estimated_wait", "media", b"media"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "answered_elsewhere", b"answered_elsewhere", "attributes", b"attributes", "call_id", b"call_id", "caller_id", b"caller_id", "consultation", b"consultation", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "held", b"held", "holding", b"holding", "media", b"media", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "promotions", b"promotions", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "answered_elsewhere", b"answered_elsewhere", "attributes", b"attributes", "call_id", b"call_id", "caller_id", b"caller_id", "consultation", b"consultation", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "flow", b"flow", "held", b"held", "holding", b"holding", "media", b"media", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "promotions", b"promotions", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -323,10 +334,16 @@ class Media(_message.Message):
     HEARS_FIELD_NUMBER: _builtins.int
     PLAYING_FIELD_NUMBER: _builtins.int
     START_TIME_FIELD_NUMBER: _builtins.int
+    PROMPT_FIELD_NUMBER: _builtins.int
+    PROMPT_TIME_FIELD_NUMBER: _builtins.int
+    MUSIC_FIELD_NUMBER: _builtins.int
+    RECORDING_FIELD_NUMBER: _builtins.int
     room: _builtins.str
     """The same for all the ends that may have to hear each other: the id of the caller's call."""
     playing: Global___Media.Sound.ValueType
     """What is playing."""
+    music: _builtins.str
+    """The id of the sound that is the MUSIC, if it is not the usual one."""
     @_builtins.property
     def hears(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The `number` of each other end in the room whose voice this one gets."""
@@ -335,6 +352,18 @@ class Media(_message.Message):
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """When it began to play."""
 
+    @_builtins.property
+    def prompt(self) -> _sounds_pb2.Prompt:
+        """Plays once, in place of `playing` and beside any voices. It may be over already."""
+
+    @_builtins.property
+    def prompt_time(self) -> _timestamp_pb2.Timestamp:
+        """When that began."""
+
+    @_builtins.property
+    def recording(self) -> _sounds_pb2.Recording:
+        """Set while this end is being recorded."""
+
     def __init__(
         self,
         *,
@@ -342,10 +371,14 @@ class Media(_message.Message):
         hears: _abc.Iterable[_builtins.str] | None = ...,
         playing: Global___Media.Sound.ValueType = ...,
         start_time: _timestamp_pb2.Timestamp | None = ...,
+        prompt: _sounds_pb2.Prompt | None = ...,
+        prompt_time: _timestamp_pb2.Timestamp | None = ...,
+        music: _builtins.str = ...,
+        recording: _sounds_pb2.Recording | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["start_time", b"start_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["prompt", b"prompt", "prompt_time", b"prompt_time", "recording", b"recording", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hears", b"hears", "playing", b"playing", "room", b"room", "start_time", b"start_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hears", b"hears", "music", b"music", "playing", b"playing", "prompt", b"prompt", "prompt_time", b"prompt_time", "recording", b"recording", "room", b"room", "start_time", b"start_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -370,7 +403,7 @@ class Consultation(_message.Message):
         RINGING: Consultation._State.ValueType  # 2
         """A phone rings."""
         WAITING: Consultation._State.ValueType  # 3
-        """It waits in a queue."""
+        """It waits in a queue, or a flow or a mailbox has taken it."""
         TALKING: Consultation._State.ValueType  # 4
         """It has been answered."""
         JOINED: Consultation._State.ValueType  # 5
@@ -388,7 +421,7 @@ class Consultation(_message.Message):
     RINGING: Consultation.State.ValueType  # 2
     """A phone rings."""
     WAITING: Consultation.State.ValueType  # 3
-    """It waits in a queue."""
+    """It waits in a queue, or a flow or a mailbox has taken it."""
     TALKING: Consultation.State.ValueType  # 4
     """It has been answered."""
     JOINED: Consultation.State.ValueType  # 5

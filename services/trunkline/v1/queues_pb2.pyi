@@ -11,6 +11,7 @@ from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from trunkline.v1 import agents_pb2 as _agents_pb2
+from trunkline.v1 import sounds_pb2 as _sounds_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -92,6 +93,9 @@ class Queue(_message.Message):
     LEAVE_WHEN_EMPTY_FIELD_NUMBER: _builtins.int
     CALLBACK_RETRY_FIELD_NUMBER: _builtins.int
     WRAPUP_CODES_FIELD_NUMBER: _builtins.int
+    MUSIC_FIELD_NUMBER: _builtins.int
+    ANNOUNCE_FIELD_NUMBER: _builtins.int
+    AGENT_ANNOUNCEMENT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A letter or digit, then up to 62 letters, digits or any of "._-@"."""
     number: _builtins.str
@@ -158,6 +162,18 @@ class Queue(_message.Message):
     def wrapup_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The codes that its agents may give a call: at most 50, of 64 characters each."""
 
+    @_builtins.property
+    def music(self) -> _sounds_pb2.Prompt:
+        """One sound, in place of the media service's music."""
+
+    @_builtins.property
+    def announce(self) -> Global___Announcement:
+        """What waiting callers are told."""
+
+    @_builtins.property
+    def agent_announcement(self) -> _sounds_pb2.Prompt:
+        """Only the agent hears it, as they answer."""
+
     def __init__(
         self,
         *,
@@ -182,10 +198,13 @@ class Queue(_message.Message):
         leave_when_empty: _builtins.bool = ...,
         callback_retry: _duration_pb2.Duration | None = ...,
         wrapup_codes: _abc.Iterable[_builtins.str] | None = ...,
+        music: _sounds_pb2.Prompt | None = ...,
+        announce: Global___Announcement | None = ...,
+        agent_announcement: _sounds_pb2.Prompt | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "callback_retry", b"callback_retry", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "max_misses", b"max_misses", "max_wait", b"max_wait", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "wrapup", b"wrapup"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "agent_announcement", b"agent_announcement", "announce", b"announce", "callback_retry", b"callback_retry", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "max_misses", b"max_misses", "max_wait", b"max_wait", "music", b"music", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "wrapup", b"wrapup"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "callback_key", b"callback_key", "callback_retry", b"callback_retry", "empty_when", b"empty_when", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "leave_when_empty", b"leave_when_empty", "max_misses", b"max_misses", "max_size", b"max_size", "max_wait", b"max_wait", "name", b"name", "number", b"number", "numbers", b"numbers", "overflow", b"overflow", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "steps", b"steps", "strategy", b"strategy", "wrapup", b"wrapup", "wrapup_codes", b"wrapup_codes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "agent_announcement", b"agent_announcement", "announce", b"announce", "callback_key", b"callback_key", "callback_retry", b"callback_retry", "empty_when", b"empty_when", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "leave_when_empty", b"leave_when_empty", "max_misses", b"max_misses", "max_size", b"max_size", "max_wait", b"max_wait", "music", b"music", "name", b"name", "number", b"number", "numbers", b"numbers", "overflow", b"overflow", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "steps", b"steps", "strategy", b"strategy", "wrapup", b"wrapup", "wrapup_codes", b"wrapup_codes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enter_when_empty: _TypeAlias = _typing.Literal["enter_when_empty"]  # noqa: Y015
     _WhichOneofArgType__enter_when_empty: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty"]  # noqa: Y015
@@ -201,6 +220,36 @@ class Queue(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_misses) -> _WhichOneofReturnType__max_misses | None: ...
 
 Global___Queue: _TypeAlias = Queue  # noqa: Y015
+
+@_typing.final
+class Announcement(_message.Message):
+    """It plays as a caller starts to wait. It never delays a ring, and an answer cuts it off."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROMPT_FIELD_NUMBER: _builtins.int
+    EVERY_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def prompt(self) -> _sounds_pb2.Prompt:
+        """Its `say` may have {position} and {minutes}."""
+
+    @_builtins.property
+    def every(self) -> _duration_pb2.Duration:
+        """From one start to the next. If unset, it plays once."""
+
+    def __init__(
+        self,
+        *,
+        prompt: _sounds_pb2.Prompt | None = ...,
+        every: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["every", b"every", "prompt", b"prompt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["every", b"every", "prompt", b"prompt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Announcement: _TypeAlias = Announcement  # noqa: Y015
 
 @_typing.final
 class SkillStep(_message.Message):

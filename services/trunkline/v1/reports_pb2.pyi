@@ -11,6 +11,7 @@ from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from trunkline.v1 import agents_pb2 as _agents_pb2
+from trunkline.v1 import flows_pb2 as _flows_pb2
 from trunkline.v1 import phones_pb2 as _phones_pb2
 from trunkline.v1 import queues_pb2 as _queues_pb2
 import builtins as _builtins
@@ -590,6 +591,7 @@ class CallHistory(_message.Message):
     SUPERVISIONS_FIELD_NUMBER: _builtins.int
     TRACE_ID_FIELD_NUMBER: _builtins.int
     PARTS_FIELD_NUMBER: _builtins.int
+    FLOW_EVENTS_FIELD_NUMBER: _builtins.int
     trace_id: _builtins.str
     """The id of its trace; empty unless it is traced."""
     @_builtins.property
@@ -612,6 +614,10 @@ class CallHistory(_message.Message):
     def parts(self) -> _containers.RepeatedCompositeFieldContainer[Global___PartRecord]:
         """Each party's stay in it that has ended."""
 
+    @_builtins.property
+    def flow_events(self) -> _containers.RepeatedCompositeFieldContainer[_flows_pb2.FlowEvent]:
+        """Its way through flows and mailboxes."""
+
     def __init__(
         self,
         *,
@@ -621,10 +627,11 @@ class CallHistory(_message.Message):
         supervisions: _abc.Iterable[_agents_pb2.AgentEvent] | None = ...,
         trace_id: _builtins.str = ...,
         parts: _abc.Iterable[Global___PartRecord] | None = ...,
+        flow_events: _abc.Iterable[_flows_pb2.FlowEvent] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent_states", b"agent_states", "calls", b"calls", "parts", b"parts", "queue_events", b"queue_events", "supervisions", b"supervisions", "trace_id", b"trace_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent_states", b"agent_states", "calls", b"calls", "flow_events", b"flow_events", "parts", b"parts", "queue_events", b"queue_events", "supervisions", b"supervisions", "trace_id", b"trace_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1135,3 +1142,111 @@ class ListAgentIntervalsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ListAgentIntervalsResponse: _TypeAlias = ListAgentIntervalsResponse  # noqa: Y015
+
+@_typing.final
+class ListFlowIntervalsRequest(_message.Message):
+    """The request of ListFlowIntervals."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    FILTER_FIELD_NUMBER: _builtins.int
+    INTERVAL_FIELD_NUMBER: _builtins.int
+    TIME_ZONE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account to report on."""
+    interval: Global___Interval.ValueType
+    """How to divide the range."""
+    time_zone: _builtins.str
+    """An IANA name, such as "Europe/London". If empty, UTC."""
+    page_token: _builtins.str
+    """The `next_page_token` of the page before."""
+    @_builtins.property
+    def filter(self) -> Global___HistoryFilter:
+        """What to count, by time and number. Its range may hold 10,000 intervals."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        filter: Global___HistoryFilter | None = ...,
+        interval: Global___Interval.ValueType = ...,
+        time_zone: _builtins.str = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["filter", b"filter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "filter", b"filter", "interval", b"interval", "page_token", b"page_token", "time_zone", b"time_zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListFlowIntervalsRequest: _TypeAlias = ListFlowIntervalsRequest  # noqa: Y015
+
+@_typing.final
+class ListFlowIntervalsResponse(_message.Message):
+    """The response of ListFlowIntervals."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INTERVALS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
+    @_builtins.property
+    def intervals(self) -> _containers.RepeatedCompositeFieldContainer[Global___FlowInterval]:
+        """Oldest first, and then by destination and step. A page may be empty, and still not be the last."""
+
+    def __init__(
+        self,
+        *,
+        intervals: _abc.Iterable[Global___FlowInterval] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["intervals", b"intervals", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListFlowIntervalsResponse: _TypeAlias = ListFlowIntervalsResponse  # noqa: Y015
+
+@_typing.final
+class FlowInterval(_message.Message):
+    """How many callers did one thing at one step, in one interval."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    EVENT_FIELD_NUMBER: _builtins.int
+    CALLERS_FIELD_NUMBER: _builtins.int
+    callers: _builtins.int
+    """Each call counts once."""
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """The start of the interval."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """Its end."""
+
+    @_builtins.property
+    def event(self) -> _flows_pb2.FlowEvent:
+        """Its `destination`, `step`, `action`, `kind` and `key` say what they did."""
+
+    def __init__(
+        self,
+        *,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+        event: _flows_pb2.FlowEvent | None = ...,
+        callers: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "event", b"event", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["callers", b"callers", "end_time", b"end_time", "event", b"event", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FlowInterval: _TypeAlias = FlowInterval  # noqa: Y015

@@ -73,6 +73,11 @@ class ReportsServiceStub:
                 request_serializer=trunkline_dot_v1_dot_reports__pb2.ListAgentIntervalsRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListAgentIntervalsResponse.FromString,
                 _registered_method=True)
+        self.ListFlowIntervals = channel.unary_unary(
+                '/trunkline.v1.ReportsService/ListFlowIntervals',
+                request_serializer=trunkline_dot_v1_dot_reports__pb2.ListFlowIntervalsRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListFlowIntervalsResponse.FromString,
+                _registered_method=True)
         self.GetCallHistory = channel.unary_unary(
                 '/trunkline.v1.ReportsService/GetCallHistory',
                 request_serializer=trunkline_dot_v1_dot_reports__pb2.GetCallHistoryRequest.SerializeToString,
@@ -136,6 +141,13 @@ class ReportsServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListFlowIntervals(self, request, context):
+        """Counts the callers who did each thing at each step of flows and mailboxes, by interval.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetCallHistory(self, request, context):
         """Returns all that is recorded of a call, even one in progress. NOT_FOUND if there is nothing.
         """
@@ -180,6 +192,11 @@ def add_ReportsServiceServicer_to_server(servicer, server):
                     servicer.ListAgentIntervals,
                     request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListAgentIntervalsRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_reports__pb2.ListAgentIntervalsResponse.SerializeToString,
+            ),
+            'ListFlowIntervals': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListFlowIntervals,
+                    request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListFlowIntervalsRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_reports__pb2.ListFlowIntervalsResponse.SerializeToString,
             ),
             'GetCallHistory': grpc.unary_unary_rpc_method_handler(
                     servicer.GetCallHistory,
@@ -380,6 +397,33 @@ class ReportsService:
             '/trunkline.v1.ReportsService/ListAgentIntervals',
             trunkline_dot_v1_dot_reports__pb2.ListAgentIntervalsRequest.SerializeToString,
             trunkline_dot_v1_dot_reports__pb2.ListAgentIntervalsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListFlowIntervals(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.ReportsService/ListFlowIntervals',
+            trunkline_dot_v1_dot_reports__pb2.ListFlowIntervalsRequest.SerializeToString,
+            trunkline_dot_v1_dot_reports__pb2.ListFlowIntervalsResponse.FromString,
             options,
             channel_credentials,
             insecure,

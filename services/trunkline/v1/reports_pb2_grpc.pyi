@@ -51,6 +51,8 @@ class ReportsServiceStub:
     """Adds ended visits up for each queue, by the interval in which the caller entered."""
     ListAgentIntervals: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListAgentIntervalsRequest, _reports_pb2.ListAgentIntervalsResponse]
     """Adds each agent's time and calls up by interval."""
+    ListFlowIntervals: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListFlowIntervalsRequest, _reports_pb2.ListFlowIntervalsResponse]
+    """Counts the callers who did each thing at each step of flows and mailboxes, by interval."""
     GetCallHistory: _grpc.UnaryUnaryMultiCallable[_reports_pb2.GetCallHistoryRequest, _reports_pb2.CallHistory]
     """Returns all that is recorded of a call, even one in progress. NOT_FOUND if there is nothing."""
 
@@ -77,6 +79,8 @@ class ReportsServiceAsyncStub(ReportsServiceStub):
     """Adds ended visits up for each queue, by the interval in which the caller entered."""
     ListAgentIntervals: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListAgentIntervalsRequest, _reports_pb2.ListAgentIntervalsResponse]  # type: ignore[assignment]
     """Adds each agent's time and calls up by interval."""
+    ListFlowIntervals: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListFlowIntervalsRequest, _reports_pb2.ListFlowIntervalsResponse]  # type: ignore[assignment]
+    """Counts the callers who did each thing at each step of flows and mailboxes, by interval."""
     GetCallHistory: _aio.UnaryUnaryMultiCallable[_reports_pb2.GetCallHistoryRequest, _reports_pb2.CallHistory]  # type: ignore[assignment]
     """Returns all that is recorded of a call, even one in progress. NOT_FOUND if there is nothing."""
 
@@ -142,6 +146,14 @@ class ReportsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_reports_pb2.ListAgentIntervalsResponse, _abc.Awaitable[_reports_pb2.ListAgentIntervalsResponse]]:
         """Adds each agent's time and calls up by interval."""
+
+    @_abc_1.abstractmethod
+    def ListFlowIntervals(
+        self,
+        request: _reports_pb2.ListFlowIntervalsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_reports_pb2.ListFlowIntervalsResponse, _abc.Awaitable[_reports_pb2.ListFlowIntervalsResponse]]:
+        """Counts the callers who did each thing at each step of flows and mailboxes, by interval."""
 
     @_abc_1.abstractmethod
     def GetCallHistory(

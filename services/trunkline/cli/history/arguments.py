@@ -19,10 +19,12 @@ def add_commands(command: AddCommand) -> None:
     history.add_argument(
         "--limit", type=whole(1, 10**12), metavar="N", help="at most this many (50 without --from)"
     )
-    report = command("report", "history.queries:report", "add the history up by queue or agent")
+    report = command(
+        "report", "history.queries:report", "add the history up by queue, agent or flow"
+    )
     report.add_argument(
         "what",
-        choices=("queues", "agents", "pauses", "agent-codes", "queue-codes"),
+        choices=("queues", "agents", "pauses", "agent-codes", "queue-codes", "flows"),
         help="what to report on",
     )
     report.add_argument(

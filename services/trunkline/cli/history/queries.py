@@ -57,6 +57,8 @@ def report(arguments: Namespace) -> int:
 
     def fetch(client: Client) -> AsyncIterator[Any]:
         history = client.history
+        if what == "flows":
+            return history.flow_intervals(interval, time_zone=zone.key, **wanted)
         method = history.queue_intervals if what.startswith("queue") else history.agent_intervals
         intervals = method(interval, time_zone=zone.key, **wanted)
         return intervals if what in ("queues", "agents") else _one_by_one(intervals, what)

@@ -10,6 +10,8 @@ from trunkline.client import (
     AgentInterval,
     AgentStateRecord,
     Call,
+    FlowEvent,
+    FlowInterval,
     PartRecord,
     QueueEvent,
     QueueInterval,
@@ -149,6 +151,19 @@ class Rows:
         interval = interval or QueueInterval()
         start = self._time(interval.start_time)
         return {"start_time": start, "queue": interval.queue, **_code(interval.parts)}
+
+    def flows(self, interval: FlowInterval | None) -> dict[str, str]:
+        interval = interval or FlowInterval()
+        event = interval.event
+        return {
+            "start_time": self._time(interval.start_time),
+            "destination": event.destination,
+            "step": str(event.step or ""),
+            "action": event.action,
+            "outcome": FlowEvent.Kind.Name(event.kind).lower(),
+            "key": event.key,
+            "callers": str(interval.callers),
+        }
 
     def _part_totals(self, totals: Any) -> dict[str, str]:
         return {

@@ -7,9 +7,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from trunkline.base.names import InvalidInputError, quoted
+from trunkline.base.names import InvalidInputError, is_of_flows, quoted
 from trunkline.base.yaml_nodes import suggestion
-from trunkline.configuration import reading
+from trunkline.configuration import reading, references
 from trunkline.forecast.plan import Demand, Plan, kind_of
 from trunkline.protocol.settings.agent import Profile, to_profile
 from trunkline.protocol.settings.queue import Settings, to_settings
@@ -54,11 +54,17 @@ def _centre(arguments: Namespace) -> tuple[dict[str, Settings], dict[str, Profil
         queue = Settings("queue", max_wait_ms=0, ring_timeout_ms=arguments.answer + 15_000)
         return {"queue": queue}, {"agent": Profile("", (("queue", 1),))}
     config = reading.read(arguments.file)
-    config.check_queues_exist(())
+    references.check(config)
     if not (config.queues and config.agents):
         raise InvalidInputError(f"{arguments.file} needs at least one queue and one agent")
-    queues = {name: to_settings(each) for name, each in config.queues.items()}
+    queues = {name: _unspoken(to_settings(each)) for name, each in config.queues.items()}
     return queues, {name: to_profile(each) for name, each in config.agents.items()}
+
+
+def _unspoken(queue: Settings) -> Settings:
+    """What callers hear changes no wait. One who overflows to a flow or a mailbox is gone."""
+    overflow = "" if is_of_flows(queue.overflow) else queue.overflow
+    return replace(queue, music=None, announce=None, agent_announcement=None, overflow=overflow)
 
 
 def _demand(arguments: Namespace, queues: Collection[str]) -> dict[str, Demand]:

@@ -6,7 +6,6 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from trunkline.base.names import InvalidInputError
 from trunkline.cli.exits import DOES_NOT_HOLD, OK
 from trunkline.cli.running import client_for, run_command
 from trunkline.scenario import live, script, virtual
@@ -18,10 +17,8 @@ def run(arguments: Namespace) -> int:
     scenarios = [script.read(path) for path in arguments.files]
     for scenario in scenarios if arguments.live else ():
         for line in scenario.lines:
-            if any(command.verb == "crash" for command in line.commands):
-                raise InvalidInputError(
-                    f"{scenario.config.path}:{line.number}: `crash` cannot be used with --live"
-                )
+            for verb in {"crash", "at"} & {command.verb for command in line.commands}:
+                raise scenario.config.error(line.number, f"`{verb}` cannot be used with --live")
     if arguments.live:
         return run_command(_run_live(scenarios, arguments))
     return _finish([_run_virtually(each, arguments) for each in scenarios], arguments)

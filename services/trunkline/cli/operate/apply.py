@@ -36,8 +36,8 @@ async def carry_out(plan: Plan, client: Client) -> Counts:
 async def _apply(config: Configuration, arguments: Namespace) -> int:
     changes = None
     async with client_for(arguments) as client:
-        plan = await applying.prepare(config, client, arguments.prune)
-        for notice in config.notices():
+        plan = await applying.prepare(config, client, arguments.prune, arguments.voice)
+        for notice in plan.notices:
             print(f"notice: {notice}", file=sys.stderr)
         if arguments.dry_run:
             changes = await applying.rehearse(plan, client)
@@ -62,7 +62,8 @@ async def _export(arguments: Namespace) -> int:
         live = await applying.live(client)
     numbers, carriers = live.numbers.values(), live.carriers.values()
     centre = (live.queues.values(), live.agents.values())
-    print_file(writing.to_text(numbers, *centre, carriers, live.account))
+    of_flows = {section: getattr(live, section).values() for section in reading.OF_FLOWS}
+    print_file(writing.to_text(numbers, *centre, carriers, live.account, **of_flows))
     if count := sum(e.has_sip_password for e in numbers) + sum(e.has_password for e in carriers):
         print(f"SIP passwords are not shown ({count:,}); `apply` keeps them", file=sys.stderr)
     return OK

@@ -10,6 +10,7 @@ from trunkline.cli.flags import (
     duration,
     json_flag,
     span,
+    voice_flag,
     whole,
 )
 
@@ -43,6 +44,7 @@ def add_commands(command: AddCommand) -> None:
     summary = "list the carriers: whether each is registered and reachable, or why not"
     client_flags(command("carriers", "operate.listings:carriers", summary))
     _call_centre(command)
+    _flows(command)
 
 
 def _apply(parser: ArgumentParser) -> None:
@@ -50,6 +52,7 @@ def _apply(parser: ArgumentParser) -> None:
     parser.add_argument("--dry-run", action="store_true", help="only show what would change")
     text = "in each section that the file has, delete what it does not list"
     parser.add_argument("--prune", action="store_true", help=text)
+    voice_flag(parser)
     client_flags(parser)
 
 
@@ -140,16 +143,32 @@ def _call_centre(command: AddCommand) -> None:
     supervise.add_argument(
         "--mode", choices=("listen", "whisper", "barge"), default="listen", help="(listen)"
     )
-    delete = command(
-        "delete", "operate.call_centre:delete", "delete a number, queue, agent or carrier"
-    )
-    delete.add_argument(
-        "kind", choices=("number", "queue", "agent", "carrier"), help="what to delete"
-    )
+    delete = command("delete", "operate.call_centre:delete", "delete one thing that was applied")
+    kinds = ("number", "queue", "agent", "carrier", "flow", "schedule", "mailbox")
+    delete.add_argument("kind", choices=kinds, help="what to delete")
     delete.add_argument("name", metavar="NAME", help="its number or name")
     for parser in (queues, agents, waiting, why, supervise, delete):
         client_flags(parser)
-    client_flags(
-        command("events", "operate.call_centre:events", "follow queues and agents live"), json=False
-    )
+    summary = "follow queues, agents and flows live"
+    client_flags(command("events", "operate.call_centre:events", summary), json=False)
     command("agent", "", "act as an agent: log in, pause, join a queue")
+
+
+def _flows(command: AddCommand) -> None:
+    flow = command("flow", "operate.flows:flow", "list the flows, or draw one")
+    flow.add_argument("action", nargs="?", choices=("list", "show"), default="list", help="(list)")
+    flow.add_argument("name", nargs="?", default="", metavar="NAME", help="the flow to draw")
+    text = "draw it in this way alone"
+    flow.add_argument("--format", choices=("text", "mermaid"), help=text)
+    flow.add_argument("--mermaid", action="store_const", dest="format", const="mermaid", help=text)
+    summary = "list the schedules with their next change, or override one"
+    schedule = command("schedule", "operate.flows:schedule", summary)
+    text = "hold it closed or open, or let it follow its hours"
+    schedule.add_argument("action", nargs="?", choices=("close", "open", "auto"), help=text)
+    schedule.add_argument("name", nargs="?", default="", metavar="NAME", help="the schedule")
+    summary = "list a mailbox's messages, or fetch, mark or delete one"
+    messages = command("messages", "operate.messages:run", summary)
+    text = "MAILBOX, `get ID FILE`, `heard ID`, `unheard ID` or `delete ID`"
+    messages.add_argument("words", nargs="+", metavar="WORD", help=text)
+    for parser in (flow, schedule, messages):
+        client_flags(parser)

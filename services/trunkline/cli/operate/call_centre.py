@@ -1,15 +1,14 @@
 """The commands for queues, agents and supervisors."""
 
 import asyncio
-import json
 from argparse import Namespace
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 from typing import Any
 
-from trunkline.base.plain_json import to_plain
 from trunkline.cli.exits import OK
-from trunkline.cli.operate.listings import local_time, show_list
+from trunkline.cli.operate import flows
+from trunkline.cli.operate.listings import local_time, show_list, show_result
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import print_table
 from trunkline.client import Agent, Client, Queue, Supervision, Visit
@@ -47,7 +46,7 @@ def why(arguments: Namespace) -> int:
         if not answer.reasons:
             print("  the queue has no agents")
 
-    return _request(arguments, lambda client: client.queues.explain(arguments.caller), show)
+    return show_result(arguments, lambda client: client.queues.explain(arguments.caller), show)
 
 
 def agent(arguments: Namespace) -> int:
@@ -64,7 +63,7 @@ def agent(arguments: Namespace) -> int:
             acted = await client.agents.get(name)
         return acted
 
-    return _request(arguments, act, lambda acted: print_table([_agent_row(acted)]))
+    return show_result(arguments, act, lambda acted: print_table([_agent_row(acted)]))
 
 
 def delete(arguments: Namespace) -> int:
@@ -74,17 +73,21 @@ def delete(arguments: Namespace) -> int:
             deleted = await client.get_number(name)
             await client.delete_number(name)
             return deleted
+        if arguments.kind in ("flow", "schedule", "mailbox"):
+            return await flows.delete(client, arguments.kind, name)
         resources = getattr(client, f"{arguments.kind}s")
         found = await resources.get(name)
         await resources.delete(name)
         return found
 
-    return _request(arguments, act, lambda _: print(f"deleted {arguments.kind} {arguments.name}"))
+    return show_result(
+        arguments, act, lambda _: print(f"deleted {arguments.kind} {arguments.name}")
+    )
 
 
 def supervise(arguments: Namespace) -> int:
     mode = Supervision.Mode.Value(arguments.mode.upper())
-    return _request(
+    return show_result(
         arguments,
         lambda client: client.agents.supervise(arguments.agent, arguments.phone, mode),
         lambda begun: print(
@@ -102,25 +105,12 @@ def events(arguments: Namespace) -> int:
     async def run() -> int:
         async with client_for(arguments) as client:
             await anext(client.queues.list(), None)
-            await asyncio.gather(follow(client.queues.watch()), follow(client.agents.watch()))
+            watches: list[AsyncIterator[Any]] = [client.queues.watch(), client.agents.watch()]
+            watches += [client.flows.watch()] if await flows.are_used(client) else []
+            await asyncio.gather(*map(follow, watches))
         return OK
 
     return run_command(run(), on_signal=OK)
-
-
-def _request(
-    arguments: Namespace, act: Callable[[Client], Awaitable[Any]], show: Callable[[Any], None]
-) -> int:
-    async def run() -> int:
-        async with client_for(arguments) as client:
-            result = await act(client)
-        if arguments.json:
-            print(json.dumps(to_plain(result)))
-        else:
-            show(result)
-        return OK
-
-    return run_command(run())
 
 
 def _queue_row(queue: Queue) -> dict[str, str]:
@@ -173,6 +163,9 @@ def _event_line(event: Any) -> str:
     what = type(event).Kind.Name(event.kind).lower()
     if hasattr(event, "queue"):
         parts = [f"queue {event.queue}", what, event.caller, event.agent]
+    elif hasattr(event, "destination"):
+        step = f"step {event.step}" if event.step else ""
+        parts = [event.destination.replace(":", " "), step, what, event.key, event.target]
     elif event.HasField("supervision"):
         mode = Supervision.Mode.Name(event.supervision.mode).lower()
         parts = [f"agent {event.agent}", what, event.supervision.supervisor, mode]

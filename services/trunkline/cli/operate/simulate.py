@@ -73,7 +73,6 @@ def _services(stack: Stack, arguments: Namespace) -> dict[str, dict[str, str]]:
         behind = ["hlr", "queues", "agents"] if arguments.agents else ["hlr"]
         services |= {name: {} for name in behind}
         services["reports"] = {"DATABASE": stack.temporary_file("history.db")}
-        services["phones"] = {
-            name.upper(): stack.address(name) for name in ("hlr", "queues", "agents", "reports")
-        }
+        forwarded = ("hlr", "queues", "agents", "flows", "reports")
+        services["phones"] = {name.upper(): stack.address(name) for name in forwarded}
     return {name: {"LOG_LEVEL": "warning", **each} for name, each in services.items()}

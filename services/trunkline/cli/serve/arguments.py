@@ -22,6 +22,7 @@ from trunkline.cli.flags import (
     toggle,
     token_flags,
     trace_url_flag,
+    voice_flag,
     whole,
 )
 
@@ -76,6 +77,9 @@ def _up(parser: ArgumentParser) -> None:
     token_flags(parser)
     switch_flags(parser)
     setting(parser, "log-level", "LEVEL", "what the services log", "warning", log_level)
+    flows = parser.add_argument_group("flows")
+    _flows_flags(flows, "", "; by default, in the data folder")
+    voice_flag(flows)
     sip = parser.add_argument_group("sip")
     setting(sip, "sip-host", "ADDRESS", "where it listens; 0.0.0.0 is everywhere", "127.0.0.1")
     _sip_flags(sip)
@@ -86,6 +90,13 @@ def _broker_flags(group: Any) -> None:
     setting(group, "bus", "URL", "the bus's amqp:// broker, or the word `store`")
 
 
+def _flows_flags(group: Any, default_audio: str, text: str) -> None:
+    text = f"for prompts and messages: a folder, or s3://BUCKET[/PREFIX]{text}"
+    setting(group, "audio", "PLACE", text, default_audio)
+    setting(group, "smtp", "URL", "mail messages by smtp[s]://[USER:PASSWORD@]HOST[:PORT]")
+    setting(group, "mail-from", "ADDRESS", "that mail's sender", "trunkline@localhost")
+
+
 def _sip_flags(group: Any) -> None:
     setting(group, "sip-public-host", "ADDRESS", "what phones reach it by, if it is behind NAT")
     setting(group, "rtp-ports", "FIRST-LAST", "for audio: four for each call", "20000-21999")
@@ -93,7 +104,7 @@ def _sip_flags(group: Any) -> None:
         group, "sip-carriers", "NETWORK,...", "take calls from these carriers without a password"
     )
     setting(group, "sip-outbound", "HOST[:PORT]", "send calls to outside numbers to this carrier")
-    setting(group, "hold-music", "FILE", "a WAV file for waiting callers")
+    setting(group, "hold-music", "FILE", "an audio file for waiting callers")
     setting(group, "sip-max-expiry", "DUR", "how often a phone must register", "60s", span)
     toggle(group, "sip-tcp", "take SIP over TCP too, on the same port")
     setting(group, "sip-tls-cert", "FILE", "take SIP over TLS too, with this certificate")
@@ -132,10 +143,12 @@ def _serve(parser: ArgumentParser) -> None:
     setting(watching, "log-format", "FORMAT", "text or json", "text", choice("text", "json"))
 
     phones = parser.add_argument_group("phones")
-    for name in ("hlr", "queues", "agents", "reports"):
+    for name in ("hlr", "queues", "agents", "flows", "reports"):
         setting(phones, name, "HOST:PORT", "that service", f"127.0.0.1:{DEFAULT_PORTS[name]}")
     setting(phones, "simulator", "HOST:PORT", "the simulator, if there is one")
     switch_flags(phones)
+
+    _flows_flags(parser.add_argument_group("flows"), "audio", "")
 
     reports = parser.add_argument_group("reports")
     history_flags(reports, "history.db", "")

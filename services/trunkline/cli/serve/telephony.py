@@ -7,7 +7,6 @@ import tempfile
 from argparse import Namespace
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
 
 from trunkline.base import listening, names
 from trunkline.base.names import InvalidInputError, quoted
@@ -65,11 +64,11 @@ async def own_media(flags: Namespace, sip: SipSettings) -> AsyncIterator[None]:
     if flags.separate_media:
         yield
         return
-    from trunkline.media.sounds import read_wav
-
     _ports(flags.rtp_ports)
     if flags.hold_music:
-        read_wav(Path(flags.hold_music))
+        from trunkline.media.service import read_music
+
+        read_music(flags.hold_music)
     with tempfile.TemporaryDirectory() as folder:
         settings = {each.upper(): str(getattr(flags, each)) for each in _PASSED_TO_MEDIA.split()}
         settings["TLS"] = str(flags.tls).lower()

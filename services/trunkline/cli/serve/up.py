@@ -57,11 +57,13 @@ async def _up(config: Configuration | None, arguments: Namespace) -> int:
         await stack.start_services(_services(stack, target, page, sip, own_token, arguments))
         async with Client(target, token=own_token) as client:
             if config:
-                await carry_out(await applying.prepare(config, client), client)
+                plan = await applying.prepare(config, client, voice=arguments.voice)
+                await carry_out(plan, client)
             # Any answer shows that the phones service has reached the others.
             await anext(client.list_numbers(), None)
             await anext(client.queues.list(), None)
             await anext(client.agents.list(), None)
+            await client.flows.list()
         data = redis_url.parse(arguments.store).public if arguments.store else arguments.data_dir
         print(f"wallboard on http://{page}/")
         if sip:
@@ -115,11 +117,17 @@ def _services(
         "HLR": stack.address("hlr"),
         "QUEUES": stack.address("queues"),
         "AGENTS": stack.address("agents"),
+        "FLOWS": stack.address("flows"),
         "REPORTS": stack.address("reports"),
         "NO_ANSWER_LIMIT": f"{arguments.no_answer_limit / 1_000}s",
         "GRACE": f"{arguments.grace / 1_000}s",
     }
     services = {"hlr": {}, "phones": phones, "queues": {}, "agents": {}, "timers": {}, "beat": {}}
+    services["flows"] = {
+        "AUDIO": arguments.audio or str(arguments.data_dir.absolute() / "audio"),
+        "SMTP": arguments.smtp,
+        "MAIL_FROM": arguments.mail_from,
+    }
     services["reports"] = {
         "DATABASE": arguments.database or str(arguments.data_dir.absolute() / "history.db"),
         "RETENTION": f"{arguments.retention / 1_000}s",

@@ -55,6 +55,7 @@ def _phones(server: Server, flags: Namespace) -> Serving:
         queues=flags.queues,
         agents=flags.agents,
         reports=flags.reports,
+        flows=flags.flows,
         simulator=flags.simulator,
     )
     return serve(server, store_settings(flags), settings)
@@ -70,6 +71,14 @@ def _agents(server: Server, flags: Namespace) -> Serving:
     from trunkline.agents.service import serve
 
     return serve(server, store_settings(flags))
+
+
+def _flows(server: Server, flags: Namespace) -> Serving:
+    from trunkline.flows.mail import MailServer
+    from trunkline.flows.service import FlowsSettings, serve
+
+    mail = MailServer.of(flags.smtp, flags.mail_from) if flags.smtp else None
+    return serve(server, store_settings(flags), FlowsSettings(flags.audio, mail))
 
 
 def _reports(server: Server, flags: Namespace) -> Serving:
@@ -139,6 +148,7 @@ ON_ASYNCIO: dict[str, Callable[[Server, Namespace], Serving]] = {
     "phones": _phones,
     "queues": _queues,
     "agents": _agents,
+    "flows": _flows,
     "reports": _reports,
     "simulator": _simulator,
     "bus": _bus,

@@ -28,8 +28,9 @@ from trunkline.phones.dial_plan.messages import (
 from trunkline.phones.dial_plan.record import Book, DialPlan, State, caller_id_key, served_key
 from trunkline.phones.groups.member import MAX_MEMBERS
 from trunkline.phones.groups.messages import Enlist, Enlisted, MemberLost
-from trunkline.protocol.addresses import outbound_address, plan_address
+from trunkline.protocol.addresses import catalogue_address, outbound_address, plan_address
 from trunkline.protocol.calls import Cause, Offer, Refused
+from trunkline.protocol.flows import HasFlows, SetLocale
 from trunkline.protocol.lines import SetCallerId
 from trunkline.protocol.refusal import Refusal
 from trunkline.protocol.settings.account import Customs
@@ -59,8 +60,15 @@ def configure_carriers(plan: DialPlan, request: ConfigureCarriers, step: Step) -
 
 
 def configure_account(plan: DialPlan, request: ConfigureAccount, step: Step) -> None:
-    plan.customs = replace(plan.customs, **dict(request.changes))
+    before, plan.customs = plan.customs, replace(plan.customs, **dict(request.changes))
+    if plan.customs != before:
+        locale = SetLocale(plan.customs.time_zone, plan.customs.country)
+        step.send(catalogue_address(plan.account), locale)
     step.tell(request.client, _whole(plan, step))
+
+
+def note_flows(plan: DialPlan, message: HasFlows, step: Step) -> None:
+    plan.has_flows = message.has_any
 
 
 def set_served(plan: DialPlan, message: SetServed, step: Step) -> None:
@@ -115,11 +123,11 @@ def _announcing(change: Callable[[DialPlan, Any, Step], None]) -> Handler:
 
 
 def _whole(plan: DialPlan, step: Step) -> PlanReply:
-    return PlanReply(plan.customs, tuple(Book.of(step).standings()))
+    return PlanReply(plan.customs, tuple(Book.of(step).standings()), has_flows=plan.has_flows)
 
 
 def _for_outbound(whole: PlanReply) -> PlanChanged:
-    has_rules = bool(whole.standings) or whole.customs != Customs()
+    has_rules = bool(whole.standings) or bool(whole.customs.country or whole.customs.keypad_codes)
     return PlanChanged(has_rules, any(each.is_served for each in whole.standings))
 
 
@@ -134,6 +142,7 @@ DIAL_PLAN = Machine(
         on(State, ConfigureCarriers, _announcing(configure_carriers)),
         on(State, ConfigureAccount, _announcing(configure_account)),
         on(State, SetServed, _announcing(set_served)),
+        on(State, HasFlows, note_flows),
         on(State, SetCallerId, set_caller_id),
         on(State, ReportHealth, take_health),
         on(State, Enlist, enlist),
@@ -144,7 +153,7 @@ DIAL_PLAN = Machine(
         on(State, SetChannel, routing.set_channel),
     ],
     create=lambda address: DialPlan(State.PLANNING, account=plan_address.parse(address).account),
-    vacant=lambda plan: plan.customs == Customs() and not plan.gateways,
+    vacant=lambda plan: plan.customs == Customs() and not (plan.gateways or plan.has_flows),
     recover=recover,
     trace_of=lambda plan, message: getattr(message, "traceparent", ""),
     row=Row,

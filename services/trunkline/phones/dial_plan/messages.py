@@ -83,6 +83,7 @@ class PlanReply(Message, frozen=True):
     """For each carrier: "created", "updated" or "unchanged". Then any "deleted"."""
     changed_passwords: tuple[str, ...] = ()
     refusal: Refusal | None = None
+    has_flows: bool = False
 
 
 # With lines, legs, trunks and the outbound route.

@@ -20,6 +20,7 @@ class DialPlan(Record):
     customs: Customs = Customs()
     gateways: tuple[tuple[str, str], ...] = ()
     """The name and the client of each that is told of changes."""
+    has_flows: bool = False
 
 
 class Book:

@@ -44,13 +44,13 @@ class DialPlanServicer:
     async def GetAccountSettings(
         self, request: accounts.GetAccountSettingsRequest, context: Context
     ) -> accounts.AccountSettings:
-        return _shown((await self._ask(request.account, ConfigureAccount)).customs)
+        return _shown(await self._ask(request.account, ConfigureAccount))
 
     async def ConfigureAccount(
         self, request: accounts.ConfigureAccountRequest, context: Context
     ) -> accounts.AccountSettings:
         reply = await self._ask(request.account, lambda client: account_change(client, request))
-        return _shown(reply.customs)
+        return _shown(reply)
 
     async def ConfigureCarriers(
         self, request: pb.ConfigureCarriersRequest, context: Context
@@ -110,7 +110,8 @@ class DialPlanServicer:
 
 def account_change(client: str, request: accounts.ConfigureAccountRequest) -> ConfigureAccount:
     wanted = asdict(Customs(*ACCOUNT_SETTINGS.values(request.settings)))
-    given = (field.name for field, _ in request.settings.ListFields())
+    wanted["time_zone"] = wanted["time_zone"] or Customs().time_zone
+    given = (field.name for field, _ in request.settings.ListFields() if field.name in wanted)
     return ConfigureAccount(client, tuple((each, wanted[each]) for each in given))
 
 
@@ -159,5 +160,6 @@ def with_status(standing: Standing) -> pb.Carrier:
     return carrier
 
 
-def _shown(customs: Customs) -> accounts.AccountSettings:
-    return ACCOUNT_SETTINGS.fill(accounts.AccountSettings(), astuple(customs))
+def _shown(reply: PlanReply) -> accounts.AccountSettings:
+    shown = accounts.AccountSettings(has_flows=reply.has_flows)
+    return ACCOUNT_SETTINGS.fill(shown, astuple(reply.customs))

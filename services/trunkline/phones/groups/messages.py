@@ -1,7 +1,7 @@
 """What lines, members, crews and mixers say to each other, and to their streams."""
 
 from trunkline.machine import Address, Message, Timer, Value
-from trunkline.protocol.audio import AudioMeasured, End, Port
+from trunkline.protocol.audio import AudioMeasured, End, Port, Programme
 
 Source = tuple[str, int]
 
@@ -88,6 +88,7 @@ class Wish(Value, frozen=True):
     hears: tuple[str, ...] = ()
     playing: int = 0
     since: int = 0
+    programme: Programme | None = None
 
 
 class SetEnd(Message, frozen=True):

@@ -1,6 +1,6 @@
 """An account's own settings. The rows are the stored fields, in order, so a new one goes last."""
 
-from trunkline.base import outside_numbers
+from trunkline.base import outside_numbers, time_zones
 from trunkline.machine import Value
 from trunkline.protocol.settings.kinds import Checked, Switch
 from trunkline.protocol.settings.table import Table
@@ -20,4 +20,8 @@ class Customs(Value, frozen=True):
         "keypad_codes", Switch(), False,
         lambda a: a.keypad_codes, lambda v: AccountSettings(keypad_codes=v),
         "An agent's phone may dial `*45` to log in or out, and `*46` to pause or resume.")
+    time_zone: str = _row(
+        "time_zone", Checked(lambda name, field: time_zones.named(name).key), "UTC",
+        lambda a: a.time_zone, lambda v: AccountSettings(time_zone=v),
+        "Such as `Europe/London`: the wall clock that [schedules](flows.md#schedules) follow.")
 # fmt: on

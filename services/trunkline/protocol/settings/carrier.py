@@ -8,7 +8,7 @@ from msgspec.structs import astuple
 
 from trunkline.base import names
 from trunkline.base.names import InvalidInputError, quoted
-from trunkline.base.outside_numbers import ANY
+from trunkline.base.outside_numbers import prefix
 from trunkline.machine import Value
 from trunkline.protocol.settings.kinds import (
     Checked,
@@ -53,10 +53,6 @@ def _host(text: str, field: str) -> str:
     raise InvalidInputError(f"{field} {quoted(text)} is not valid: expected {rule}")
 
 
-def _prefix(text: str, field: str) -> str:
-    return text if text in (ANY, "+") else names.number(text, field)
-
-
 def _from(networks: Any) -> Carrier:
     """`from` is a keyword of Python."""
     return Carrier(**{"from": networks})
@@ -65,7 +61,7 @@ def _from(networks: Any) -> Carrier:
 CARRIER_SETTINGS = Table(Carrier)
 _row = CARRIER_SETTINGS.add
 _NETWORKS = Several(Checked(names.network), MAX_NETWORKS)
-_PREFIXES = Several(Checked(_prefix), MAX_PREFIXES)
+_PREFIXES = Several(Checked(prefix), MAX_PREFIXES)
 _WORDS = Label(names.MAX_TEXT_LENGTH)
 
 

@@ -16,6 +16,7 @@ T = TypeVar("T")
 W = TypeVar("W")
 E = TypeVar("E", bound=IntEnum)
 Leveled = tuple[tuple[str, int], ...]
+Pairs = tuple[tuple[str, str], ...]
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -25,8 +26,15 @@ def defined(name: str) -> dict[str, Any]:
     return {"$ref": f"#/definitions/{name}"}
 
 
+def object_of(properties: dict[str, Any]) -> dict[str, Any]:
+    return {"type": ["object", "null"], "additionalProperties": False, "properties": properties}
+
+
 class Kind(ABC, Generic[T, W]):
     """`T` is stored, and `W` is in the API. Bad input raises an error that names `where`."""
+
+    inline_keys: tuple[str, ...] = ()
+    """If set, a file has these in place of the setting's own key."""
 
     @abstractmethod
     def read(self, node: nodes.Node, where: str) -> T | None:
@@ -71,8 +79,8 @@ class Destination(Number):
         return given and names.destination(given, where)
 
     def schema(self) -> dict[str, Any]:
-        queue = {"type": "string", "pattern": f"^{names.QUEUE_PREFIX}.+$"}
-        return {"anyOf": [*super().schema()["anyOf"], queue]}
+        named = {"type": "string", "pattern": f"^({'|'.join(names.PREFIXES)}).+$"}
+        return {"anyOf": [*super().schema()["anyOf"], named]}
 
 
 class Label(_Text):
@@ -124,8 +132,8 @@ class Key(_Text):
 class Time(Kind[int, Duration]):
     """In milliseconds."""
 
-    def __init__(self, may_be_zero: bool = True) -> None:
-        self._may_be_zero = may_be_zero
+    def __init__(self, may_be_zero: bool = True, longest_ms: int = durations.MAX_MS) -> None:
+        self._may_be_zero, self._longest_ms = may_be_zero, longest_ms
 
     def read(self, node: nodes.Node, where: str) -> int | None:
         if not (text := nodes.text(node, where)):
@@ -149,6 +157,8 @@ class Time(Kind[int, Duration]):
         return durations.written(value)
 
     def _checked(self, value: int, where: str) -> int:
+        if value > self._longest_ms:
+            raise InvalidInputError(f"{where} may be at most {durations.written(self._longest_ms)}")
         if value or self._may_be_zero:
             return value
         raise InvalidInputError(f"{where} must be longer than zero")
@@ -168,6 +178,22 @@ class Count(Kind[int, int]):
 
     def schema(self) -> dict[str, Any]:
         return {"type": "integer", "minimum": 0, "maximum": 999_999_999}
+
+
+class Between(Count):
+    def __init__(self, least: int, most: int) -> None:
+        self._least, self._most = least, most
+
+    def read(self, node: nodes.Node, where: str) -> int | None:
+        return None if (value := super().read(node, where)) is None else self.from_api(value, where)
+
+    def from_api(self, given: int, where: str) -> int:
+        if self._least <= given <= self._most:
+            return given
+        raise InvalidInputError(f"{where} is {given}: expected {self._least} to {self._most}")
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": "integer", "minimum": self._least, "maximum": self._most}
 
 
 class Integer(Kind[int, int]):
@@ -253,12 +279,18 @@ class Names(Kind[tuple[str, ...], Sequence[str]]):
 class Several(Kind[tuple[T, ...], Sequence[W]]):
     """A list, in the order given. An entry that is repeated counts once."""
 
-    def __init__(self, each: Kind[T, W], most: int) -> None:
-        self._each, self._most = each, most
+    def __init__(self, each: Kind[T, W], most: int, may_be_bare: bool = False) -> None:
+        """If it `may_be_bare`, a file need not put a single entry in a list."""
+        self._each, self._most, self._may_be_bare = each, most, may_be_bare
 
     def read(self, node: nodes.Node, where: str) -> tuple[T, ...]:
-        names.check_count(len(listed := nodes.items(node, where)), where, self._most)
-        return self._distinct([self._each.read(each, where) for each in listed], where)
+        is_bare = self._may_be_bare and isinstance(node, nodes.Scalar) and not node.is_null
+        listed, entries = [node] if is_bare else nodes.items(node, where), []
+        names.check_count(len(listed), where, self._most)
+        for each in listed:
+            with nodes.at(each):
+                entries.append(self._each.read(each, where))
+        return self._distinct(entries, where)
 
     def from_api(self, given: Sequence[W], where: str) -> tuple[T, ...]:
         names.check_count(len(given), where, self._most)
@@ -303,3 +335,32 @@ class Levels(Kind[Leveled, Mapping[str, int]]):
 
     def written(self, value: Leveled) -> dict[str, int]:
         return {name: level for name, level in value if level != self._usual}
+
+
+class Texts(Kind[Pairs, Mapping[str, str]]):
+    """A mapping, which `check` accepts and returns in order."""
+
+    def __init__(self, check: Callable[[Mapping[str, str], str], Pairs]) -> None:
+        self._check = check
+
+    def read(self, node: nodes.Node, where: str) -> Pairs:
+        found: dict[str, str] = {}
+        for key, value in nodes.pairs(node, where):
+            with nodes.at(key):
+                ((name, text),) = self._check({key.value: nodes.text(value, where)}, where)
+                if name in found:
+                    raise InvalidInputError(f"{quoted(name)} is given twice in {where}")
+            found[name] = text
+        return self._check(found, where)
+
+    def from_api(self, given: Mapping[str, str], where: str) -> Pairs:
+        return self._check(given, where)
+
+    def to_api(self, value: Pairs) -> Mapping[str, str]:
+        return dict(value)
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": "object", "additionalProperties": {"type": "string"}}
+
+    def written(self, value: Pairs) -> dict[str, str]:
+        return dict(value)

@@ -23,6 +23,7 @@ from trunkline.protocol.settings.kinds import (
     Switch,
     Time,
 )
+from trunkline.protocol.settings.prompt import ANNOUNCEMENT, Announcement, Music, Prompt, Spoken
 from trunkline.protocol.settings.table import Table
 from trunkline.v1 import queues_pb2 as pb
 from trunkline.v1.queues_pb2 import Queue
@@ -31,7 +32,7 @@ MAX_STEPS = 20
 MAX_NUMBERS = 100
 MAX_CODES, MAX_CODE_LENGTH = 50, 64
 MAX_LISTS_BYTES = 6_144
-"""Of its steps, numbers and codes, so that all of an account's queues fit in one gRPC message."""
+"""Of its prompts and lists, so that all of an account's queues fit in one gRPC message."""
 
 
 class Strategy(IntEnum):
@@ -147,8 +148,7 @@ class Settings(Value, frozen=True):
         "See `empty_when`.")
     overflow: str = _row(
         "overflow", Destination(), "", lambda q: q.overflow, lambda v: Queue(overflow=v),
-        "The number or `queue:NAME` that gets callers who are refused, time out or press "
-        "`exit_key`. "
+        "The [destination](glossary.md) of callers who are refused, time out or press `exit_key`. "
         "Without one, their call ends.")
     exit_key: str = _row(
         "exit_key", Key(), "#", lambda q: q.exit_key, lambda v: Queue(exit_key=v),
@@ -186,6 +186,16 @@ class Settings(Value, frozen=True):
         "wrapup_codes", Several(Label(MAX_CODE_LENGTH), MAX_CODES), (),
         lambda q: q.wrapup_codes, lambda v: Queue(wrapup_codes=v),
         "The outcomes that an agent may give a call, such as `[sale, no sale]`.")
+    music: Prompt | None = _row(
+        "music", Music(), None, lambda q: q.music, lambda v: Queue(music=v),
+        "An audio file, in place of the usual music.")
+    announce: Announcement | None = _row(
+        "announce", ANNOUNCEMENT, None, lambda q: q.announce, lambda v: Queue(announce=v),
+        "What [waiting callers are told](flows.md#queues-that-speak).")
+    agent_announcement: Prompt | None = _row(
+        "agent_announcement", Spoken(), None,
+        lambda q: q.agent_announcement, lambda v: Queue(agent_announcement=v),
+        "A prompt that only the agent hears, as they answer, such as `{say: Sales call.}`.")
 
     @property
     def all_numbers(self) -> tuple[str, ...]:
@@ -201,7 +211,8 @@ def to_settings(queue: Queue) -> Settings:
         raise InvalidInputError(f"{where}exit_key and callback_key are both {settings.exit_key!r}")
     size = sum(step.ByteSize() for step in queue.steps)
     size += Queue(numbers=settings.numbers, wrapup_codes=settings.wrapup_codes).ByteSize()
-    names.check_size(size, f"{where}steps, numbers and wrapup_codes", MAX_LISTS_BYTES)
+    size += sum(e.ByteSize() for e in (queue.music, queue.announce, queue.agent_announcement))
+    names.check_size(size, f"{where}prompts, steps, numbers and wrapup_codes", MAX_LISTS_BYTES)
     return settings
 
 

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from google.protobuf.message import Message
+from msgspec.structs import astuple
 
 from trunkline.base import yaml_nodes as nodes
-from trunkline.protocol.settings.kinds import Kind
+from trunkline.machine import Value
+from trunkline.protocol.settings.kinds import Kind, object_of
 
 M = TypeVar("M", bound=Message)
 """The API's message."""
 T = TypeVar("T")
 """A value as it is stored."""
+V = TypeVar("V", bound=Value)
 W = TypeVar("W")
 """The same as a field of the API's message."""
 
@@ -20,7 +23,7 @@ W = TypeVar("W")
 @dataclass(frozen=True)
 class Setting(Generic[M, T, W]):
     name: str
-    """In a file and in the API."""
+    """In the API."""
     kind: Kind[T, W]
     default: T
     get: Callable[[M], W]
@@ -32,7 +35,8 @@ class Setting(Generic[M, T, W]):
 class Table(Generic[M]):
     def __init__(self, message: type[M]) -> None:
         self.rows: dict[str, Setting[M, Any, Any]] = {}
-        self._message = message
+        """By their keys in a file."""
+        self.message = message
 
     def add(
         self,
@@ -41,21 +45,27 @@ class Table(Generic[M]):
         default: T,
         get: Callable[[M], W],
         put: Callable[[W], M],
-        meaning: str,
+        meaning: str = "",
+        key: str = "",
     ) -> T:
         """Return the default, so that a row can declare the stored field that it fills."""
         if [field.name for field, _ in put(kind.to_api(default)).ListFields()] not in ([], [name]):
             raise TypeError(f"the setting {name} writes another field")
-        if name not in self._message.DESCRIPTOR.fields_by_name:
-            raise TypeError(f"{self._message.__name__} has no field {name}")
-        self.rows[name] = Setting(name, kind, default, get, put, meaning)
+        if name not in self.message.DESCRIPTOR.fields_by_name:
+            raise TypeError(f"{self.message.__name__} has no field {name}")
+        self.rows[key or name] = Setting(name, kind, default, get, put, meaning)
         return default
+
+    @property
+    def keys(self) -> list[str]:
+        """Those that a file may have."""
+        return [key for name, row in self.rows.items() for key in row.kind.inline_keys or [name]]
 
     def values(self, message: M, where: str = "") -> list[Any]:
         """Checked, and in the order of the rows. `where` starts the text of an error."""
         given = {field.name for field, _ in message.ListFields()}
         return [
-            row.kind.from_api(row.get(message), where + name) if name in given else row.default
+            row.kind.from_api(row.get(message), where + name) if row.name in given else row.default
             for name, row in self.rows.items()
         ]
 
@@ -73,12 +83,73 @@ class Table(Generic[M]):
     def read(self, message: M, name: str, node: nodes.Node, where: str) -> None:
         """Give the message one setting from a file, in place of what it has."""
         row = self.rows[name]
-        message.ClearField(name)
+        message.ClearField(row.name)
         with nodes.at(node):
-            if (value := row.kind.read(node, f"{where}.{name}")) is not None:
+            if (
+                value := row.kind.read(node, where if row.kind.inline_keys else f"{where}.{name}")
+            ) is not None:
                 message.MergeFrom(row.put(row.kind.to_api(value)))
+
+    def read_all(self, message: M, node: nodes.Node | None, where: str) -> M:
+        given = nodes.fields(node, where, self.keys)
+        for name, row in self.rows.items():
+            if own := [(k, v) for k, v in given.items() if k in row.kind.inline_keys]:
+                self.read(message, name, nodes.mapping_of(own), where)
+            elif name in given:
+                self.read(message, name, given[name], where)
+        return message
 
     def written(self, message: M) -> dict[str, Any]:
         """Every setting, as a file would have it."""
-        pairs = zip(self.rows.values(), self.values(message), strict=True)
-        return {row.name: row.kind.written(value) for row, value in pairs}
+        return self.written_values(self.values(message))
+
+    def written_values(self, values: Iterable[Any]) -> dict[str, Any]:
+        written = dict.fromkeys(self.keys)
+        for (name, row), value in zip(self.rows.items(), values, strict=True):
+            shown = row.kind.written(value)
+            written |= (shown or {}) if row.kind.inline_keys else {name: shown}
+        return written
+
+    def brief(self, values: Iterable[Any]) -> dict[str, Any]:
+        """Without the settings that are defaults."""
+        usual = self.written_values(row.default for row in self.rows.values())
+        return {k: v for k, v in self.written_values(values).items() if v != usual[k]}
+
+    def schemas(self) -> dict[str, Any]:
+        """For the chart's `config`, by key."""
+        found: dict[str, Any] = {}
+        for name, row in self.rows.items():
+            schema = row.kind.schema()
+            found |= schema["properties"] if row.kind.inline_keys else {name: schema}
+        return found
+
+
+class Nested(Kind[V | None, M | None]):
+    """A setting that has a table of its own. `check` may refuse the whole."""
+
+    def __init__(
+        self, table: Table[M], stored: type[V], check: Callable[[V, str], None] | None = None
+    ) -> None:
+        self._table, self._stored, self._check = table, stored, check
+
+    def read(self, node: nodes.Node, where: str) -> V | None:
+        if nodes.is_null(node):
+            return None
+        with nodes.at(node):
+            return self.from_api(self._table.read_all(self._table.message(), node, where), where)
+
+    def from_api(self, given: M | None, where: str) -> V:
+        assert given is not None
+        value = self._stored(*self._table.values(given, f"{where}."))
+        if self._check:
+            self._check(value, where)
+        return value
+
+    def to_api(self, value: V | None) -> M | None:
+        return None if value is None else self._table.fill(self._table.message(), astuple(value))
+
+    def schema(self) -> dict[str, Any]:
+        return object_of(self._table.schemas())
+
+    def written(self, value: V | None) -> dict[str, Any] | None:
+        return None if value is None else self._table.brief(astuple(value))

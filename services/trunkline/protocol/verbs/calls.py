@@ -78,7 +78,9 @@ def _target(action: Action, give_up_ms: int) -> Target:
     return Target(names.destination(action.callee, "callee"), give_up_ms)
 
 
-_CALLEE = Parameter("callee", DESTINATION, lambda v: Action(callee=v), "a number, or queue:NAME")
+_CALLEE = Parameter(
+    "callee", DESTINATION, lambda v: Action(callee=v), "a number, or a destination like queue:NAME"
+)
 _RETURN = Parameter(
     "return_on_failure", switch("return"), lambda v: Action(return_on_failure=v),
     "keep the caller if it fails", "--return",

@@ -17,6 +17,10 @@ class Right(Flag):
     USE_TRUNKS = auto()
     ACT_AS_AGENT = auto()
     SUPERVISE = auto()
+    STEER = auto()
+    """Overriding schedules."""
+    LISTEN = auto()
+    """To what has been recorded."""
     CONFIGURE = auto()
     OPERATE = auto()
     """What concerns the whole installation, and so needs an admin of every account."""
@@ -34,7 +38,7 @@ _VIEWER = Right.READ | Right.READ_QUEUES
 _AGENT = Right.READ_QUEUES | Right.USE_LINES | Right.ACT_AS_AGENT
 _RIGHTS = {
     Role.ADMIN: ~Right.OPERATE,
-    Role.SUPERVISOR: _VIEWER | _AGENT | Right.SUPERVISE,
+    Role.SUPERVISOR: _VIEWER | _AGENT | Right.SUPERVISE | Right.STEER | Right.LISTEN,
     Role.AGENT: _AGENT,
     Role.PHONE: Right.USE_LINES | Right.USE_TRUNKS,
     Role.VIEWER: _VIEWER,

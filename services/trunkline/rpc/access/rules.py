@@ -12,9 +12,13 @@ _METHODS = {
         ListNumbers WatchNumbers ListLines ListCalls WatchCalls ListVisits ListFirstVisits
         ExplainWait WatchQueueEvents ListAgents WatchAgentEvents ListCallRecords
         ListVisitRecords ListQueueEvents ListAgentStateRecords ListQueueIntervals
-        ListAgentIntervals ListPartRecords GetCallHistory ListCarriers GetAccountSettings""",
+        ListAgentIntervals ListPartRecords GetCallHistory ListCarriers GetAccountSettings
+        ListFlows WatchFlowEvents ListFlowIntervals ListSounds""",
     Right.READ | Right.USE_LINES: "GetNumber GetLine",
-    Right.READ | Right.USE_TRUNKS: "ListMediaReplicas",
+    Right.READ | Right.USE_TRUNKS: "ListMediaReplicas GetSound",
+    Right.USE_TRUNKS: "StorePiece",
+    Right.STEER: "OverrideSchedule",
+    Right.LISTEN: "ListMessages DownloadMessage MarkMessage DeleteMessage",
     Right.READ | Right.ACT_AS_AGENT: "GetAgent",
     Right.READ_QUEUES: "GetQueue ListQueues",
     Right.USE_LINES: """
@@ -23,7 +27,7 @@ _METHODS = {
     Right.SUPERVISE: "SuperviseAgent",
     Right.CONFIGURE: """
         CreateNumber DeleteNumber ProvisionNumbers ConfigureQueues DeleteQueue ConfigureAgents
-        DeleteAgent ConfigureCarriers ConfigureAccount""",
+        DeleteAgent ConfigureCarriers ConfigureAccount ConfigureFlows CreateSound DeleteSound""",
     Right.OPERATE: "StartSimulation GetSimulation StopSimulation",
 }
 

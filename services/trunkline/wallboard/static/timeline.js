@@ -29,7 +29,7 @@ export async function showTimeline(callId, known = null) {
 
 function content(history, call) {
   const steps = stepsOf(history, call);
-  if (!steps.length) return [el("p.note", {}, "Nothing is recorded of this call. One that is in no queue is recorded when it ends.")];
+  if (!steps.length) return [el("p.note", {}, "Nothing is recorded of this call. One that is in no queue or flow is recorded when it ends.")];
   const traceId = history.trace_id ?? call?.trace_id;
   const link = { href: traceUrl + traceId, target: "_blank", rel: "noreferrer" };
   return [
@@ -40,19 +40,20 @@ function content(history, call) {
 }
 
 // Each step is an arrow between two parties or, without them, a note across the diagram.
-function stepsOf({ queue_events: events = [], agent_states: states = [], supervisions = [], parts = [] }, call) {
+function stepsOf({ queue_events: events = [], agent_states: states = [], supervisions = [], parts = [], flow_events: walked = [] }, call) {
   const steps = [];
   const add = (time, from, to, text, style = "") => steps.push({ time: Date.parse(time), from, to, text, style });
   const dialler = parts.find((part) => part.role === "CALLER");
-  const caller = `caller ${(dialler?.number ?? call?.caller ?? events[0]?.caller) || "anonymous"}`;
+  const caller = `caller ${(dialler?.number ?? call?.caller ?? (events[0] ?? walked[0])?.caller) || "anonymous"}`;
   const firstVisit = events.length ? Date.parse(events[0].event_time) : Infinity;
   const rung = parts.filter((part) => !["CALLER", "SUPERVISOR"].includes(part.role));
-  if (call && !rung.length && (!events.length || Date.parse(call.answer_time) < firstVisit)) {
+  if (call && !rung.length && !walked.length && (!events.length || Date.parse(call.answer_time) < firstVisit)) {
     const callee = call.callee ? `phone ${call.callee}` : `queue ${call.queue}`;
     add(call.start_time, caller, callee, "dials");
     if (call.answer_time) add(call.answer_time, callee, caller, "answers", "good");
   }
   for (const part of rung) addPart(part, caller, states, add);
+  for (const event of walked) addFlowEvent(event, caller, add);
   for (const event of events) {
     const [queue, agent] = [`queue ${event.queue}`, `agent ${event.agent}`];
     const lasted = length(millisecondsOf(event.duration));
@@ -87,6 +88,23 @@ function stepsOf({ queue_events: events = [], agent_states: states = [], supervi
     if (later >= 0) steps.splice(later, 0, steps.pop());
   }
   return steps;
+}
+
+function addFlowEvent({ event_time, destination, kind, step, key, target }, caller, add) {
+  const flow = destination.replace(":", " ");
+  const [style, text] = {
+    ENTERED: ["", "enters"],
+    CHOSE: ["", `presses ${key}`],
+    WRONG_KEY: ["bad", "presses a wrong key"],
+    TIMED_OUT: ["bad", "presses nothing"],
+    COLLECTED: ["", "enters digits"],
+    HUNG_UP: ["faint", "hangs up"],
+    MESSAGE_LEFT: ["good", "leaves a message"],
+  }[kind] ?? [];
+  const reply = { PLAYED: "plays a prompt", WENT: `sends to ${target}`, TURNED_AWAY: "turns away" }[kind];
+  const where = step ? `${step}: ` : "";
+  if (text) add(event_time, caller, flow, where + text, style);
+  else if (reply) add(event_time, flow, caller, where + reply, "faint");
 }
 
 // A queue's own events show how it rang its agents, and that they answered.

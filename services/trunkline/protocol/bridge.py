@@ -1,4 +1,4 @@
-"""What a consultation and a ring group become once they join two ends: a wire between them.
+"""What a consultation, a ring group or a flow becomes once it joins two ends: a wire between them.
 
 A hang-up and its acknowledgement cross it whole, so the two ends settle the cause as if it were not
 there. It only changes the sender and, where a trunk knows the call by another id, that.
@@ -10,10 +10,9 @@ from msgspec.structs import replace
 
 from trunkline.base.names import call_id_of
 from trunkline.machine import NOWHERE, Address, Message, Record, Step, Timeout
-from trunkline.phones.endings import RELEASE_WAIT_MS
 from trunkline.protocol.addresses import outbound_address
 from trunkline.protocol.calls import Offer, Release, Released, Routing
-from trunkline.protocol.releasing import acknowledge_late
+from trunkline.protocol.releasing import RELEASE_WAIT_MS, acknowledge_late
 
 
 class Bridge(Record):

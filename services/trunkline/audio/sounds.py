@@ -2,12 +2,8 @@
 
 import math
 import warnings
-import wave
 from array import array
 from collections.abc import Callable
-from pathlib import Path
-
-from trunkline.base.names import InvalidInputError
 
 with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
     # From Python 3.13 on, it comes from the package audioop-lts.
@@ -17,7 +13,8 @@ PCMU, PCMA = 0, 8
 RATE = 8_000
 FRAME_SAMPLES = 160
 FRAME_BYTES = 2 * FRAME_SAMPLES
-MAX_MUSIC_S = 600
+SILENT_BYTE = b"\xff"
+"""In mu-law."""
 RISING_HZ = (500, 700, 900)
 
 _DECODERS = {PCMU: audioop.ulaw2lin, PCMA: audioop.alaw2lin}
@@ -83,27 +80,6 @@ def notes(*hertz: int) -> bytes:
 
     tune = b"".join(note(2 * math.pi * each) for each in hertz)
     return bytes(RATE) + tune + bytes(2 * RATE * 4)
-
-
-def read_wav(path: Path) -> bytes:
-    try:
-        with wave.open(str(path)) as file:
-            channels, width, rate = file.getparams()[:3]
-            sound = file.readframes(rate * MAX_MUSIC_S + 1)
-    except OSError as error:
-        raise InvalidInputError(f"{path}: {error.strerror}") from None
-    except (wave.Error, EOFError, RuntimeError):
-        raise InvalidInputError(f"{path}: this is not a WAV file of plain 16-bit PCM") from None
-    frame = channels * width
-    if channels > 2 or width > 4 or not RATE <= rate <= 192_000:
-        raise InvalidInputError(f"{path}: expected mono or stereo, at 8,000 to 192,000 Hz")
-    if not rate * frame <= len(sound) <= rate * frame * MAX_MUSIC_S:
-        raise InvalidInputError(f"{path}: it must last from 1 to {MAX_MUSIC_S} s")
-    sound = sound[: len(sound) // frame * frame]
-    sound = audioop.lin2lin(audioop.bias(sound, 1, -128) if width == 1 else sound, width, 2)
-    sound = audioop.tomono(sound, 2, 0.5, 0.5) if channels == 2 else sound
-    # The weights filter out some of what 8 kHz cannot carry.
-    return audioop.ratecv(sound, 2, 1, rate, RATE, None, 2, rate // RATE - 1)[0]
 
 
 def _rendered(level: Callable[[float], float], seconds: float) -> bytes:

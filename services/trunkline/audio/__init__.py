@@ -1,0 +1,1 @@
+"""Sound as data: its codecs and files, speech, and where it is kept."""

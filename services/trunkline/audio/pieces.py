@@ -1,0 +1,41 @@
+"""A recording in a vault: pieces of a few seconds, each named by where it begins."""
+
+from collections.abc import Iterator, Sequence
+
+from trunkline.audio import sounds, wav
+from trunkline.audio.sounds import PCMU, RATE, SILENT_BYTE
+from trunkline.audio.vault import Vault
+
+LONGEST_PIECE = 10 * RATE
+
+
+class Pieces:
+    def __init__(self, vault: Vault, folder: str, channels: int = 1) -> None:
+        self._vault, self._folder, self._channels = vault, folder, channels
+
+    def add(self, offset: int, channels: Sequence[bytes]) -> None:
+        """The file is raw mu-law, with its channels interleaved."""
+        frames = bytearray(SILENT_BYTE * self._channels * max(map(len, channels)))
+        for place, each in enumerate(channels):
+            frames[place : self._channels * len(each) : self._channels] = each
+        self._vault.put(self._folder, f"{offset:012}.ulaw", bytes(frames))
+
+    def erase(self) -> None:
+        self._vault.delete(self._folder)
+
+    def as_wav(self, duration_ms: int) -> Iterator[bytes]:
+        """It has silence where no piece has come, and is read a piece at a time."""
+        names, written, length = self._vault.sizes(self._folder), 0, duration_ms * RATE // 1_000
+        yield wav.header(length, self._channels)
+        for name in names:
+            offset = min(int(name.partition(".")[0]), length)
+            yield from self._silence(offset - written)
+            written, data = max(written, offset), self._vault.get(self._folder, name) or b""
+            data = data[(written - offset) * self._channels : (length - offset) * self._channels]
+            written += len(data) // self._channels
+            yield sounds.decode(data, PCMU)
+        yield from self._silence(length - written)
+
+    def _silence(self, samples: int) -> Iterator[bytes]:
+        for done in range(0, samples, LONGEST_PIECE):
+            yield bytes(2 * self._channels * min(samples - done, LONGEST_PIECE))

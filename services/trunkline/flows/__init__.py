@@ -1,0 +1,1 @@
+"""Opening hours, menus and voicemail, and the audio files that they need."""

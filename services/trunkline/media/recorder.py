@@ -1,0 +1,54 @@
+"""Lays an end's packets out in time, and cuts them into pieces. It does no I/O."""
+
+from trunkline.audio import sounds
+from trunkline.audio.sounds import PCMU, RATE, SILENT_BYTE
+from trunkline.v1.sounds_pb2 import StorePieceRequest
+
+PIECE_S = 2
+LATE_S = 0.2
+"""A packet that is later than this may be left out."""
+MAX_DRIFT = RATE // 2
+"""Beyond it, a sender's timestamps are no longer believed."""
+
+
+class Track:
+    """One channel, from the recorder's offset on."""
+
+    def __init__(self, recorder: "Recorder") -> None:
+        self.sound = bytearray()
+        self._recorder = recorder
+        self._ssrc = self._shift = -1
+
+    def add(self, ssrc: int, timestamp: int, codec: int, payload: bytes, now: float) -> None:
+        recorder, size = self._recorder, len(payload)
+        due, position = int((now - recorder.origin) * RATE), (timestamp + self._shift) & 0xFFFFFFFF
+        if ssrc != self._ssrc or not -MAX_DRIFT < position - due < MAX_DRIFT:
+            position = max(due - size, recorder.offset)
+            self._ssrc, self._shift = ssrc, position - timestamp
+        if (start := position - recorder.offset) >= 0:
+            if start > len(self.sound):
+                self.sound += SILENT_BYTE * (start - len(self.sound))
+            self.sound[start : start + size] = (
+                payload if codec == PCMU else sounds.transcode(payload, codec)
+            )
+
+
+class Recorder:
+    def __init__(self, recording: str, elapsed_s: float, now: float, channels: int = 1) -> None:
+        self.id, self.origin = recording, now - max(0, elapsed_s)
+        self.offset = int((now - self.origin) * RATE)
+        self.tracks = [Track(self) for _ in range(channels)]
+
+    def cut(self, now: float, is_last: bool = False) -> list[StorePieceRequest]:
+        """The pieces that are complete."""
+        end = int((now - self.origin - (0 if is_last else LATE_S)) * RATE)
+        pieces = []
+        while end - self.offset >= (1 if is_last else PIECE_S * RATE):
+            size = min(end - self.offset, PIECE_S * RATE)
+            channels = [bytes(each.sound[:size]) for each in self.tracks]
+            if any(channels):
+                pieces.append(StorePieceRequest(id=self.id, offset=self.offset, channels=channels))
+            for each in self.tracks:
+                del each.sound[:size]
+            self.offset += size
+        return pieces
