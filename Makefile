@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c r
 .PHONY: run test test-slow bench chaos mutants lint chart image-trial wheel generate release lock tools clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
-	$(BIN)/trunkline up --config examples/office.yaml --simulate 200 $(ARGS)
+	$(BIN)/trunkline up --config examples/help-line.yaml --simulate 200 $(ARGS)
 
 # The tests start hundreds of processes, and each would compile the source if it may not cache it.
 PYTEST := $(BIN)/python -m compileall -q services && $(BIN)/pytest -n $(JOBS) --dist loadgroup

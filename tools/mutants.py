@@ -18,6 +18,7 @@ MONKEYS = "tests/models/switch.py:monkeys"
 CALL_CENTRE = "tests/models/call_centre.py:call_centre"
 TRANSFERS = "tests/models/transfers.py:transfers"
 DIAL_PLAN = "tests/models/dial_plan.py:dial_plan"
+FLOWS = "tests/models/flows.py:flows"
 SIP = "tests/models/sip.py"
 CARRIERS = "tests/models/carriers.py:carriers"
 REPLICAS = "tests/models/test_runtime.py:replicas"
@@ -30,6 +31,7 @@ TESTS = {
     CALL_CENTRE: ["tests/models/test_machines.py::test_no_schedule_breaks_it[call_centre]"],
     TRANSFERS: ["tests/models/test_machines.py::test_no_schedule_breaks_it[transfers]"],
     DIAL_PLAN: ["tests/models/test_machines.py::test_no_schedule_breaks_it[dial_plan]"],
+    FLOWS: ["tests/models/test_machines.py::test_no_schedule_breaks_it[flows]"],
     CARRIERS: ["tests/models/test_sip_models.py::test_no_schedule_breaks_it[carriers]"],
     SIP: ["tests/models/test_sip_models.py", "-k", "not many_more"],
     REPLICAS: ["tests/models/test_runtime.py"],
@@ -120,6 +122,13 @@ MUTANTS = [
            "return allowed > denied", "return True"),
     Mutant("a channel is not reserved", DIAL_PLAN, "phones/dial_plan/routing.py",
            "book.put_channel(leg, Channel(contract.name, step.now + PROMISE_MS))", "pass"),
+    Mutant("a menu's retry has no timer", FLOWS, "flows/steps.py",
+           "    play(walk, menu.prompt, step, menu.timeout_ms)", "    present(walk, step)"),
+    Mutant("hang-up loses the message", FLOWS, "flows/record.py",
+           "if walk.mailbox and walk.note_id:", "if walk.mailbox and not walk.near_id:"),
+    Mutant("a flow's ring outlives it", FLOWS, "flows/walk.py",
+           "        step.send(walk.far, Release(walk.far_id, step.address, release.cause))",
+           "        pass"),
     Mutant("registration is not renewed", CARRIERS, "sip/machines/link.py",
            "step.set_timeout(max(1_000, granted_s * 500, (granted_s - 60) * 1_000))", "pass"),
     Mutant("no refresh after a takeover", CARRIERS, "sip/machines/dialog.py",

@@ -22,7 +22,14 @@ config:
   agents: []
   # - {name: main, host: sip.example.com, user: "4420794600", password: secret, register: true}
   carriers: []
+  # - {name: office, open: {mon-fri: "09:00-17:30"}, closed: ["2026-12-25"]}
+  schedules: []
+  # - {name: main, numbers: ["100"], steps: [{say: Welcome.}, {go: "queue:support"}]}
+  flows: []
+  # - {name: night, say: Please leave a message.}
+  mailboxes: []
   # The account's own settings are left as they are unless they are given.
+  # time_zone: Europe/London
   # country: GB
   # keypad_codes: true
   # Instead of the lists, the text of a configuration file: --set-file config.file=office.yaml
@@ -119,6 +126,31 @@ beat:
   resources:
     requests: {cpu: 25m, memory: 128Mi}
     limits: {memory: 256Mi}
+# Flows, schedules, mailboxes and audio files. It also runs whenever `config` has one of the first
+# three; a queue's own recordings and words need it too.
+flows:
+  enabled: false
+  # More than one needs `bucket`. With one, callers in a flow wait while its pod is replaced.
+  replicas: 1
+  # For audio, unless there is a bucket. The volume outlives `helm uninstall`.
+  storage:
+    size: 10Gi
+    className: ""
+  bucket:
+    # s3://BUCKET[/PREFIX]
+    url: ""
+    # For a store other than Amazon's.
+    endpoint: ""
+    # A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
+    existingSecret: ""
+  # A Secret whose key `url` is smtp[s]://[USER:PASSWORD@]HOST[:PORT], for a mailbox's `mail_to`.
+  smtpSecret: ""
+  mailFrom: trunkline@localhost
+  # A ConfigMap of audio files, which `config` names as /etc/trunkline/prompts/KEY.
+  promptsConfigMap: ""
+  resources:
+    requests: {cpu: 50m, memory: 160Mi}
+    limits: {memory: 512Mi}
 reports:
   enabled: true
   # A Secret whose key `url` is postgresql://USER:PASSWORD@HOST/NAME. If empty, the history is an
@@ -131,7 +163,7 @@ reports:
     className: ""
   # "0" keeps everything.
   retention: 365d
-  # How much of each of three services' events the store keeps while they cannot be recorded.
+  # How much of each of four services' events the store keeps while they cannot be recorded.
   backlogMiB: 64
   resources:
     requests: {cpu: 50m, memory: 160Mi}

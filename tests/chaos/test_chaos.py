@@ -84,7 +84,7 @@ def test_a_call_that_ended_with_a_fault_is_a_violation_even_if_it_is_excused(tmp
 
 
 def test_the_simulator_fails_when_calls_end_with_a_fault():
-    fault = Mutant("", "", "phones/calls.py", 'Accepted(call.id, "", step.address)', "1 / 0")
+    fault = Mutant("", "", "phones/calls.py", "call.dialled and line.number, step", "1 / 0, step")
     quick = "--phones 20 --duration 3 --next-call-max 1 --decide-max 0.1 --answer-share 1"
     with planted(fault) as environment:
         command = [TRUNKLINE, "simulate", *quick.split()]

@@ -111,8 +111,8 @@ def test_values_are_applied_in_order_and_as_text_under_mutual_tls_and_tokens(rel
         result = run(what, "--json", *target, TRUNKLINE_TOKEN=token, **tls)
         return json.loads(result.stdout or "null") or result.stderr
 
-    assert release.run_hooks("post-install").count(" 0 updated, 0 unchanged") == 3
-    assert release.run_hooks("post-upgrade").count(" 0 created, 0 updated") == 3
+    assert release.run_hooks("post-install").count(" 0 updated, 0 unchanged") == 7
+    assert release.run_hooks("post-upgrade").count(" 0 created, 0 updated") == 8
     release.run_hooks("test")
     admin, zoe = release.secrets[PREFIX]["admin-token"], "zoe-s-example-token"
     numbers = {each["number"]: each["display_name"] for each in listed("numbers", admin)}
@@ -160,7 +160,7 @@ def test_every_panel_has_data_and_its_exemplars_are_real_traces(release, prometh
             until(lambda ids=ids: ids & release.receiver.traces().keys(), "an exemplar's trace")
 
 
-def test_no_alert_is_raised_by_a_healthy_release_and_one_is_by_a_dead_service(release, prometheus):
+def test_alerts_are_raised_only_by_a_dead_carrier_and_a_dead_service(release, prometheus):
     def raised():
         rules = [rule for group in prometheus("rules")["groups"] for rule in group["rules"]]
         if {rule["health"] for rule in rules} == {"ok"}:
@@ -169,7 +169,8 @@ def test_no_alert_is_raised_by_a_healthy_release_and_one_is_by_a_dead_service(re
 
     # The two about speed depend on the machine.
     timed = ("TrunklineTimersLate", "TrunklineSlowCallSetup")
-    until(lambda: (found := raised()) is not None and all(a in timed for a, _ in found), "quiet")
+    # Nothing listens where its one carrier should be.
+    until(lambda: {a for a, _ in raised() or ()} - set(timed) == {"TrunklineCarrierDown"}, "quiet")
     release.terminate(release.named("hlr"))
     until(lambda: ("TrunklineServiceDown", "hlr") in raised(), "the alert")
 

@@ -91,6 +91,15 @@ async def reinvites_cross(office):
     return {"1": 1, "2": 1}
 
 
+async def a_move_is_refused_at_first(office):
+    _, two = await connect(office, "1", "2")
+    two.is_inviting = True
+    office.replace_media("203.0.113.2")
+    await ls.sleep(1)
+    two.is_inviting = False
+    return {"1": 1, "2": 1}
+
+
 async def byes_cross(office):
     one, two = await connect(office, "1", "2")
     office.phones["1"].do("hang_up", one)
@@ -106,6 +115,7 @@ STORIES = [
     keep_the_second_call,
     cancel_crosses_the_answer,
     reinvites_cross,
+    a_move_is_refused_at_first,
     byes_cross,
 ]
 

@@ -5,13 +5,16 @@ from functools import cache, partial
 
 import pytest
 
-from tests.models import call_centre, dial_plan, switch, transfers
+from tests.models import call_centre, dial_plan, flows, switch, transfers
 from tools.mutants import MUTANTS, ROOT
 from trunkline import lockstep as ls
 from trunkline.queues import dispatcher
 from trunkline.simulator.subscriber import SUBSCRIBER, impossible
 
-CALL_CENTRE = ("dispatcher", "visit", "agent", "supervisor", "consultation", "group", "keypad")
+CALL_CENTRE = (
+    *("dispatcher", "visit", "agent", "supervisor", "consultation", "group", "keypad"),
+    *("catalogue", "walk", "box"),
+)
 OF_GROUPS = re.compile(
     r"(member|crew|mixers): |leg: (Attach|ClientLost|Detach|GraceOver) "
     r"|\w+: (MemberAction|Receipt|Recall|Overdue|Unclaimed|Placed|Heard|HeldApart|SpeaksEarly) "
@@ -27,6 +30,7 @@ MODELS = {
     "slow_centre": partial(ls.explore, call_centre.call_centre, iterations=500, max_delay=12),
     "transfers": partial(ls.explore, transfers.transfers, iterations=2_000),
     "dial_plan": partial(ls.explore, dial_plan.dial_plan, iterations=1_000),
+    "flows": partial(ls.explore, flows.flows, iterations=1_000),
 }
 
 

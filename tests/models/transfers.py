@@ -162,7 +162,8 @@ def is_being_passed_on(end):
     if end.state != CALLING or end.releasing or not consultation_address.matches(end.call.peer):
         return False
     routing, features = end.call.routing, end.call.features
-    return routing.origin == Origin.TRANSFER and routing.place and not features.position
+    is_taken = features and (features.position or features.programme)
+    return routing.origin == Origin.TRANSFER and routing.place and not is_taken
 
 
 def hears(listener, speaker):

@@ -91,10 +91,15 @@ def test_the_switchs_own_refusals(phone):
     callee.hear_bye()
 
 
-def test_a_phone_that_says_nothing_is_unavailable(phone):
+def test_a_phone_that_says_nothing_is_unavailable_for_that_call(phone):
     caller, _ = phone("201"), phone("202")
     caller.dial("202")
     assert caller.hear_refusal() == 480
+    # Once it is back, it is not rung for the call that was given up.
+    callee = phone("202")
+    caller.dial("202")
+    callee.reply(callee.ring(), 486)
+    assert caller.hear_refusal() == 486
 
 
 @pytest.mark.parametrize("is_crossed", [False, True])

@@ -2,6 +2,17 @@ config:
   account: office
   country: GB
   keypad_codes: true
+  time_zone: Europe/London
+  schedules:
+    - {name: office, open: {mon-fri: "09:00-17:30", sat: ["09:00-12:00"]}, closed: ["2026-12-25"]}
+  flows:
+    - name: main
+      numbers: ["100"]
+      steps:
+        - {if: {closed: office}, go: "mailbox:night"}
+        - menu: {say: Press 1 for help., keys: {"1": "queue:support"}, tries: 2}
+  mailboxes:
+    - {name: night, say: Please leave a message., max_length: 1m}
   carriers:
     - {name: main, host: "127.0.0.1:9", user: "4420794600", password: "a: b", allow: ["+44"]}
   numbers:
@@ -11,6 +22,7 @@ config:
     - name: support
       number: "700"
       strategy: linear
+      announce: {every: 30s, say: "You are number {position}."}
       wrapup: 10s
       max_wait: 3600
       max_size: 2000000

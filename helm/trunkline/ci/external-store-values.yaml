@@ -1,6 +1,11 @@
 existingSecret: switch
 store: {existingSecret: store, tlsSecret: store-tls}
 reports: {databaseSecret: history, replicas: 2}
+flows:
+  enabled: true
+  replicas: 2
+  bucket: {url: s3://audio/switch, endpoint: "https://s3.example.com", existingSecret: audio}
+  smtpSecret: mail
 wallboard: {enabled: false}
 tracing: {endpoint: "http://collector:4318", protocol: http/protobuf}
 networkPolicy: {enabled: true, clients: [], monitoring: []}

@@ -5,7 +5,7 @@ groups:
       - alert: TrunklineServiceDown
         expr: |
           max by (namespace, job, component) (
-            trunkline_ready{job="trunkline",component=~"phones|hlr|queues|agents|timers"}) == 0
+            trunkline_ready{job="trunkline",component=~"phones|hlr|queues|agents|flows|timers"}) == 0
           or absent(trunkline_ready{job="trunkline",component="phones"})
           or absent(trunkline_ready{job="trunkline",component="hlr"})
           or absent(trunkline_ready{job="trunkline",component="queues"})

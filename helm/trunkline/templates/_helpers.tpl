@@ -36,7 +36,7 @@ labels:
 
 {{/* The services that have an API, separated by spaces. */}}
 {{- define "trunkline.apiServices" -}}
-phones hlr queues agents{{ if .Values.reports.enabled }} reports{{ end }}{{ if .Values.simulator.enabled }} simulator{{ end }}
+phones hlr queues agents{{ if include "trunkline.hasFlows" . }} flows{{ end }}{{ if .Values.reports.enabled }} reports{{ end }}{{ if .Values.simulator.enabled }} simulator{{ end }}
 {{- end }}
 
 {{- define "trunkline.services" -}}
@@ -47,7 +47,12 @@ phones hlr queues agents{{ if .Values.reports.enabled }} reports{{ end }}{{ if .
 {{ .Values.existingSecret | default (include "trunkline.fullname" .) }}
 {{- end }}
 
-{{/* These two are empty for no. */}}
+{{/* These three are empty for no. */}}
+{{- define "trunkline.hasFlows" -}}
+{{- $config := .Values.config -}}
+{{ if or .Values.flows.enabled $config.flows $config.schedules $config.mailboxes (regexMatch "(?m)^(flows|schedules|mailboxes):" $config.file) }}yes{{ end }}
+{{- end }}
+
 {{- define "trunkline.ownStore" -}}
 {{ if not (or .Values.store.url .Values.store.existingSecret) }}yes{{ end }}
 {{- end }}

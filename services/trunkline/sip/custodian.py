@@ -345,6 +345,8 @@ class Custodian:
         unsent = [each for each in tenure.unsent if isinstance(each, Respond)]
         for each in (*unfinished, *unsent):
             self.transactions.forget(each.key)
+        for tag in sorted(tenure.ended | {each.tag for each in dialogs}):
+            self.transactions.forget_invite(tag)
         if tenure.has_gone_ahead:
             live = {each.tag for each in dialogs if each.state in said.LIVE}
             over = tenure.ended | {each.tag for each in dialogs} - live

@@ -28,6 +28,8 @@ class Transactions:
         self._outside, self._clock, self._tell_dialog = outside, clock, tell_dialog
         self._servers: dict[str, Any] = {}
         self._clients: dict[str, Any] = {}
+        self._invites: dict[str, str] = {}
+        """By a dialog's tag: the key of our last INVITE, while that has a transaction."""
         self._by_host = Counter[str]()
 
     def __len__(self) -> int:
@@ -87,9 +89,14 @@ class Transactions:
 
     def forget(self, key: str) -> None:
         """What comes for it next is taken for new."""
-        self._clients.pop(key, None)
+        if (client := self._clients.pop(key, None)) and self._invites.get(client.sent.tag) == key:
+            del self._invites[client.sent.tag]
         if self._servers.pop(key, None):
             self._count(key, -1)
+
+    def forget_invite(self, tag: str) -> None:
+        """Even one that has had its final response, whose repeats would end here."""
+        self.forget(self._invites.get(tag, ""))
 
     def _step_server(self, key: str, message: Message | None) -> None:
         machine = server.INVITE_SERVER if commands.is_invite(key) else server.OTHER_SERVER
@@ -102,6 +109,10 @@ class Transactions:
     def _step_client(self, key: str, message: Message | None) -> None:
         machine = INVITE_CLIENT if commands.is_invite(key) else OTHER_CLIENT
         after, told = self._step(machine, self._clients, key, message, self._wake_client)
+        if after.state and machine is INVITE_CLIENT and isinstance(message, Request | Follow):
+            self._invites[after.sent.tag] = key
+        elif not after.state and self._invites.get(after.sent.tag) == key:
+            del self._invites[after.sent.tag]
         self._pass_on(told, after.sent.tag)
 
     def _wake_server(self, key: str) -> None:

@@ -25,7 +25,9 @@ spec:
     spec:
       {{- $args := list "apply" "/etc/trunkline/config/config.yaml" "--account" $config.account "--retry-for" "4m" }}
       {{- $source := include "trunkline.secretSource" (include "trunkline.name" $it) | fromJson }}
-      {{- include "trunkline.clientPod" (list . "apply" $args (dict "config" $source)) | nindent 6 }}
+      {{- $sources := dict "config" $source }}
+      {{- with .Values.flows.promptsConfigMap }}{{ $_ := set $sources "prompts" (dict "configMap" (dict "name" .)) }}{{ end }}
+      {{- include "trunkline.clientPod" (list . "apply" $args $sources) | nindent 6 }}
 {{- end }}
 
 {{- /* The lists of `config` as a configuration file, in their order. */}}

@@ -91,6 +91,20 @@
 {{- else }}
 {{- $_ := set $plain "DATABASE" "/var/lib/trunkline/history.db" }}
 {{- end }}
+{{- else if eq $service "flows" }}
+{{- $bucket := $values.flows.bucket }}
+{{- $_ := merge $plain (dict "AUDIO" ($bucket.url | default "/var/lib/trunkline/audio") "MAIL_FROM" $values.flows.mailFrom) }}
+{{- with $values.flows.smtpSecret }}
+{{ include "trunkline.secretEnv" (list "TRUNKLINE_SMTP" . "url") }}
+{{- end }}
+{{- with $bucket.endpoint }}
+- name: AWS_ENDPOINT_URL
+  value: {{ . | quote }}
+{{- end }}
+{{- with $bucket.existingSecret }}
+{{ include "trunkline.secretEnv" (list "AWS_ACCESS_KEY_ID" . "AWS_ACCESS_KEY_ID") }}
+{{ include "trunkline.secretEnv" (list "AWS_SECRET_ACCESS_KEY" . "AWS_SECRET_ACCESS_KEY") }}
+{{- end }}
 {{- else if eq $service "bus" }}
 {{- $_ := set $plain "BACKLOG_MIB" (int $values.bus.backlogMiB) }}
 {{- with $values.bus.existingSecret }}

@@ -2,7 +2,7 @@
 {{- $it := list $ $service }}
 {{- $values := get $.Values $service }}
 {{- $hasApi := has $service (splitList " " (include "trunkline.apiServices" $)) }}
-{{- $hasVolume := and (eq $service "reports") (not $values.databaseSecret) }}
+{{- $hasVolume := or (and (eq $service "reports") (not $values.databaseSecret)) (and (eq $service "flows") (not ($values.bucket).url)) }}
 {{- $sources := dict }}
 {{- if and $.Values.sip.holdMusicConfigMap (eq $service (ternary "media" "sip" $.Values.media.enabled)) }}
 {{- $_ := set $sources "music" (dict "configMap" (dict "name" $.Values.sip.holdMusicConfigMap)) }}

@@ -161,6 +161,9 @@ def resume(dialog: Dialog, message: Resumed, step: Step) -> State | None:
 
 
 def rebind(dialog: Dialog, message: Rebound, step: Step) -> None:
+    if dialog.state == CANCELLING and not dialog.first_status:
+        # Its INVITE has never arrived, and would now ring for a caller who is gone.
+        return
     hop = dialog.hop = message.hop
     dialog.invite, dialog.request = (
         replace(each, hop=hop) if each else None for each in (dialog.invite, dialog.request)

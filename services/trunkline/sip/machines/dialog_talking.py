@@ -192,7 +192,8 @@ def not_moved(dialog: Dialog, message: Failure | Unanswered, step: Step) -> Stat
         return REINVITING
     dialog.invite, dialog.told, dialog.retries = None, None, dialog.retries + 1
     if status in (408, 481):
-        return steps.give_up(dialog, Ending.LOST, step)
+        # A peer that says 481 is there, and may have another call: its BYE is on its way.
+        return steps.give_up(dialog, Ending.LOST if status == 408 else Ending.HUNG_UP, step)
     if dialog.retries > MAX_RETRIES:
         return steps.give_up(dialog, Ending.OUR_FAULT, step)
     # 14.1: whoever chose the Call-ID waits 2.1 to 4 s, and the other up to 2 s.
