@@ -3,14 +3,12 @@
 ARG BASE_IMAGE=python:3.11-slim
 
 FROM ${BASE_IMAGE} AS build
-# Add `speech` for a chart whose `config` says more than stock phrases.
-ARG EXTRAS=kubernetes,postgres,s3
 WORKDIR /src
 COPY pyproject.toml requirements.lock README.md ./
 COPY services services
 RUN python3 -m venv /opt/trunkline \
     && /opt/trunkline/bin/pip install --no-cache-dir -c requirements.lock \
-        ".[${EXTRAS}]" \
+        ".[kubernetes,postgres,s3]" \
     && /opt/trunkline/bin/pip uninstall --yes pip
 
 FROM ${BASE_IMAGE}

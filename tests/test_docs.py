@@ -90,6 +90,13 @@ def test_a_pages_commands_run(switch, account, tmp_path, page, output):
     assert output in run_script(script, tmp_path, **variables)
 
 
+def test_the_page_on_flows_leads_to_a_tested_help_line(switch, account, tmp_path):
+    (tmp_path / "line.yaml").write_text(blocks("flows.md", "yaml")[0])
+    variables = {"TRUNKLINE_TARGET": switch.target, "TRUNKLINE_ACCOUNT": account}
+    output = run_script(blocks("flows.md", "sh")[0], tmp_path, **variables)
+    assert all(each in output for each in ("1 of 1 scenarios passed", "1 -> queue:support"))
+
+
 @pytest.mark.slow
 def test_the_services_started_one_by_one_carry_a_queued_call(tmp_path):
     script = f"""

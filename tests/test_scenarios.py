@@ -6,6 +6,7 @@ from trunkline.base.names import InvalidInputError
 from trunkline.scenario import script, virtual
 
 SCENARIOS = sorted((Path(__file__).parent / "scenarios").rglob("*.yaml"))
+SCENARIOS.append(Path(__file__).parents[1] / "examples/help-line.yaml")
 HEAD = 'queues:\n  q: {number: "700"}\nagents:\n  ann: {phone: "201", queues: [q]}\nscript: |\n'
 
 
@@ -39,6 +40,8 @@ def test_scenario(path):
         ),
         ("expect waiting q", "expected nobody, but found 501"),
         ("expect stats q waiting=0", "expected waiting=0, but found waiting=1"),
+        ("expect heard 501 Hello", "expected a prompt with 'Hello', but found none"),
+        ("expect attribute 201 a=b c", "expected a=b c, but found a="),
         ("answer 502", "it was refused: phone 502 has no call"),
         ("answer 501", "it was refused: line 501 cannot answer 501:1: it is calling"),
     ],
@@ -68,6 +71,10 @@ def test_a_race_is_explored(read):
         ("set queue q wrapup=x", "queues.q.wrapup: 'x' is not a duration"),
         ("set agent ann queues=r", "unknown queue 'r'"),
         ("together login ann | wait 1s", "only actions can race"),
+        ("dial 501 flow:main", "unknown flow 'main'"),
+        ("schedule shut office", "unknown word 'shut'"),
+        ("at noon", "'noon' is not a time"),
+        ("expect attribute 201 vip", "expected NAME=VALUE"),
         ("together login ann |", r"expected `together ACTION \| ACTION`"),
     ],
 )

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.slow
 FILES = sorted(Path(__file__).with_name("sip").glob("test_*.py"))
 NEEDS = {
     "test_softphones.py": ["baresip"],
+    "test_help_line.py": ["baresip"],
     "test_crashes.py": ["baresip", "linphonec"],
     "test_encryption.py": ["baresip", "linphonec"],
     "test_kamailio.py": ["baresip", "kamailio"],

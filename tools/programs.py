@@ -15,6 +15,7 @@ _CONDA_FORGE = {
     "kube-apiserver": ("kubernetes-server=1.34.3", "kube-apiserver"),
     "kube-controller-manager": ("kubernetes-server=1.34.3", "kube-controller-manager"),
     "etcd": ("etcd=3.4.16", "etcd"),
+    "weed": ("seaweedfs=4.18", "weed"),
     "valkey-server": ("valkey-server=9.1.0", "valkey-server"),
 }
 """Each program's package, and its name there."""

@@ -143,7 +143,7 @@ def test_the_network_policies_allow_the_addresses_that_pods_are_given_and_no_oth
                 for port in rule["ports"]
                 for target in matching(all_pods, policy["spec"]["podSelector"])
                 for peer in rule["from"]
-                if port.get("protocol") != "UDP"
+                if target not in ("sip", "media") or port["port"] == 9090
                 for source in matching(all_pods, peer["podSelector"])
             }
     assert allowed == needed

@@ -12,11 +12,12 @@ from trunkline import lockstep as ls
 from trunkline.base.spoken import PAUSE
 from trunkline.flows import box
 from trunkline.flows import messages as said
-from trunkline.flows.record import BRIDGED, RECORDING, Walk
+from trunkline.flows.record import ASK_WAIT_MS, BRIDGED, RECORDING, Walk
 from trunkline.phones.dial_plan.messages import ConfigureAccount
 from trunkline.phones.record import CALLING
 from trunkline.protocol import agents, hlr, queues
 from trunkline.protocol.addresses import box_address, catalogue_address, entry_address, plan_address
+from trunkline.protocol.calls import CallEnded, Cause
 from trunkline.protocol.flows import FlowEvent, Kind
 from trunkline.protocol.settings import flow
 from trunkline.protocol.settings.agent import Profile
@@ -54,7 +55,9 @@ def any_step():
 
 def any_flow(name):
     steps = tuple(any_step() for _ in range(ls.randint(1, 4)))
-    return said.FlowRow(Script(name, ("80",) * (name == "main"), steps))
+    # It may take a phone's number over, whatever that phone is doing.
+    numbers = ("80", *ls.choose([(), (), (ls.choose([BOSS, *CALLERS]),)]))
+    return said.FlowRow(Script(name, numbers if name == "main" else (), steps))
 
 
 def any_mailbox():
@@ -163,7 +166,8 @@ async def flows():
     for number in PHONES:
         centre.act(kind=Action.ATTACH, number=number)
     await ls.settle()
-    centre.tell_agent("ann", agents.Configure, Profile(STAFF["ann"], (("q", 1),)))
+    profile = Profile(STAFF["ann"], (("q", 1),), also_ring=ls.choose([(), ("98",)]))
+    centre.tell_agent("ann", agents.Configure, profile)
     centre.tell_agent("ann", ls.choose([agents.LogIn, agents.LogIn, agents.LogOut]))
     centre.dial()
 
@@ -175,3 +179,16 @@ async def flows():
             await centre.check_settled()
     await wind_down(centre)
     assert not centre.of_type(Walk), "a walk is left over"
+
+
+async def a_catalogue_that_never_answers():
+    centre = Flows()
+    deliver = centre.host.send
+    centre.host.send = lambda to, sent: isinstance(sent, said.Fetch) or deliver(to, sent)
+    centre.act(kind=Action.ATTACH, trunk="t")
+    await ls.settle()
+    centre.act(kind=Action.DIAL, trunk="t", number="555", callee="flow:main", request_id="1")
+    await ls.sleep(ASK_WAIT_MS / 1_000 + 1)
+    await ls.settle()
+    causes = [each.call.cause for each in centre.host.events if isinstance(each, CallEnded)]
+    assert (causes, centre.of_type(Walk)) == ([Cause.SWITCH_FAULT], [])

@@ -31,6 +31,7 @@ MODELS = {
     "transfers": partial(ls.explore, transfers.transfers, iterations=2_000),
     "dial_plan": partial(ls.explore, dial_plan.dial_plan, iterations=1_000),
     "flows": partial(ls.explore, flows.flows, iterations=1_000),
+    "no_catalogue": partial(ls.explore, flows.a_catalogue_that_never_answers, iterations=5),
 }
 
 

@@ -143,7 +143,7 @@ def test_malformed_datagrams_stop_nothing(gateway, office):
         ("--sip-listen 127.0.0.1:5060", "cannot listen on 127.0.0.1:5060"),
         ("--rtp-ports 20000", "--rtp-ports: '20000' is not a range"),
         ("--sip-carriers carrier", "--sip-carriers 'carrier' is not valid: expected an IPv4"),
-        ("--hold-music /dev/null", "/dev/null: this is not a WAV file"),
+        ("--hold-music /dev/null", "--hold-music /dev/null: it is empty"),
     ],
 )
 def test_a_bad_flag_is_named(gateway, flags, said):

@@ -8,10 +8,14 @@ import subprocess
 import wave
 from array import array
 from contextlib import suppress
+from pathlib import Path
+
+import numpy
 
 from tests.support.cluster import free_port, system_binary
 from tests.support.sip_phone import GATEWAY, PASSWORD
 from tests.support.waiting import TIMEOUT_S, until
+from trunkline.audio import stock
 
 RATE, LEVEL, WINDOW = 8_000, 6_000, 2_000
 TONES = (1_100, 1_700, 2_300)
@@ -22,7 +26,7 @@ def write_tone(path, hertz, seconds):
     second = array(
         "h", (round(LEVEL * math.sin(2 * math.pi * hertz * n / RATE)) for n in range(RATE))
     )
-    with wave.open(str(path), "wb") as file:
+    with wave.open(str(path) if isinstance(path, Path) else path, "wb") as file:
         file.setparams((1, 2, RATE, 0, "NONE", ""))
         file.writeframes(second.tobytes() * seconds)
 
@@ -55,6 +59,23 @@ class Listener:
             return is_right and (not music or max(samples) > 1_000)
 
         until(is_heard, f"{self.number} to hear {wanted or 'music'}")
+
+    def is_told(self, *phrases):
+        """Wait until each of these stock phrases has been heard."""
+        for each in phrases:
+            until(lambda each=each: self.was_told(each), f"{self.number} to be told {each!r}")
+
+    def was_told(self, phrase):
+        """Whether some stretch of the recording has its waveform, apart from the phones' tones."""
+        sound, heard = array("h", stock.phrases()[stock.name_of(phrase)]), self._recording()
+        size = 1 << (len(heard) + len(sound)).bit_length()
+        hertz = numpy.fft.rfftfreq(size, 1 / RATE)
+        is_kept = numpy.min([abs(hertz - each) for each in TONES], axis=0) > 50
+        wanted, found = (numpy.fft.rfft(each, size) * is_kept for each in (sound, heard or [0]))
+        agreement = numpy.fft.irfft(found * wanted.conj())
+        at, own = agreement.argmax(), numpy.linalg.norm(numpy.fft.irfft(wanted))
+        there = numpy.linalg.norm(numpy.fft.irfft(found)[at : at + len(sound)])
+        return agreement[at] > 0.8 * own * max(own, there)
 
     def has_ever_heard(self, other):
         samples = self._recording()

@@ -38,11 +38,16 @@ def roles_allowed(method):
     name, service = method.name, method.containing_service.name
     if service == "SimulatorService":
         return set()
+    if name.endswith(("Message", "Messages")) or name == "OverrideSchedule":
+        return {"admin", "supervisor"}
+    if name == "StorePiece":
+        return {"admin", "phone"}
     if name.startswith(("Create", "Delete", "Provision", "Configure")):
         return {"admin"}
     if name.startswith(("Get", "List", "Watch", "Explain")):
         also = {"GetLine": "agent phone", "GetNumber": "agent phone", "GetAgent": "agent"}
         also |= {"GetQueue": "agent", "ListQueues": "agent", "ListMediaReplicas": "phone"}
+        also |= {"GetSound": "phone"}
         return {"admin", "supervisor", "viewer", *also.get(name, "").split()}
     if name == "SuperviseAgent":
         return {"admin", "supervisor"}
@@ -66,7 +71,7 @@ def guarded(tmp_path_factory):
         cluster.variables = cluster.receiver.variables()
         cluster.extra_ports = ("metrics",)
         cluster.start_switch(
-            also=("queues", "agents", "reports", "simulator"),
+            also=("queues", "agents", "flows", "reports", "simulator"),
             TOKENS=folder / "tokens.yaml",
             ADMIN_TOKEN=ADMIN_TOKEN,
             TOKEN=ADMIN_TOKEN,

@@ -14,7 +14,7 @@ from trunkline.v1.phones_pb2 import Action
 
 pytestmark = pytest.mark.slow
 
-SERVICES = ("hlr", "phones", "queues", "agents", "reports", "simulator")
+SERVICES = ("hlr", "phones", "queues", "agents", "flows", "reports", "simulator")
 EXPECTED = {
     "OK",
     "INVALID_ARGUMENT",

@@ -123,7 +123,7 @@ LONG_NAMES = [f"{n:03}{'q' * 60}" for n in range(100)]
         ),
         (
             f"queues:\n  q: {{steps: [{{skills: {dict.fromkeys(LONG_NAMES, 1)}}}]}}\n",
-            ":2: queue q: steps, numbers and wrapup_codes: 6,900 bytes are over",
+            ":2: queue q: prompts, steps, numbers and wrapup_codes: 6,900 bytes are over",
         ),
         ("numbers: {5: }\nqueues: {q: {number: 700}}", "queues old and q would both have"),
         ("numbers: {5: }\n" + queues_named(f"q{n}" for n in range(1_000)), "may have 1,000 queues"),

@@ -89,7 +89,13 @@ class Chores:
 
         quiet = dict.fromkeys(("without_gossip", "without_mingle", "without_heartbeat"), True)
         worker = WorkController(self._app, pool="solo", concurrency=1, queues=[MAIL_QUEUE], **quiet)
-        threading.Thread(target=worker.start, name="mail", daemon=True).start()
+
+        def work() -> None:
+            # Celery looks a task up in its thread's current application.
+            self._app.set_current()
+            worker.start()
+
+        threading.Thread(target=work, name="mail", daemon=True).start()
 
     def _report(self, order: SendMail, outcome: Mailed) -> None:
         if outcome.error:
