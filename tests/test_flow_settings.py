@@ -76,6 +76,7 @@ def test_yaml_turns_no_key_date_or_word_into_something_else(read):
         (f"{FLOW}    - menu:\n        keys:\n          1: 5\n          #: 6", ":7: YAML takes"),
         (f"{FLOW}    - menu: {{keys: {{12: 5}}}}", ":4: .*key '12' is not valid"),
         (f"{FLOW}    - menu: {{keys: {{*: 5}}}}", ':4: .*write the key "\\*" in quotes'),
+        (f"{FLOW}    - say:\xa0Hi.", ":4: .*there is a no-break space"),
         (f"{FLOW}    - collect: {{say: Hi.}}", ":4: .*needs `into`"),
         (FLOW + "    - say: Hi.\n" * 51, ":4: .*50"),
         ("flows:\n  a: {numbers: [1]}", ":2: flow a needs `steps`"),

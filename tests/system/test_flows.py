@@ -8,16 +8,15 @@ import signal
 import time
 import wave
 from array import array
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
-import boto3
 import pytest
 from aiosmtpd.controller import Controller
-from botocore.exceptions import BotoCoreError, ClientError
 
 from tests.support.baresip import LEVEL, RATE, level_of, write_tone
-from tests.support.cluster import fetched_program, free_port, run
+from tests.support.bucket import start_bucket
+from tests.support.cluster import free_port, run
 from tests.support.otlp import Receiver
 from tests.support.traces import root_of
 from tests.support.waiting import collect, eventually, until
@@ -240,26 +239,7 @@ async def test_mail_arrives_after_its_server_and_the_service_have_been_down(clus
 
 @pytest.mark.slow
 async def test_audio_can_live_in_a_bucket_whose_outage_is_named(cluster, shop):
-    def make_bucket():
-        with suppress(BotoCoreError, ClientError):
-            (admin := boto3.client("s3", **s3)).create_bucket(Bucket="audio")
-            return admin.put_object(Bucket="audio", Key="probe", Body=bytes(9_000))
-
-    ports = {each: free_port() for each in ("master", "volume", "filer", "s3")}
-    flags = [f"-{k}.port={v}" for k, v in ports.items()]
-    flags += [f"-{each}.port.grpc={free_port()}" for each in ports]
-    flags += [
-        "-ip=127.0.0.1",
-        "-ip.bind=127.0.0.1",
-        "-master.telemetry=false",
-        "-s3.port.iceberg=0",
-    ]
-    endpoint, keys = f"http://127.0.0.1:{ports['s3']}", ("key", "secret")
-    s3 = {"endpoint_url": endpoint, "aws_access_key_id": keys[0], "aws_secret_access_key": keys[1]}
-    cluster.variables = {name.upper(): value for name, value in s3.items() if "key" in name}
-    cluster.variables |= {"AWS_ENDPOINT_URL": endpoint, "AWS_EC2_METADATA_DISABLED": "true"}
-    weed = [fetched_program("weed"), "server", "-s3", f"-dir={cluster.folder}", *flags]
-    cluster.launch("bucket", weed, make_bucket)
+    start_bucket(cluster)
     cluster.start_switch(also=("queues", "flows"), AUDIO="s3://audio/switch")
     async with Client(cluster.target, retry_for=0) as client:
         await client.provision_numbers(["201", "202"])

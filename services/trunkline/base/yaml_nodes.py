@@ -69,7 +69,8 @@ def pairs(node: Node | None, where: str) -> Iterator[tuple[Scalar, Node]]:
         for key, value in node.pairs:
             yield plain_key(key, where), value
     elif node and not is_null(node):
-        raise LineError(node.line, f"{where} must be a mapping, with lines like `key: value`")
+        hint = " (there is a no-break space)" * ("\xa0" in getattr(node, "value", ""))
+        raise LineError(node.line, f"{where} must be a mapping, with lines like `key: value`{hint}")
 
 
 def plain_key(key: Node, where: str) -> Scalar:
