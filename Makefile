@@ -63,7 +63,7 @@ lock: $(BIN)/python  ## Lock the versions of new dependencies. ARGS=--upgrade mo
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate --output-file requirements.lock pyproject.toml $(ARGS)
 
-tools: $(VENV)/.dev  ## Fetch Valkey, Helm, Kubernetes and SeaweedFS from conda-forge, with micromamba.
+tools: $(VENV)/.dev  ## Fetch Valkey, Helm and what the tests need from conda-forge, with micromamba.
 	$(BIN)/python -m tools.programs
 
 clean:

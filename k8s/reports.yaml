@@ -83,6 +83,8 @@ spec:
             secretKeyRef:
               name: trunkline
               key: admin-token
+        - name: TRUNKLINE_AUDIO
+          value: /var/lib/trunkline/audio
         - name: TRUNKLINE_BACKLOG_MIB
           value: '64'
         - name: TRUNKLINE_DATABASE
@@ -99,6 +101,8 @@ spec:
           value: info
         - name: TRUNKLINE_METRICS_LISTEN
           value: :9090
+        - name: TRUNKLINE_RECORDING_RETENTION
+          value: 90d
         - name: TRUNKLINE_RETENTION
           value: 365d
         - name: TRUNKLINE_TOKENS

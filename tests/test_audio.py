@@ -7,13 +7,13 @@ import pytest
 
 from tests.support.baresip import LEVEL, RATE, level_of
 from trunkline.audio import sounds
+from trunkline.audio.srtp import Opener, Sealer
 from trunkline.client import RtpPeer
 from trunkline.media import rtcp
 from trunkline.media.end import End, bound
 from trunkline.media.jitter import JitterBuffer
 from trunkline.media.latch import Latch
 from trunkline.media.sender import HEADER
-from trunkline.media.srtp import Opener, Sealer
 from trunkline.v1.media_pb2 import EndOrder
 from trunkline.v1.phones_pb2 import SrtpKeys
 

@@ -36,6 +36,7 @@ QUEUE = {
     "music": {"play": "tune.mp3", "sound": "0123456789abcdef" * 2},
     "announce": {"say": "You are number {position}.", "every": "30s"},
     "agent_announcement": {"say": "Sales call."},
+    "record": True,
 }
 AGENT = {"phone": "201", "queues": ["a", "b"], "tiers": {"b": 0}, "skills": {"x": 2}, "order": -3}
 AGENT |= {"also_ring": ["211", "+15550100"], "always_on": True}

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 
+import yaml
 from grpc_tools import protoc
 
 from tools import dashboards, helm, manifests, programs
@@ -57,7 +58,13 @@ def generated_schema() -> dict[Path, str]:
     from tools import settings
 
     path = helm.CHART / "values.schema.json"
-    return {path: settings.with_schemas(path.read_text())}
+    values = yaml.safe_load((helm.CHART / "values.yaml").read_text())
+    grown = {each: values[each] for each in ("bucket", "flows", "media", "reports", "sip")}
+    defaults = f"# Generated from values.yaml.\n{yaml.safe_dump(grown, default_flow_style=None)}"
+    return {
+        path: settings.with_schemas(path.read_text()),
+        helm.CHART / "files/defaults.yaml": defaults,
+    }
 
 
 def generated_deployment() -> dict[Path, str]:

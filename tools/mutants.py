@@ -19,6 +19,7 @@ CALL_CENTRE = "tests/models/call_centre.py:call_centre"
 TRANSFERS = "tests/models/transfers.py:transfers"
 DIAL_PLAN = "tests/models/dial_plan.py:dial_plan"
 FLOWS = "tests/models/flows.py:flows"
+RECORDING = "tests/models/recording.py:recording"
 SIP = "tests/models/sip.py"
 CARRIERS = "tests/models/carriers.py:carriers"
 REPLICAS = "tests/models/test_runtime.py:replicas"
@@ -32,6 +33,7 @@ TESTS = {
     TRANSFERS: ["tests/models/test_machines.py::test_no_schedule_breaks_it[transfers]"],
     DIAL_PLAN: ["tests/models/test_machines.py::test_no_schedule_breaks_it[dial_plan]"],
     FLOWS: ["tests/models/test_machines.py::test_no_schedule_breaks_it[flows]"],
+    RECORDING: ["tests/models/test_machines.py::test_no_schedule_breaks_it[recording]"],
     CARRIERS: ["tests/models/test_sip_models.py::test_no_schedule_breaks_it[carriers]"],
     SIP: ["tests/models/test_sip_models.py", "-k", "not many_more"],
     REPLICAS: ["tests/models/test_runtime.py"],
@@ -129,6 +131,11 @@ MUTANTS = [
     Mutant("a flow's ring outlives it", FLOWS, "flows/walk.py",
            "        step.send(walk.far, Release(walk.far_id, step.address, release.cause))",
            "        pass"),
+    Mutant("a pause outlasts its line", RECORDING, "phones/recording.py",
+           "step.send(call.tape.keeper, Steer(call.tape.take.id, step.address, has_left=True))",
+           "pass"),
+    Mutant("a tap hears a pause", RECORDING, "phones/ears.py",
+           "is_silent=is_paused or state", "is_silent=state"),
     Mutant("registration is not renewed", CARRIERS, "sip/machines/link.py",
            "step.set_timeout(max(1_000, granted_s * 500, (granted_s - 60) * 1_000))", "pass"),
     Mutant("no refresh after a takeover", CARRIERS, "sip/machines/dialog.py",

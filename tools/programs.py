@@ -15,6 +15,7 @@ _CONDA_FORGE = {
     "kube-apiserver": ("kubernetes-server=1.34.3", "kube-apiserver"),
     "kube-controller-manager": ("kubernetes-server=1.34.3", "kube-controller-manager"),
     "etcd": ("etcd=3.4.16", "etcd"),
+    "transcriber": ("transformers pytorch-cpu python=3.11", "python"),
     "weed": ("seaweedfs=4.18", "weed"),
     "valkey-server": ("valkey-server=9.1.0", "valkey-server"),
 }
@@ -36,7 +37,7 @@ def absence(name: str) -> str:
 
 
 def _prefix(package: str) -> Path:
-    return FETCHED / package.replace("=", "-")
+    return FETCHED / package.split()[0].replace("=", "-")
 
 
 def _fetched(name: str) -> Path:
@@ -52,7 +53,9 @@ def main() -> None:
     create = [micromamba, "create", "--quiet", "--yes", "--override-channels", "-c", "conda-forge"]
     for package in sorted({_CONDA_FORGE[name][0] for name in names}):
         # Not every platform has every package. What needs one says that it is missing.
-        if subprocess.run([*create, "--prefix", str(_prefix(package)), package]).returncode:
+        if subprocess.run(
+            [*create, "--prefix", str(_prefix(package)), *package.split()]
+        ).returncode:
             print(f"Going on without conda-forge's {package}")
     if _fetched("valkey-server").exists():
         # Beside the `trunkline` command, which looks there first.

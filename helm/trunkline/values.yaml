@@ -72,6 +72,16 @@ store:
 broker:
   existingSecret: ""
 
+# For prompts, messages and recordings. Without it they are on the volumes of `flows` and `reports`,
+# and `reports` on PostgreSQL keeps no recordings. Changing it moves no files.
+bucket:
+  # s3://BUCKET[/PREFIX]
+  url: ""
+  # For a store other than Amazon's.
+  endpoint: ""
+  # A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
+  existingSecret: ""
+
 valkey:
   image: valkey/valkey:9.1
   # Leave it at about half of the memory limit, because rewriting its log forks it.
@@ -136,13 +146,6 @@ flows:
   storage:
     size: 10Gi
     className: ""
-  bucket:
-    # s3://BUCKET[/PREFIX]
-    url: ""
-    # For a store other than Amazon's.
-    endpoint: ""
-    # A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
-    existingSecret: ""
   # A Secret whose key `url` is smtp[s]://[USER:PASSWORD@]HOST[:PORT], for a mailbox's `mail_to`.
   smtpSecret: ""
   mailFrom: trunkline@localhost
@@ -163,6 +166,8 @@ reports:
     className: ""
   # "0" keeps everything.
   retention: 365d
+  # An hour of a call takes 58 MB, so give it a bucket or a larger volume.
+  recordingRetention: 90d
   # How much of each of four services' events the store keeps while they cannot be recorded.
   backlogMiB: 64
   resources:

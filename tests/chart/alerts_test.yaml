@@ -258,3 +258,16 @@ tests:
             exp_annotations:
               summary: The carrier main is unreachable, or does not have us registered.
               runbook_url: docs/runbook.md#trunklinecarrierdown
+  - interval: 1m
+    input_series:
+      - series: trunkline_media_storing{job="trunkline"}
+        values: 1x8 0x10
+    alert_rule_test:
+      - {alertname: TrunklineRecordingsNotStored, eval_time: 8m}
+      - alertname: TrunklineRecordingsNotStored
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: trunkline, severity: critical}
+            exp_annotations:
+              summary: Recordings or messages cannot be stored.
+              runbook_url: docs/runbook.md#trunklinerecordingsnotstored

@@ -64,6 +64,8 @@ def test_a_release_keeps_its_secret_and_volumes_through_its_life(control_plane, 
 
     run("upgrade", RELEASE, newer, HISTORY, *EVERYTHING)
     assert {"sip", "bus", "simulator", "jaeger"} < wait_for_pods(control_plane, binary)
+    # That has added the volume of `flows`.
+    assert first_volumes < (first_volumes := volumes())
     run("upgrade", RELEASE, newer, *helm.VALUES["external-store"])
     run("rollback", RELEASE, 1)
     assert (secret(), volumes()) == (first_secret, first_volumes)

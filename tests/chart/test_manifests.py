@@ -2,6 +2,8 @@
 
 import json
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -9,12 +11,13 @@ import yaml
 
 from tests.support.cluster import fetched_program
 from tests.support.fake_kubernetes import NAMESPACE
-from tests.support.local_release import PREFIX, of_kind, pod_template, render, selects
+from tests.support.local_release import PREFIX, RELEASE, of_kind, pod_template, render, selects
 from tools import helm
 from trunkline import __version__
 from trunkline.cli.flags import DEFAULT_PORTS
 from trunkline.protocol.settings.agent import AGENT_SETTINGS
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS
+from trunkline.rpc.access import tokens
 from trunkline.timers.election import Election
 
 ROOT = Path(__file__).parents[2]
@@ -195,3 +198,20 @@ def test_the_longest_release_name_makes_valid_names_that_differ():
     names = [(each["kind"], each["metadata"]["name"]) for each in helm.manifests(rendered)]
     assert len(set(names)) == len(names)
     assert all(len(name) <= (52 if kind == "StatefulSet" else 63) for kind, name in names)
+
+
+def test_the_first_releases_values_are_enough_as_with_reuse_values(tmp_path, release):
+    chart = shutil.copytree(helm.CHART, tmp_path / "chart")
+    shutil.copy(release.root / "helm/trunkline/values.yaml", chart)
+    values = ["--set", "sip.enabled=true,sip.publicHost=192.0.2.1,networkPolicy.enabled=true"]
+    command = [fetched_program("helm4"), "template", RELEASE, chart, "--namespace", NAMESPACE]
+    done = subprocess.run([*command, "--kube-version=1.33.0", *values], capture_output=True)
+    assert pods(helm.manifests(done.stdout)).keys() == pods(render(*values)).keys(), done.stderr
+
+
+@pytest.mark.parametrize("key", ["trunks", "carriers"])
+def test_a_token_can_be_limited_to_trunks(key):
+    token = json.dumps({"sha256": "0" * 64, "role": "phone", key: ["t"], "listen": True})
+    (files,) = of_kind(render("--set-json", f"tokens.a={token}"), "ConfigMap")
+    (grant,) = tokens.parse(files["data"]["tokens.yaml"], Path()).values()
+    assert (grant.trunks, grant.listens) == ({"t"}, True)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import redis
 
-from tests.support.cluster import TRUNKLINE, fetch, run
+from tests.support.cluster import TRUNKLINE, fetch, free_port, run
 from tests.support.control_plane import output_of
 from tests.support.fake_kubernetes import NAMESPACE
 from tests.support.local_release import PREFIX, RELEASE, LocalRelease, of_kind, render
@@ -135,6 +135,8 @@ def test_an_external_store_with_tls_and_the_operators_own_secrets(
         "history": {
             "url": f"postgresql://{postgres.LOGIN}@db.example:5432/{postgres.new_database()}"
         },
+        "mail": {"url": f"smtp://127.0.0.1:{free_port()}"},
+        "audio": {"AWS_ACCESS_KEY_ID": "key", "AWS_SECRET_ACCESS_KEY": "secret"},
         "store-tls": {path.name: path.read_text() for path in folder.iterdir()},
     }
     namespace, values = "external", helm.VALUES["external-store"]
@@ -144,6 +146,7 @@ def test_an_external_store_with_tls_and_the_operators_own_secrets(
     with Receiver() as receiver:
         elsewhere = {
             "store.example:6380": f"127.0.0.1:{port}",
+            "s3.example:9000": f"127.0.0.1:{free_port()}",
             "db.example:5432": postgres.address,
             "collector:4318": receiver.address("http/protobuf"),
         }

@@ -46,6 +46,7 @@ def any_step():
             {"collect": flow.Collect(PROMPT, "pin", 2, 400)},
             {"set": flow.Assignment(1, (("tier", "gold"),))},
             {"ring": flow.Ring(ls.choose([(BOSS,), (BOSS, "23"), ("99",)]), ls.choose([200, 900]))},
+            {"record": True},
             {"go": ls.choose(PLACES[2:5])},
         ]
     )

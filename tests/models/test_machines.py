@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import pytest
 
-from tests.models import call_centre, dial_plan, flows, switch, transfers
+from tests.models import call_centre, dial_plan, flows, recording, switch, transfers
 from tools.mutants import MUTANTS, ROOT
 from trunkline import lockstep as ls
 from trunkline.queues import dispatcher
@@ -31,6 +31,7 @@ MODELS = {
     "transfers": partial(ls.explore, transfers.transfers, iterations=2_000),
     "dial_plan": partial(ls.explore, dial_plan.dial_plan, iterations=1_000),
     "flows": partial(ls.explore, flows.flows, iterations=1_000),
+    "recording": partial(ls.explore, recording.recording, iterations=1_500),
     "no_catalogue": partial(ls.explore, flows.a_catalogue_that_never_answers, iterations=5),
 }
 

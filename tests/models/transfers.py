@@ -172,7 +172,7 @@ def hears(listener, speaker):
     return bool(media) and is_there and speaker.number in media.hears
 
 
-def any_queue(name, number):
+def any_queue(name, number, record):
     return Settings(
         name,
         number,
@@ -182,14 +182,15 @@ def any_queue(name, number):
         max_wait_ms=ls.choose([100_000, 300]) if name == "r" else 100_000,
         max_misses=1,
         overflow=ls.choose(["", BOSS, OUTSIDE]),
+        record=record and ls.chance(0.7),
     )
 
 
-async def transfers():
-    centre = Transfers()
+async def transfers(kind=Transfers):
+    centre = kind()
     for number in (*PHONES, SECOND_PHONE):
         centre.host.send(entry_address(ACCOUNT, number), hlr.Put("", hlr.Profile()))
-    both = (any_queue("q", "70"), any_queue("r", "71"))
+    both = (any_queue("q", "70", kind != Transfers), any_queue("r", "71", kind != Transfers))
     centre.host.send(DISPATCHER, queues.Configure("user", both))
     await ls.settle()
     centre.act(kind=Action.ATTACH, trunk="t", outbound=True)

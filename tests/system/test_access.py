@@ -38,9 +38,11 @@ def roles_allowed(method):
     name, service = method.name, method.containing_service.name
     if service == "SimulatorService":
         return set()
-    if name.endswith(("Message", "Messages")) or name == "OverrideSchedule":
+    if name.endswith(("Message", "Messages", "Recording", "Tap", "AuditEntries")):
+        return {"admin"}
+    if name == "OverrideSchedule":
         return {"admin", "supervisor"}
-    if name == "StorePiece":
+    if name.startswith("Store"):
         return {"admin", "phone"}
     if name.startswith(("Create", "Delete", "Provision", "Configure")):
         return {"admin"}

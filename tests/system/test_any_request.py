@@ -14,7 +14,7 @@ from trunkline.v1.phones_pb2 import Action
 
 pytestmark = pytest.mark.slow
 
-SERVICES = ("hlr", "phones", "queues", "agents", "flows", "reports", "simulator")
+SERVICES = ("hlr", "phones", "queues", "agents", "flows", "reports", "simulator", "media")
 EXPECTED = {
     "OK",
     "INVALID_ARGUMENT",
@@ -34,12 +34,13 @@ LIKELY = {
     "account": ["fuzz"],
     "group": ["", "g"],
     "host": ["192.0.2.1"],
-    "id": NAMES,
+    "id": [*NAMES, "q.0123456789ab", "0" * 24, "0" * 32],
     "trunk": ["", "", "t"],
     "call_id": ["201:ann", "202:q", "t:ann"],
     "time_zone": ["Europe/London", "Europe", "tzdata.zi", "", "/"],
     "traceparent": [f"00-{'a' * 32}-{'b' * 16}-01"],
 }
+OF_AUDIO = ("sound", "pcm", "piece", "length", "channels")
 EDGES = [0, 1, 2, 3, 60, -1, 10**9, 1_790_000_000, 2**31 - 1, -(2**31)]
 tokens = st.recursive(
     st.sampled_from([0, 1, -1, 2**62 - 1, 1 - 2**62, 2**70, "", "201", "\0", "(", None]),
@@ -65,8 +66,10 @@ def values(field):
         if field.name.endswith("_token"):
             return st.one_of(st.just(""), mostly(tokens, any_text))
         return mostly(st.sampled_from(LIKELY.get(field.name, NAMES)), any_text)
+    if field.name in ("rate", "length"):
+        return mostly(st.just(8_000), st.sampled_from(EDGES))
     if field.type == Field.TYPE_BYTES:
-        return st.binary(max_size=8)
+        return mostly(st.just(b"ab"), st.binary(max_size=8))
     if field.name in ("first_port", "last_port"):
         return mostly(st.just(20_000 + 10 * (field.name == "last_port")), st.sampled_from(EDGES))
     if field.name == "phones":
@@ -89,7 +92,7 @@ def messages(descriptor):
     needed = (
         ["start_time"]
         if descriptor.name == "HistoryFilter"
-        else [*LIKELY, "filter", "replica", "first_port", "last_port"]
+        else [*LIKELY, "filter", "replica", "first_port", "last_port", *OF_AUDIO]
     )
     usual = {name: fields.pop(name) for name in needed if name in fields}
     return st.fixed_dictionaries(usual, optional=fields)

@@ -71,7 +71,7 @@ def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path
         until(lambda: health(target) == "SERVING", "the restarts")
         children = up.children(recursive=True)
         up.send_signal(signal.SIGINT)
-        assert (up.wait(30), len(children), all(map(is_gone, children))) == (0, 10, True)
+        assert (up.wait(30), len(children), all(map(is_gone, children))) == (0, 11, True)
     with started("up", "--port", 0, "--simulate", 50, cwd=tmp_path) as up:
         target = read_until(up.stdout, "ready").split()[2]
         assert "Café" in run("numbers", "--target", target).stdout

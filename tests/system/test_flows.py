@@ -22,7 +22,7 @@ from tests.support.traces import root_of
 from tests.support.waiting import collect, eventually, until
 from trunkline.audio import sounds
 from trunkline.client import Client, EndCause, Line, Mailbox, TrunklineError, Voicemail
-from trunkline.v1.sounds_pb2 import StorePieceRequest
+from trunkline.v1.sounds_pb2 import Piece
 
 HELP_LINE = Path(__file__).parents[2] / "examples/help-line.yaml"
 TONE, SECRET = 1_100, "73914628"
@@ -65,11 +65,11 @@ async def reaches(phone, is_wanted):
 async def leave_a_message(client, caller, callee):
     """It does what a media replica would, with a second of tone."""
     await caller.dial(callee)
-    take = (await reaches(caller, lambda line: line.media.recording.id)).media.recording
+    take = (await reaches(caller, lambda line: line.media.message.id)).media.message
     with closing(io.BytesIO()) as file:
         write_tone(file, TONE, 1)
         piece = sounds.encode(file.getvalue()[44:], sounds.PCMU)
-    await client.sounds.store_piece(StorePieceRequest(id=take.id, channels=[piece]))
+    await client.sounds.store_pieces([Piece(id=take.id, length=RATE, channels=[piece])])
     await reaches(caller, lambda _: time.time() * 1_000 > take.start_time.ToMilliseconds() + 1_100)
     await caller.press("#")
     assert (await caller.wait_for(Line.IDLE)).end_cause == EndCause.END_CAUSE_FINISHED
@@ -171,11 +171,11 @@ async def test_a_message_is_listed_fetched_marked_and_deleted(switch, client, co
     assert "there is no message" in command("messages", "get", message_id, "x.wav").stderr
     until(lambda: not any((switch.folder / "audio" / client.account).glob("messages/*")), "erasing")
     kinds = []
-    while len(kinds) < 3:
+    while len(kinds) < 4:
         events = (await anext(watch)).events
         kinds += [e.Kind.Name(e.kind) for e in events if e.target == message_id]
     await watch.aclose()
-    assert kinds == ["MESSAGE_LEFT", "MESSAGE_HEARD", "MESSAGE_DELETED"]
+    assert kinds == ["MESSAGE_LEFT", "MESSAGE_FETCHED", "MESSAGE_HEARD", "MESSAGE_DELETED"]
 
 
 @pytest.mark.slow

@@ -4,8 +4,8 @@ reports: {databaseSecret: history, replicas: 2}
 flows:
   enabled: true
   replicas: 2
-  bucket: {url: s3://audio/switch, endpoint: "https://s3.example.com", existingSecret: audio}
   smtpSecret: mail
+bucket: {url: s3://audio/switch, endpoint: "http://s3.example:9000", existingSecret: audio}
 wallboard: {enabled: false}
 tracing: {endpoint: "http://collector:4318", protocol: http/protobuf}
 networkPolicy: {enabled: true, clients: [], monitoring: []}

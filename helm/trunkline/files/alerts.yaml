@@ -135,6 +135,15 @@ groups:
         annotations:
           summary: The carrier {{ $labels.carrier }} is unreachable, or does not have us registered.
           runbook_url: docs/runbook.md#trunklinecarrierdown
+      - alert: TrunklineRecordingsNotStored
+        expr: |
+          min by (namespace, job) (trunkline_media_storing{job="trunkline"}) == 0
+          or sum by (namespace, job) (increase(trunkline_media_lost_pieces_total{job="trunkline"}[10m])) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Recordings or messages cannot be stored.
+          runbook_url: docs/runbook.md#trunklinerecordingsnotstored
       - alert: TrunklineLongWait
         expr: |
           max by (namespace, job, account, queue) (

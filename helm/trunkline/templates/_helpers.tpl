@@ -34,6 +34,15 @@ labels:
   {{- include "trunkline.labels" . | nindent 2 }}
 {{- end }}
 
+{{/* `helm upgrade --reuse-values` leaves out the values that the earlier chart did not have. */}}
+{{- define "trunkline.fillValues" -}}
+{{- range $section, $defaults := .Files.Get "files/defaults.yaml" | fromYaml }}
+{{- $given := get $.Values $section | default dict }}
+{{- range $key, $default := $defaults }}{{ if not (hasKey $given $key) }}{{ $_ := set $given $key $default }}{{ end }}{{ end }}
+{{- $_ := set $.Values $section $given }}
+{{- end }}
+{{- end }}
+
 {{/* The services that have an API, separated by spaces. */}}
 {{- define "trunkline.apiServices" -}}
 phones hlr queues agents{{ if include "trunkline.hasFlows" . }} flows{{ end }}{{ if .Values.reports.enabled }} reports{{ end }}{{ if .Values.simulator.enabled }} simulator{{ end }}
@@ -49,8 +58,9 @@ phones hlr queues agents{{ if include "trunkline.hasFlows" . }} flows{{ end }}{{
 
 {{/* These three are empty for no. */}}
 {{- define "trunkline.hasFlows" -}}
+{{- include "trunkline.fillValues" . }}
 {{- $config := .Values.config -}}
-{{ if or .Values.flows.enabled $config.flows $config.schedules $config.mailboxes (regexMatch "(?m)^(flows|schedules|mailboxes):" $config.file) }}yes{{ end }}
+{{ if or .Values.flows.enabled $config.flows $config.schedules $config.mailboxes (regexMatch "(?m)^(flows|schedules|mailboxes):" ($config.file | default "")) }}yes{{ end }}
 {{- end }}
 
 {{- define "trunkline.ownStore" -}}

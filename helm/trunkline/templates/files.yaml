@@ -2,6 +2,7 @@
 {{- $digests := dict }}
 {{- range $name, $token := .Values.tokens }}
 {{- with get $digests $token.sha256 }}{{ fail (printf "tokens %s and %s have the same sha256" . $name) }}{{ end }}
+{{- with $token.carriers }}{{ $_ := unset (set $token "trunks" .) "carriers" }}{{ end }}
 {{- $_ := set $digests $token.sha256 $name }}
 {{- end }}
 apiVersion: v1

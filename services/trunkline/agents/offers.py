@@ -31,6 +31,7 @@ from trunkline.protocol.calls import (
     PeerChanged,
     Play,
     Pressed,
+    Recorded,
     Redirect,
     Refused,
     Release,
@@ -174,7 +175,9 @@ def released(agent: Agent, signal: Released, step: Step) -> State | None:
     return _finish(agent, step) if agent.is_releasing else None
 
 
-def to_caller(agent: Agent, signal: Held | Pressed | Release | Company, step: Step) -> None:
+def to_caller(
+    agent: Agent, signal: Held | Pressed | Release | Company | Recorded, step: Step
+) -> None:
     if isinstance(signal, Company):
         _note_company(agent, signal.number, step)
     if agent.offer and not agent.is_releasing:

@@ -5,8 +5,17 @@ from collections.abc import Iterator, Sequence
 from trunkline.audio import sounds, wav
 from trunkline.audio.sounds import PCMU, RATE, SILENT_BYTE
 from trunkline.audio.vault import Vault
+from trunkline.base.names import InvalidInputError
+from trunkline.v1.sounds_pb2 import Piece
 
 LONGEST_PIECE = 10 * RATE
+
+
+def check_piece(piece: Piece, channels: int, longest_ms: int) -> None:
+    is_whole = len(piece.channels) == channels and 0 < piece.length <= LONGEST_PIECE
+    is_within = 0 <= piece.offset <= longest_ms * RATE // 1_000
+    if not (is_whole and is_within and max(map(len, piece.channels)) <= piece.length):
+        raise InvalidInputError(f"a piece has {channels} channels of its length, of up to 10 s")
 
 
 class Pieces:

@@ -91,6 +91,7 @@ def history_flags(group: Any, default_database: str, text: str) -> None:
         group, "database", "URL", f"a postgresql:// URL or an SQLite file{text}", default_database
     )
     setting(group, "retention", "DUR", "how long history is kept; 0 is for ever", "365d", duration)
+    setting(group, "recording-retention", "DUR", "the same, for recordings", "90d", duration)
 
 
 def voice_flag(group: Any) -> None:

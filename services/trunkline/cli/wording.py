@@ -1,6 +1,7 @@
 """The API's states and causes, in words."""
 
 from trunkline.client import Consultation, EndCause, Line
+from trunkline.client.handsets import recording_of
 
 
 def cause_name(cause: EndCause.ValueType) -> str:
@@ -30,7 +31,7 @@ def describe(line: Line) -> str:
         wait = f"about {line.estimated_wait.seconds} s to wait"
         return f"{state}: number {line.position} in {line.queue}, {wait}{_of_prompt(line)}"
     if line.state == Line.CALLING and line.flow:
-        is_recording = line.media.HasField("recording")
+        is_recording = line.media.HasField("message")
         doing = ", which records you (press # to end)" if is_recording else _of_prompt(line)
         return f"{state}: in {line.flow.replace(':', ' ')}{doing}"
     if line.state == Line.CALLING:
@@ -46,6 +47,7 @@ def describe(line: Line) -> str:
             also and f", hearing {also}",
             _of_consultation(line.consultation),
             _of_prompt(line),
+            {"on": " (recorded)", "paused": " (recording paused)"}.get(recording_of(line), ""),
         ]
         return f"{state}: talking to {peer}{''.join(notes)}"
     if line.state == Line.CALL_FAILED:

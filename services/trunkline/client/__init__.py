@@ -1,6 +1,7 @@
 """A typed asyncio client that reconnects by itself. `docs/api.md` introduces it."""
 
 from trunkline.client.attachment import Attachment
+from trunkline.client.audio import Tap, Voice
 from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.carriers import CarrierLink, Carriers
 from trunkline.client.client import Client
@@ -10,10 +11,12 @@ from trunkline.client.handsets import DialOptions, Phone, Trunk, TrunkCall
 from trunkline.client.history import History, HistoryFilter
 from trunkline.client.holding import Holding
 from trunkline.client.media_link import MediaLink
+from trunkline.client.recordings import Recordings
 from trunkline.client.sounds import Sounds
 from trunkline.rpc.tls import Tls
 from trunkline.v1.accounts_pb2 import AccountSettings
 from trunkline.v1.agents_pb2 import Agent, AgentEvent, Supervision
+from trunkline.v1.audio_pb2 import AudioFrame
 from trunkline.v1.carriers_pb2 import Carrier, CarrierReport, CarrierStatus
 from trunkline.v1.flows_pb2 import Flow, FlowEvent, FlowStep, Mailbox, Schedule, Voicemail
 from trunkline.v1.hlr_pb2 import Number, SipDigest
@@ -32,10 +35,12 @@ from trunkline.v1.phones_pb2 import (
     SrtpKeys,
 )
 from trunkline.v1.queues_pb2 import Queue, QueueEvent, SkillStep, Visit
+from trunkline.v1.recordings_pb2 import AuditEntry
 from trunkline.v1.reports_pb2 import (
     AgentInterval,
     AgentStateRecord,
     CallHistory,
+    CallRecording,
     FlowInterval,
     Interval,
     PartRecord,
@@ -55,8 +60,11 @@ __all__ = [
     "Attachment",
     "Audio",
     "AudioEnd",
+    "AudioFrame",
+    "AuditEntry",
     "Call",
     "CallHistory",
+    "CallRecording",
     "Carrier",
     "CarrierLink",
     "CarrierReport",
@@ -90,6 +98,7 @@ __all__ = [
     "QueueEvent",
     "QueueInterval",
     "Queues",
+    "Recordings",
     "RtpPeer",
     "Schedule",
     "SipDigest",
@@ -97,11 +106,13 @@ __all__ = [
     "Sounds",
     "SrtpKeys",
     "Supervision",
+    "Tap",
     "Tls",
     "Trunk",
     "TrunkCall",
     "TrunklineError",
     "Visit",
     "VisitRecord",
+    "Voice",
     "Voicemail",
 ]

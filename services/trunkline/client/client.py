@@ -7,7 +7,9 @@ from contextlib import aclosing, suppress
 from typing import Any, Self, TypeVar, Unpack
 
 from trunkline.base import names
+from trunkline.base.reasons import Reason
 from trunkline.client.attachment import Attachment
+from trunkline.client.audio import Tap
 from trunkline.client.call_centre import Agents, Queues
 from trunkline.client.carriers import CarrierLink, Carriers
 from trunkline.client.connection import REQUEST_TIMEOUT_S, Connection
@@ -17,6 +19,7 @@ from trunkline.client.handsets import DialOptions, Handle, Phone, Trunk
 from trunkline.client.history import History
 from trunkline.client.media_link import MediaLink
 from trunkline.client.reconnecting import ReconnectingStream
+from trunkline.client.recordings import Recordings
 from trunkline.client.sounds import Sounds
 from trunkline.rpc.tls import Tls
 from trunkline.v1 import accounts_pb2 as accounts
@@ -24,10 +27,12 @@ from trunkline.v1 import hlr_pb2 as hlr
 from trunkline.v1 import media_pb2 as media
 from trunkline.v1 import phones_pb2 as phones
 from trunkline.v1.accounts_pb2_grpc import AccountsServiceStub
+from trunkline.v1.audio_pb2 import TapRequest
 from trunkline.v1.carriers_pb2 import Carrier
 from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
 from trunkline.v1.media_pb2_grpc import MediaServiceStub
 from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
+from trunkline.v1.recordings_pb2 import DeleteCallerResponse
 
 DEFAULT_TARGET = "127.0.0.1:50051"
 DETACH_WAIT_S = 2
@@ -69,6 +74,7 @@ class Client:
         self.flows = Flows(self._connection)
         self.messages = Messages(self._connection)
         self.sounds = Sounds(self._connection)
+        self.recordings = Recordings(self._connection)
         self.history = History(self._connection)
         self._streams: list[ReconnectingStream] = []
         self._shared: Attachment | None = None
@@ -233,6 +239,29 @@ class Client:
         """Yield the records of calls as they end, in batches. The first batch is empty."""
         request = phones.WatchCallsRequest(account=self.account, resume_token=resume_token)
         return self._connection.watch(self._phones.WatchCalls, request)
+
+    def tap(self, call_id: str, *, number: str = "", rate: int = 8_000) -> Tap:
+        """Hear what the caller, or the line `number`, says and hears. Use it with `async with`."""
+        return Tap(self._connection, TapRequest(call_id=call_id, number=number, rate=rate))
+
+    async def erase_caller(self, caller: str) -> DeleteCallerResponse:
+        """Delete their messages and recordings, and take their number out of the history."""
+        known = set((await self.recordings.delete_caller(caller, validate_only=True)).message_ids)
+        with suppress(names.InvalidInputError):
+            caller = names.number(caller)
+        has_flows, deleted = (await self.get_account_settings()).has_flows, []
+        for mailbox in (await self.flows.list()).mailboxes if has_flows else ():
+            known |= {e.id async for e in self.messages.list(mailbox.name) if e.caller == caller}
+        for each in sorted(known):
+            try:
+                await self.messages.delete(each)
+                deleted.append(each)
+            except TrunklineError as error:
+                if error.reason != Reason.MESSAGE_NOT_FOUND:
+                    raise
+        done = await self.recordings.delete_caller(caller)
+        done.message_ids[:] = deleted
+        return done
 
     # Attaching.
 

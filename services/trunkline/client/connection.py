@@ -26,7 +26,7 @@ def backoff() -> Iterator[float]:
         pause = min(pause * 2, 0.5)
 
 
-def _may_pass(error: grpc.aio.AioRpcError) -> bool:
+def may_pass(error: grpc.aio.AioRpcError) -> bool:
     return error.code() == grpc.StatusCode.UNAVAILABLE or is_unreached(error)
 
 
@@ -65,7 +65,7 @@ class Connection:
             try:
                 return await method(request, metadata=(*self.metadata, *metadata), timeout=timeout)
             except grpc.aio.AioRpcError as error:
-                if not _may_pass(error) or time.monotonic() >= deadline:
+                if not may_pass(error) or time.monotonic() >= deadline:
                     raise TrunklineError.from_rpc(error, self.target) from None
             await asyncio.sleep(next(pauses))
 
@@ -101,7 +101,7 @@ class Connection:
                     yield response.data
                 return
             except grpc.aio.AioRpcError as error:
-                if has_begun or not _may_pass(error) or time.monotonic() >= deadline:
+                if has_begun or not may_pass(error) or time.monotonic() >= deadline:
                     raise TrunklineError.from_rpc(error, self.target) from None
             finally:
                 call.cancel()
@@ -118,7 +118,7 @@ class Connection:
                     request.resume_token, pauses = response.resume_token, backoff()
                     yield response
             except grpc.aio.AioRpcError as error:
-                if not _may_pass(error):
+                if not may_pass(error):
                     raise TrunklineError.from_rpc(error, self.target) from None
             finally:
                 call.cancel()

@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping
 from copy import copy
 from typing import Any, TypedDict, Unpack
 
@@ -11,9 +11,18 @@ import grpc
 from trunkline.base import names
 from trunkline.base.reasons import Reason
 from trunkline.client.attachment import Attachment
+from trunkline.client.audio import Voice
 from trunkline.client.errors import TrunklineError, checking_input
 from trunkline.protocol.verbs.calls import BY_KIND
-from trunkline.v1.phones_pb2 import Action, Consultation, EndCause, Line, Notification
+from trunkline.v1.audio_pb2 import TalkRequest
+from trunkline.v1.phones_pb2 import (
+    RECORDING_CHANGE_PAUSE,
+    Action,
+    Consultation,
+    EndCause,
+    Line,
+    Notification,
+)
 
 MAX_UNREAD_CHANGES = 1_000
 
@@ -32,6 +41,12 @@ class DialOptions(TypedDict, total=False):
 
 def _with_request_id(options: DialOptions) -> dict[str, Any]:
     return {**options, "request_id": options.get("request_id") or secrets.token_hex(8)}
+
+
+def recording_of(line: Line) -> str:
+    if not line.media.HasField("recording"):
+        return "off"
+    return "paused" if line.media.recording.HasField("pause_time") else "on"
 
 
 class Handle:
@@ -162,14 +177,19 @@ class CallEnd(Handle):
         return await self._perform(Action(kind=Action.HANG_UP, call_id=call_id))
 
     async def transfer(
-        self, callee: str, call_id: str = "", *, return_on_failure: bool = False
+        self,
+        callee: str,
+        call_id: str = "",
+        *,
+        return_on_failure: bool = False,
+        attributes: Mapping[str, str] | None = None,
     ) -> Line:
         """Have the other end call a phone or a queue. Return when this line is free.
 
         With `return_on_failure`, a destination that refuses the call leaves the line CONNECTED,
         with the cause in `consultation`, and a caller whom a phone does not answer goes back.
         """
-        action = Action(kind=Action.TRANSFER, call_id=call_id, callee=callee)
+        action = Action(kind=Action.TRANSFER, call_id=call_id, callee=callee, attributes=attributes)
         action.return_on_failure = return_on_failure
         return await self._perform(action)
 
@@ -201,6 +221,19 @@ class CallEnd(Handle):
         """Send a key to the other end, or to the queue that this one waits in."""
         return await self._perform(Action(kind=Action.PRESS, call_id=call_id, key=key))
 
+    async def record(self, change: str = "start", call_id: str = "") -> Line:
+        """Or "pause", "resume" or "stop". A pause has taken effect when it returns."""
+        with checking_input():
+            action = BY_KIND[Action.RECORD].action({"change": change})
+        action.call_id = call_id
+        return await self._perform(action)
+
+    def audio(self, rate: int = 8_000, call_id: str = "") -> Voice:
+        """Hear and speak in the call, at 8 or 16 kHz. Use it with `async with`."""
+        request = TalkRequest(call_id=self._call_id(call_id), rate=rate, trunk=self.line.trunk)
+        request.number = "" if self.line.trunk else self.line.number
+        return Voice(self._attachment._connection, request)
+
     async def _perform(self, action: Action) -> Line:
         call_id = action.call_id = self._call_id(action.call_id)
 
@@ -209,6 +242,8 @@ class CallEnd(Handle):
         def is_done(line: Line) -> bool:
             if line.call_id != call_id or line.state in (Line.IDLE, Line.DISCONNECTED):
                 return True
+            if action.change == RECORDING_CHANGE_PAUSE:
+                return recording_of(line) != "on"
             stage = line.consultation.state
             if action.kind == Action.CONSULT:
                 return stage != Consultation.DIALLING

@@ -7,8 +7,9 @@ from pathlib import Path
 from google.protobuf.message import Message
 
 from trunkline.audio.studio import Studio, needs_sounds
+from trunkline.base.reasons import Reason
 from trunkline.client.connection import Connection
-from trunkline.client.errors import checking_input
+from trunkline.client.errors import TrunklineError, checking_input
 from trunkline.protocol.settings.prompt import prompts_in
 from trunkline.v1 import sounds_pb2 as pb
 from trunkline.v1.sounds_pb2_grpc import SoundsServiceStub
@@ -62,7 +63,15 @@ class Sounds:
         request = pb.DeleteSoundRequest(account=self._account, id=sound_id)
         await self._call(self._stub.DeleteSound, request)
 
-    async def store_piece(self, piece: pb.StorePieceRequest) -> None:
-        """For a media replica."""
-        piece.account = self._account
-        await self._call(self._stub.StorePiece, piece)
+    async def store_pieces(self, pieces: Iterable[pb.Piece]) -> None:
+        """For a media replica. Those of a message that is not kept are dropped."""
+
+        async def store(piece: pb.Piece) -> None:
+            request = pb.StorePieceRequest(account=self._account, piece=piece)
+            try:
+                await self._call(self._stub.StorePiece, request)
+            except TrunklineError as error:
+                if error.reason != Reason.MESSAGE_NOT_FOUND:
+                    raise
+
+        await asyncio.gather(*(store(each) for each in pieces if any(each.channels)))

@@ -1,6 +1,7 @@
 """A mailbox's messages. Its rows are notes, by id. It asks for each chore until that is done."""
 
 from enum import IntEnum
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -77,7 +78,7 @@ def deposit(box: Box, message: Deposit, step: Step) -> None:
         if box.terms.mail_to:
             note = replace(note, mail=Mail.PENDING, chore_at=step.now + LAST_PIECE_MS)
         step.put_row(note.id, replace(note, stage=Stage.KEPT))
-        _publish(box, Kind.MESSAGE_LEFT, note, step, message.traceparent)
+        _publish(box, Kind.MESSAGE_LEFT, note, step, traceparent=message.traceparent)
     _await_chores(box, step)
 
 
@@ -88,6 +89,8 @@ def look(box: Box, request: Look, step: Step) -> None:
     if request.id:
         note = step.rows.get(request.id)
         found = (note,) if note and note.stage != Stage.DELETED else ()
+        if request.actor and note and note.stage == Stage.KEPT:
+            _publish(box, Kind.MESSAGE_FETCHED, note, step, actor=request.actor)
         step.tell(request.client, BoxReply(None, found) if found else _missing(request.id))
         return
     kept = sorted((e for e in step.rows.values() if e.stage == Stage.KEPT), key=lambda e: -e.time)
@@ -102,7 +105,7 @@ def change(box: Box, request: Mark | Discard, step: Step) -> None:
         step.tell(request.client, _missing(request.id))
         return
     if isinstance(request, Discard):
-        _discard(box, note, step)
+        _discard(box, note, request.actor, step)
         _await_chores(box, step)
     elif request.is_heard != note.is_heard:
         step.put_row(note.id, note := replace(note, is_heard=request.is_heard))
@@ -121,7 +124,7 @@ def do_chores(box: Box, timer: ChoresDue, step: Step) -> None:
             step.tell(EDGE, Erase(step.address, note.id))
             step.put_row(note.id, replace(note, chore_at=step.now + CHORE_MS))
         elif 0 < _expiry(box, note) <= step.now:
-            _discard(box, note, step)
+            _discard(box, note, "retention", step)
         elif box.terms.mail_to:
             step.tell(EDGE, SendMail(step.address, note, box.terms.mail_to, box.time_zone))
             step.put_row(note.id, replace(note, chore_at=step.now + CHORE_MS))
@@ -159,9 +162,9 @@ def recover(box: Box, message: Message, step: Step) -> None:
 # Shared steps.
 
 
-def _discard(box: Box, note: Note, step: Step) -> None:
+def _discard(box: Box, note: Note, actor: str, step: Step) -> None:
     step.put_row(note.id, Note(note.id, Stage.DELETED, chore_at=step.now))
-    _publish(box, Kind.MESSAGE_DELETED, note, step)
+    _publish(box, Kind.MESSAGE_DELETED, note, step, actor=actor)
 
 
 def _expiry(box: Box, note: Note) -> int:
@@ -181,9 +184,9 @@ def _await_chores(box: Box, step: Step, at_least_ms: int = 0) -> None:
         step.set_timer(box, ChoresDue, max(at_least_ms, due_at - step.now))
 
 
-def _publish(box: Box, kind: Kind, note: Note, step: Step, traceparent: str = "") -> None:
+def _publish(box: Box, kind: Kind, note: Note, step: Step, **more: Any) -> None:
     where = (MAILBOX_PREFIX + box.terms.name, note.call_id, note.caller)
-    step.publish(FlowEvent(box.account, kind, *where, target=note.id, traceparent=traceparent))
+    step.publish(FlowEvent(box.account, kind, *where, target=note.id, **more))
 
 
 def _missing(note_id: str) -> BoxReply:

@@ -2,12 +2,10 @@
 
 import asyncio
 import logging
-import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from celery.worker import WorkController
 from msgspec import convert, to_builtins
 
 from trunkline.audio.vault import Vault
@@ -18,6 +16,7 @@ from trunkline.flows.mail import MailServer
 from trunkline.flows.messages import Erase, Erased, Mailed, SendMail
 from trunkline.machine import Address, Message
 from trunkline.runtime.celery_app import make_app
+from trunkline.runtime.side_worker import start_worker
 from trunkline.store.settings import StoreSettings
 
 MAIL_TASK, MAIL_QUEUE = "trunkline.mail", "mail"
@@ -87,15 +86,7 @@ class Chores:
                 outcome = Mailed(order.note.id, str(error)[:200])
             self._report(order, outcome)
 
-        quiet = dict.fromkeys(("without_gossip", "without_mingle", "without_heartbeat"), True)
-        worker = WorkController(self._app, pool="solo", concurrency=1, queues=[MAIL_QUEUE], **quiet)
-
-        def work() -> None:
-            # Celery looks a task up in its thread's current application.
-            self._app.set_current()
-            worker.start()
-
-        threading.Thread(target=work, name="mail", daemon=True).start()
+        start_worker(self._app, MAIL_QUEUE)
 
     def _report(self, order: SendMail, outcome: Mailed) -> None:
         if outcome.error:

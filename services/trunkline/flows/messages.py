@@ -153,6 +153,8 @@ class ChoresDue(Timer, frozen=True):
 class Look(Request, frozen=True):
     id: str = ""
     """If empty, at every message that is kept."""
+    actor: str = ""
+    """Set if it is to be fetched."""
 
 
 class Mark(Request, frozen=True):
@@ -162,6 +164,7 @@ class Mark(Request, frozen=True):
 
 class Discard(Request, frozen=True):
     id: str
+    actor: str = ""
 
 
 class BoxReply(Message, frozen=True):

@@ -1,7 +1,8 @@
 """The gRPC methods for flows, schedules and messages."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from google.protobuf.empty_pb2 import Empty
@@ -14,11 +15,10 @@ from trunkline.flows import wire
 from trunkline.flows.messages import Describe, Discard, Look, Mark, Mode, Override, Request, Stage
 from trunkline.machine import Address
 from trunkline.protocol.addresses import box_address, catalogue_address
-from trunkline.rpc.servicing import Context
+from trunkline.rpc.servicing import Context, token_name, write_wav
 from trunkline.runtime.host import Host
 from trunkline.runtime.watching import Watches
 from trunkline.v1 import flows_pb2 as pb
-from trunkline.v1.sounds_pb2 import WavChunk
 
 
 class FlowsServicer:
@@ -63,7 +63,9 @@ class FlowsServicer:
 
     async def DownloadMessage(self, request: pb.DownloadMessageRequest, context: Context) -> None:
         box = wire.box_of(request.account, request.id)
-        (note,) = (await ask(self._host, box, lambda client: Look(client, request.id))).notes
+        (note,) = (
+            await ask(self._host, box, partial(Look, id=request.id, actor=token_name.get()))
+        ).notes
         if note.stage != Stage.KEPT:
             raise RefusedError(Reason.MESSAGE_NOT_FOUND, f"message {note.id} is still being left")
         await write_wav(wire.pieces_of(self._vault, box, note.id).as_wav(note.duration_ms), context)
@@ -76,7 +78,7 @@ class FlowsServicer:
     async def DeleteMessage(self, request: pb.DeleteMessageRequest, context: Context) -> Empty:
         box = wire.box_of(request.account, request.id)
         try:
-            await ask(self._host, box, lambda client: Discard(client, request.id))
+            await ask(self._host, box, partial(Discard, id=request.id, actor=token_name.get()))
         except RefusedError as error:
             if not (request.allow_missing and error.reason == Reason.MESSAGE_NOT_FOUND):
                 raise
@@ -91,8 +93,3 @@ async def ask(host: Host, address: Address, message: Callable[[str], Request]) -
     if reply.refusal:
         raise RefusedError(reply.refusal.reason, reply.refusal.text)
     return reply
-
-
-async def write_wav(chunks: Iterator[bytes], context: Context) -> None:
-    while (data := await asyncio.to_thread(next, chunks, None)) is not None:
-        await context.write(WavChunk(data=data))

@@ -6,7 +6,7 @@ from functools import partial
 from google.protobuf.empty_pb2 import Empty
 
 from trunkline.audio import wav
-from trunkline.audio.pieces import LONGEST_PIECE
+from trunkline.audio.pieces import check_piece
 from trunkline.audio.sounds import RATE
 from trunkline.audio.studio import LONGEST_S
 from trunkline.audio.vault import Vault
@@ -60,13 +60,12 @@ class SoundsServicer:
 
     async def StorePiece(self, request: pb.StorePieceRequest, context: Context) -> Empty:
         """It asks again afterwards, since the message may have been erased meanwhile."""
-        box, look = wire.box_of(request.account, request.id), partial(Look, id=request.id)
-        is_piece = len(request.channels) == 1 and len(request.channels[0]) <= LONGEST_PIECE
-        if not (is_piece and 0 <= request.offset <= MAX_LENGTH_MS * RATE // 1_000):
-            raise InvalidInputError("a message's piece has one channel of up to 10 s, within it")
-        pieces = wire.pieces_of(self._vault, box, request.id)
+        piece = request.piece
+        box, look = wire.box_of(request.account, piece.id), partial(Look, id=piece.id)
+        check_piece(piece, 1, MAX_LENGTH_MS)
+        pieces = wire.pieces_of(self._vault, box, piece.id)
         await ask(self._host, box, look)
-        await asyncio.to_thread(pieces.add, request.offset, request.channels)
+        await asyncio.to_thread(pieces.add, piece.offset, piece.channels)
         if (await self._host.ask(box, look)).refusal:
             await asyncio.to_thread(pieces.erase)
         return Empty()

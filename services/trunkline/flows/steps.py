@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from trunkline.base import names, outside_numbers
+from trunkline.base import outside_numbers
 from trunkline.flows.messages import AskHours
 from trunkline.flows.record import (
     BRIDGED,
@@ -28,12 +28,20 @@ from trunkline.protocol.addresses import (
     group_address,
     new_branch,
 )
-from trunkline.protocol.calls import Accepted, Cause, Offer, Pressed, Release, RingTogether
+from trunkline.protocol.calls import (
+    Accepted,
+    Cause,
+    Offer,
+    Pressed,
+    Recorded,
+    Release,
+    RingTogether,
+    with_attributes,
+)
 from trunkline.protocol.flows import Kind, Verdict
 from trunkline.protocol.queues import AskIfEmpty
 from trunkline.protocol.releasing import RELEASE_WAIT_MS, call_off_transfer
 from trunkline.protocol.settings.flow import Condition
-from trunkline.protocol.settings.kinds import Pairs
 
 VERDICT_WAIT_MS = 10_000
 """If the queues service is away for longer, the condition does not hold."""
@@ -109,8 +117,12 @@ def _perform(walk: Walk, step: Step) -> State | None:
     if current.set:
         priority = walk.routing.priority if current.set.priority is None else current.set.priority
         walk.routing = replace(walk.routing, priority=priority)
-        _assign(walk, current.set.attributes)
+        walk.routing = with_attributes(walk.routing, current.set.attributes)
         note(walk, Kind.SET, step)
+        return None
+    if current.record:
+        step.send(walk.near, Recorded(walk.near_id, None, step.address))
+        note(walk, Kind.RECORDED, step)
         return None
     if current.ring:
         _ring(walk, current.ring.numbers, step)
@@ -153,21 +165,10 @@ def collect(walk: Walk, message: Pressed | Timeout, step: Step) -> State | None:
             present(walk, step)
         step.set_timeout(wanted.timeout_ms)
         return None
-    _assign(walk, ((wanted.into, walk.digits),))
+    walk.routing = with_attributes(walk.routing, ((wanted.into, walk.digits),))
     note(walk, Kind.COLLECTED if key or walk.digits else Kind.TIMED_OUT, step)
     present(walk, step)
     return go_on(walk, step)
-
-
-def _assign(walk: Walk, new: Pairs) -> None:
-    """If they do not all fit, those that the call had before give way."""
-    merged = dict(walk.routing.attributes)
-    for name, value in new:
-        merged.pop(name, None)
-        merged |= {name: value} if value else {}
-    while len(merged) > names.MAX_ATTRIBUTES or names.size_of(merged) > names.MAX_ATTRIBUTE_BYTES:
-        del merged[next(iter(merged))]
-    walk.routing = replace(walk.routing, attributes=tuple(sorted(merged.items())))
 
 
 # Ringing.

@@ -44,6 +44,7 @@ from trunkline.protocol.calls import (
     Offer,
     PeerChanged,
     Pressed,
+    Recorded,
     Refused,
     Release,
     Released,
@@ -175,7 +176,7 @@ def _spans(before: Walk, after: Walk, message: Message, step: Step) -> Iterator[
 
 _AT_A_STEP = (CHECKING, PLAYING, CHOOSING, COLLECTING, RINGING, ABSENT)
 _UNANSWERED = [each for each in State if each not in (ABSENT, BRIDGED, CLEARING)]
-_IN_CALL = (Held, Pressed, Company, AlsoHear, PeerChanged)
+_IN_CALL = (Held, Pressed, Company, AlsoHear, PeerChanged, Recorded)
 
 WALK = Machine(
     "walk",
@@ -205,7 +206,7 @@ WALK = Machine(
         ignore((RINGING, WITHDRAWING), Ringing),
         # These crossed the change that made them pointless.
         ignore(ABSENT, (Fetched, Reserved)),
-        ignore(WITHDRAWING, (Accepted, Refused, Held, Company, AlsoHear)),
+        ignore(WITHDRAWING, (Accepted, Refused, Held, Company, AlsoHear, Recorded)),
     ],
     create=new_walk,
     vacant=lambda walk: walk.state == ABSENT,

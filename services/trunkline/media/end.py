@@ -10,6 +10,7 @@ from typing import Any
 
 from trunkline.audio import sounds
 from trunkline.audio.sounds import PCMA, PCMU
+from trunkline.audio.srtp import Opener
 from trunkline.base.names import KEYS
 from trunkline.base.rates import RateLimit
 from trunkline.media import rtcp
@@ -18,8 +19,9 @@ from trunkline.media.latch import Address, Latch
 from trunkline.media.player import Player
 from trunkline.media.recorder import Recorder
 from trunkline.media.sender import HEADER, PLAIN, Sender
-from trunkline.media.srtp import Opener
 from trunkline.v1.media_pb2 import EndNews, EndOrder, Reception
+from trunkline.v1.phones_pb2 import Media
+from trunkline.v1.sounds_pb2 import Piece
 
 MAX_PACKET = 1_500
 MAX_JUNK = 64
@@ -48,9 +50,17 @@ class End:
     """A listener with one speaker gets each packet as it comes. Any other is mixed on the tick."""
 
     def __init__(
-        self, order: EndOrder, host: str, tell: Callable[[EndNews], None], now: float
+        self,
+        order: EndOrder,
+        host: str,
+        tell: Callable[[EndNews], None],
+        now: float,
+        wake: Callable[["End"], None] = lambda end: None,
     ) -> None:
-        """Raises OSError if its port is in use. It does without RTCP if only that one is."""
+        """Raises OSError if its port is in use. It does without RTCP if only that one is.
+
+        `wake` gets another end that now has a key to send.
+        """
         self.order = order
         self.rtp = bound(host, order.port)
         self.rtcp: socket.socket | None = None
@@ -66,11 +76,13 @@ class End:
         self.speakers: list[End] = []
         self.player = Player()
         """These two are what is mixed for it."""
-        self.recorder: Recorder | None = None
+        self.recorders: list[Recorder] = []
+        """A mailbox's has one track, and a call's also one of what the phone is sent."""
+        self.listeners: list[End] = []
         self.unusable = self.unauthentic = 0
         self.deaf_reports = 0
         """How many of the phone's reports in a row say that it gets none of what it is sent."""
-        self._tell = tell
+        self._tell, self._wake = tell, wake
         self._opener: Opener | None = None
         self._packet_at = self._alive_at = self._reported_at = now
         self._sent_before = self._sent_at_report = 0
@@ -84,6 +96,21 @@ class End:
         has_new_peer, self.order = order.end.peer != self.order.end.peer, order
         if has_new_peer:
             self._agree(now)
+
+    def record(self, media: Media, now: float) -> list[Piece]:
+        """Follow what is asked, and return the last pieces of what no longer is."""
+        asked = [(media.message, 1), *[(media.recording, 2)] * media.is_recorded]
+        before, self.recorders, self.sender.track = {e.id: e for e in self.recorders}, [], None
+        for wanted, channels in (each for each in asked if each[0].id):
+            start_s = wanted.start_time.ToMilliseconds() / 1_000
+            recorder = before.pop(wanted.id, None) or Recorder(
+                wanted.id, time.time() - start_s, now, channels
+            )
+            paused_s = wanted.pause_time.ToMilliseconds() / 1_000 - start_s
+            recorder.pause(paused_s if wanted.HasField("pause_time") else None)
+            self.recorders.append(recorder)
+            self.sender.track = recorder.tracks[1] if channels == 2 else None
+        return [piece for each in before.values() for piece in each.cut(now, is_last=True)]
 
     def receive(self, now: float) -> None:
         for _ in _JUNK:
@@ -111,8 +138,8 @@ class End:
             self.reception.count(ssrc, sequence, timestamp, now)
             for listener in self.relays:
                 listener.relay(ssrc, sequence, timestamp, kind, payload, now)
-            if self.recorder:
-                self.recorder.tracks[0].add(ssrc, timestamp, kind, payload, now)
+            for recorder in self.recorders:
+                recorder.tracks[0].add(ssrc, timestamp, kind, payload, now)
             if self.buffer:
                 self.buffer.add(ssrc, timestamp, sounds.decode(payload, kind))
 
@@ -218,7 +245,15 @@ class End:
         elif payload[0] < len(KEYS) and timestamp not in self._events:
             self._events.append(timestamp)
             if self._keys.allows(now):
-                self._say(key=KEYS[payload[0]])
+                self._pass_key(KEYS[payload[0]])
+
+    def _pass_key(self, key: str) -> None:
+        if not self.order.has_secret_keys:
+            self._say(key=key)
+            return
+        for each in self.listeners:
+            each.sender.add_key(key)
+            self._wake(each)
 
     def _report(self, now: float) -> None:
         """Behind NAT, only the phone's own reports show where to send ours."""

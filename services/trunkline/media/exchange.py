@@ -14,10 +14,9 @@ from trunkline.media.diagnosis import Trouble, trouble_of
 from trunkline.media.end import MAX_JUNK, End
 from trunkline.media.jitter import JitterBuffer
 from trunkline.media.library import Library
-from trunkline.media.recorder import Recorder
 from trunkline.v1.media_pb2 import EndNews, EndOrder
 from trunkline.v1.phones_pb2 import Media
-from trunkline.v1.sounds_pb2 import Recording, StorePieceRequest
+from trunkline.v1.sounds_pb2 import Piece
 
 TICK_S = sounds.FRAME_SAMPLES / sounds.RATE
 GATHER_S_PER_END, MAX_GATHER_S = 0.000_01, 0.01
@@ -45,7 +44,7 @@ class Exchange:
         library: Library,
         tell: Callable[[EndNews], None],
         on_trouble: Callable[[EndOrder, Trouble], None],
-        on_piece: Callable[[StorePieceRequest], None],
+        on_piece: Callable[[Piece], None],
     ) -> None:
         self.ends: dict[str, End] = {}
         self.late_ticks = self.received = self.lost = 0
@@ -132,7 +131,7 @@ class Exchange:
     def _check(self, group: dict[End, tuple[float, Trouble | None]], now: float) -> None:
         for end, (since, reported) in group.items():
             end.check(now)
-            for piece in end.recorder.cut(now) if end.recorder else ():
+            for piece in (piece for each in end.recorders for piece in each.cut(now)):
                 self._on_piece(piece)
             if not (end.player.is_playing or end.speakers or end.sender.keys):
                 self._clocked.discard(end)
@@ -158,7 +157,7 @@ class Exchange:
             self._leave_room(end)
             left = end.order.media.room
             end.change(order, now)
-            self._record(end, order.media.recording, now)
+            self._record(end, order.media, now)
             self._rooms[order.media.room].append(end)
             for room in {left, order.media.room}:
                 self._wire(room)
@@ -170,7 +169,7 @@ class Exchange:
 
     def _open(self, order: EndOrder, now: float) -> None:
         try:
-            end = self.ends[order.name] = End(order, self._host, self._tell, now)
+            end = self.ends[order.name] = End(order, self._host, self._tell, now, self._clocked.add)
         except OSError:
             if now > self._unbound[order.name][1]:
                 del self._unbound[order.name]
@@ -182,7 +181,7 @@ class Exchange:
                 self._sockets[udp.fileno()], self._readers[udp.fileno()] = udp, reader
                 self._poller.register(udp, select.EPOLLIN)
         self._group_of(end)[end] = (now, None)
-        self._record(end, order.media.recording, now)
+        self._record(end, order.media, now)
         self._rooms[order.media.room].append(end)
         self._wire(order.media.room)
 
@@ -194,7 +193,7 @@ class Exchange:
                     self._poller.unregister(udp)
                     del self._sockets[udp.fileno()], self._readers[udp.fileno()]
             end.close()
-            self._record(end, Recording(), time.monotonic())
+            self._record(end, Media(), time.monotonic())
             self._lacking.discard(end)
             self.received += end.reception.received
             self.lost += end.reception.lost
@@ -215,12 +214,9 @@ class Exchange:
     def _group_of(self, end: End) -> dict[End, tuple[float, Trouble | None]]:
         return self._groups[end.order.port // 2 % CHECK_GROUPS]
 
-    def _record(self, end: End, wanted: Recording, now: float) -> None:
-        if wanted.id != (end.recorder.id if end.recorder else ""):
-            for piece in end.recorder.cut(now, is_last=True) if end.recorder else ():
-                self._on_piece(piece)
-            elapsed_s = time.time() - wanted.start_time.ToMilliseconds() / 1_000
-            end.recorder = Recorder(wanted.id, elapsed_s, now) if wanted.id else None
+    def _record(self, end: End, media: Media, now: float) -> None:
+        for piece in end.record(media, now):
+            self._on_piece(piece)
 
     def _play(self, end: End) -> None:
         """Between a flow's prompts it is sent silence, since some phones hang up on nothing."""
@@ -243,6 +239,8 @@ class Exchange:
             del self._rooms[room]
         relays: dict[End, list[Any]] = {each: [] for each in ends}
         mixed: set[End] = set()
+        for each in ends:
+            each.listeners = []
         for listener in ends:
             order = listener.order
             heard = [
@@ -252,6 +250,8 @@ class Exchange:
                 and each.order.speaks
                 and each.order.number in order.media.hears
             ]
+            for each in heard if order.speaks else ():
+                each.listeners.append(listener)
             self._play(listener)
             if len(heard) == 1 and not listener.player.is_playing:
                 relays[heard.pop()].append(listener.sender)

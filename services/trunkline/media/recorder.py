@@ -2,11 +2,11 @@
 
 from trunkline.audio import sounds
 from trunkline.audio.sounds import PCMU, RATE, SILENT_BYTE
-from trunkline.v1.sounds_pb2 import StorePieceRequest
+from trunkline.v1.sounds_pb2 import Piece
 
 PIECE_S = 2
-LATE_S = 0.2
-"""A packet that is later than this may be left out."""
+LATE_S = 0.5
+"""Sound is held back for so long, for packets and for word of a pause that come late."""
 MAX_DRIFT = RATE // 2
 """Beyond it, a sender's timestamps are no longer believed."""
 
@@ -21,6 +21,8 @@ class Track:
 
     def add(self, ssrc: int, timestamp: int, codec: int, payload: bytes, now: float) -> None:
         recorder, size = self._recorder, len(payload)
+        if recorder.is_paused:
+            return
         due, position = int((now - recorder.origin) * RATE), (timestamp + self._shift) & 0xFFFFFFFF
         if ssrc != self._ssrc or not -MAX_DRIFT < position - due < MAX_DRIFT:
             position = max(due - size, recorder.offset)
@@ -34,20 +36,27 @@ class Track:
 
 
 class Recorder:
-    def __init__(self, recording: str, elapsed_s: float, now: float, channels: int = 1) -> None:
+    def __init__(self, recording: str, elapsed_s: float, now: float, channels: int) -> None:
         self.id, self.origin = recording, now - max(0, elapsed_s)
         self.offset = int((now - self.origin) * RATE)
         self.tracks = [Track(self) for _ in range(channels)]
+        self.is_paused = False
 
-    def cut(self, now: float, is_last: bool = False) -> list[StorePieceRequest]:
-        """The pieces that are complete."""
+    def pause(self, at_s: float | None) -> None:
+        """From so far into the recording, which may have passed. None resumes it."""
+        if at_s is not None and not self.is_paused:
+            for each in self.tracks:
+                del each.sound[max(0, int(at_s * RATE) - self.offset) :]
+        self.is_paused = at_s is not None
+
+    def cut(self, now: float, is_last: bool = False) -> list[Piece]:
+        """The pieces that are complete. A silent one shows that nothing is missing."""
         end = int((now - self.origin - (0 if is_last else LATE_S)) * RATE)
         pieces = []
         while end - self.offset >= (1 if is_last else PIECE_S * RATE):
             size = min(end - self.offset, PIECE_S * RATE)
             channels = [bytes(each.sound[:size]) for each in self.tracks]
-            if any(channels):
-                pieces.append(StorePieceRequest(id=self.id, offset=self.offset, channels=channels))
+            pieces.append(Piece(id=self.id, offset=self.offset, length=size, channels=channels))
             for each in self.tracks:
                 del each.sound[:size]
             self.offset += size

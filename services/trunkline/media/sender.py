@@ -8,9 +8,10 @@ from typing import Any
 
 from trunkline.audio import sounds
 from trunkline.audio.sounds import FRAME_SAMPLES, PCMU, RATE
+from trunkline.audio.srtp import Sealer
 from trunkline.base.names import KEYS
 from trunkline.media.latch import Address
-from trunkline.media.srtp import Sealer
+from trunkline.media.recorder import Track
 from trunkline.v1.phones_pb2 import SrtpKeys
 
 HEADER = struct.Struct("!BBHII")
@@ -31,6 +32,8 @@ class Sender:
         self.codec = PCMU
         self.event_type: int | None = None
         self.sealer: Sealer | None = None
+        self.track: Track | None = None
+        """Gets a copy of the sound that is sent."""
         self.keys: deque[str] = deque()
         self.packets = self.octets = 0
         self._send_to = send_to
@@ -110,6 +113,8 @@ class Sender:
         if self.destination:
             self.packets += 1
             self.octets += len(payload)
+            if self.track and kind & 0x7F == self.codec:
+                self.track.add(0, self._timestamp, self.codec, payload, self._sent_at)
             header = _pack(
                 PLAIN, kind, self._sequence & 0xFFFF, self._timestamp & 0xFFFFFFFF, self.ssrc
             )

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import secrets
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,13 @@ from trunkline.media.exchange import Exchange
 from trunkline.media.library import Library
 from trunkline.media.memory import ID_LENGTH, Memory
 from trunkline.media.settings import MediaSettings
-from trunkline.media.spool import Spool
+from trunkline.media.spool import MAX_BYTES, Spool
 from trunkline.rpc.serving import Server
 from trunkline.rpc.settings import SwitchSettings
 from trunkline.telemetry.logs import about
 from trunkline.telemetry.metrics import Metrics
 from trunkline.v1.media_pb2 import EndNews, EndOrder
-from trunkline.v1.sounds_pb2 import StorePieceRequest
+from trunkline.v1.sounds_pb2 import Piece
 
 SWITCH_WAIT_S = 0.5
 """What a replica remembers may be another's by now, so it asks the switch first."""
@@ -59,8 +60,8 @@ async def serve(
         fields = about(order.media.room, "", number=order.number, direction=direction)
         log.warning("no audio: %s", advice, extra=fields)
 
-    def on_piece(piece: StorePieceRequest) -> None:
-        loop.call_soon_threadsafe(spool.add, piece)
+    def on_piece(piece: Piece) -> None:
+        loop.call_soon_threadsafe(spools[len(piece.channels) - 1].add, piece)
 
     def take(orders: list[EndOrder]) -> None:
         for each in orders:
@@ -87,7 +88,9 @@ async def serve(
     loop, has_synced = asyncio.get_running_loop(), asyncio.Event()
     failure: asyncio.Future[TrunklineError] = loop.create_future()
     memory = Memory(settings.state_file, secrets.token_hex(ID_LENGTH // 2))
-    library, spool, music = Library(), Spool(), read_music(settings.hold_music)
+    library, music = Library(), read_music(settings.hold_music)
+    # Messages and recordings go to different services, and neither waits for the other's.
+    spools = (Spool(MAX_BYTES // 8), Spool(MAX_BYTES))
     exchange = Exchange(settings.host, music, library, tell, on_trouble, on_piece)
     troubles = server.metrics.counter(
         "media_troubles",
@@ -97,14 +100,15 @@ async def serve(
     )
     for each in Trouble:
         troubles.labels(each.value[0], each.name.lower())
-    _measure(server.metrics, exchange, spool)
+    _measure(server.metrics, exchange, spools)
     replica = MediaReplica(id=memory.id, host=settings.public_host)
     replica.first_port, replica.last_port = settings.first_port, settings.last_port
     async with Client(switch.target, account=account, token=switch.token, tls=switch.tls) as client:
         link = client.carry_audio(replica, take, synced, failure.set_result)
         loop.call_later(SWITCH_WAIT_S, do_without_switch)
         carrying = loop.run_in_executor(None, exchange.run)
-        storing = asyncio.create_task(spool.run(client))
+        stores = (client.sounds.store_pieces, client.recordings.store_pieces)
+        storing = asyncio.gather(*(each.run(to) for each, to in zip(spools, stores, strict=True)))
         try:
             # It stays ready while the switch is away, since calls go on.
             async with server.serving(has_synced.is_set):
@@ -114,7 +118,7 @@ async def serve(
                 await carrying
                 await asyncio.sleep(LAST_NEWS_S)
                 await link.close()
-                await spool.flush()
+                await asyncio.gather(*(each.flush() for each in spools))
         finally:
             storing.cancel()
             exchange.stop()
@@ -129,10 +133,10 @@ def _prepare(settings: MediaSettings) -> None:
     listening.allow_many_files()
 
 
-def _measure(metrics: Metrics, exchange: Exchange, spool: Spool) -> None:
+def _measure(metrics: Metrics, exchange: Exchange, spools: Sequence[Spool]) -> None:
     async def catch_up() -> None:
         for name, counter in counters.items():
-            total = getattr(spool if name == "lost_pieces" else exchange, name)
+            total = sum(getattr(each, name, 0) for each in (exchange, *spools))
             counter.inc(total - counted.get(name, 0))
             counted[name] = total
 
@@ -144,6 +148,8 @@ def _measure(metrics: Metrics, exchange: Exchange, spool: Spool) -> None:
         "lost_pieces": metrics.counter("media_lost_pieces", "Of recordings, of 2 s each."),
     }
     spooled = metrics.gauge("media_spooled_bytes", "Of recordings that are not stored yet.")
-    spooled.set_function(lambda: spool.size)
+    spooled.set_function(lambda: sum(each.size for each in spools))
+    storing = metrics.gauge("media_storing", "0 while recorded audio cannot be stored.")
+    storing.set_function(lambda: not any(each.trouble and each.size for each in spools))
     metrics.gauge("media_ends", "RTP ends that it carries.").set_function(exchange.ends.__len__)
     metrics.before_scrape.append(catch_up)

@@ -1,58 +1,75 @@
-"""Holds pieces of recordings until the switch has stored them."""
+"""Holds pieces of recordings in memory until the switch has stored them."""
 
 import asyncio
 import logging
+from collections import deque
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from itertools import islice
 
 from trunkline.base.reasons import Reason
-from trunkline.client import Client, TrunklineError
-from trunkline.v1.sounds_pb2 import StorePieceRequest
+from trunkline.client import TrunklineError
+from trunkline.v1.sounds_pb2 import Piece
 
 MAX_BYTES = 256 * 2**20
-AT_ONCE, RETRY_S, FLUSH_S = 8, 1, 3
+"""Four and a half hours of a call."""
+AT_ONCE, PAUSE_S, FLUSH_S = 200, 0.25, 3
 
-_UNWANTED = (Reason.MESSAGE_NOT_FOUND, Reason.INVALID_INPUT, Reason.PERMISSION_DENIED)
+_HOPELESS = (Reason.INVALID_INPUT, Reason.PERMISSION_DENIED)
+_OVERHEAD_BYTES = 1_000
 
 log = logging.getLogger(__name__)
 
 
 class Spool:
-    def __init__(self) -> None:
-        self.size = self.lost_pieces = 0
-        self._pieces = asyncio.Queue[StorePieceRequest]()
-        self._trouble = ""
+    """It sends them in order. When it is full, it keeps the start of each recording."""
 
-    def add(self, piece: StorePieceRequest) -> None:
-        if self.size > MAX_BYTES:
+    def __init__(self, max_bytes: int) -> None:
+        self.size = self.lost_pieces = 0
+        self.trouble = ""
+        self._max_bytes = max_bytes
+        self._pieces = deque[Piece]()
+        self._has_some, self._is_empty = asyncio.Event(), asyncio.Event()
+
+    def add(self, piece: Piece) -> None:
+        if self.size > self._max_bytes:
             self.lost_pieces += 1
         else:
-            self.size += piece.ByteSize()
-            self._pieces.put_nowait(piece)
+            self.size += _size_of(piece)
+            self._pieces.append(piece)
+            self._has_some.set()
+            self._is_empty.clear()
 
-    async def run(self, client: Client) -> None:
-        await asyncio.gather(*(self._store_each(client) for _ in range(AT_ONCE)))
+    async def run(self, store: Callable[[list[Piece]], Awaitable[None]]) -> None:
+        while True:
+            if not self._pieces:
+                self._is_empty.set()
+                self._has_some.clear()
+                await self._has_some.wait()
+            batch = list(islice(self._pieces, AT_ONCE))
+            for _ in batch if await self._is_done(batch, store) else ():
+                self.size -= _size_of(self._pieces.popleft())
+            if self.trouble or 0 < len(self._pieces) < AT_ONCE:
+                await asyncio.sleep(PAUSE_S)
 
     async def flush(self) -> None:
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._pieces.join(), FLUSH_S)
+            await asyncio.wait_for(self._is_empty.wait(), FLUSH_S)
 
-    async def _store_each(self, client: Client) -> None:
-        while True:
-            piece = await self._pieces.get()
-            size = piece.ByteSize()
-            while not await self._is_done(piece, client):
-                await asyncio.sleep(RETRY_S)
-            self.size -= size
-            self._pieces.task_done()
-
-    async def _is_done(self, piece: StorePieceRequest, client: Client) -> bool:
+    async def _is_done(
+        self, batch: list[Piece], store: Callable[[list[Piece]], Awaitable[None]]
+    ) -> bool:
         try:
-            await client.sounds.store_piece(piece)
+            await store(batch)
         except TrunklineError as error:
-            if error.reason != Reason.MESSAGE_NOT_FOUND and str(error) != self._trouble:
+            if (error.reason or error.code.name) != self.trouble:
                 log.warning("cannot store a recording: %s", error)
-                self._trouble = str(error)
-            self.lost_pieces += error.reason in _UNWANTED[1:]
-            return error.reason in _UNWANTED
-        self._trouble = ""
+            self.trouble = error.reason or error.code.name
+            self.lost_pieces += len(batch) * (error.reason in _HOPELESS)
+            return error.reason in _HOPELESS
+        self.trouble = ""
         return True
+
+
+def _size_of(piece: Piece) -> int:
+    return piece.ByteSize() + _OVERHEAD_BYTES

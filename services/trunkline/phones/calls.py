@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from trunkline.base.names import queue_in
 from trunkline.base.reasons import Reason
 from trunkline.machine import NOWHERE, Message, Step, Timeout
-from trunkline.phones import features, passing_on, transfers
+from trunkline.phones import features, passing_on, recording, transfers
 from trunkline.phones.attachment import refuse
 from trunkline.phones.endings import be_refused, end_call, finish, rest
 from trunkline.phones.placing import await_reply, offer, sent_on
@@ -247,6 +247,7 @@ def accepted(line: Controller, signal: Accepted, step: Step) -> State:
     line.call = call if call.answer_time is not None else replace(call, answer_time=step.now)
     if line.releasing:
         step.set_timeout(RELEASE_WAIT_MS)
+    recording.introduce(line, [call.peer], step)
     return move(line, CONNECTED, step)
 
 

@@ -35,6 +35,7 @@ from trunkline.protocol.calls import (
     PeerChanged,
     Pressed,
     Queued,
+    Recorded,
     Redirect,
     Refused,
     Release,
@@ -76,6 +77,8 @@ class Consultation(Bridge):
     splice: Splice | None = None
     cause: Cause | None = None
     is_early: bool = False
+    is_to_be_recorded: bool = False
+    """It is whoever takes it over that is recorded, and not the line that consults."""
 
     @property
     def made(self) -> Offer:
@@ -95,9 +98,13 @@ def start(call: Consultation, message: StartConsultation, step: Step) -> State:
     return CALLING
 
 
-def aside(call: Consultation, signal: Held | Pressed | Company | AlsoHear, step: Step) -> None:
+def aside(
+    call: Consultation, signal: Held | Pressed | Company | AlsoHear | Recorded, step: Step
+) -> None:
     if signal.sender == call.near:
         bridge.pass_on(call, signal, step)
+    elif isinstance(signal, Recorded):
+        call.is_to_be_recorded |= signal.tape is None
     elif isinstance(signal, Held):
         call.is_held = signal.held
         _report(call, step)
@@ -185,6 +192,8 @@ def be_taken_over(call: Consultation, splice: Splice, step: Step) -> State:
     if call.far == call.near:
         return _fail(call, Cause.BUSY, step)
     step.send(call.far, PeerChanged(call.far_id, splice.number, origin, step.address))
+    if call.is_to_be_recorded:
+        step.send(call.near, Recorded(call.near_id, None, step.address))
     if call.state == CONSULTING:
         _accept(call, step)
         return BRIDGED
@@ -317,7 +326,7 @@ def _spans(
 
 
 _ASIDE = (CALLING, CONSULTING)
-_IN_CALL = (Held, Pressed, Company, AlsoHear)
+_IN_CALL = (Held, Pressed, Company, AlsoHear, Recorded)
 
 CONSULTATION = Machine(
     "consultation",

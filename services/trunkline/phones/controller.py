@@ -1,21 +1,34 @@
 """The phone controller's tables: a number's line, and the short-lived leg of a trunk's call."""
 
+from typing import Any
+
 from trunkline.base.reasons import Reason
-from trunkline.machine import Address, ClientLost, Machine, Step, Timeout, ignore, on
+from trunkline.machine import Address, ClientLost, Machine, Message, Step, Timeout, ignore, on
 from trunkline.machine.table import Transition
 from trunkline.phones import (
     attachment,
     calls,
     custody,
+    ears,
     features,
     legs,
     passing_on,
+    recording,
     tracing,
     transfers,
 )
 from trunkline.phones.dial_plan.messages import Lookup
 from trunkline.phones.groups.messages import Heard, Placed, SpeaksEarly
-from trunkline.phones.messages import ConsultationChanged, Forget, GraceOver, Unplug
+from trunkline.phones.messages import (
+    CloseEars,
+    ConsultationChanged,
+    Forget,
+    GraceOver,
+    OpenEars,
+    Steer,
+    TapeChanged,
+    Unplug,
+)
 from trunkline.phones.record import (
     CALL_FAILED,
     CALLING,
@@ -44,6 +57,7 @@ from trunkline.protocol.calls import (
     Play,
     Pressed,
     Queued,
+    Recorded,
     Redirect,
     Refused,
     Release,
@@ -56,6 +70,7 @@ from trunkline.protocol.lines import (
     Answer,
     Attach,
     CallAction,
+    ChangeRecording,
     Complete,
     Consult,
     Detach,
@@ -199,6 +214,12 @@ def _no_such_number(line: Controller) -> str:
 
 _BUSY = tuple(sorted(IN_CALL))
 _ONLY_WHEN_CONNECTED = (Hold, Transfer, Consult, EndConsultation, Join, Complete)
+_AUDIO_GUARDS: dict[type[Message], Any] = {
+    Steer: recording.is_kept_here,
+    TapeChanged: recording.is_followed,
+    OpenEars: ears.may_open,
+    CloseEars: ears.is_open,
+}
 
 
 def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
@@ -249,9 +270,15 @@ def _call_table(rest: tuple[State, ...]) -> list[list[Transition]]:
         on(CONNECTED, AlsoHear, features.also_hear),
         on(CONNECTED, Pressed, features.pressed),
         on((CALLING, CONNECTED), Press, features.press),
+        on((CALLING, CONNECTED), ChangeRecording, recording.ask),
+        on((CALLING, CONNECTED), Recorded, recording.hear_of),
+        on((CALLING, CONNECTED), Steer, recording.be_steered),
+        on((CALLING, CONNECTED), TapeChanged, recording.follow),
+        on(ears.WITH_AUDIO, OpenEars, ears.open_ears),
+        on(ears.WITH_AUDIO, CloseEars, ears.close_ears),
         ignore(CONNECTING, Pressed),
         on((CALLING, CALL_FAILED, CONNECTING), _ONLY_WHEN_CONNECTED, calls.wrong_state),
-        on((CALL_FAILED, CONNECTING), Press, calls.wrong_state),
+        on((CALL_FAILED, CONNECTING), (Press, ChangeRecording), calls.wrong_state),
         on((CALLING, CONNECTED), Released, calls.release_done, to=rest),
         on((CALLING, CALL_FAILED), Answer, calls.wrong_state),
         on((CALLING, CALL_FAILED, CONNECTED), Reject, calls.wrong_state),
@@ -302,6 +329,7 @@ LINE = Machine(
         ConsultationChanged: transfers.is_of_consultation,
         Signal: calls.is_current,
         Offer: calls.is_for_the_phone,
+        **_AUDIO_GUARDS,
     },
     recover=calls.recover,
     trace_of=tracing.trace_of,
@@ -330,6 +358,7 @@ LEG = Machine(
         ConsultationChanged: transfers.is_of_consultation,
         Signal: calls.is_current,
         Offer: calls.is_leg_free,
+        **_AUDIO_GUARDS,
     },
     recover=calls.recover,
     trace_of=tracing.trace_of,

@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from trunkline.machine import Step
+from trunkline.phones import recording
 from trunkline.phones.features import with_features
 from trunkline.phones.record import (
     CALL_FAILED,
@@ -72,6 +73,7 @@ def rest(line: Controller, step: Step) -> State:
 
 
 def _close(line: Controller, cause: Cause, step: Step, has_transferred: bool) -> None:
+    recording.leave(line, step)
     call = current_call(line)
     if call.features:
         call = with_features(call, None, step.now)

@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from trunkline.machine import Step
+from trunkline.phones import ears, recording
 from trunkline.phones.groups.messages import Heard, Placed, SpeaksEarly
 from trunkline.phones.media import holds_consulted, sound_of
 from trunkline.phones.record import (
@@ -96,6 +97,8 @@ def press(line: Controller, action: Press, step: Step) -> None:
 def heard(line: Controller, message: Heard, step: Step) -> None:
     wishes = line.custody.wishes if line.custody else ()
     end = next((each.end for each in wishes if each.end.id == message.id), None)
+    if end is None and not message.key:
+        ears.fall_silent(line, message.id, step)
     if end is None or (message.key and end.aside):
         return
     if not message.key:
@@ -106,6 +109,7 @@ def heard(line: Controller, message: Heard, step: Step) -> None:
 
 def placed(line: Controller, message: Placed, step: Step) -> None:
     custody, port = line.custody, message.port
+    ears.place(line, port, step)
     if custody and any(each.end.id == port.id for each in custody.wishes):
         others = (each for each in custody.ports if each.id != port.id)
         line.custody = replace(custody, ports=(*others, port))
@@ -151,6 +155,8 @@ def peer_changed(line: Controller, signal: PeerChanged, step: Step) -> None:
         part = replace(part, role=Role.TRANSFERRED_TO)
     routing = replace(call.routing or Routing(), origin=signal.origin)
     line.call = replace(call, peer_number=signal.number, routing=routing, part=part)
+    if line.state == CONNECTED:
+        recording.introduce(line, [call.peer], step)
     change(line, replace(of(line), held=False, third=None), step)
 
 

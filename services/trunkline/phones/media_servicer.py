@@ -23,7 +23,7 @@ from trunkline.phones.groups.messages import (
     Ports,
 )
 from trunkline.phones.member_actions import scope_of
-from trunkline.phones.wire import fill_programme
+from trunkline.phones.wire import fill_programme, fill_take
 from trunkline.protocol.addresses import member_address, mixers_address
 from trunkline.protocol.audio import AudioMeasured
 from trunkline.rpc.access.grants import Grant
@@ -125,7 +125,10 @@ def _fill_order(shown: Any, order: Order) -> None:
         shown.media.start_time.FromMilliseconds(wish.since)
     if wish.programme:
         fill_programme(shown.media, wish.programme)
-    end = wish.end
+    if wish.take:
+        shown.media.is_recorded = True
+        fill_take(shown.media.recording, wish.take)
+    shown.has_secret_keys, end = wish.has_secret_keys, wish.end
     shown.end.id, shown.end.call_id, shown.end.aside = end.id, end.call_id, end.aside
     shown.end.silence_limit.FromMilliseconds(end.silence_ms)
     if end.peer:

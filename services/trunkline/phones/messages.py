@@ -1,9 +1,10 @@
 """What only the phones service's own machines send each other, and their timers."""
 
 from trunkline.machine import Address, Message, Timer
-from trunkline.protocol.audio import Programme
+from trunkline.protocol.audio import Change, End, Port, Programme, Take
 from trunkline.protocol.calls import Cause, Offer, Party, Routing, Signal, Stage
 from trunkline.protocol.lines import Report
+from trunkline.protocol.refusal import Refusal
 
 
 class GraceOver(Timer, frozen=True):
@@ -80,3 +81,47 @@ class Splice(Message, frozen=True):
     routing: Routing
     """Its origin is `TRANSFER`, unless the sender is the line that consulted."""
     return_to: str
+
+
+# About a call's recording, between its keeper and the other ends.
+
+
+class Steer(Message, frozen=True):
+    """From an end that follows it. With no change, that only asks to be told of it."""
+
+    id: str
+    sender: Address
+    change: Change | None = None
+    has_left: bool = False
+
+
+class TapeChanged(Message, frozen=True):
+    id: str
+    take: Take | None
+    is_answer: bool = False
+
+
+# About the ends of programs, which an edge of this service carries.
+
+
+class OpenEars(Message, frozen=True):
+    """One end speaks for the line. Two are a tap, of what it hears and of what it says."""
+
+    client: str
+    call_id: str
+    ends: tuple[End, ...]
+    actor: str
+
+    def __repr__(self) -> str:
+        return f"OpenEars({self.call_id})"
+
+
+class CloseEars(Message, frozen=True):
+    client: str
+
+
+class EarNews(Message, frozen=True):
+    port: Port | None = None
+    is_paused: bool = False
+    is_over: bool = False
+    refusal: Refusal | None = None

@@ -9,7 +9,17 @@ from trunkline.phones.features import with_features
 from trunkline.phones.messages import Splice
 from trunkline.phones.record import CALLING, Controller, current_call, move, tell_watchers
 from trunkline.protocol.addresses import address_of
-from trunkline.protocol.calls import Call, Cause, Features, Offer, Origin, Role, Routing, Target
+from trunkline.protocol.calls import (
+    Call,
+    Cause,
+    Features,
+    Offer,
+    Origin,
+    Role,
+    Routing,
+    Target,
+    with_attributes,
+)
 from trunkline.protocol.lines import State
 
 RETURN_AFTER_MS = 20_000
@@ -64,6 +74,7 @@ def be_transferred(line: Controller, target: Target, origin: Origin, step: Step)
         branch=own.branch,
         of_call=own.of_call,
     )
+    routing = with_attributes(routing, target.attributes)
     call = replace(call, part=part, routing=routing, has_queue_peer=False)
     if not call.outgoing:
         call = replace(call, outgoing=True, dialled=target.number)

@@ -4,9 +4,10 @@ from msgspec.structs import replace
 
 from trunkline.base.names import QUEUE_PREFIX, carrier_of
 from trunkline.machine import NOWHERE, Address, Step
-from trunkline.phones import audio
+from trunkline.phones import audio, ears
 from trunkline.phones.attachment import Custody, Endpoint
 from trunkline.phones.dial_plan.messages import SetChannel
+from trunkline.phones.ears import Ear
 from trunkline.phones.messages import Relay
 from trunkline.protocol.addresses import agent_address, plan_address, trunk_address
 from trunkline.protocol.calls import Call, Cause, Consulting, Stage
@@ -41,6 +42,7 @@ class Controller(Endpoint):
     custody: Custody | None = None
     flow: str = ""
     """It is apart from `destination`, so that a number can move between two services."""
+    ears: tuple[Ear, ...] = ()
 
     @property
     def leads_to(self) -> str:
@@ -50,6 +52,8 @@ class Controller(Endpoint):
     def is_settled(self) -> bool:
         """Whether it has heard back about all that it was asked to do."""
         consulting = consultation_of(self.call)
+        if self.call and self.call.tape and self.call.tape.is_awaited:
+            return False
         return not (self.releasing or (consulting and consulting.stage == Stage.DIALLING))
 
     def reply(self, client: str, call_id: str, report: Report, step: Step) -> None:
@@ -87,6 +91,8 @@ def move(line: Controller, state: State, step: Step, key: str = "") -> State:
         step.tell(line.client, report)
     if line.custody:
         audio.follow(line, state, key, step)
+    if line.ears:
+        ears.follow(line, state, key, step)
     if line.waiters and line.is_settled:
         answer_waiters(line, report, step)
     if line.watchers:

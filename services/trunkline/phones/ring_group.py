@@ -21,6 +21,7 @@ from trunkline.protocol.calls import (
     PeerChanged,
     Play,
     Pressed,
+    Recorded,
     Redirect,
     Refused,
     Release,
@@ -203,7 +204,7 @@ def _end(group: RingGroup) -> State:
     return ABSENT
 
 
-_IN_CALL = (Held, Pressed, Company, AlsoHear, Confirmed, PeerChanged, Play)
+_IN_CALL = (Held, Pressed, Company, AlsoHear, Confirmed, PeerChanged, Play, Recorded)
 
 RING_GROUP = Machine(
     "group",

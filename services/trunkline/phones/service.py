@@ -14,7 +14,9 @@ from trunkline.phones.groups.member import MEMBER
 from trunkline.phones.groups.messages import NOTIFICATIONS
 from trunkline.phones.groups.mixers import MIXERS
 from trunkline.phones.media_servicer import MediaServicer
+from trunkline.phones.messages import EarNews
 from trunkline.phones.outbound import OUTBOUND
+from trunkline.phones.programs.servicer import AudioServicer
 from trunkline.phones.ring_group import RING_GROUP
 from trunkline.phones.servicer import PhonesServicer
 from trunkline.phones.telemetry import CallMetrics, log_calls
@@ -31,12 +33,14 @@ from trunkline.store.settings import StoreSettings
 from trunkline.v1 import (
     accounts_pb2,
     agents_pb2,
+    audio_pb2,
     carriers_pb2,
     flows_pb2,
     hlr_pb2,
     media_pb2,
     phones_pb2,
     queues_pb2,
+    recordings_pb2,
     reports_pb2,
     simulator_pb2,
     sounds_pb2,
@@ -45,7 +49,7 @@ from trunkline.v1 import (
 PHONES = Service(
     "phones",
     [LINE, LEG, TRUNK, OUTBOUND, CONSULTATION, RING_GROUP, MEMBER, CREW, MIXERS, DIAL_PLAN, KEYPAD],
-    notifications=[Report, PlanReply, *NOTIFICATIONS],
+    notifications=[Report, PlanReply, EarNews, *NOTIFICATIONS],
     events=EVENTS,
     journaled=[LINE, LEG],
     indexes_events=True,
@@ -79,6 +83,7 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
     servicer = PhonesServicer(host, policy, CallMetrics(server.metrics, host))
     server.add(phones_pb2.DESCRIPTOR, servicer, servicer.verbs)
     server.add(media_pb2.DESCRIPTOR, MediaServicer(host))
+    server.add(audio_pb2.DESCRIPTOR, AudioServicer(host))
     for described in (accounts_pb2, carriers_pb2):
         server.add(described.DESCRIPTOR, DialPlanServicer(host))
     others = {
@@ -86,6 +91,7 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
         queues_pb2: settings.queues,
         agents_pb2: settings.agents,
         reports_pb2: settings.reports,
+        recordings_pb2: settings.reports,
         flows_pb2: settings.flows,
         sounds_pb2: settings.flows,
         simulator_pb2: settings.simulator,

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from trunkline.base.names import queue_in
 from trunkline.base.reasons import Reason
 from trunkline.machine import Step
-from trunkline.phones import features
+from trunkline.phones import features, recording
 from trunkline.phones.attachment import refuse
 from trunkline.phones.endings import be_refused, end_call, finish
 from trunkline.phones.messages import Completing, ConsultationChanged, StartConsultation
@@ -37,6 +37,7 @@ from trunkline.protocol.calls import (
     Routing,
     Stage,
     Target,
+    with_attributes,
 )
 from trunkline.protocol.lines import (
     CallAction,
@@ -79,12 +80,13 @@ def consult(line: Controller, action: Consult | Transfer, step: Step) -> None:
     is_stranger = bool(line.trunk) and call.own_part.role == Role.CALLER and is_attended
     offer = Offer(
         *(call.id, step.address, caller, target.number, is_stranger, call.traceparent),
-        replace(routing, branch=branch),
+        with_attributes(replace(routing, branch=branch), target.attributes),
     )
     address = consultation_address(line.account, call.room, branch)
     step.send(address, StartConsultation(offer, target.give_up_ms))
     line.give_up_ms, before = target.give_up_ms, features.of(line)
     consulting = Consulting(address, target.number, is_attended, completes=not is_attended)
+    consulting = replace(consulting, attributes=target.attributes)
     holding = before.holding or is_attended
     features.change(line, replace(before, holding=holding, consulting=consulting), step)
 
@@ -161,6 +163,8 @@ def consultation_changed(line: Controller, report: ConsultationChanged, step: St
     if report.cause and not consulting.leaves_with:
         _go_back(line, consulting, report.cause, step)
         return
+    if report.stage == Stage.TALKING and not consulting.is_answered:
+        recording.introduce(line, [consulting.address], step)
     stage = max(report.stage, Stage.JOINED if consulting.stage == Stage.JOINED else report.stage)
     consulting = replace(consulting, stage=stage, number=report.number, is_early=report.is_early)
     consulting = replace(consulting, held=report.held, also_hears=report.also_hears)
@@ -214,6 +218,7 @@ def _complete(line: Controller, consulting: Consulting, step: Step) -> None:
     target = Target(
         consulting.number, line.give_up_ms, consulting.address, return_to, consulting.is_attended
     )
+    target = replace(target, attributes=consulting.attributes)
     step.send(consulting.address, Completing())
     end_call(line, consulting.leaves_with or Cause.TRANSFERRED, step, target)
 

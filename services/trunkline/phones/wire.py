@@ -6,12 +6,13 @@ from typing import Any
 from trunkline.base.reasons import Reason
 from trunkline.phones.groups.messages import Enlisted
 from trunkline.phones.media import Media, media_of, since_of
-from trunkline.protocol.audio import Programme
+from trunkline.protocol.audio import Programme, Take
 from trunkline.protocol.calls import Call, Features, Origin
 from trunkline.protocol.lines import Kept, Report
 from trunkline.rpc.servicing import status_code
 from trunkline.telemetry.tracing import trace_id_of
 from trunkline.v1 import phones_pb2 as pb
+from trunkline.v1.sounds_pb2 import Recording
 
 
 def fill_line(line: Any, report: Report) -> None:
@@ -69,6 +70,9 @@ def _fill_media(line: Any, call: Call, media: Media) -> None:
         _fill_time(shown.start_time, since_of(call))
     if media.programme:
         fill_programme(shown, media.programme)
+    if call.tape:
+        shown.is_recorded = call.tape.is_ours
+        fill_take(shown.recording, call.tape.take)
     # Whoever is consulted is not the `peer` of the line that consults.
     is_consulted = call.routing and call.routing.origin == Origin.CONSULTATION
     if features or is_consulted:
@@ -86,9 +90,15 @@ def fill_programme(media: pb.Media, programme: Programme) -> None:
         media.prompt.say, media.prompt.play = cue.say, cue.play
         media.prompt.clips.extend(cue.clips)
         _fill_time(media.prompt_time, cue.since)
-    if take := programme.take:
-        media.recording.id = take.id
-        _fill_time(media.recording.start_time, take.since)
+    if programme.take:
+        fill_take(media.message, programme.take)
+
+
+def fill_take(recording: Recording, take: Take) -> None:
+    recording.id = take.id
+    _fill_time(recording.start_time, take.since)
+    if take.paused_since is not None:
+        _fill_time(recording.pause_time, take.paused_since)
 
 
 def to_line(report: Report) -> pb.Line:

@@ -12,6 +12,7 @@ from trunkline.protocol.calls import (
     Held,
     PeerChanged,
     Pressed,
+    Recorded,
     Release,
     Routing,
 )
@@ -171,6 +172,7 @@ class Terms(Value, frozen=True):
     max_misses: int
     wrapup_codes: tuple[str, ...] = ()
     announcement: Cue | None = None
+    records: bool = False
 
 
 class OfferMessage(Message, frozen=True):
@@ -208,7 +210,7 @@ class ConnectConfirm(OfferMessage, frozen=True):
 
 
 class FromCaller(OfferMessage, frozen=True):
-    signal: Held | Pressed | Release | Company | PeerChanged
+    signal: Held | Pressed | Release | Company | PeerChanged | Recorded
 
 
 # Supervision.

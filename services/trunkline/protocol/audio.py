@@ -1,6 +1,8 @@
 """What a line's end is played, the RTP ends that carry it, and what the history learns of them."""
 
-from trunkline.machine import Message, Value
+from enum import IntEnum
+
+from trunkline.machine import Address, Message, Value
 
 
 class Cue(Value, frozen=True):
@@ -17,6 +19,35 @@ class Take(Value, frozen=True):
 
     id: str
     since: int
+    paused_since: int | None = None
+
+
+class Tape(Value, frozen=True):
+    """A call's recording. Its keeper is the end at which it is made, and decides about it."""
+
+    keeper: Address
+    take: Take
+    is_ours: bool = False
+    followers: tuple[Address, ...] = ()
+    pausers: tuple[Address, ...] = ()
+    """Only the keeper has these three."""
+    is_awaited: bool = False
+    """Whether a follower waits for the keeper to answer it."""
+    heirs: tuple["Tape | None", ...] = ()
+    """What a follower has been told of since. This one may have ended, unknown to it."""
+
+    @property
+    def is_paused(self) -> bool:
+        return self.take.paused_since is not None
+
+
+class Change(IntEnum):
+    """The values are those of `RecordingChange` in the API."""
+
+    START = 1
+    PAUSE = 2
+    RESUME = 3
+    STOP = 4
 
 
 class Programme(Value, frozen=True):
@@ -86,3 +117,22 @@ class AudioMeasured(Message, frozen=True):
     received: int
     lost: int
     jitter_us: int
+
+
+class RecordingChanged(Message, frozen=True):
+    """An event."""
+
+    account: str
+    id: str
+    call_id: str
+    number: str
+    change: Change
+    time: int
+
+
+class Tapped(Message, frozen=True):
+    """An event, for the audit trail."""
+
+    account: str
+    call_id: str
+    actor: str

@@ -2,8 +2,11 @@
 
 from enum import IntEnum
 
+from msgspec.structs import replace
+
+from trunkline.base import names
 from trunkline.machine import NOWHERE, Address, Message, Value
-from trunkline.protocol.audio import AudioMeasured, Cue, Programme
+from trunkline.protocol.audio import AudioMeasured, Cue, Programme, RecordingChanged, Tape, Tapped
 
 
 class Cause(IntEnum):
@@ -89,6 +92,17 @@ class Routing(Value, frozen=True):
     """How many flows in a row have sent it on without a wait."""
 
 
+def with_attributes(routing: Routing, new: Attributes) -> Routing:
+    """An empty value removes one. If they do not all fit, those that it had before give way."""
+    merged = dict(routing.attributes)
+    for name, value in new:
+        merged.pop(name, None)
+        merged |= {name: value} if value else {}
+    while len(merged) > names.MAX_ATTRIBUTES or names.size_of(merged) > names.MAX_ATTRIBUTE_BYTES:
+        del merged[next(iter(merged))]
+    return replace(routing, attributes=tuple(sorted(merged.items()))) if new else routing
+
+
 class Role(IntEnum):
     """The values are those of `PartRecord.Role` in the API."""
 
@@ -151,6 +165,8 @@ class Consulting(Value, frozen=True):
     """Set if the line is then to leave the call even though the destination has refused it."""
     is_early: bool = False
     programme: Programme | None = None
+    attributes: Attributes = ()
+    """Those that its transfer adds."""
 
     @property
     def is_answered(self) -> bool:
@@ -206,6 +222,7 @@ class Call(Value, frozen=True):
     promotions: int = 0
     """How often a consultation has taken the place of the other end."""
     is_answered_elsewhere: bool = False
+    tape: Tape | None = None
 
     @property
     def room(self) -> str:
@@ -228,6 +245,7 @@ class Target(Value, frozen=True):
     return_to: str = ""
     is_attended: bool = False
     has_record: bool = False
+    attributes: Attributes = ()
 
 
 # Between the two ends of a call.
@@ -325,6 +343,13 @@ class Company(Signal, frozen=True):
     sender: Address = NOWHERE
 
 
+class Recorded(Signal, frozen=True):
+    """The call has this recording, which the receiver may follow. With none, it is to start one."""
+
+    tape: Tape | None
+    sender: Address = NOWHERE
+
+
 class PeerChanged(Signal, frozen=True):
     """A consultation is over for whoever made it, and the receiver's other end is now this."""
 
@@ -396,7 +421,7 @@ class PartEnded(Message, frozen=True):
     has_transferred: bool = False
 
 
-HISTORY_ONLY = (PartEnded, AudioMeasured)
+HISTORY_ONLY = (PartEnded, AudioMeasured, RecordingChanged, Tapped)
 EVENTS = (CallEnded, *HISTORY_ONLY)
 
 

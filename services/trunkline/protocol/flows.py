@@ -42,6 +42,8 @@ class Kind(IntEnum):
     MESSAGE_LEFT = 14
     MESSAGE_HEARD = 15
     MESSAGE_DELETED = 16
+    MESSAGE_FETCHED = 17
+    RECORDED = 18
 
 
 class FlowEvent(Message, frozen=True):
@@ -57,3 +59,5 @@ class FlowEvent(Message, frozen=True):
     key: str = ""
     target: str = ""
     traceparent: str = ""
+    actor: str = ""
+    """Who has fetched or deleted a message, for the audit trail alone."""

@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 from trunkline.machine import Address, Message, Value
-from trunkline.protocol.audio import End, Port
+from trunkline.protocol.audio import Change, End, Port
 from trunkline.protocol.calls import Call, Cause, Routing, Target
 from trunkline.protocol.refusal import Refusal
 
@@ -138,6 +138,10 @@ class Complete(CallAction, frozen=True):
     pass
 
 
+class ChangeRecording(CallAction, frozen=True):
+    change: Change
+
+
 class MemberAction(Message, frozen=True):
     """What a member of a group does with something that it holds."""
 
@@ -147,7 +151,7 @@ class MemberAction(Message, frozen=True):
     """None leaves either as it is."""
     action: (
         Keep | Detach | Dial | Answer | Reject | HangUp | Hold | Press | Transfer | Consult
-        | EndConsultation | Join | Complete
+        | EndConsultation | Join | Complete | ChangeRecording
     )  # fmt: skip
 
     def __repr__(self) -> str:

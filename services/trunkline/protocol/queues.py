@@ -7,7 +7,16 @@ from trunkline.machine import Address, Message, Timer, Value, tally
 from trunkline.machine.tally import Tally
 from trunkline.protocol.agents import Presence, Terms
 from trunkline.protocol.audio import Cue
-from trunkline.protocol.calls import AlsoHear, Attributes, Company, Held, Pressed, Release, Routing
+from trunkline.protocol.calls import (
+    AlsoHear,
+    Attributes,
+    Company,
+    Held,
+    Pressed,
+    Recorded,
+    Release,
+    Routing,
+)
 from trunkline.protocol.refusal import Refusal
 from trunkline.protocol.settings.queue import Settings
 
@@ -217,7 +226,7 @@ class ConnectRetry(FromAgent, frozen=True):
 
 
 class FromPhone(FromAgent, frozen=True):
-    signal: Held | Pressed | Release | AlsoHear | Company
+    signal: Held | Pressed | Release | AlsoHear | Company | Recorded
 
 
 # From a client to the dispatcher.

@@ -190,7 +190,7 @@ def _make_offer(record: Dispatcher, board: Board) -> None:
     given = queue.settings
     times = (given.ring_timeout_ms, given.retry_delay_ms, given.wrapup_ms)
     cue = given.agent_announcement.cue(0) if given.agent_announcement else None
-    terms = Terms(*times, given.max_misses, given.wrapup_codes, cue)
+    terms = Terms(*times, given.max_misses, given.wrapup_codes, cue, given.record)
     board.step.send(caller.visit, Candidates(record.serial, agents, terms))
 
 

@@ -13,7 +13,7 @@ from trunkline.protocol.addresses import (
 )
 from trunkline.protocol.agents import ConnectCancel, ConnectConfirm, Terms
 from trunkline.protocol.audio import Cue
-from trunkline.protocol.calls import Cause, Origin, Redirect, Refused, Routing, Target
+from trunkline.protocol.calls import Cause, Origin, Recorded, Redirect, Refused, Routing, Target
 from trunkline.protocol.queues import (
     CallerBack,
     ConnectRetry,
@@ -112,6 +112,8 @@ def _sent_on(visit: Visit, message: Leave) -> Routing:
 def start_talking(visit: Visit, step: Step) -> State:
     visit.answer_time, visit.placed, visit.cue, visit.timers = step.now, None, None, ()
     tell_agents(visit, ConnectConfirm, visit.agents, step)
+    if visit.terms and visit.terms.records:
+        step.send(visit.peer, Recorded(visit.call_id, None, step.address))
     tell_dispatcher(visit, Left, step, Kind.ANSWERED, visit.agents[0])
     return TALKING
 

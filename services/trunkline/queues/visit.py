@@ -16,6 +16,7 @@ from trunkline.protocol.calls import (
     Offer,
     PeerChanged,
     Pressed,
+    Recorded,
     Redirect,
     Refused,
     Release,
@@ -192,7 +193,7 @@ def agent_answered(visit: Visit, message: ConnectAccepted, step: Step) -> State:
 
 
 def from_caller(
-    visit: Visit, signal: Held | Pressed | Company | Release, step: Step
+    visit: Visit, signal: Held | Pressed | Company | Recorded | Release, step: Step
 ) -> State | None:
     tell_agents(visit, FromCaller, visit.agents, step, signal)
     if not isinstance(signal, Release):
@@ -274,7 +275,7 @@ VISIT = Machine(
         on(CALLING_BACK, Refused, callbacks.failed, to=(READY, ABSENT)),
         on(CALLING_BACK, (Timeout, FromPhone), callbacks.withdraw, to=CLEARING),
         on(CLEARING, (Released, Release, Timeout), callbacks.failed, to=(READY, ABSENT)),
-        on(TALKING, (Held, Pressed, Company, Release), from_caller, to=ABSENT),
+        on(TALKING, (Held, Pressed, Company, Recorded, Release), from_caller, to=ABSENT),
         on(TALKING, FromPhone, from_agent, to=ABSENT),
         on((CLEARING, LEAVING), FromPhone, unheeded),
         postpone((CALLING_BACK, CLEARING), Leave),
@@ -283,7 +284,7 @@ VISIT = Machine(
         ignore((ABSENT, TALKING), Leave),
         ignore(LEAVING, (Placed, Pressed, ConnectResp, ConnectAccepted)),
         ignore((ABSENT, CALLING_BACK, CLEARING), Pressed),
-        ignore((ABSENT, CLEARING), (Held, Company)),
+        ignore((ABSENT, CLEARING), (Held, Company, Recorded)),
         ignore((ABSENT, CALLING_BACK, CLEARING), PeerChanged),
         ignore((CALLING_BACK, CLEARING), Ringing),
         ignore(CLEARING, (Accepted, Refused, Redirect)),

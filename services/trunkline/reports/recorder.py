@@ -38,6 +38,7 @@ class Recorder:
             start = stored.get(stream)
             reading = cursor.read(start or Place())
             if reading.end != start and not self._write(stream, start, reading):
+                is_behind = True
                 continue
             if self._released.get(stream) != reading.end:
                 cursor.release(reading)

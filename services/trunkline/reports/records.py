@@ -10,6 +10,7 @@ from trunkline.reports.tables import agent_states, calls, parts, receptions, vis
 
 MAX_OF_A_CALL = 1_000
 
+_CALL = ("account", "call_id")
 _CODE = (
     sa.select(wrapups.c.code)
     .where(*(wrapups.c[each] == parts.c[each] for each in ("account", "call_id", "agent", "offer")))
@@ -122,6 +123,37 @@ def find_states(connection: sa.Connection, wanted: Filter, page: Page) -> list[A
     return _page(connection, agent_states, where, page)
 
 
+def find_recordings(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
+    found = tables.recordings
+    # The `+ 0` leaves the index on the call's id to be used.
+    start = found.c.start_ms + 0 if wanted.call_id else found.c.start_ms
+    where = [found.c.account == wanted.account, start.between(wanted.start_ms, wanted.end_ms - 1)]
+    equal = {"call_id": wanted.call_id, "number": wanted.number}
+    where += [~found.c.is_deleted, *(found.c[k] == v for k, v in equal.items() if v)]
+    for column, name in (("queue", wanted.queue), ("agent", wanted.agent)):
+        answered = ((visits, visits.c.agent != ""), (parts, parts.c.answer_ms.is_not(None)))
+        of_call = (
+            sa.exists().where(has, t.c[column] == name, *(t.c[k] == found.c[k] for k in _CALL))
+            for t, has in answered
+        )
+        where += [sa.or_(*of_call)] if name else []
+    return _page(connection, found, where, page)
+
+
+def with_pauses(connection: sa.Connection, rows: list[Any]) -> list[tuple[Any, list[Any]]]:
+    found: dict[str, list[Any]] = {row.recording_id: [] for row in rows}
+    columns = tables.pauses.c
+    query = tables.pauses.select().where(columns.recording_id.in_(found)).order_by(columns.id)
+    for pause in connection.execute(query.filter_by(account=rows[0].account)) if rows else ():
+        found[pause.recording_id].append(pause)
+    return [(row, found[row.recording_id][:MAX_OF_A_CALL]) for row in rows]
+
+
+def find_audit(connection: sa.Connection, wanted: Filter, page: Page) -> list[Any]:
+    where = [starting(tables.audit, wanted.account, wanted.start_ms, wanted.end_ms)]
+    return _page(connection, tables.audit, where, page)
+
+
 def find_call(connection: sa.Connection, account: str, call_id: str) -> list[list[Any]]:
     """Its rows in each table that `to_history` takes."""
 
@@ -130,7 +162,8 @@ def find_call(connection: sa.Connection, account: str, call_id: str) -> list[lis
         return list(connection.execute(query.limit(MAX_OF_A_CALL)))
 
     of_queues = (tables.queue_events, agent_states, tables.supervisions)
-    return [rows(each) for each in (calls, *of_queues, coded_parts, tables.flow_events)]
+    recorded = with_pauses(connection, [e for e in rows(tables.recordings) if not e.is_deleted])
+    return [*map(rows, (calls, *of_queues, coded_parts, tables.flow_events)), recorded]
 
 
 def _page(connection: sa.Connection, table: sa.Table, where: list[Any], page: Page) -> list[Any]:

@@ -19,6 +19,7 @@ _TIMES = [
     (tables.queue_events, tables.queue_events.c.time_ms, None),
     (tables.flow_events, tables.flow_events.c.time_ms, None),
     (tables.supervisions, tables.supervisions.c.time_ms, None),
+    (tables.audit, tables.audit.c.start_ms, None),
     (tables.gaps, tables.gaps.c.end_ms, None),
     (tables.agent_states, tables.agent_states.c.start_ms, tables.agent_states.c.end_ms),
 ]

@@ -6,18 +6,21 @@ from typing import Any
 import sqlalchemy as sa
 from msgspec.structs import astuple
 
-from trunkline.protocol import agents
-from trunkline.protocol.audio import AudioMeasured
+from trunkline.protocol import agents, flows
+from trunkline.protocol.audio import AudioMeasured, Change, RecordingChanged, Tapped
 from trunkline.protocol.calls import EVENTS, CallEnded, Cause, PartEnded, Role, part_ended
 from trunkline.protocol.flows import FlowEvent
 from trunkline.protocol.queues import OUTCOMES, Kind, QueueEvent
 from trunkline.reports.tables import (
     agent_states,
+    audit,
     calls,
     flow_events,
     parts,
+    pauses,
     queue_events,
     receptions,
+    recordings,
     supervisions,
     visits,
     wrapups,
@@ -29,6 +32,7 @@ Events = list[tuple[int, Any]]
 Row = dict[str, Any]
 
 _ROLES = {each: each.name.lower() for each in Role}
+_USES = {flows.Kind.MESSAGE_FETCHED: "fetch message", flows.Kind.MESSAGE_DELETED: "delete message"}
 _CAUSES: dict[Cause | None, str] = {None: "", **{each: each.name.lower() for each in Cause}}
 _END_TALK = (
     visits.update()
@@ -51,10 +55,28 @@ _END_STATE = (
 
 def write_calls(connection: sa.Connection, events: Events) -> None:
     _insert(connection, calls, [_call_row(each) for _, each in events if type(each) is CallEnded])
-    ended = [_part_row(each) for _, each in events if type(each) is not AudioMeasured]
+    ended = [_part_row(each) for _, each in events if type(each) in (CallEnded, PartEnded)]
     _insert(connection, parts, ended)
     measured = [(*astuple(each), time) for time, each in events if type(each) is AudioMeasured]
     _insert(connection, receptions, measured)
+    for time, each in events:
+        if type(each) is RecordingChanged:
+            _write_recording(connection, each)
+        elif type(each) is Tapped:
+            _insert(connection, audit, [(each.account, each.actor, "tap call", each.call_id, time)])
+
+
+def _write_recording(connection: sa.Connection, event: RecordingChanged) -> None:
+    which, time = {"account": event.account, "recording_id": event.id}, event.time
+    if event.change == Change.START:
+        row = (event.account, event.id, event.call_id, event.number, time, None, 0, 0, False)
+        _insert(connection, recordings, [row])
+    elif event.change == Change.PAUSE:
+        if connection.scalar(sa.select(recordings.c.id).filter_by(**which)):
+            connection.execute(pauses.insert().values(start_ms=time, **which))
+    else:
+        for table in (pauses, recordings) if event.change == Change.STOP else (pauses,):
+            connection.execute(table.update().filter_by(end_ms=None, **which).values(end_ms=time))
 
 
 def write_visits(connection: sa.Connection, events: Events) -> None:
@@ -100,6 +122,10 @@ def write_agents(connection: sa.Connection, events: Events) -> None:
 
 def write_flows(connection: sa.Connection, events: Events) -> None:
     _run(connection, flow_events.insert(), [_flow_event_row(*each) for each in events])
+    audited = ((time, each) for time, each in events if each.actor)
+    _insert(
+        connection, audit, [(e.account, e.actor, _USES[e.kind], e.target, t) for t, e in audited]
+    )
 
 
 STREAMS: dict[str, tuple[Any, Callable[[sa.Connection, Events], None]]] = {

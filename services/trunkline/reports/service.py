@@ -5,11 +5,16 @@ import logging
 import os
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
-from trunkline.base.reasons import RefusedError
+from trunkline.audio.vault import open_vault
+from trunkline.base.reasons import Reason, RefusedError
+from trunkline.reports.archive import Archive
 from trunkline.reports.database import Database
+from trunkline.reports.querying import Queries
 from trunkline.reports.recorder import Recorder
+from trunkline.reports.recordings_servicer import RecordingsServicer
 from trunkline.reports.retention import prune
 from trunkline.reports.servicer import ReportsServicer
 from trunkline.rpc.serving import Server
@@ -17,10 +22,10 @@ from trunkline.store.formats import Succession
 from trunkline.store.interface import AwaitingUpgradeError, StoreUnavailableError
 from trunkline.store.settings import StoreSettings
 from trunkline.telemetry.metrics import Metrics
-from trunkline.v1 import reports_pb2
+from trunkline.v1 import recordings_pb2, reports_pb2
 
 INTERVAL_S = 0.5
-PRUNE_EVERY_S = 600
+PRUNE_EVERY_S, LOOK_EVERY_S, CATCH_UP_S = 600, 5, 10
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +35,8 @@ class ReportsSettings:
     database: str = field(repr=False)
     retention_ms: int
     backlog_bytes: int
+    audio: str
+    recording_retention_ms: int
 
 
 async def serve(server: Server, store: StoreSettings, settings: ReportsSettings) -> None:
@@ -37,12 +44,31 @@ async def serve(server: Server, store: StoreSettings, settings: ReportsSettings)
     os.nice(10)
     logging.getLogger("alembic").setLevel("WARNING")
     database = Database(settings.database)
-    server.add(reports_pb2.DESCRIPTOR, ReportsServicer(database))
+    queries, archive = Queries(database), Archive(database, open_vault(settings.audio))
     keeper = _Keeper(database, store.url, settings, server.metrics)
+    server.add(reports_pb2.DESCRIPTOR, ReportsServicer(queries))
+    server.add(recordings_pb2.DESCRIPTOR, RecordingsServicer(queries, archive, keeper.catch_up))
+
+    async def expire() -> None:
+        """Its worker starts only once there is a recording, which most switches never have."""
+        while not await _holds_any(archive):
+            await asyncio.sleep(LOOK_EVERY_S)
+        from trunkline.reports import expiry
+
+        expiry.start(archive, store, settings.recording_retention_ms)
+
+    expiring = asyncio.create_task(expire())
     # It stays ready through an outage of the database, so that clients are told the cause.
     await server.run_job(keeper.run, is_ready=lambda: database.is_migrated)
+    expiring.cancel()
     keeper.succession.close()
     database.close()
+
+
+async def _holds_any(archive: Archive) -> bool:
+    with suppress(RefusedError):
+        return await asyncio.to_thread(archive.has_any)
+    return False
 
 
 class _Keeper:
@@ -59,15 +85,28 @@ class _Keeper:
         self._trouble: Exception | None = None
         self._pruning: Iterator[None] = iter(())
         self._next_pruning = 0.0
+        self._is_wanted, self._waiters = asyncio.Event(), list[asyncio.Event]()
         metrics.gauge("history_recording", "1 while events reach the database.").set_function(
             lambda: database.is_migrated and not self._trouble
         )
 
+    async def catch_up(self) -> None:
+        self._waiters.append(is_done := asyncio.Event())
+        self._is_wanted.set()
+        try:
+            await asyncio.wait_for(is_done.wait(), CATCH_UP_S)
+        except TimeoutError:
+            text = f"the history is not up to date: {self._trouble or 'it is catching up'}"
+            raise RefusedError(Reason.SERVICE_UNAVAILABLE, text) from None
+        finally:
+            self._waiters.remove(is_done)
+
     async def run(self) -> None:
         while True:
-            is_behind, trouble = False, None
+            is_behind, is_pruning, trouble, waiters = True, False, None, list(self._waiters)
+            self._is_wanted.clear()
             try:
-                is_behind = await asyncio.to_thread(self._work)
+                is_behind, is_pruning = await asyncio.to_thread(self._work)
             except (RefusedError, StoreUnavailableError) as error:
                 trouble = error
             awaits_others = isinstance(trouble, AwaitingUpgradeError) and str(trouble) != str(
@@ -76,9 +115,15 @@ class _Keeper:
             if awaits_others or bool(trouble) != bool(self._trouble):
                 log.warning("not recording: %s" if trouble else "recording again%s", trouble or "")
             self._trouble = trouble
-            await asyncio.sleep(0 if is_behind else INTERVAL_S)
+            for each in () if is_behind else waiters:
+                each.set()
+            if trouble:
+                await asyncio.sleep(INTERVAL_S)
+            elif not (is_behind or is_pruning):
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._is_wanted.wait(), INTERVAL_S)
 
-    def _work(self) -> bool:
+    def _work(self) -> tuple[bool, bool]:
         if not self._database.is_migrated:
             # The earlier version must be able to go on with its tables until the store is upgraded.
             self.succession.enter()
@@ -89,4 +134,4 @@ class _Keeper:
             self._next_pruning = time.monotonic() + PRUNE_EVERY_S
             before_ms = round(time.time() * 1_000) - self._settings.retention_ms
             self._pruning = prune(self._database, before_ms)
-        return next(self._pruning, False) is None or is_behind
+        return is_behind, next(self._pruning, False) is None

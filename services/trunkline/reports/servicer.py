@@ -1,37 +1,32 @@
 """The reports service's gRPC methods. Each query runs in a thread."""
 
-import asyncio
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import sqlalchemy as sa
 
 from trunkline.base import names, time_zones
 from trunkline.base.reasons import Reason, RefusedError
 from trunkline.reports import intervals, records, totals, wire
-from trunkline.reports.database import MAX_QUERIES, Database
-from trunkline.rpc.servicing import Context, Int64, decode_token, encode_token, page_size
+from trunkline.reports.querying import Queries
+from trunkline.rpc.servicing import Context, Int64, decode_token, encode_token
 from trunkline.v1 import reports_pb2 as pb
 
 INTERVALS_PER_PAGE = 500
 ROWS_PER_PAGE = 5_000
 """A page of intervals ends with the interval that takes it past this."""
 
-T = TypeVar("T")
-
 
 class ReportsServicer:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._threads = ThreadPoolExecutor(MAX_QUERIES, "query")
+    def __init__(self, queries: Queries) -> None:
+        self._queries = queries
 
     async def ListCallRecords(
         self, request: pb.ListCallRecordsRequest, context: Context
     ) -> pb.ListCallRecordsResponse:
-        rows, token = await self._list(request, wire.to_filter(request), records.find_calls)
+        rows, token = await self._queries.page(request, wire.to_filter(request), records.find_calls)
         return pb.ListCallRecordsResponse(calls=map(wire.to_call, rows), next_page_token=token)
 
     async def ListPartRecords(
@@ -39,19 +34,23 @@ class ReportsServicer:
     ) -> pb.ListPartRecordsResponse:
         call_id = request.call_id and names.call_id(request.call_id)
         wanted = replace(wire.to_filter(request), call_id=call_id)
-        rows, token = await self._list(request, wanted, records.find_parts)
+        rows, token = await self._queries.page(request, wanted, records.find_parts)
         return pb.ListPartRecordsResponse(parts=map(wire.to_part, rows), next_page_token=token)
 
     async def ListVisitRecords(
         self, request: pb.ListVisitRecordsRequest, context: Context
     ) -> pb.ListVisitRecordsResponse:
-        rows, token = await self._list(request, wire.to_filter(request), records.find_visits)
+        rows, token = await self._queries.page(
+            request, wire.to_filter(request), records.find_visits
+        )
         return pb.ListVisitRecordsResponse(visits=map(wire.to_visit, rows), next_page_token=token)
 
     async def ListQueueEvents(
         self, request: pb.ListQueueEventsRequest, context: Context
     ) -> pb.ListQueueEventsResponse:
-        rows, token = await self._list(request, wire.to_filter(request), records.find_queue_events)
+        rows, token = await self._queries.page(
+            request, wire.to_filter(request), records.find_queue_events
+        )
         events = map(wire.to_queue_event, rows)
         return pb.ListQueueEventsResponse(events=events, next_page_token=token)
 
@@ -59,7 +58,7 @@ class ReportsServicer:
         self, request: pb.ListAgentStateRecordsRequest, context: Context
     ) -> pb.ListAgentStateRecordsResponse:
         wanted = wire.to_filter(request, of_agents=True)
-        rows, token = await self._list(request, wanted, records.find_states)
+        rows, token = await self._queries.page(request, wanted, records.find_states)
         states = map(wire.to_state, rows)
         return pb.ListAgentStateRecordsResponse(states=states, next_page_token=token)
 
@@ -88,20 +87,12 @@ class ReportsServicer:
         self, request: pb.GetCallHistoryRequest, context: Context
     ) -> pb.CallHistory:
         account, call_id = names.account(request.account), names.call_id(request.call_id)
-        rows = await self._query(lambda connection: records.find_call(connection, account, call_id))
+        rows = await self._queries.run(
+            lambda connection: records.find_call(connection, account, call_id)
+        )
         if not any(rows):
             raise RefusedError(Reason.CALL_NOT_FOUND, f"nothing is recorded of call {call_id}")
         return wire.to_history(*rows)
-
-    async def _list(
-        self, request: Any, wanted: records.Filter, find: Callable[..., list[Any]]
-    ) -> tuple[list[Any], str]:
-        token, size = request.page_token, page_size(request.page_size)
-        after = decode_token(token, tuple[Int64, Int64], "page_token") if token else None
-        page = records.Page(size, request.oldest_first, after)
-        rows = await self._query(lambda connection: find(connection, wanted, page))
-        last = (rows[size - 1].start_ms, rows[size - 1].id) if len(rows) > size else None
-        return rows[:size], encode_token(last)
 
     async def _report(
         self, request: Any, wanted: records.Filter, add_up: Callable[..., Iterator[list[Any]]]
@@ -122,11 +113,4 @@ class ReportsServicer:
                     return rows, encode_token(spans[done][0])
             return rows, ""
 
-        return await self._query(page)
-
-    async def _query(self, query: Callable[[sa.Connection], T]) -> T:
-        def run() -> T:
-            with self._database.transaction() as connection:
-                return query(connection)
-
-        return await asyncio.get_running_loop().run_in_executor(self._threads, run)
+        return await self._queries.run(page)

@@ -80,6 +80,18 @@ supervisions = _table(
     _whole("time_ms"),
     Column("has_ended", Boolean, nullable=False),
 )
+recordings = _table(
+    "recordings",
+    "account recording_id call_id number",
+    _whole("start_ms"),
+    _whole("end_ms", nullable=True),
+    *map(_whole, ("reached", "skipped")),
+    Column("is_deleted", Boolean, nullable=False),
+)
+"""Its pieces have `reached` so many samples, of which they have `skipped` so many."""
+Index("recordings_by_age", recordings.c.is_deleted, recordings.c.start_ms)
+pauses = _table("pauses", "account recording_id", _whole("start_ms"), _whole("end_ms", True))
+audit = _table("audit", "account actor action subject", _whole("start_ms"))
 gaps = _table("gaps", "stream", _whole("start_ms"), _whole("end_ms"), _whole("entries"))
 """Each stretch of a stream that was trimmed before it was read."""
 places = Table(
@@ -99,6 +111,9 @@ for _indexed, _indexes in {
     flow_events: ["time_ms", "call_id"],
     agent_states: ["start_ms", "end_ms", "agent end_ms", "call_id"],
     supervisions: ["call_id"],
+    recordings: ["start_ms", "call_id", "recording_id"],
+    pauses: ["recording_id"],
+    audit: ["start_ms"],
 }.items():
     for _columns in map(str.split, _indexes):
         _name = f"{_indexed.name}_by_{_columns[0]}"

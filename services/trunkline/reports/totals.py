@@ -93,7 +93,7 @@ def of_flows(
     totals = sa.select(*what, sa.func.count(columns.call_id.distinct())).group_by(*what)
     totals = totals.where(
         columns.account == wanted.account,
-        columns.kind.not_in(("message_heard", "message_deleted")),
+        columns.kind.not_in(("message_heard", "message_fetched", "message_deleted")),
         columns.caller == wanted.number if wanted.number else sa.true(),
     )
     for start, end in intervals:

@@ -6,12 +6,14 @@ from typing import Any
 from trunkline.base import names
 from trunkline.base.names import InvalidInputError
 from trunkline.base.proto_times import duration, timestamp
+from trunkline.reports.archive import PER_MS, length_ms
 from trunkline.reports.records import Filter
 from trunkline.v1 import reports_pb2 as pb
 from trunkline.v1.agents_pb2 import AgentEvent, Supervision
 from trunkline.v1.flows_pb2 import FlowEvent
 from trunkline.v1.phones_pb2 import Call, EndCause
 from trunkline.v1.queues_pb2 import QueueEvent
+from trunkline.v1.recordings_pb2 import AuditEntry
 
 _END_OF_TIME_MS = 7_258_118_400_000
 """The year 2200."""
@@ -24,14 +26,41 @@ def to_filter(request: Any, of_agents: bool = False) -> Filter:
         raise InvalidInputError("the range ends before it starts")
     if of_agents and (given.queue or given.number):
         raise InvalidInputError("agents' states cannot be filtered by queue or by number")
-    # A trunk's caller id need not be a number.
-    number = names.text(given.number, "number")
-    with suppress(InvalidInputError):
-        number = names.number(number)
+    number = to_number(given.number)
     queue, agent = (
         getattr(given, k) and names.name(getattr(given, k), k) for k in ("queue", "agent")
     )
     return Filter(names.account(request.account), start, end, queue, agent, number)
+
+
+def to_number(text: str) -> str:
+    """A trunk's caller id need not be a number."""
+    with suppress(InvalidInputError):
+        return names.number(text)
+    return names.text(text, "number")
+
+
+def to_recording(row: Any, pauses: list[Any]) -> pb.CallRecording:
+    missing_ms = max(0, length_ms(row) - (row.reached - row.skipped) // PER_MS)
+    return pb.CallRecording(
+        id=row.recording_id,
+        call_id=row.call_id,
+        number=row.number,
+        **_times(row),
+        duration=duration(length_ms(row)),
+        pauses=[pb.CallRecording.Pause(**_times(each)) for each in pauses],
+        missing=duration(missing_ms),
+        incomplete=missing_ms > 1_000,
+    )
+
+
+def to_audit_entry(row: Any) -> AuditEntry:
+    time = timestamp(row.start_ms)
+    return AuditEntry(event_time=time, actor=row.actor, action=row.action, subject=row.subject)
+
+
+def _times(row: Any) -> dict[str, Any]:
+    return {"start_time": timestamp(row.start_ms), "end_time": timestamp(row.end_ms)}
 
 
 def to_call(row: Any) -> Call:
@@ -100,6 +129,7 @@ def to_history(
     supervisions: list[Any],
     parts: list[Any],
     flow_events: list[Any],
+    recordings: list[Any],
 ) -> pb.CallHistory:
     return pb.CallHistory(
         calls=map(to_call, calls),
@@ -107,6 +137,7 @@ def to_history(
         agent_states=map(to_state, states),
         supervisions=map(_to_supervision, supervisions),
         parts=map(to_part, sorted(parts, key=lambda row: row.start_ms)),
+        recordings=(to_recording(*each) for each in recordings),
         flow_events=map(_to_flow_event, flow_events),
         trace_id=next(
             (e.trace_id for e in [*calls, *queue_events, *flow_events] if e.trace_id), ""

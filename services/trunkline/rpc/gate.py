@@ -16,7 +16,7 @@ from trunkline.rpc.access import rules, tokens
 from trunkline.rpc.access.grants import OPERATOR, Grant
 from trunkline.rpc.channels import MAX_CONCURRENT_RPCS
 from trunkline.rpc.reloading import Reloading
-from trunkline.rpc.servicing import Context, abort
+from trunkline.rpc.servicing import Context, abort, token_name
 from trunkline.rpc.settings import ServerSettings
 from trunkline.store.interface import StoreUnavailableError
 from trunkline.telemetry.metrics import Metrics
@@ -58,6 +58,7 @@ class Gate:
 
         async def checked(received: Any, context: Context, digest: str, grant: Grant) -> Any:
             rules.check_method(grant, name)
+            token_name.set(grant.name)
             if method.server_streaming:
                 # Otherwise an abort that interrupts the first write would send it again, and fail.
                 await context.send_initial_metadata(())

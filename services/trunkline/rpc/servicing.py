@@ -4,7 +4,8 @@ import asyncio
 import base64
 import functools
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from typing import Annotated, Any, NoReturn, TypeVar
 
 import grpc
@@ -14,6 +15,7 @@ from google.rpc import error_details_pb2, status_pb2
 from trunkline.base.names import InvalidInputError, quoted
 from trunkline.base.reasons import Reason
 from trunkline.rpc.channels import STATUS_TRAILER
+from trunkline.v1.sounds_pb2 import WavChunk
 
 DEFAULT_PAGE_SIZE = 100
 MAX_PAGE_SIZE = 1_000
@@ -23,6 +25,9 @@ Context = grpc.aio.ServicerContext[Any, Any]
 Int64 = Annotated[int, msgspec.Meta(gt=-(2**62), lt=2**62)]
 T = TypeVar("T")
 U = TypeVar("U")
+
+token_name = ContextVar("token_name", default="")
+"""Of the RPC that is being served."""
 
 
 @functools.cache
@@ -35,6 +40,12 @@ async def abort(context: Context, reason: Reason, message: str) -> NoReturn:
     status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain="trunkline"))
     trailers = ((STATUS_TRAILER, status.SerializeToString()),)
     await context.abort(grpc.StatusCode[reason.status], message, trailers)
+
+
+async def write_wav(chunks: Iterator[bytes], context: Context) -> None:
+    """Each chunk is made in a thread, and only once the one before has been taken."""
+    while (data := await asyncio.to_thread(next, chunks, None)) is not None:
+        await context.write(WavChunk(data=data))
 
 
 async def unhurried(convert: Callable[[T], U], items: Iterable[T]) -> list[U]:

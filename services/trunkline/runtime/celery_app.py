@@ -18,6 +18,7 @@ from trunkline.store.redis_url import StoreUrl
 QUEUE = "timers"
 FIRE = "trunkline.fire"
 SWEEP = "trunkline.sweep"
+EXPIRE, RECORDINGS_QUEUE = "trunkline.expire_recordings", "recordings"
 
 
 class _EagerConnection(Connection):  # type: ignore[misc]

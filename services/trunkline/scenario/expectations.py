@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Protocol
 
+from trunkline.client.handsets import recording_of
 from trunkline.scenario.script import Command, ScriptLine
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.phones_pb2 import Line
@@ -55,6 +56,8 @@ async def _compared(command: Command, view: View) -> tuple[str, str]:
     if command.verb == "expect attribute":
         name, value = rest[0]
         return f"{name}={value}", f"{name}={(await view.line(subject)).attributes.get(name, '')}"
+    if command.verb == "expect recording":
+        return rest[0], recording_of(await view.line(subject))
     if command.verb == "expect messages":
         return str(rest[0]), str(await view.messages(subject))
     if command.verb == "expect waiting":

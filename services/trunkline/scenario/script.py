@@ -53,6 +53,7 @@ FORMS = {
     "expect heard": "PHONE TEXT",
     "expect unheard": "PHONE TEXT",
     "expect attribute": "PHONE NAME=VALUE",
+    "expect recording": "PHONE on|paused|off",
     "expect messages": "MAILBOX COUNT",
     "expect agent": "AGENT AGENT_STATE",
     "expect agents": "STATE=COUNT...",
@@ -183,8 +184,8 @@ class _Reader:
             return self._existing(names.destination(word, "number"))
         if kind in ("CODE", "TEXT"):
             return word
-        if kind == "close|open|auto":
-            return _SCHEDULE_MODES[_known(word, _SCHEDULE_MODES, "word")]
+        if "|" in kind:
+            return _SCHEDULE_MODES.get(_known(word, kind.split("|"), "word"), word)
         if kind == "NAME=VALUE" and "=" in word:
             return tuple(word.split("=", 1))
         if kind == "COUNT" and re.fullmatch(r"[0-9]{1,9}", word):

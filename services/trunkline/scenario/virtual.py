@@ -24,6 +24,7 @@ from trunkline.phones.controller import LEG, LINE
 from trunkline.phones.dial_plan.keypad import KEYPAD
 from trunkline.phones.dial_plan.machine import DIAL_PLAN
 from trunkline.phones.dial_plan.servicer import account_change
+from trunkline.phones.groups.mixers import MIXERS
 from trunkline.phones.outbound import OUTBOUND
 from trunkline.phones.ring_group import RING_GROUP
 from trunkline.phones.trunk import TRUNK
@@ -73,6 +74,7 @@ MACHINES = (
     CATALOGUE,
     WALK,
     BOX,
+    MIXERS,
 )
 MAX_STEPS = 1_000_000
 

@@ -1,7 +1,6 @@
 """The two processes of the timers service: the Celery worker, and beat."""
 
 import asyncio
-import logging
 import os
 import threading
 import time
@@ -18,7 +17,8 @@ from kombu.transport.redis import Channel
 
 from trunkline.base.names import InvalidInputError
 from trunkline.rpc.serving import Server
-from trunkline.runtime.celery_app import SWEEP, make_app
+from trunkline.runtime.celery_app import EXPIRE, RECORDINGS_QUEUE, SWEEP, make_app
+from trunkline.runtime.side_worker import hush_lost_connections
 from trunkline.store.settings import StoreSettings
 from trunkline.timers.sweeps import SWEEP_INTERVAL_S, Moment, Pulse, Sweeps
 from trunkline.timers.tasks import Tasks
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from trunkline.timers.election import Election
 
 PULSE_INTERVAL_S = 0.25
+EXPIRE_INTERVAL_S = 20
 
 
 def serve_worker(server: Server, store: StoreSettings) -> None:
@@ -46,7 +47,7 @@ def serve_worker(server: Server, store: StoreSettings) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     # Countdowns in hand are not put back on a lost connection: the sweep makes up for them.
     Channel.do_restore = False
-    logging.getLogger("celery.worker.consumer.consumer").addFilter(_without_traceback)
+    hush_lost_connections()
     # Threads, because forking is unsafe beside gRPC and the solo pool blocks the countdowns.
     worker = app.Worker(
         pool="threads",
@@ -65,7 +66,8 @@ def serve_beat(server: Server, store: StoreSettings, lease: str, service_account
     """Its replicas elect a leader on the Kubernetes Lease, if one is named."""
     app = make_app(store.url, store.broker_url)
     election = _election(lease, service_account) if lease else None
-    sweeps, ticked, sent = Sweeps(app), Moment(), Moment()
+    senders = {SWEEP: Sweeps(app), EXPIRE: Sweeps(app, EXPIRE, RECORDINGS_QUEUE, most=1)}
+    ticked, sent = Moment(), Moment()
 
     def is_leader() -> bool:
         return election is None or election.is_leader()
@@ -80,10 +82,13 @@ def serve_beat(server: Server, store: StoreSettings, lease: str, service_account
 
         def apply_entry(self, entry: Any, producer: Any = None) -> None:
             ticked.mark()
-            if is_leader() and sweeps.send():
+            if is_leader() and senders[entry.task].send() and entry.task == SWEEP:
                 sent.mark()
 
-    app.conf.beat_schedule = {"sweep": {"task": SWEEP, "schedule": SWEEP_INTERVAL_S}}
+    app.conf.beat_schedule = {
+        task: {"task": task, "schedule": interval_s}
+        for task, interval_s in ((SWEEP, SWEEP_INTERVAL_S), (EXPIRE, EXPIRE_INTERVAL_S))
+    }
     app.conf.result_expires = None
     server.metrics.gauge("beat_leader", "1 on the beat that sends.").set_function(is_leader)
     ticked.mark()
@@ -98,13 +103,6 @@ def _election(lease: str, service_account: Path) -> "Election":
     except ModuleNotFoundError:
         raise InvalidInputError("--lease needs Trunkline's `kubernetes` extra") from None
     return Election(lease, service_account)
-
-
-def _without_traceback(record: logging.LogRecord) -> bool:
-    """Celery warns of a lost connection with a traceback, as if it were a bug."""
-    if record.levelno == logging.WARNING:
-        record.exc_info = None
-    return True
 
 
 def _serve_health(

@@ -36,8 +36,10 @@ class Moment:
 
 
 class Sweeps:
-    def __init__(self, app: Celery) -> None:
-        self._app = app
+    def __init__(
+        self, app: Celery, task: str = SWEEP, queue: str = QUEUE, most: int = MAX_QUEUED
+    ) -> None:
+        self._app, self._task, self._queue, self._most = app, task, queue, most
         self._is_failing = False
 
     def send(self) -> bool:
@@ -45,9 +47,11 @@ class Sweeps:
         try:
             with self._app.producer_or_acquire() as publisher:
                 publisher.connection.ensure_connection(max_retries=0)
-                queue = self._app.amqp.queues[QUEUE].bind(publisher.channel)
-                if queue.queue_declare().message_count < MAX_QUEUED:
-                    self._app.send_task(SWEEP, producer=publisher, retry=False)
+                queue = self._app.amqp.queues[self._queue].bind(publisher.channel)
+                if queue.queue_declare().message_count < self._most:
+                    self._app.send_task(
+                        self._task, queue=self._queue, producer=publisher, retry=False
+                    )
         except Exception as error:
             if not self._is_failing:
                 log.warning("could not send a sweep: %s", error)

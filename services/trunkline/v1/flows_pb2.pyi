@@ -69,8 +69,11 @@ class FlowStep(_message.Message):
     SET_FIELD_NUMBER: _builtins.int
     RING_FIELD_NUMBER: _builtins.int
     GO_FIELD_NUMBER: _builtins.int
+    RECORD_FIELD_NUMBER: _builtins.int
     go: _builtins.str
     """Leaves for a number, "queue:NAME", "flow:NAME" or "mailbox:NAME"."""
+    record: _builtins.bool
+    """Records the call from here on."""
     @_builtins.property
     def condition(self) -> Global___Condition:
         """The step is skipped unless all of this holds."""
@@ -105,10 +108,11 @@ class FlowStep(_message.Message):
         set: Global___Assignment | None = ...,
         ring: Global___Ring | None = ...,
         go: _builtins.str = ...,
+        record: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["collect", b"collect", "condition", b"condition", "menu", b"menu", "prompt", b"prompt", "ring", b"ring", "set", b"set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["collect", b"collect", "condition", b"condition", "go", b"go", "menu", b"menu", "prompt", b"prompt", "ring", b"ring", "set", b"set"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["collect", b"collect", "condition", b"condition", "go", b"go", "menu", b"menu", "prompt", b"prompt", "record", b"record", "ring", b"ring", "set", b"set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -616,6 +620,10 @@ class FlowEvent(_message.Message):
         """It has been marked as heard."""
         MESSAGE_DELETED: FlowEvent._Kind.ValueType  # 16
         """It has been deleted, or its retention has passed."""
+        MESSAGE_FETCHED: FlowEvent._Kind.ValueType  # 17
+        """It has been downloaded."""
+        RECORDED: FlowEvent._Kind.ValueType  # 18
+        """A `record` step has run."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
         """What has happened."""
@@ -654,6 +662,10 @@ class FlowEvent(_message.Message):
     """It has been marked as heard."""
     MESSAGE_DELETED: FlowEvent.Kind.ValueType  # 16
     """It has been deleted, or its retention has passed."""
+    MESSAGE_FETCHED: FlowEvent.Kind.ValueType  # 17
+    """It has been downloaded."""
+    RECORDED: FlowEvent.Kind.ValueType  # 18
+    """A `record` step has run."""
 
     KIND_FIELD_NUMBER: _builtins.int
     EVENT_TIME_FIELD_NUMBER: _builtins.int

@@ -264,6 +264,7 @@ class EndOrder(_message.Message):
     SOURCE_FIELD_NUMBER: _builtins.int
     PART_FIELD_NUMBER: _builtins.int
     KEY_FIELD_NUMBER: _builtins.int
+    HAS_SECRET_KEYS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Stands for the end in later orders, and in news."""
     port: _builtins.int
@@ -276,6 +277,8 @@ class EndOrder(_message.Message):
     """Tells its part in the call from others of the same number."""
     key: _builtins.str
     """If set, the order only says to send this key to the phone."""
+    has_secret_keys: _builtins.bool
+    """Whether its keys go straight to the ends that hear it, and are no news. News is stored."""
     @_builtins.property
     def end(self) -> _phones_pb2.AudioEnd:
         """As its client gave it."""
@@ -300,10 +303,11 @@ class EndOrder(_message.Message):
         source: Global___RtpSource | None = ...,
         part: _builtins.int = ...,
         key: _builtins.str = ...,
+        has_secret_keys: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "media", b"media", "source", b"source"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "key", b"key", "media", b"media", "name", b"name", "number", b"number", "part", b"part", "port", b"port", "source", b"source", "speaks", b"speaks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "has_secret_keys", b"has_secret_keys", "key", b"key", "media", b"media", "name", b"name", "number", b"number", "part", b"part", "port", b"port", "source", b"source", "speaks", b"speaks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -106,6 +106,38 @@ END_CAUSE_FINISHED: EndCause.ValueType  # 17
 """The caller came to the end of a flow, or of their message."""
 Global___EndCause: _TypeAlias = EndCause  # noqa: Y015
 
+class _RecordingChange:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _RecordingChangeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_RecordingChange.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    RECORDING_CHANGE_UNSPECIFIED: _RecordingChange.ValueType  # 0
+    """Not valid."""
+    RECORDING_CHANGE_START: _RecordingChange.ValueType  # 1
+    """Start one, unless there is one. It follows the caller, or an outside party who was dialled."""
+    RECORDING_CHANGE_PAUSE: _RecordingChange.ValueType  # 2
+    """Pause it, until it is resumed or this line leaves the call. WRONG_STATE if there is none."""
+    RECORDING_CHANGE_RESUME: _RecordingChange.ValueType  # 3
+    """Resume it, whoever has paused it."""
+    RECORDING_CHANGE_STOP: _RecordingChange.ValueType  # 4
+    """End it."""
+
+class RecordingChange(_RecordingChange, metaclass=_RecordingChangeEnumTypeWrapper):
+    """What to do with a call's recording."""
+
+RECORDING_CHANGE_UNSPECIFIED: RecordingChange.ValueType  # 0
+"""Not valid."""
+RECORDING_CHANGE_START: RecordingChange.ValueType  # 1
+"""Start one, unless there is one. It follows the caller, or an outside party who was dialled."""
+RECORDING_CHANGE_PAUSE: RecordingChange.ValueType  # 2
+"""Pause it, until it is resumed or this line leaves the call. WRONG_STATE if there is none."""
+RECORDING_CHANGE_RESUME: RecordingChange.ValueType  # 3
+"""Resume it, whoever has paused it."""
+RECORDING_CHANGE_STOP: RecordingChange.ValueType  # 4
+"""End it."""
+Global___RecordingChange: _TypeAlias = RecordingChange  # noqa: Y015
+
 @_typing.final
 class Line(_message.Message):
     """A number's line, or one call on a trunk. The call fields describe the current call or, when
@@ -337,13 +369,17 @@ class Media(_message.Message):
     PROMPT_FIELD_NUMBER: _builtins.int
     PROMPT_TIME_FIELD_NUMBER: _builtins.int
     MUSIC_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
     RECORDING_FIELD_NUMBER: _builtins.int
+    IS_RECORDED_FIELD_NUMBER: _builtins.int
     room: _builtins.str
     """The same for all the ends that may have to hear each other: the id of the caller's call."""
     playing: Global___Media.Sound.ValueType
     """What is playing."""
     music: _builtins.str
     """The id of the sound that is the MUSIC, if it is not the usual one."""
+    is_recorded: _builtins.bool
+    """Whether that is made at this end: of what it says, and of what it hears."""
     @_builtins.property
     def hears(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The `number` of each other end in the room whose voice this one gets."""
@@ -361,8 +397,12 @@ class Media(_message.Message):
         """When that began."""
 
     @_builtins.property
+    def message(self) -> _sounds_pb2.Recording:
+        """Set while a mailbox records what this end says."""
+
+    @_builtins.property
     def recording(self) -> _sounds_pb2.Recording:
-        """Set while this end is being recorded."""
+        """The call's recording, if it has one."""
 
     def __init__(
         self,
@@ -374,11 +414,13 @@ class Media(_message.Message):
         prompt: _sounds_pb2.Prompt | None = ...,
         prompt_time: _timestamp_pb2.Timestamp | None = ...,
         music: _builtins.str = ...,
+        message: _sounds_pb2.Recording | None = ...,
         recording: _sounds_pb2.Recording | None = ...,
+        is_recorded: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["prompt", b"prompt", "prompt_time", b"prompt_time", "recording", b"recording", "start_time", b"start_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["message", b"message", "prompt", b"prompt", "prompt_time", b"prompt_time", "recording", b"recording", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hears", b"hears", "music", b"music", "playing", b"playing", "prompt", b"prompt", "prompt_time", b"prompt_time", "recording", b"recording", "room", b"room", "start_time", b"start_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hears", b"hears", "is_recorded", b"is_recorded", "message", b"message", "music", b"music", "playing", b"playing", "prompt", b"prompt", "prompt_time", b"prompt_time", "recording", b"recording", "room", b"room", "start_time", b"start_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -702,6 +744,8 @@ class Action(_message.Message):
         """In a group: does nothing but store its `memo` and `audio`."""
         RECALL: Action._Kind.ValueType  # 17
         """In a group: asks for the group's memo, and leaves the line or call with whoever has it."""
+        RECORD: Action._Kind.ValueType  # 18
+        """Starts, pauses, resumes or stops the recording of a CALLING or CONNECTED line's call."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
         """What is done."""
@@ -750,6 +794,8 @@ class Action(_message.Message):
     """In a group: does nothing but store its `memo` and `audio`."""
     RECALL: Action.Kind.ValueType  # 17
     """In a group: asks for the group's memo, and leaves the line or call with whoever has it."""
+    RECORD: Action.Kind.ValueType  # 18
+    """Starts, pauses, resumes or stops the recording of a CALLING or CONNECTED line's call."""
 
     @_typing.final
     class AttributesEntry(_message.Message):
@@ -791,6 +837,7 @@ class Action(_message.Message):
     MEMO_FIELD_NUMBER: _builtins.int
     AUDIO_FIELD_NUMBER: _builtins.int
     FAILURE_FIELD_NUMBER: _builtins.int
+    CHANGE_FIELD_NUMBER: _builtins.int
     kind: Global___Action.Kind.ValueType
     """What is done."""
     sequence: _builtins.int
@@ -848,10 +895,12 @@ class Action(_message.Message):
     """For REJECT on a carrier's trunk: what went wrong, in at most 200 characters. It becomes the
     carrier's `last_failure`. With the cause UNAVAILABLE, the next carrier is tried.
     """
+    change: Global___RecordingChange.ValueType
+    """For RECORD."""
     @_builtins.property
     def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
-        """For DIAL: shown to whoever is rung. At most 20, with names and values of 128 characters,
-        and 2,048 bytes in all.
+        """For DIAL, and added by TRANSFER: shown to whoever is rung. At most 20, with names and values of
+        128 characters, and 2,048 bytes in all.
         """
 
     @_builtins.property
@@ -881,10 +930,11 @@ class Action(_message.Message):
         memo: _builtins.bytes | None = ...,
         audio: Global___Audio | None = ...,
         failure: _builtins.str = ...,
+        change: Global___RecordingChange.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_memo", b"_memo", "audio", b"audio", "memo", b"memo"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_memo", b"_memo", "attributes", b"attributes", "audio", b"audio", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "failure", b"failure", "keep_consultation", b"keep_consultation", "key", b"key", "kind", b"kind", "memo", b"memo", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "return_on_failure", b"return_on_failure", "sequence", b"sequence", "tenure", b"tenure", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_memo", b"_memo", "attributes", b"attributes", "audio", b"audio", "call_id", b"call_id", "callee", b"callee", "cause", b"cause", "change", b"change", "failure", b"failure", "keep_consultation", b"keep_consultation", "key", b"key", "kind", b"kind", "memo", b"memo", "number", b"number", "outbound", b"outbound", "priority", b"priority", "queue", b"queue", "request_id", b"request_id", "return_on_failure", b"return_on_failure", "sequence", b"sequence", "tenure", b"tenure", "traceparent", b"traceparent", "trunk", b"trunk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__memo: _TypeAlias = _typing.Literal["memo"]  # noqa: Y015
     _WhichOneofArgType__memo: _TypeAlias = _typing.Literal["_memo", b"_memo"]  # noqa: Y015
@@ -1602,11 +1652,32 @@ class TransferCallRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class AttributesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     ACCOUNT_FIELD_NUMBER: _builtins.int
     NUMBER_FIELD_NUMBER: _builtins.int
     CALL_ID_FIELD_NUMBER: _builtins.int
     CALLEE_FIELD_NUMBER: _builtins.int
     RETURN_ON_FAILURE_FIELD_NUMBER: _builtins.int
+    ATTRIBUTES_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the number."""
     number: _builtins.str
@@ -1617,6 +1688,10 @@ class TransferCallRequest(_message.Message):
     """As in Action."""
     return_on_failure: _builtins.bool
     """As in Action."""
+    @_builtins.property
+    def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """They are added to the call's own."""
+
     def __init__(
         self,
         *,
@@ -1625,14 +1700,49 @@ class TransferCallRequest(_message.Message):
         call_id: _builtins.str = ...,
         callee: _builtins.str = ...,
         return_on_failure: _builtins.bool = ...,
+        attributes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "callee", b"callee", "number", b"number", "return_on_failure", b"return_on_failure"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "attributes", b"attributes", "call_id", b"call_id", "callee", b"callee", "number", b"number", "return_on_failure", b"return_on_failure"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___TransferCallRequest: _TypeAlias = TransferCallRequest  # noqa: Y015
+
+@_typing.final
+class RecordCallRequest(_message.Message):
+    """The request of RecordCall."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    CHANGE_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the number."""
+    number: _builtins.str
+    """A line that is in the call."""
+    call_id: _builtins.str
+    """The line's call."""
+    change: Global___RecordingChange.ValueType
+    """What to do."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+        change: Global___RecordingChange.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "change", b"change", "number", b"number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordCallRequest: _TypeAlias = RecordCallRequest  # noqa: Y015
 
 @_typing.final
 class ConsultRequest(_message.Message):

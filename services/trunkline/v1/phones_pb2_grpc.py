@@ -118,6 +118,11 @@ class PhonesServiceStub:
                 request_serializer=trunkline_dot_v1_dot_phones__pb2.PressKeyRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
                 _registered_method=True)
+        self.RecordCall = channel.unary_unary(
+                '/trunkline.v1.PhonesService/RecordCall',
+                request_serializer=trunkline_dot_v1_dot_phones__pb2.RecordCallRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+                _registered_method=True)
         self.GetLine = channel.unary_unary(
                 '/trunkline.v1.PhonesService/GetLine',
                 request_serializer=trunkline_dot_v1_dot_phones__pb2.GetLineRequest.SerializeToString,
@@ -262,6 +267,13 @@ class PhonesServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def RecordCall(self, request, context):
+        """Changes the recording of a line's call. A pause has taken effect when it returns.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetLine(self, request, context):
         """Returns the state of a line. NOT_FOUND if the number does not exist.
         """
@@ -371,6 +383,11 @@ def add_PhonesServiceServicer_to_server(servicer, server):
             'PressKey': grpc.unary_unary_rpc_method_handler(
                     servicer.PressKey,
                     request_deserializer=trunkline_dot_v1_dot_phones__pb2.PressKeyRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
+            ),
+            'RecordCall': grpc.unary_unary_rpc_method_handler(
+                    servicer.RecordCall,
+                    request_deserializer=trunkline_dot_v1_dot_phones__pb2.RecordCallRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_phones__pb2.Line.SerializeToString,
             ),
             'GetLine': grpc.unary_unary_rpc_method_handler(
@@ -829,6 +846,33 @@ class PhonesService:
             target,
             '/trunkline.v1.PhonesService/PressKey',
             trunkline_dot_v1_dot_phones__pb2.PressKeyRequest.SerializeToString,
+            trunkline_dot_v1_dot_phones__pb2.Line.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RecordCall(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.PhonesService/RecordCall',
+            trunkline_dot_v1_dot_phones__pb2.RecordCallRequest.SerializeToString,
             trunkline_dot_v1_dot_phones__pb2.Line.FromString,
             options,
             channel_credentials,

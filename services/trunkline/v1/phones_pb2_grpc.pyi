@@ -74,6 +74,8 @@ class PhonesServiceStub:
     """Puts the other end of a line together with its consultation, and frees the line."""
     PressKey: _grpc.UnaryUnaryMultiCallable[_phones_pb2.PressKeyRequest, _phones_pb2.Line]
     """Presses a key on a CALLING or CONNECTED line, for its queue or the other end."""
+    RecordCall: _grpc.UnaryUnaryMultiCallable[_phones_pb2.RecordCallRequest, _phones_pb2.Line]
+    """Changes the recording of a line's call. A pause has taken effect when it returns."""
     GetLine: _grpc.UnaryUnaryMultiCallable[_phones_pb2.GetLineRequest, _phones_pb2.Line]
     """Returns the state of a line. NOT_FOUND if the number does not exist."""
     ListLines: _grpc.UnaryUnaryMultiCallable[_phones_pb2.ListLinesRequest, _phones_pb2.ListLinesResponse]
@@ -129,6 +131,8 @@ class PhonesServiceAsyncStub(PhonesServiceStub):
     """Puts the other end of a line together with its consultation, and frees the line."""
     PressKey: _aio.UnaryUnaryMultiCallable[_phones_pb2.PressKeyRequest, _phones_pb2.Line]  # type: ignore[assignment]
     """Presses a key on a CALLING or CONNECTED line, for its queue or the other end."""
+    RecordCall: _aio.UnaryUnaryMultiCallable[_phones_pb2.RecordCallRequest, _phones_pb2.Line]  # type: ignore[assignment]
+    """Changes the recording of a line's call. A pause has taken effect when it returns."""
     GetLine: _aio.UnaryUnaryMultiCallable[_phones_pb2.GetLineRequest, _phones_pb2.Line]  # type: ignore[assignment]
     """Returns the state of a line. NOT_FOUND if the number does not exist."""
     ListLines: _aio.UnaryUnaryMultiCallable[_phones_pb2.ListLinesRequest, _phones_pb2.ListLinesResponse]  # type: ignore[assignment]
@@ -277,6 +281,14 @@ class PhonesServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
         """Presses a key on a CALLING or CONNECTED line, for its queue or the other end."""
+
+    @_abc_1.abstractmethod
+    def RecordCall(
+        self,
+        request: _phones_pb2.RecordCallRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_phones_pb2.Line, _abc.Awaitable[_phones_pb2.Line]]:
+        """Changes the recording of a line's call. A pause has taken effect when it returns."""
 
     @_abc_1.abstractmethod
     def GetLine(

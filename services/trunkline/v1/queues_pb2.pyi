@@ -96,6 +96,7 @@ class Queue(_message.Message):
     MUSIC_FIELD_NUMBER: _builtins.int
     ANNOUNCE_FIELD_NUMBER: _builtins.int
     AGENT_ANNOUNCEMENT_FIELD_NUMBER: _builtins.int
+    RECORD_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A letter or digit, then up to 62 letters, digits or any of "._-@"."""
     number: _builtins.str
@@ -116,6 +117,8 @@ class Queue(_message.Message):
     """The key that asks to be called back, if any."""
     leave_when_empty: _builtins.bool
     """Whether its waiting callers are refused as it becomes empty."""
+    record: _builtins.bool
+    """Whether a call is recorded from the moment that an agent answers it."""
     @_builtins.property
     def ring_timeout(self) -> _duration_pb2.Duration:
         """How long an agent's phone rings: 15 s."""
@@ -201,10 +204,11 @@ class Queue(_message.Message):
         music: _sounds_pb2.Prompt | None = ...,
         announce: Global___Announcement | None = ...,
         agent_announcement: _sounds_pb2.Prompt | None = ...,
+        record: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "agent_announcement", b"agent_announcement", "announce", b"announce", "callback_retry", b"callback_retry", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "max_misses", b"max_misses", "max_wait", b"max_wait", "music", b"music", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "wrapup", b"wrapup"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "agent_announcement", b"agent_announcement", "announce", b"announce", "callback_key", b"callback_key", "callback_retry", b"callback_retry", "empty_when", b"empty_when", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "leave_when_empty", b"leave_when_empty", "max_misses", b"max_misses", "max_size", b"max_size", "max_wait", b"max_wait", "music", b"music", "name", b"name", "number", b"number", "numbers", b"numbers", "overflow", b"overflow", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "steps", b"steps", "strategy", b"strategy", "wrapup", b"wrapup", "wrapup_codes", b"wrapup_codes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty", "_exit_key", b"_exit_key", "_max_misses", b"_max_misses", "agent_announcement", b"agent_announcement", "announce", b"announce", "callback_key", b"callback_key", "callback_retry", b"callback_retry", "empty_when", b"empty_when", "enter_when_empty", b"enter_when_empty", "exit_key", b"exit_key", "leave_when_empty", b"leave_when_empty", "max_misses", b"max_misses", "max_size", b"max_size", "max_wait", b"max_wait", "music", b"music", "name", b"name", "number", b"number", "numbers", b"numbers", "overflow", b"overflow", "record", b"record", "retry_delay", b"retry_delay", "ring_timeout", b"ring_timeout", "service_level", b"service_level", "stats", b"stats", "steps", b"steps", "strategy", b"strategy", "wrapup", b"wrapup", "wrapup_codes", b"wrapup_codes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enter_when_empty: _TypeAlias = _typing.Literal["enter_when_empty"]  # noqa: Y015
     _WhichOneofArgType__enter_when_empty: _TypeAlias = _typing.Literal["_enter_when_empty", b"_enter_when_empty"]  # noqa: Y015

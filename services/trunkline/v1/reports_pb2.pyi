@@ -592,6 +592,7 @@ class CallHistory(_message.Message):
     TRACE_ID_FIELD_NUMBER: _builtins.int
     PARTS_FIELD_NUMBER: _builtins.int
     FLOW_EVENTS_FIELD_NUMBER: _builtins.int
+    RECORDINGS_FIELD_NUMBER: _builtins.int
     trace_id: _builtins.str
     """The id of its trace; empty unless it is traced."""
     @_builtins.property
@@ -618,6 +619,10 @@ class CallHistory(_message.Message):
     def flow_events(self) -> _containers.RepeatedCompositeFieldContainer[_flows_pb2.FlowEvent]:
         """Its way through flows and mailboxes."""
 
+    @_builtins.property
+    def recordings(self) -> _containers.RepeatedCompositeFieldContainer[Global___CallRecording]:
+        """Those that have not been deleted."""
+
     def __init__(
         self,
         *,
@@ -628,14 +633,107 @@ class CallHistory(_message.Message):
         trace_id: _builtins.str = ...,
         parts: _abc.Iterable[Global___PartRecord] | None = ...,
         flow_events: _abc.Iterable[_flows_pb2.FlowEvent] | None = ...,
+        recordings: _abc.Iterable[Global___CallRecording] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent_states", b"agent_states", "calls", b"calls", "flow_events", b"flow_events", "parts", b"parts", "queue_events", b"queue_events", "supervisions", b"supervisions", "trace_id", b"trace_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent_states", b"agent_states", "calls", b"calls", "flow_events", b"flow_events", "parts", b"parts", "queue_events", b"queue_events", "recordings", b"recordings", "supervisions", b"supervisions", "trace_id", b"trace_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CallHistory: _TypeAlias = CallHistory  # noqa: Y015
+
+@_typing.final
+class CallRecording(_message.Message):
+    """The recording of a call."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Pause(_message.Message):
+        """A stretch of silence in it."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        START_TIME_FIELD_NUMBER: _builtins.int
+        END_TIME_FIELD_NUMBER: _builtins.int
+        @_builtins.property
+        def start_time(self) -> _timestamp_pb2.Timestamp:
+            """Its start."""
+
+        @_builtins.property
+        def end_time(self) -> _timestamp_pb2.Timestamp:
+            """Unset while it lasts."""
+
+        def __init__(
+            self,
+            *,
+            start_time: _timestamp_pb2.Timestamp | None = ...,
+            end_time: _timestamp_pb2.Timestamp | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    ID_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    DURATION_FIELD_NUMBER: _builtins.int
+    PAUSES_FIELD_NUMBER: _builtins.int
+    MISSING_FIELD_NUMBER: _builtins.int
+    INCOMPLETE_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """24 hexadecimal digits."""
+    call_id: _builtins.str
+    """The call."""
+    number: _builtins.str
+    """The party whom it follows."""
+    incomplete: _builtins.bool
+    """Whether that is over a second."""
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """Its start."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """Unset while it is in progress."""
+
+    @_builtins.property
+    def duration(self) -> _duration_pb2.Duration:
+        """The length of its file."""
+
+    @_builtins.property
+    def pauses(self) -> _containers.RepeatedCompositeFieldContainer[Global___CallRecording.Pause]:
+        """The first 1,000."""
+
+    @_builtins.property
+    def missing(self) -> _duration_pb2.Duration:
+        """How much of it has not been stored, and is silence in the file. The last seconds come late."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+        number: _builtins.str = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+        duration: _duration_pb2.Duration | None = ...,
+        pauses: _abc.Iterable[Global___CallRecording.Pause] | None = ...,
+        missing: _duration_pb2.Duration | None = ...,
+        incomplete: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "end_time", b"end_time", "missing", b"missing", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "duration", b"duration", "end_time", b"end_time", "id", b"id", "incomplete", b"incomplete", "missing", b"missing", "number", b"number", "pauses", b"pauses", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CallRecording: _TypeAlias = CallRecording  # noqa: Y015
 
 @_typing.final
 class GetCallHistoryRequest(_message.Message):

@@ -27,7 +27,7 @@ from google.protobuf import empty_pb2 as google_dot_protobuf_dot_empty__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19trunkline/v1/sounds.proto\x12\x0ctrunkline.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"_\n\x06Prompt\x12\x0b\n\x03say\x18\x01 \x01(\t\x12\x0c\n\x04play\x18\x02 \x01(\t\x12\r\n\x05\x63lips\x18\x03 \x03(\t\x12+\n\x08\x64uration\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\"G\n\tRecording\x12\n\n\x02id\x18\x01 \x01(\t\x12.\n\nstart_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"M\n\x05Sound\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03pcm\x18\x02 \x01(\x0c\x12+\n\x08\x64uration\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"I\n\x12\x43reateSoundRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\"\n\x05sound\x18\x02 \x01(\x0b\x32\x13.trunkline.v1.Sound\".\n\x0fGetSoundRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\"$\n\x11ListSoundsRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"9\n\x12ListSoundsResponse\x12#\n\x06sounds\x18\x01 \x03(\x0b\x32\x13.trunkline.v1.Sound\"1\n\x12\x44\x65leteSoundRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\"R\n\x11StorePieceRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\x12\x0e\n\x06offset\x18\x03 \x01(\x03\x12\x10\n\x08\x63hannels\x18\x04 \x03(\x0c\"\x18\n\x08WavChunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x32\xf9\x02\n\rSoundsService\x12G\n\x0b\x43reateSound\x12 .trunkline.v1.CreateSoundRequest\x1a\x16.google.protobuf.Empty\x12>\n\x08GetSound\x12\x1d.trunkline.v1.GetSoundRequest\x1a\x13.trunkline.v1.Sound\x12O\n\nListSounds\x12\x1f.trunkline.v1.ListSoundsRequest\x1a .trunkline.v1.ListSoundsResponse\x12G\n\x0b\x44\x65leteSound\x12 .trunkline.v1.DeleteSoundRequest\x1a\x16.google.protobuf.Empty\x12\x45\n\nStorePiece\x12\x1f.trunkline.v1.StorePieceRequest\x1a\x16.google.protobuf.Emptyb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19trunkline/v1/sounds.proto\x12\x0ctrunkline.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"_\n\x06Prompt\x12\x0b\n\x03say\x18\x01 \x01(\t\x12\x0c\n\x04play\x18\x02 \x01(\t\x12\r\n\x05\x63lips\x18\x03 \x03(\t\x12+\n\x08\x64uration\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\"w\n\tRecording\x12\n\n\x02id\x18\x01 \x01(\t\x12.\n\nstart_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\npause_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"M\n\x05Sound\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03pcm\x18\x02 \x01(\x0c\x12+\n\x08\x64uration\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"I\n\x12\x43reateSoundRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\"\n\x05sound\x18\x02 \x01(\x0b\x32\x13.trunkline.v1.Sound\".\n\x0fGetSoundRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\"$\n\x11ListSoundsRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"9\n\x12ListSoundsResponse\x12#\n\x06sounds\x18\x01 \x03(\x0b\x32\x13.trunkline.v1.Sound\"1\n\x12\x44\x65leteSoundRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\"H\n\x11StorePieceRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\"\n\x05piece\x18\x02 \x01(\x0b\x32\x13.trunkline.v1.Piece\"E\n\x05Piece\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06offset\x18\x02 \x01(\x03\x12\x0e\n\x06length\x18\x03 \x01(\x05\x12\x10\n\x08\x63hannels\x18\x04 \x03(\x0c\"\x18\n\x08WavChunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x32\xf9\x02\n\rSoundsService\x12G\n\x0b\x43reateSound\x12 .trunkline.v1.CreateSoundRequest\x1a\x16.google.protobuf.Empty\x12>\n\x08GetSound\x12\x1d.trunkline.v1.GetSoundRequest\x1a\x13.trunkline.v1.Sound\x12O\n\nListSounds\x12\x1f.trunkline.v1.ListSoundsRequest\x1a .trunkline.v1.ListSoundsResponse\x12G\n\x0b\x44\x65leteSound\x12 .trunkline.v1.DeleteSoundRequest\x1a\x16.google.protobuf.Empty\x12\x45\n\nStorePiece\x12\x1f.trunkline.v1.StorePieceRequest\x1a\x16.google.protobuf.Emptyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,23 +37,25 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PROMPT']._serialized_start=137
   _globals['_PROMPT']._serialized_end=232
   _globals['_RECORDING']._serialized_start=234
-  _globals['_RECORDING']._serialized_end=305
-  _globals['_SOUND']._serialized_start=307
-  _globals['_SOUND']._serialized_end=384
-  _globals['_CREATESOUNDREQUEST']._serialized_start=386
-  _globals['_CREATESOUNDREQUEST']._serialized_end=459
-  _globals['_GETSOUNDREQUEST']._serialized_start=461
-  _globals['_GETSOUNDREQUEST']._serialized_end=507
-  _globals['_LISTSOUNDSREQUEST']._serialized_start=509
-  _globals['_LISTSOUNDSREQUEST']._serialized_end=545
-  _globals['_LISTSOUNDSRESPONSE']._serialized_start=547
-  _globals['_LISTSOUNDSRESPONSE']._serialized_end=604
-  _globals['_DELETESOUNDREQUEST']._serialized_start=606
-  _globals['_DELETESOUNDREQUEST']._serialized_end=655
-  _globals['_STOREPIECEREQUEST']._serialized_start=657
-  _globals['_STOREPIECEREQUEST']._serialized_end=739
-  _globals['_WAVCHUNK']._serialized_start=741
-  _globals['_WAVCHUNK']._serialized_end=765
-  _globals['_SOUNDSSERVICE']._serialized_start=768
-  _globals['_SOUNDSSERVICE']._serialized_end=1145
+  _globals['_RECORDING']._serialized_end=353
+  _globals['_SOUND']._serialized_start=355
+  _globals['_SOUND']._serialized_end=432
+  _globals['_CREATESOUNDREQUEST']._serialized_start=434
+  _globals['_CREATESOUNDREQUEST']._serialized_end=507
+  _globals['_GETSOUNDREQUEST']._serialized_start=509
+  _globals['_GETSOUNDREQUEST']._serialized_end=555
+  _globals['_LISTSOUNDSREQUEST']._serialized_start=557
+  _globals['_LISTSOUNDSREQUEST']._serialized_end=593
+  _globals['_LISTSOUNDSRESPONSE']._serialized_start=595
+  _globals['_LISTSOUNDSRESPONSE']._serialized_end=652
+  _globals['_DELETESOUNDREQUEST']._serialized_start=654
+  _globals['_DELETESOUNDREQUEST']._serialized_end=703
+  _globals['_STOREPIECEREQUEST']._serialized_start=705
+  _globals['_STOREPIECEREQUEST']._serialized_end=777
+  _globals['_PIECE']._serialized_start=779
+  _globals['_PIECE']._serialized_end=848
+  _globals['_WAVCHUNK']._serialized_start=850
+  _globals['_WAVCHUNK']._serialized_end=874
+  _globals['_SOUNDSSERVICE']._serialized_start=877
+  _globals['_SOUNDSSERVICE']._serialized_end=1254
 # @@protoc_insertion_point(module_scope)

@@ -70,21 +70,27 @@ class Recording(_message.Message):
 
     ID_FIELD_NUMBER: _builtins.int
     START_TIME_FIELD_NUMBER: _builtins.int
+    PAUSE_TIME_FIELD_NUMBER: _builtins.int
     id: _builtins.str
-    """Names it in StorePiece."""
+    """Names it in each Piece."""
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """The time of its first sample."""
+
+    @_builtins.property
+    def pause_time(self) -> _timestamp_pb2.Timestamp:
+        """Set while it is paused: since when."""
 
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
         start_time: _timestamp_pb2.Timestamp | None = ...,
+        pause_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["start_time", b"start_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["pause_time", b"pause_time", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "start_time", b"start_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "pause_time", b"pause_time", "start_time", b"start_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -255,34 +261,62 @@ class StorePieceRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ACCOUNT_FIELD_NUMBER: _builtins.int
-    ID_FIELD_NUMBER: _builtins.int
-    OFFSET_FIELD_NUMBER: _builtins.int
-    CHANNELS_FIELD_NUMBER: _builtins.int
+    PIECE_FIELD_NUMBER: _builtins.int
     account: _builtins.str
-    """The account that owns the recording."""
-    id: _builtins.str
-    """The `id` of the recording."""
-    offset: _builtins.int
-    """How many samples of the recording come before this piece."""
+    """The account that owns the mailbox."""
     @_builtins.property
-    def channels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
-        """Up to ten seconds of each channel, in G.711 mu-law."""
+    def piece(self) -> Global___Piece:
+        """It has one channel."""
 
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
-        id: _builtins.str = ...,
-        offset: _builtins.int = ...,
-        channels: _abc.Iterable[_builtins.bytes] | None = ...,
+        piece: Global___Piece | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["piece", b"piece"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "channels", b"channels", "id", b"id", "offset", b"offset"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "piece", b"piece"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___StorePieceRequest: _TypeAlias = StorePieceRequest  # noqa: Y015
+
+@_typing.final
+class Piece(_message.Message):
+    """Up to ten seconds of a recording or a message."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    OFFSET_FIELD_NUMBER: _builtins.int
+    LENGTH_FIELD_NUMBER: _builtins.int
+    CHANNELS_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """The `id` of its Recording."""
+    offset: _builtins.int
+    """How many samples come before it."""
+    length: _builtins.int
+    """How many it stands for. A channel that is shorter ends in silence."""
+    @_builtins.property
+    def channels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
+        """In G.711 mu-law."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        offset: _builtins.int = ...,
+        length: _builtins.int = ...,
+        channels: _abc.Iterable[_builtins.bytes] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "id", b"id", "length", b"length", "offset", b"offset"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Piece: _TypeAlias = Piece  # noqa: Y015
 
 @_typing.final
 class WavChunk(_message.Message):

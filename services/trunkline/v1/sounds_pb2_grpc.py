@@ -100,7 +100,7 @@ class SoundsServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def StorePiece(self, request, context):
-        """For a media replica: stores a few seconds of what a line's `Media.recording` asks for.
+        """For a media replica: stores a few seconds of what a line's `Media.message` asks for.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -46,7 +46,7 @@ class SoundsServiceStub:
     DeleteSound: _grpc.UnaryUnaryMultiCallable[_sounds_pb2.DeleteSoundRequest, _empty_pb2.Empty]
     """Deletes a sound, if there is one. A prompt that names it is then silent."""
     StorePiece: _grpc.UnaryUnaryMultiCallable[_sounds_pb2.StorePieceRequest, _empty_pb2.Empty]
-    """For a media replica: stores a few seconds of what a line's `Media.recording` asks for."""
+    """For a media replica: stores a few seconds of what a line's `Media.message` asks for."""
 
 @_typing.type_check_only
 class SoundsServiceAsyncStub(SoundsServiceStub):
@@ -65,7 +65,7 @@ class SoundsServiceAsyncStub(SoundsServiceStub):
     DeleteSound: _aio.UnaryUnaryMultiCallable[_sounds_pb2.DeleteSoundRequest, _empty_pb2.Empty]  # type: ignore[assignment]
     """Deletes a sound, if there is one. A prompt that names it is then silent."""
     StorePiece: _aio.UnaryUnaryMultiCallable[_sounds_pb2.StorePieceRequest, _empty_pb2.Empty]  # type: ignore[assignment]
-    """For a media replica: stores a few seconds of what a line's `Media.recording` asks for."""
+    """For a media replica: stores a few seconds of what a line's `Media.message` asks for."""
 
 class SoundsServiceServicer(metaclass=_abc_1.ABCMeta):
     """An account's audio files. Sound is 16-bit little-endian mono PCM at 8 kHz.
@@ -111,6 +111,6 @@ class SoundsServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _sounds_pb2.StorePieceRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_empty_pb2.Empty, _abc.Awaitable[_empty_pb2.Empty]]:
-        """For a media replica: stores a few seconds of what a line's `Media.recording` asks for."""
+        """For a media replica: stores a few seconds of what a line's `Media.message` asks for."""
 
 def add_SoundsServiceServicer_to_server(servicer: SoundsServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -1,3 +1,4 @@
+{{- include "trunkline.fillValues" . }}
 {{- if include "trunkline.hasConfig" . }}
 {{- $config := .Values.config }}
 {{- $it := list . "apply" }}

@@ -85,25 +85,16 @@
 {{- $_ := set $plain (upper .) (printf "%s:50051" (include "trunkline.name" (list $root .))) }}
 {{- end }}
 {{- else if eq $service "reports" }}
-{{- $_ := merge $plain (dict "RETENTION" $values.reports.retention "BACKLOG_MIB" (int $values.reports.backlogMiB)) }}
+{{- $_ := merge $plain (dict "RETENTION" $values.reports.retention "RECORDING_RETENTION" $values.reports.recordingRetention "BACKLOG_MIB" (int $values.reports.backlogMiB)) }}
 {{- with $values.reports.databaseSecret }}
 {{ include "trunkline.secretEnv" (list "TRUNKLINE_DATABASE" . "url") }}
 {{- else }}
 {{- $_ := set $plain "DATABASE" "/var/lib/trunkline/history.db" }}
 {{- end }}
 {{- else if eq $service "flows" }}
-{{- $bucket := $values.flows.bucket }}
-{{- $_ := merge $plain (dict "AUDIO" ($bucket.url | default "/var/lib/trunkline/audio") "MAIL_FROM" $values.flows.mailFrom) }}
+{{- $_ := set $plain "MAIL_FROM" $values.flows.mailFrom }}
 {{- with $values.flows.smtpSecret }}
 {{ include "trunkline.secretEnv" (list "TRUNKLINE_SMTP" . "url") }}
-{{- end }}
-{{- with $bucket.endpoint }}
-- name: AWS_ENDPOINT_URL
-  value: {{ . | quote }}
-{{- end }}
-{{- with $bucket.existingSecret }}
-{{ include "trunkline.secretEnv" (list "AWS_ACCESS_KEY_ID" . "AWS_ACCESS_KEY_ID") }}
-{{ include "trunkline.secretEnv" (list "AWS_SECRET_ACCESS_KEY" . "AWS_SECRET_ACCESS_KEY") }}
 {{- end }}
 {{- else if eq $service "bus" }}
 {{- $_ := set $plain "BACKLOG_MIB" (int $values.bus.backlogMiB) }}
@@ -117,6 +108,18 @@
 {{- else if eq $service "beat" }}
 {{- $_ := set $plain "LEASE" (include "trunkline.name" .) }}
 {{- $_ := set $plain "SERVICE_ACCOUNT" "/etc/trunkline/service-account" }}
+{{- end }}
+
+{{- if has $service (list "flows" "reports") }}
+{{- $_ := set $plain "AUDIO" ($values.bucket.url | default "/var/lib/trunkline/audio") }}
+{{- with $values.bucket.endpoint }}
+- name: AWS_ENDPOINT_URL
+  value: {{ . | quote }}
+{{- end }}
+{{- with $values.bucket.existingSecret }}
+{{ include "trunkline.secretEnv" (list "AWS_ACCESS_KEY_ID" . "AWS_ACCESS_KEY_ID") }}
+{{ include "trunkline.secretEnv" (list "AWS_SECRET_ACCESS_KEY" . "AWS_SECRET_ACCESS_KEY") }}
+{{- end }}
 {{- end }}
 
 {{- /* In the phones pods, these let `kubectl exec` run client commands. */}}

@@ -2,7 +2,8 @@
 {{- $it := list $ $service }}
 {{- $values := get $.Values $service }}
 {{- $hasApi := has $service (splitList " " (include "trunkline.apiServices" $)) }}
-{{- $hasVolume := or (and (eq $service "reports") (not $values.databaseSecret)) (and (eq $service "flows") (not ($values.bucket).url)) }}
+{{- $hasVolume := or (and (eq $service "reports") (not $values.databaseSecret)) (and (eq $service "flows") (not $.Values.bucket.url)) }}
+{{- if and $hasVolume (gt (int $values.replicas) 1) }}{{ fail "more than one replica of flows needs bucket.url" }}{{ end }}
 {{- $sources := dict }}
 {{- if and $.Values.sip.holdMusicConfigMap (eq $service (ternary "media" "sip" $.Values.media.enabled)) }}
 {{- $_ := set $sources "music" (dict "configMap" (dict "name" $.Values.sip.holdMusicConfigMap)) }}

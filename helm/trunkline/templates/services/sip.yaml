@@ -1,3 +1,4 @@
+{{- include "trunkline.fillValues" . }}
 {{- if .Values.sip.enabled }}
 {{- $sip := .Values.sip }}
 {{- if and (gt (int $sip.replicas) 1) (not .Values.media.enabled) }}

@@ -1,6 +1,6 @@
 {{- $needs := dict
   "reports" (and .Values.reports.enabled (not .Values.reports.databaseSecret))
-  "flows" (and (include "trunkline.hasFlows" .) (not .Values.flows.bucket.url))
+  "flows" (and (include "trunkline.hasFlows" .) (not .Values.bucket.url))
 }}
 {{- range $service, $isNeeded := $needs }}
 {{- $it := list $ $service }}

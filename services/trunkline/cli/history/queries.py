@@ -4,6 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import AsyncIterator, Callable
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -12,6 +13,7 @@ from trunkline.base.plain_json import to_plain
 from trunkline.cli.exits import OK
 from trunkline.cli.history.rows import Rows
 from trunkline.cli.history.times import time_range, zone_of
+from trunkline.cli.results import confirm, save, show_result
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import CsvPrinter, print_table
 from trunkline.client import Client, Interval
@@ -43,6 +45,44 @@ def records(arguments: Namespace) -> int:
     def fetch(client: Client) -> Any:
         return getattr(client.history, method)(oldest_first=not is_glance, **wanted)
 
+    return run_command(_show(arguments, fetch, getattr(rows, what), limit))
+
+
+def recordings(arguments: Namespace) -> int:
+    match arguments.words:
+        case []:
+            return _list(arguments, "recordings", call_id=arguments.call)
+        case ["get", which, file]:
+            return save(arguments, lambda client: client.recordings.download(which), Path(file))
+        case ["delete", which]:
+            return confirm(arguments, lambda c: c.recordings.delete(which), f"deleted {which}")
+    raise InvalidInputError("expected nothing, `get ID FILE` or `delete ID`")
+
+
+def audit(arguments: Namespace) -> int:
+    return _list(arguments, "audit")
+
+
+def erase(arguments: Namespace) -> int:
+    def show(done: Any) -> None:
+        counts = (done.recording_count, len(done.message_ids), done.call_count)
+        print(
+            "erased: {:,} recordings, {:,} messages, and the number in {:,} calls".format(*counts)
+        )
+
+    return show_result(arguments, lambda client: client.erase_caller(arguments.number), show)
+
+
+def _list(arguments: Namespace, what: str, **more: Any) -> int:
+    zone = zone_of(arguments)
+    wanted, rows = _wanted(arguments, zone) | more, Rows(zone, exact=arguments.csv)
+    is_glance = not (arguments.start or arguments.csv or any(more.values()))
+
+    def fetch(client: Client) -> Any:
+        method = client.recordings.audit if what == "audit" else client.recordings.list
+        return method(oldest_first=not is_glance, **wanted)
+
+    limit = arguments.limit or (SHOWN if is_glance else None)
     return run_command(_show(arguments, fetch, getattr(rows, what), limit))
 
 
@@ -109,5 +149,5 @@ async def _show(
 def _wanted(arguments: Namespace, zone: ZoneInfo) -> dict[str, Any]:
     if arguments.csv and arguments.json:
         raise InvalidInputError("give either --csv or --json")
-    wanted = {name: getattr(arguments, name) for name in ("queue", "agent", "number")}
+    wanted = {name: getattr(arguments, name, "") for name in ("queue", "agent", "number")}
     return wanted | time_range(arguments, zone)

@@ -9,7 +9,9 @@ from trunkline.client import (
     Agent,
     AgentInterval,
     AgentStateRecord,
+    AuditEntry,
     Call,
+    CallRecording,
     FlowEvent,
     FlowInterval,
     PartRecord,
@@ -164,6 +166,25 @@ class Rows:
             "key": event.key,
             "callers": str(interval.callers),
         }
+
+    def recordings(self, recording: CallRecording | None) -> dict[str, str]:
+        recording = recording or CallRecording()
+        state = "complete" if recording.HasField("end_time") else "in progress"
+        return {
+            "id": recording.id,
+            "start_time": self._time(recording.start_time),
+            "call_id": recording.call_id,
+            "number": recording.number,
+            "length_s": self._seconds(recording.duration),
+            "pauses": str(len(recording.pauses)),
+            "state": "incomplete" if recording.incomplete else state,
+            "missing_s": self._seconds(recording.missing) if recording.incomplete else "",
+        }
+
+    def audit(self, entry: AuditEntry | None) -> dict[str, str]:
+        entry = entry or AuditEntry()
+        time = self._time(entry.event_time)
+        return {"time": time, "token": entry.actor, "action": entry.action, "id": entry.subject}
 
     def _part_totals(self, totals: Any) -> dict[str, str]:
         return {

@@ -64,7 +64,8 @@ def _centre(arguments: Namespace) -> tuple[dict[str, Settings], dict[str, Profil
 def _unspoken(queue: Settings) -> Settings:
     """What callers hear changes no wait. One who overflows to a flow or a mailbox is gone."""
     overflow = "" if is_of_flows(queue.overflow) else queue.overflow
-    return replace(queue, music=None, announce=None, agent_announcement=None, overflow=overflow)
+    silent = replace(queue, music=None, announce=None, agent_announcement=None, record=False)
+    return replace(silent, overflow=overflow)
 
 
 def _demand(arguments: Namespace, queues: Collection[str]) -> dict[str, Demand]:

@@ -8,7 +8,8 @@ from typing import Any
 
 from trunkline.cli.exits import OK
 from trunkline.cli.operate import flows
-from trunkline.cli.operate.listings import local_time, show_list, show_result
+from trunkline.cli.operate.listings import local_time, show_list
+from trunkline.cli.results import show_result
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import print_table
 from trunkline.client import Agent, Client, Queue, Supervision, Visit

@@ -60,6 +60,8 @@ def _action(step: FlowStep) -> str:
         return f"menu ({waits}) {_prompt(menu.prompt)}".rstrip()
     if collect := step.collect:
         return f"collect {collect.digits} into {collect.into} {_prompt(collect.prompt)}".rstrip()
+    if step.record:
+        return "record"
     if step.set:
         priority = [] if step.set.priority is None else [("priority", step.set.priority)]
         return f"set {', '.join(f'{k}={v}' for k, v in (*priority, *step.set.attributes))}"

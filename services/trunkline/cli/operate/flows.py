@@ -10,7 +10,8 @@ import grpc
 from trunkline.base.names import InvalidInputError, quoted
 from trunkline.base.yaml_nodes import suggestion
 from trunkline.cli.operate import flow_drawing
-from trunkline.cli.operate.listings import show_list, show_result
+from trunkline.cli.operate.listings import show_list
+from trunkline.cli.results import show_result
 from trunkline.cli.running import run_command
 from trunkline.cli.tables import print_table
 from trunkline.client import Client, Flow, Schedule, TrunklineError

@@ -3,13 +3,12 @@
 from argparse import Namespace
 from pathlib import Path
 
-from google.protobuf.empty_pb2 import Empty
-
 from trunkline.base.names import InvalidInputError
-from trunkline.cli.operate.listings import local_time, save, show_list, show_result
+from trunkline.cli.operate.listings import local_time, show_list
+from trunkline.cli.results import confirm, save, show_result
 from trunkline.cli.running import run_command
 from trunkline.cli.tables import print_table
-from trunkline.client import Client, Voicemail
+from trunkline.client import Voicemail
 
 
 def run(arguments: Namespace) -> int:
@@ -27,12 +26,8 @@ def run(arguments: Namespace) -> int:
                 lambda marked: print_table([_row(marked)]),
             )
         case ["delete", message_id]:
-
-            async def delete(client: Client) -> Empty:
-                await client.messages.delete(message_id)
-                return Empty()
-
-            return show_result(arguments, delete, lambda _: print(f"deleted message {message_id}"))
+            said = f"deleted message {message_id}"
+            return confirm(arguments, lambda client: client.messages.delete(message_id), said)
     raise InvalidInputError(
         "expected MAILBOX, `get ID FILE`, `heard ID`, `unheard ID` or `delete ID`"
     )

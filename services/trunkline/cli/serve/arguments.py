@@ -91,7 +91,7 @@ def _broker_flags(group: Any) -> None:
 
 
 def _flows_flags(group: Any, default_audio: str, text: str) -> None:
-    text = f"for prompts and messages: a folder, or s3://BUCKET[/PREFIX]{text}"
+    text = f"for prompts, messages and recordings: a folder, or s3://BUCKET[/PREFIX]{text}"
     setting(group, "audio", "PLACE", text, default_audio)
     setting(group, "smtp", "URL", "mail messages by smtp[s]://[USER:PASSWORD@]HOST[:PORT]")
     setting(group, "mail-from", "ADDRESS", "that mail's sender", "trunkline@localhost")
@@ -148,7 +148,7 @@ def _serve(parser: ArgumentParser) -> None:
     setting(phones, "simulator", "HOST:PORT", "the simulator, if there is one")
     switch_flags(phones)
 
-    _flows_flags(parser.add_argument_group("flows"), "audio", "")
+    _flows_flags(parser.add_argument_group("flows and reports"), "audio", "")
 
     reports = parser.add_argument_group("reports")
     history_flags(reports, "history.db", "")
@@ -196,5 +196,7 @@ def _token(parser: ArgumentParser) -> None:
             metavar=metavar,
             help=f"limit it to this {name}; repeat for more",
         )
+    text = "let it hear all of the account's recordings, messages and calls"
+    parser.add_argument("--listen", action="store_true", help=text)
     setting(parser, "tokens", "FILE", "add it to this file")
     json_flag(parser)

@@ -14,7 +14,9 @@ from trunkline.rpc.access import tokens
 def run(arguments: Namespace) -> int:
     limits = {name: getattr(arguments, name) for name in ("agent", "numbers", "trunks")}
     given = {name: value for name, value in limits.items() if value is not None}
-    grant = tokens.make_grant(arguments.name, arguments.role, arguments.account, **given)
+    grant = tokens.make_grant(
+        arguments.name, arguments.role, arguments.account, arguments.listen, **given
+    )
     token = tokens.new_token()
     entry = tokens.entry(grant, token)
     if arguments.tokens:

@@ -131,6 +131,8 @@ def _services(
     services["reports"] = {
         "DATABASE": arguments.database or str(arguments.data_dir.absolute() / "history.db"),
         "RETENTION": f"{arguments.retention / 1_000}s",
+        "AUDIO": services["flows"]["AUDIO"],
+        "RECORDING_RETENTION": f"{arguments.recording_retention}ms",
     }
     services["wallboard"] = {
         "TARGET": target,
@@ -139,16 +141,16 @@ def _services(
     }
     if arguments.bus:
         services["bus"] = {"BUS": arguments.bus, "TARGET": target, "TOKEN": own_token}
+    services["media"] = {
+        "TARGET": target,
+        "TOKEN": own_token,
+        "MEDIA_HOST": arguments.sip_host,
+        "MEDIA_PUBLIC_HOST": arguments.sip_public_host,
+        "RTP_PORTS": arguments.rtp_ports,
+        "HOLD_MUSIC": arguments.hold_music,
+        "MEDIA_STATE": stack.temporary_file("media-state"),
+    }
     if sip:
-        services["media"] = {
-            "TARGET": target,
-            "TOKEN": own_token,
-            "MEDIA_HOST": arguments.sip_host,
-            "MEDIA_PUBLIC_HOST": arguments.sip_public_host,
-            "RTP_PORTS": arguments.rtp_ports,
-            "HOLD_MUSIC": arguments.hold_music,
-            "MEDIA_STATE": stack.temporary_file("media-state"),
-        }
         services["sip"] = {
             "TARGET": target,
             "TOKEN": own_token,

@@ -84,7 +84,8 @@ def _flows(server: Server, flags: Namespace) -> Serving:
 def _reports(server: Server, flags: Namespace) -> Serving:
     from trunkline.reports.service import ReportsSettings, serve
 
-    settings = ReportsSettings(flags.database, flags.retention, flags.backlog_mib * 2**20)
+    history = (flags.database, flags.retention, flags.backlog_mib * 2**20)
+    settings = ReportsSettings(*history, flags.audio, flags.recording_retention)
     return serve(server, store_settings(flags), settings)
 
 

@@ -1,7 +1,7 @@
 """What lines, members, crews and mixers say to each other, and to their streams."""
 
 from trunkline.machine import Address, Message, Timer, Value
-from trunkline.protocol.audio import AudioMeasured, End, Port, Programme
+from trunkline.protocol.audio import AudioMeasured, End, Port, Programme, Take
 
 Source = tuple[str, int]
 
@@ -89,6 +89,9 @@ class Wish(Value, frozen=True):
     playing: int = 0
     since: int = 0
     programme: Programme | None = None
+    take: Take | None = None
+    """Set if the call's recording is made here."""
+    has_secret_keys: bool = False
 
 
 class SetEnd(Message, frozen=True):

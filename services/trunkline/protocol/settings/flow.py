@@ -19,6 +19,7 @@ from trunkline.protocol.settings.kinds import (
     Number,
     Pairs,
     Several,
+    Switch,
     Texts,
     Time,
 )
@@ -150,6 +151,8 @@ class FlowStep(Value, frozen=True):
     ring: Ring | None = _STEP.add(
         "ring", _RINGS, None, lambda s: s.ring, lambda v: pb.FlowStep(ring=v))
     go: str = _STEP.add("go", Destination(), "", lambda s: s.go, lambda v: pb.FlowStep(go=v))
+    record: bool = _STEP.add(
+        "record", Switch(), False, lambda s: s.record, lambda v: pb.FlowStep(record=v))
     # fmt: on
 
     @property
@@ -223,7 +226,7 @@ class Script(Value, frozen=True):
         for step in self.steps:
             if step.go:
                 yield step.go
-            if not (step.condition or step.set):
+            if not (step.condition or step.set or step.record):
                 return
 
 

@@ -196,6 +196,9 @@ class Settings(Value, frozen=True):
         "agent_announcement", Spoken(), None,
         lambda q: q.agent_announcement, lambda v: Queue(agent_announcement=v),
         "A prompt that only the agent hears, as they answer, such as `{say: Sales call.}`.")
+    record: bool = _row(
+        "record", Switch(), False, lambda q: q.record, lambda v: Queue(record=v),
+        "A call is [recorded](recording.md) from the moment that an agent answers it.")
 
     @property
     def all_numbers(self) -> tuple[str, ...]:

@@ -9,9 +9,12 @@ from google.protobuf.json_format import MessageToDict, ParseDict
 from google.protobuf.message import Message
 
 from trunkline.base import names
+from trunkline.base.yaml_nodes import one_of
 from trunkline.protocol import lines
+from trunkline.protocol.audio import Change
 from trunkline.protocol.calls import REJECTIONS, Cause, Target
 from trunkline.protocol.verbs.verb import (
+    CHANGE,
     DESTINATION,
     KEY,
     Parameter,
@@ -75,7 +78,20 @@ def _hang_up(head: Head, action: Action, give_up_ms: int) -> lines.HangUp:
 
 
 def _target(action: Action, give_up_ms: int) -> Target:
-    return Target(names.destination(action.callee, "callee"), give_up_ms)
+    callee = names.destination(action.callee, "callee")
+    attributes = names.attributes(action.attributes) if action.kind == Action.TRANSFER else ()
+    return Target(callee, give_up_ms, attributes=attributes)
+
+
+def _record(head: Head, action: Action, give_up_ms: int) -> lines.ChangeRecording:
+    if int(action.change) not in set(Change):
+        raise names.InvalidInputError(f"change is {action.change}: expected a RecordingChange")
+    return lines.ChangeRecording(*head, Change(action.change))
+
+
+def _changing(word: str) -> Action:
+    change = one_of(word, [each.name.lower() for each in Change], "the change")
+    return Action(change=pb.RecordingChange.ValueType(Change[change.upper()]))
 
 
 _CALLEE = Parameter(
@@ -86,6 +102,8 @@ _RETURN = Parameter(
     "keep the caller if it fails", "--return",
 )  # fmt: skip
 _KEY = Parameter("key", KEY, lambda v: Action(key=v), "a digit, *, # or A to D")
+
+_CHANGE = Parameter("change", CHANGE, _changing, "start, pause, resume or stop")
 
 # fmt: off
 CALL_VERBS = {verb.word: verb for verb in [
@@ -111,6 +129,7 @@ CALL_VERBS = {verb.word: verb for verb in [
              lambda head, action, limit: lines.Join(*head)),
     CallVerb("complete", Action.COMPLETE, pb.CompleteTransferRequest,
              lambda head, action, limit: lines.Complete(*head), frees_line=True),
+    CallVerb("record", Action.RECORD, pb.RecordCallRequest, _record, (_CHANGE,)),
 ]}
 # fmt: on
 

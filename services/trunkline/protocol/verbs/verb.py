@@ -48,6 +48,7 @@ def _level(text: str) -> int:
 LEVEL_LIMIT = 10**9
 DESTINATION, CODE = Form("DESTINATION", str), Form("CODE", str)
 KEY, TEXT = Form("KEY", str), Form("TEXT", str)
+CHANGE = Form("start|pause|resume|stop", str)
 QUEUE, ANY_QUEUE = Form("QUEUE", str), Form("QUEUE", str)
 """The command line insists that the first exists, to catch a typing mistake."""
 DURATION = Form("DURATION", durations.parse_ms, durations.MAX_MS)

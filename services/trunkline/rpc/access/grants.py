@@ -20,7 +20,7 @@ class Right(Flag):
     STEER = auto()
     """Overriding schedules."""
     LISTEN = auto()
-    """To what has been recorded."""
+    """To recordings, messages and taps. Only an admin has it by role."""
     CONFIGURE = auto()
     OPERATE = auto()
     """What concerns the whole installation, and so needs an admin of every account."""
@@ -38,7 +38,7 @@ _VIEWER = Right.READ | Right.READ_QUEUES
 _AGENT = Right.READ_QUEUES | Right.USE_LINES | Right.ACT_AS_AGENT
 _RIGHTS = {
     Role.ADMIN: ~Right.OPERATE,
-    Role.SUPERVISOR: _VIEWER | _AGENT | Right.SUPERVISE | Right.STEER | Right.LISTEN,
+    Role.SUPERVISOR: _VIEWER | _AGENT | Right.SUPERVISE | Right.STEER,
     Role.AGENT: _AGENT,
     Role.PHONE: Right.USE_LINES | Right.USE_TRUNKS,
     Role.VIEWER: _VIEWER,
@@ -55,11 +55,13 @@ class Grant:
     agent: str = ""
     numbers: frozenset[str] = frozenset()
     trunks: frozenset[str] = frozenset()
+    listens: bool = False
 
     @property
     def rights(self) -> Right:
         is_operator = self.role == Role.ADMIN and self.account == EVERY_ACCOUNT
-        return _RIGHTS[self.role] | Right.OPERATE if is_operator else _RIGHTS[self.role]
+        rights = _RIGHTS[self.role] | Right.LISTEN if self.listens else _RIGHTS[self.role]
+        return rights | Right.OPERATE if is_operator else rights
 
     @property
     def is_limited(self) -> bool:

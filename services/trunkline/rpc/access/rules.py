@@ -16,18 +16,20 @@ _METHODS = {
         ListFlows WatchFlowEvents ListFlowIntervals ListSounds""",
     Right.READ | Right.USE_LINES: "GetNumber GetLine",
     Right.READ | Right.USE_TRUNKS: "ListMediaReplicas GetSound",
-    Right.USE_TRUNKS: "StorePiece",
+    Right.USE_TRUNKS: "StorePiece StoreRecordingPieces",
+    Right.READ | Right.LISTEN: "ListRecordings",
     Right.STEER: "OverrideSchedule",
-    Right.LISTEN: "ListMessages DownloadMessage MarkMessage DeleteMessage",
+    Right.LISTEN: "ListMessages DownloadMessage MarkMessage DeleteMessage DownloadRecording Tap",
     Right.READ | Right.ACT_AS_AGENT: "GetAgent",
     Right.READ_QUEUES: "GetQueue ListQueues",
     Right.USE_LINES: """
         Attach AttachLine DetachLine DialCall Enqueue AttachNumber DetachNumber VerifySipDigest
-        Carry ServeCarriers""",
+        Carry ServeCarriers Talk""",
     Right.SUPERVISE: "SuperviseAgent",
     Right.CONFIGURE: """
         CreateNumber DeleteNumber ProvisionNumbers ConfigureQueues DeleteQueue ConfigureAgents
-        DeleteAgent ConfigureCarriers ConfigureAccount ConfigureFlows CreateSound DeleteSound""",
+        DeleteAgent ConfigureCarriers ConfigureAccount ConfigureFlows CreateSound DeleteSound
+        DeleteRecording DeleteCaller ListAuditEntries""",
     Right.OPERATE: "StartSimulation GetSimulation StopSimulation",
 }
 
@@ -45,6 +47,8 @@ def check_method(grant: Grant, method: str) -> Right:
         return held
     if NEEDS[method] == Right.OPERATE:
         raise grant.denied(f"may not call {method}, which needs an admin of every account")
+    if NEEDS[method] == Right.LISTEN:
+        raise grant.denied(f"may not call {method}, which needs `listen: true`")
     raise grant.denied(f"has the role {grant.role}, which may not call {method}")
 
 

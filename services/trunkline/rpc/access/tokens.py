@@ -12,6 +12,7 @@ from trunkline.base import yaml_nodes as nodes
 from trunkline.base.names import InvalidInputError
 from trunkline.base.text_files import read_text
 from trunkline.base.yaml_document import Document
+from trunkline.protocol.settings.kinds import Switch
 from trunkline.rpc.access.grants import EVERY_ACCOUNT, Grant, Role
 
 MAX_ENTRY_VALUES = 1_000_000
@@ -47,7 +48,7 @@ def parse(source: str, path: Path) -> dict[str, Grant]:
         document = Document(source, MAX_ENTRY_VALUES)
         for key, value in document.entries("the file"):
             name = nodes.new_name(key, "token", taken)
-            given = nodes.fields(value, name, {"sha256", "role", "account", *_LIMITS})
+            given = nodes.fields(value, name, {"sha256", "role", "account", "listen", *_LIMITS})
             settings = {each: _value(node, name, each) for each, node in given.items()}
             digest = settings.pop("sha256", "").lower()
             with nodes.at(key):
@@ -63,7 +64,11 @@ def parse(source: str, path: Path) -> dict[str, Grant]:
 
 
 def make_grant(
-    name: str, role: str = "", account: str = names.DEFAULT_ACCOUNT, **limits: Any
+    name: str,
+    role: str = "",
+    account: str = names.DEFAULT_ACCOUNT,
+    listen: bool = False,
+    **limits: Any,
 ) -> Grant:
     """An empty limit is refused, because it could be meant as none or as no limit."""
     known = [each.value for each in Role]
@@ -82,6 +87,7 @@ def make_grant(
         names.name(limits["agent"], "agent") if "agent" in limits else "",
         frozenset(map(names.number, limits.get("numbers", ()))),
         frozenset(map(names.trunk, limits.get("trunks", ()))),
+        listen,
     )
 
 
@@ -94,6 +100,7 @@ def entry(grant: Grant, token: str) -> str:
         "agent": grant.agent,
         "numbers": sorted(grant.numbers),
         "trunks": sorted(grant.trunks),
+        "listen": grant.listens,
     }
     lines = (f"  {k}: {json.dumps(v, ensure_ascii=False)}\n" for k, v in settings.items() if v)
     return f'"{grant.name}":\n{"".join(lines)}'
@@ -103,4 +110,7 @@ def _value(node: nodes.Node, name: str, setting: str) -> Any:
     where = f"{name}.{setting}"
     if setting in ("numbers", "trunks"):
         return [nodes.text(each, where) for each in nodes.items(node, where)]
+    if setting == "listen":
+        with nodes.at(node):
+            return bool(Switch().read(node, where))
     return nodes.text(node, where)

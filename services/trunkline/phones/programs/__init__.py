@@ -1,0 +1,1 @@
+"""Audio for programs: gRPC streams on one side, and SRTP with a media replica on the other."""

@@ -1,0 +1,248 @@
+"""Recordings and programs' audio, judged by which party's tone is where."""
+
+import asyncio
+import io
+import signal
+import subprocess
+import sys
+import time
+import wave
+from array import array
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+import pytest
+
+from tests.support.baresip import LEVEL, RATE, TONES, Baresip, level_of
+from tests.support.bucket import start_bucket
+from tests.support.cluster import clean_environment, read_until
+from tests.support.live_phones import MUSIC, LivePhones
+from tests.support.programs import hears, tone
+from tests.support.sip_phone import GATEWAY, PASSWORD
+from tests.support.waiting import collect, eventually, until
+from trunkline.client import Agent, AudioFrame, Client, Line, Number, Queue, Supervision
+from trunkline.client.verbs import act_on_line
+from trunkline.protocol.verbs.calls import CALL_VERBS
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+async def office(cluster):
+    """It starts a switch whose queue 700 records, and rings ann on 202 and bob on 203 at once."""
+
+    async def start(**settings):
+        cluster.extra_ports = ("metrics",)
+        cluster.start_switch(also=("queues", "agents", "reports"), **settings)
+        cluster.start("media", "sip", SIP_LISTEN="{}:{}".format(*GATEWAY), SEPARATE_MEDIA="true")
+        client = await exits.enter_async_context(Client(cluster.target))
+        numbers = (Number(number=str(n), sip_password=PASSWORD) for n in range(201, 207))
+        await client.provision_numbers(numbers)
+        queue = Queue(name="support", number="700", strategy=Queue.RING_ALL, record=True)
+        await client.queues.configure([queue])
+        await client.agents.configure(
+            Agent(name=name, phone=phone, queues=["support"], always_on=True)
+            for name, phone in (("ann", "202"), ("bob", "203"))
+        )
+        return client, exits.enter_context(LivePhones(GATEWAY))
+
+    async with AsyncExitStack() as exits:
+        yield start
+    assert "Traceback" not in "".join(map(cluster.log, cluster.processes.keys() - {"bucket"}))
+
+
+async def act(client, number, word, **values):
+    call_id = (await client.get_line(number)).call_id
+    return await act_on_line(client, number, CALL_VERBS[word], values, call_id)
+
+
+async def finished(client, missing_ms=1_000):
+    async def find():
+        found = await collect(client.recordings.list())
+        is_whole = found and found[0].missing.ToMilliseconds() <= missing_ms
+        return is_whole and found[0].HasField("end_time") and found
+
+    (recording,) = await eventually(find, "the recording", timeout=90)
+    data = b"".join(await collect(client.recordings.download(recording.id)))
+    with wave.open(io.BytesIO(data)) as file:
+        assert (file.getnchannels(), file.getframerate()) == (2, RATE)
+        samples = array("h", file.readframes(file.getnframes()))
+    lasted_ms = recording.end_time.ToMilliseconds() - recording.start_time.ToMilliseconds()
+    assert len(samples) == 2 * 8 * lasted_ms
+    return recording, samples[::2], samples[1::2]
+
+
+def tones_in(samples, phones):
+    return {each.number for each in phones.all if level_of(samples, each.hertz) > LEVEL / 3}
+
+
+def seconds_of(samples):
+    return [samples[at : at + RATE] for at in range(0, len(samples) - RATE, RATE)]
+
+
+async def test_each_channel_has_just_the_right_tones_at_each_time(cluster, office):
+    def expect(left, *heard):
+        """The caller is listened to for a while, which is the stretch that is checked."""
+        caller.hears(call, *heard)
+        began = time.time()
+        for _ in range(4):
+            caller.hears(call, *heard)
+        stages.append((began, time.time(), left, {getattr(e, "number", e) for e in heard}))
+
+    (client, phones), stages = await office(), []
+    caller, ann, bob, boss, expert = (phones.add(str(n)) for n in range(201, 206))
+    call = caller.do("dial", "700")
+    bob.rung()
+    ann.do("answer", with_ann := ann.rung())
+    expect({"201"}, ann)
+    ann.hold(with_ann)
+    expect({"201"}, MUSIC)
+    ann.hold(with_ann, False)
+    await client.agents.supervise("ann", "204", Supervision.WHISPER)
+    boss.do("answer", listening := boss.rung())
+    ann.hears(with_ann, caller, boss)
+    expect({"201"}, ann)
+    boss.do("hang_up", listening)
+    await act(client, "202", "consult", callee="205")
+    expert.do("answer", with_expert := expert.rung())
+    expert.hears(with_expert, ann)
+    expect({"201"}, MUSIC)
+    await act(client, "202", "join")
+    expect({"201"}, ann, expert)
+    await act(client, "202", "complete")
+    expect({"201"}, expert)
+    await act(client, "205", "record", change="pause")
+    expect(None, expert)
+    await act(client, "205", "record", change="resume")
+    expect({"201"}, expert)
+    phones.hang_up_all()
+
+    recording, left, right = await finished(client)
+    start_s = recording.start_time.ToMilliseconds() / 1_000
+    for began, ended, said, heard in stages:
+        stretch = slice(int((began - start_s) * RATE), int((ended - start_s) * RATE))
+        if said is None:
+            assert not any(left[stretch] + right[stretch]), "a pause is not silent"
+        else:
+            found = (tones_in(left[stretch], phones), tones_in(right[stretch], phones))
+            assert found == (said, heard - {MUSIC})
+            assert max(right[stretch]) > 1_000
+    history = await client.history.call(recording.call_id)
+    assert [len(each.pauses) for each in history.recordings] == [1]
+    for wanted, count in (({"agent": "ann"}, 1), ({"agent": "bob"}, 0), ({"queue": "support"}, 1)):
+        assert len(await collect(client.recordings.list(**wanted))) == count
+
+
+async def talk_for(seconds, caller, call, agent):
+    """The length of the call is what is under test."""
+    ends_at = time.monotonic() + seconds
+    while time.monotonic() < ends_at:
+        await asyncio.to_thread(caller.hears, call, agent)
+
+
+async def test_a_crash_of_media_costs_a_few_seconds_of_one_whole_file(cluster, office):
+    client, phones = await office()
+    caller, ann = phones.add("201"), phones.add("202")
+    call, _ = phones.connect(caller, ann, "700")
+    await talk_for(6, caller, call, ann)
+    cluster.kill("media")
+    cluster.restart("media")
+    await talk_for(4, caller, call, ann)
+    phones.hang_up_all()
+    recording, left, right = await finished(client, missing_ms=5_000)
+    for channel, number in ((left, "201"), (right, "202")):
+        has_tone = [tones_in(each, phones) == {number} for each in seconds_of(channel)]
+        assert has_tone[1] and has_tone[-1] and has_tone.count(False) <= 5
+    assert recording.incomplete == (recording.missing.ToMilliseconds() > 1_000)
+
+
+async def test_a_minutes_outage_of_the_bucket_loses_nothing(cluster, office):
+    start_bucket(cluster)
+    client, phones = await office(AUDIO="s3://audio")
+    caller, ann = phones.add("201"), phones.add("202")
+    call, _ = phones.connect(caller, ann, "700")
+    await talk_for(4, caller, call, ann)
+    cluster.kill("bucket", how=signal.SIGINT)
+    await talk_for(60, caller, call, ann)
+    assert 'media_storing{component="media"} 0.0' in cluster.scrape("media")
+    phones.hang_up_all()
+    await asyncio.to_thread(cluster.restart, "bucket")
+    recording, left, right = await finished(client, missing_ms=200)
+    assert not recording.incomplete
+    for channel, number in ((left, "201"), (right, "202")):
+        assert all(tones_in(each, phones) == {number} for each in seconds_of(channel)[1:])
+
+
+async def test_a_full_disk_harms_no_call_and_is_named(cluster, office):
+    (disk := cluster.folder / "disk").mkdir()
+    mount = ["unshare", "--mount", "sh", "-c", f'mount -t tmpfs -o size=64k - {disk} && exec "$@"']
+    client, phones = await office()
+    cluster.kill("reports")
+    command, variables = cluster._commands["reports"]
+    cluster._commands["reports"] = [*mount, "-", *command], variables
+    cluster.restart("reports", TRUNKLINE_AUDIO=str(disk))
+    caller, ann = phones.add("201"), phones.add("202")
+    call, _ = phones.connect(caller, ann, "700")
+    await talk_for(10, caller, call, ann)
+    phones.hang_up_all()
+    until(lambda: "No space left on device" in cluster.log("media"), "the cause", timeout=60)
+    assert 'media_storing{component="media"} 0.0' in cluster.scrape("media")
+    recording, left, _ = await finished(client, missing_ms=60_000)
+    assert recording.incomplete and tones_in(seconds_of(left)[1], phones) == {"201"}
+
+
+@pytest.mark.parametrize("rate", [8_000, 16_000])
+async def test_a_sip_phone_and_a_program_hear_each_other_across_crashes(
+    cluster, office, tmp_path, rate
+):
+    client, _ = await office()
+    program = await client.phone("206")
+    with Baresip(tmp_path, "201", TONES[0]) as phone:
+        phone.dial("206")
+        await program.answer((await program.wait_for(Line.CONNECTING)).call_id)
+        async with program.audio(rate) as voice:
+            voice.tone = TONES[1]
+            voice.say(tone(TONES[1], 100, rate))
+            for victim in ("", "media", "phones"):
+                if victim:
+                    await asyncio.to_thread(cluster.kill, victim)
+                    await asyncio.to_thread(cluster.restart, victim)
+                await hears(voice, TONES[0])
+                await asyncio.to_thread(phone.hears, voice)
+            voice.clear()
+            await asyncio.to_thread(phone.hears)
+            phone.do("hangup")
+            await collect(voice)
+
+
+async def test_keys_in_a_pause_reach_the_other_end_and_not_the_switch(cluster, office, tmp_path):
+    client, _ = await office()
+    program = await client.phone("202")
+    with Baresip(tmp_path, "201", TONES[0]) as phone:
+        phone.dial("700")
+        await program.answer((await program.wait_for(Line.CONNECTING)).call_id)
+        async with program.audio() as voice, client.tap(program.line.call_id) as tap:
+            await hears(tap, TONES[0], AudioFrame.SAID)
+            version = (await program.record("pause")).version
+            await hears(voice, TONES[0])
+            phone.do("sndcode", "7")
+            assert await anext(frame.key async for frame in voice if frame.key) == "7"
+            assert (await client.get_line("202")).version == version
+
+
+async def test_the_example_agent_greets_listens_and_transfers(cluster, office):
+    client, _ = await office()
+    caller, person = await client.phone("201"), await client.phone("202")
+    command = [sys.executable, EXAMPLES / "voice_agent.py"]
+    environment = clean_environment(TRUNKLINE_TARGET=cluster.target)
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as robot:
+        try:
+            read_until(robot.stdout, "answering")
+            await caller.dial("800")
+            await caller.wait_for(Line.CONNECTED)
+            async with caller.audio() as voice:
+                await anext(each async for each in voice if max(array("h", each.pcm)) > 3_000)
+                voice.say(tone(TONES[0], 2))
+                assert (await person.wait_for(Line.CONNECTING)).attributes == {"spoke_for": "2s"}
+        finally:
+            robot.kill()
