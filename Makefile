@@ -16,6 +16,7 @@ test: $(VENV)/.dev  ## Run the tests, but for the slow ones.
 	$(PYTEST) -m "not slow" $(ARGS)
 
 test-slow: $(VENV)/.dev  ## Run the rest: load, faults, fuzzing, the browser, the bus, SIP and the chart.
+	$(BIN)/python -m tools.programs transcriber
 	$(PYTEST) -m "slow and not alone" $(ARGS)
 	$(BIN)/pytest -m alone
 

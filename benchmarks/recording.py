@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks.sip import cpu_s, run_isolated
 from tests.support.cluster import Cluster
-from tests.support.waiting import collect, eventually
+from tests.support.waiting import collect, eventually, until
 from trunkline.audio.srtp import Sealer
 from trunkline.client import Action, Client, Line, Notification
 from trunkline.v1.phones_pb2 import RECORDING_CHANGE_START, SrtpKeys
@@ -115,6 +115,7 @@ async def measure(cluster: Cluster) -> dict[str, float]:
             media, reports = (
                 psutil.Process(cluster.processes[e].pid) for e in ("media", "reports")
             )
+            until(lambda: len(media.net_connections("udp")) >= 4 * CALLS, "the ports to open")
             before = cpu_s([reports])
             found = await asyncio.to_thread(talk, list(gateway.sockets.values()), media)
             found["reports_cores"] = round((cpu_s([reports]) - before) / SECONDS, 2)

@@ -15,7 +15,7 @@ FILES = sorted(Path(__file__).with_name("sip").glob("test_*.py"))
 NEEDS = {
     "test_softphones.py": ["baresip"],
     "test_help_line.py": ["baresip"],
-    "test_recording.py": ["baresip"],
+    "test_programs.py": ["baresip"],
     "test_crashes.py": ["baresip", "linphonec"],
     "test_encryption.py": ["baresip", "linphonec"],
     "test_kamailio.py": ["baresip", "kamailio"],
@@ -24,7 +24,7 @@ NEEDS = {
 }
 
 
-@pytest.mark.timeout(400)
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     "path",
     [

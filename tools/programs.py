@@ -1,4 +1,4 @@
-"""Finds the programs that tests need. Run, it fetches those named, or all, from conda-forge."""
+"""Finds the programs that tests need. Run, it fetches them, or those named, from conda-forge."""
 
 import shutil
 import subprocess
@@ -46,12 +46,13 @@ def _fetched(name: str) -> Path:
 
 
 def main() -> None:
-    names = sys.argv[1:] or list(_CONDA_FORGE)
+    # The transcriber takes minutes to fetch, and only one slow test needs it.
+    names = sys.argv[1:] or [each for each in _CONDA_FORGE if each != "transcriber"]
     if not (micromamba := shutil.which("micromamba")):
         print(f"micromamba is not installed, so PATH is searched for {', '.join(names)}")
         return
     create = [micromamba, "create", "--quiet", "--yes", "--override-channels", "-c", "conda-forge"]
-    for package in sorted({_CONDA_FORGE[name][0] for name in names}):
+    for package in sorted({_CONDA_FORGE[name][0] for name in names if not _fetched(name).exists()}):
         # Not every platform has every package. What needs one says that it is missing.
         if subprocess.run(
             [*create, "--prefix", str(_prefix(package)), *package.split()]

@@ -16,6 +16,7 @@ from trunkline.protocol.calls import Call, CallEnded, Cause
 from trunkline.protocol.queues import Kind, QueueEvent
 from trunkline.reports import intervals, retention, rows, servicer, tables
 from trunkline.reports.database import Database
+from trunkline.reports.querying import Queries
 from trunkline.v1 import reports_pb2 as pb
 
 HOUR = 3_600_000
@@ -54,7 +55,7 @@ async def ask(database, method, start=None, end=None, wanted=(), **fields):
     request = getattr(pb, f"{method}Request")(
         account="a", filter={**times, **dict(wanted)}, **fields
     )
-    found, serve = [], getattr(servicer.ReportsServicer(database), method)
+    found, serve = [], getattr(servicer.ReportsServicer(Queries(database)), method)
     while True:
         page = await serve(request, None)
         found += getattr(page, page.DESCRIPTOR.fields[0].name)

@@ -1,10 +1,12 @@
 """These tests are collected only where there is nothing but loopback. `test_sip.py` runs them."""
 
 import os
+from contextlib import AsyncExitStack
 
 import pytest
 
 from tests.support.cluster import Cluster
+from tests.support.live_phones import LivePhones
 from tests.support.namespace import is_isolated
 from tests.support.sip_phone import CARRIER, GATEWAY, PASSWORD
 from trunkline.client import Agent, Client, Number, Queue
@@ -48,3 +50,27 @@ async def office(gateway):
         await client.agents.configure([Agent(name="ann", phone="202", queues=["support"])])
         yield client
         await client.agents.log_out("ann")
+
+
+@pytest.fixture
+async def studio(cluster):
+    """It starts a switch whose queue 700 records, and rings ann on 202 and bob on 203 at once."""
+
+    async def start(**settings):
+        cluster.extra_ports = ("metrics",)
+        cluster.start_switch(also=("queues", "agents", "reports"), **settings)
+        cluster.start("media", "sip", SIP_LISTEN="{}:{}".format(*GATEWAY), SEPARATE_MEDIA="true")
+        client = await exits.enter_async_context(Client(cluster.target))
+        numbers = (Number(number=str(n), sip_password=PASSWORD) for n in range(201, 207))
+        await client.provision_numbers(numbers)
+        queue = Queue(name="support", number="700", strategy=Queue.RING_ALL, record=True)
+        await client.queues.configure([queue])
+        await client.agents.configure(
+            Agent(name=name, phone=phone, queues=["support"], always_on=True)
+            for name, phone in (("ann", "202"), ("bob", "203"))
+        )
+        return client, exits.enter_context(LivePhones(GATEWAY))
+
+    async with AsyncExitStack() as exits:
+        yield start
+    assert "Traceback" not in "".join(map(cluster.log, cluster.processes.keys() - {"bucket"}))

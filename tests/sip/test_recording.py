@@ -1,54 +1,19 @@
-"""Recordings and programs' audio, judged by which party's tone is where."""
+"""Recordings, judged by which party's tone is where."""
 
 import asyncio
 import io
 import signal
-import subprocess
-import sys
 import time
 import wave
 from array import array
-from contextlib import AsyncExitStack
-from pathlib import Path
 
-import pytest
-
-from tests.support.baresip import LEVEL, RATE, TONES, Baresip, level_of
+from tests.support.baresip import LEVEL, RATE, level_of
 from tests.support.bucket import start_bucket
-from tests.support.cluster import clean_environment, read_until
-from tests.support.live_phones import MUSIC, LivePhones
-from tests.support.programs import hears, tone
-from tests.support.sip_phone import GATEWAY, PASSWORD
+from tests.support.live_phones import MUSIC
 from tests.support.waiting import collect, eventually, until
-from trunkline.client import Agent, AudioFrame, Client, Line, Number, Queue, Supervision
+from trunkline.client import Supervision
 from trunkline.client.verbs import act_on_line
 from trunkline.protocol.verbs.calls import CALL_VERBS
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-@pytest.fixture
-async def office(cluster):
-    """It starts a switch whose queue 700 records, and rings ann on 202 and bob on 203 at once."""
-
-    async def start(**settings):
-        cluster.extra_ports = ("metrics",)
-        cluster.start_switch(also=("queues", "agents", "reports"), **settings)
-        cluster.start("media", "sip", SIP_LISTEN="{}:{}".format(*GATEWAY), SEPARATE_MEDIA="true")
-        client = await exits.enter_async_context(Client(cluster.target))
-        numbers = (Number(number=str(n), sip_password=PASSWORD) for n in range(201, 207))
-        await client.provision_numbers(numbers)
-        queue = Queue(name="support", number="700", strategy=Queue.RING_ALL, record=True)
-        await client.queues.configure([queue])
-        await client.agents.configure(
-            Agent(name=name, phone=phone, queues=["support"], always_on=True)
-            for name, phone in (("ann", "202"), ("bob", "203"))
-        )
-        return client, exits.enter_context(LivePhones(GATEWAY))
-
-    async with AsyncExitStack() as exits:
-        yield start
-    assert "Traceback" not in "".join(map(cluster.log, cluster.processes.keys() - {"bucket"}))
 
 
 async def act(client, number, word, **values):
@@ -80,7 +45,7 @@ def seconds_of(samples):
     return [samples[at : at + RATE] for at in range(0, len(samples) - RATE, RATE)]
 
 
-async def test_each_channel_has_just_the_right_tones_at_each_time(cluster, office):
+async def test_each_channel_has_just_the_right_tones_at_each_time(cluster, studio):
     def expect(left, *heard):
         """The caller is listened to for a while, which is the stretch that is checked."""
         caller.hears(call, *heard)
@@ -89,7 +54,7 @@ async def test_each_channel_has_just_the_right_tones_at_each_time(cluster, offic
             caller.hears(call, *heard)
         stages.append((began, time.time(), left, {getattr(e, "number", e) for e in heard}))
 
-    (client, phones), stages = await office(), []
+    (client, phones), stages = await studio(), []
     caller, ann, bob, boss, expert = (phones.add(str(n)) for n in range(201, 206))
     call = caller.do("dial", "700")
     bob.rung()
@@ -140,8 +105,8 @@ async def talk_for(seconds, caller, call, agent):
         await asyncio.to_thread(caller.hears, call, agent)
 
 
-async def test_a_crash_of_media_costs_a_few_seconds_of_one_whole_file(cluster, office):
-    client, phones = await office()
+async def test_a_crash_of_media_costs_a_few_seconds_of_one_whole_file(cluster, studio):
+    client, phones = await studio()
     caller, ann = phones.add("201"), phones.add("202")
     call, _ = phones.connect(caller, ann, "700")
     await talk_for(6, caller, call, ann)
@@ -156,9 +121,9 @@ async def test_a_crash_of_media_costs_a_few_seconds_of_one_whole_file(cluster, o
     assert recording.incomplete == (recording.missing.ToMilliseconds() > 1_000)
 
 
-async def test_a_minutes_outage_of_the_bucket_loses_nothing(cluster, office):
+async def test_a_minutes_outage_of_the_bucket_loses_nothing(cluster, studio):
     start_bucket(cluster)
-    client, phones = await office(AUDIO="s3://audio")
+    client, phones = await studio(AUDIO="s3://audio")
     caller, ann = phones.add("201"), phones.add("202")
     call, _ = phones.connect(caller, ann, "700")
     await talk_for(4, caller, call, ann)
@@ -173,10 +138,10 @@ async def test_a_minutes_outage_of_the_bucket_loses_nothing(cluster, office):
         assert all(tones_in(each, phones) == {number} for each in seconds_of(channel)[1:])
 
 
-async def test_a_full_disk_harms_no_call_and_is_named(cluster, office):
+async def test_a_full_disk_harms_no_call_and_is_named(cluster, studio):
     (disk := cluster.folder / "disk").mkdir()
     mount = ["unshare", "--mount", "sh", "-c", f'mount -t tmpfs -o size=64k - {disk} && exec "$@"']
-    client, phones = await office()
+    client, phones = await studio()
     cluster.kill("reports")
     command, variables = cluster._commands["reports"]
     cluster._commands["reports"] = [*mount, "-", *command], variables
@@ -189,60 +154,3 @@ async def test_a_full_disk_harms_no_call_and_is_named(cluster, office):
     assert 'media_storing{component="media"} 0.0' in cluster.scrape("media")
     recording, left, _ = await finished(client, missing_ms=60_000)
     assert recording.incomplete and tones_in(seconds_of(left)[1], phones) == {"201"}
-
-
-@pytest.mark.parametrize("rate", [8_000, 16_000])
-async def test_a_sip_phone_and_a_program_hear_each_other_across_crashes(
-    cluster, office, tmp_path, rate
-):
-    client, _ = await office()
-    program = await client.phone("206")
-    with Baresip(tmp_path, "201", TONES[0]) as phone:
-        phone.dial("206")
-        await program.answer((await program.wait_for(Line.CONNECTING)).call_id)
-        async with program.audio(rate) as voice:
-            voice.tone = TONES[1]
-            voice.say(tone(TONES[1], 100, rate))
-            for victim in ("", "media", "phones"):
-                if victim:
-                    await asyncio.to_thread(cluster.kill, victim)
-                    await asyncio.to_thread(cluster.restart, victim)
-                await hears(voice, TONES[0])
-                await asyncio.to_thread(phone.hears, voice)
-            voice.clear()
-            await asyncio.to_thread(phone.hears)
-            phone.do("hangup")
-            await collect(voice)
-
-
-async def test_keys_in_a_pause_reach_the_other_end_and_not_the_switch(cluster, office, tmp_path):
-    client, _ = await office()
-    program = await client.phone("202")
-    with Baresip(tmp_path, "201", TONES[0]) as phone:
-        phone.dial("700")
-        await program.answer((await program.wait_for(Line.CONNECTING)).call_id)
-        async with program.audio() as voice, client.tap(program.line.call_id) as tap:
-            await hears(tap, TONES[0], AudioFrame.SAID)
-            version = (await program.record("pause")).version
-            await hears(voice, TONES[0])
-            phone.do("sndcode", "7")
-            assert await anext(frame.key async for frame in voice if frame.key) == "7"
-            assert (await client.get_line("202")).version == version
-
-
-async def test_the_example_agent_greets_listens_and_transfers(cluster, office):
-    client, _ = await office()
-    caller, person = await client.phone("201"), await client.phone("202")
-    command = [sys.executable, EXAMPLES / "voice_agent.py"]
-    environment = clean_environment(TRUNKLINE_TARGET=cluster.target)
-    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as robot:
-        try:
-            read_until(robot.stdout, "answering")
-            await caller.dial("800")
-            await caller.wait_for(Line.CONNECTED)
-            async with caller.audio() as voice:
-                await anext(each async for each in voice if max(array("h", each.pcm)) > 3_000)
-                voice.say(tone(TONES[0], 2))
-                assert (await person.wait_for(Line.CONNECTING)).attributes == {"spoke_for": "2s"}
-        finally:
-            robot.kill()

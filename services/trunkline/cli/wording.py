@@ -26,6 +26,11 @@ def _of_prompt(line: Line) -> str:
 
 
 def describe(line: Line) -> str:
+    notes = {"on": " (recorded)", "paused": " (recording paused)"}
+    return _of_state(line) + notes.get(recording_of(line), "")
+
+
+def _of_state(line: Line) -> str:
     state, peer = Line.State.Name(line.state).lower(), line.peer or "an anonymous caller"
     if line.state == Line.CALLING and line.position:
         wait = f"about {line.estimated_wait.seconds} s to wait"
@@ -47,7 +52,6 @@ def describe(line: Line) -> str:
             also and f", hearing {also}",
             _of_consultation(line.consultation),
             _of_prompt(line),
-            {"on": " (recorded)", "paused": " (recording paused)"}.get(recording_of(line), ""),
         ]
         return f"{state}: talking to {peer}{''.join(notes)}"
     if line.state == Line.CALL_FAILED:

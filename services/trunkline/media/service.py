@@ -108,7 +108,7 @@ async def serve(
         loop.call_later(SWITCH_WAIT_S, do_without_switch)
         carrying = loop.run_in_executor(None, exchange.run)
         stores = (client.sounds.store_pieces, client.recordings.store_pieces)
-        storing = asyncio.gather(*(each.run(to) for each, to in zip(spools, stores, strict=True)))
+        storing = [asyncio.create_task(e.run(to)) for e, to in zip(spools, stores, strict=True)]
         try:
             # It stays ready while the switch is away, since calls go on.
             async with server.serving(has_synced.is_set):
@@ -120,7 +120,8 @@ async def serve(
                 await link.close()
                 await asyncio.gather(*(each.flush() for each in spools))
         finally:
-            storing.cancel()
+            for task in storing:
+                task.cancel()
             exchange.stop()
             await carrying
 

@@ -8,6 +8,7 @@ from argparse import Namespace
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 
+from trunkline.base.names import InvalidInputError
 from trunkline.cli.exits import OK
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.wording import describe
@@ -63,6 +64,8 @@ async def _obey(phone: Phone) -> None:
             await _do(phone, _ALIASES.get(command.lower(), command.lower()), rest.strip())
         except TrunklineError as error:
             print(f"{'refused' if error.reason else 'failed'}: {error}", flush=True)
+        except InvalidInputError as error:
+            print(f"{command}: {error}", flush=True)
 
 
 async def _do(phone: Phone, command: str, rest: str) -> None:
