@@ -7,6 +7,7 @@ from trunkline import lockstep as ls
 from trunkline.machine.addresses import kind_of
 from trunkline.protocol import hlr
 from trunkline.protocol.addresses import entry_address, leg_address, line_address
+from trunkline.protocol.audio import Change
 from trunkline.protocol.lines import (
     Attach,
     Detach,
@@ -94,7 +95,7 @@ def violations(switch):
 
 NUMBERS = ["1", "2", "3"]
 VERBS = [*["DIAL"] * 4, *["HANG_UP"] * 3, "ANSWER", "REJECT", "DETACH", "ATTACH", "BREAK", "BREAK"]
-IN_CALL_VERBS = ["TRANSFER", "HOLD", "RETRIEVE", "PRESS"] * 3
+IN_CALL_VERBS = ["TRANSFER", "HOLD", "RETRIEVE", "PRESS", "RECORD"] * 3
 CONSULTING_VERBS = ["TRANSFER", "CONSULT", "CONSULT", "JOIN", "COMPLETE", "END_CONSULTATION"] * 3
 
 
@@ -142,6 +143,8 @@ class Monkey:
                 callee = ls.choose([*NUMBERS, "9"]) if verb in ("TRANSFER", "CONSULT") else ""
                 returns = verb == "TRANSFER" and ls.choose([False, True])
                 fields = {"callee": callee, "key": "1", "return_on_failure": returns}
+                if verb == "RECORD":
+                    fields["change"] = ls.choose([Change.START, Change.PAUSE, Change.STOP])
                 self.act(Action.Kind.Value(verb), call_id=call_id, **fields)
 
     async def play(self, verbs):
