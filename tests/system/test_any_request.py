@@ -33,7 +33,7 @@ LIKELY = {
     **dict.fromkeys(["key", "exit_key", "callback_key"], ("1", "#", "q")),
     "account": ["fuzz"],
     "group": ["", "g"],
-    "host": ["192.0.2.1"],
+    "host": ["127.0.0.99"],
     "id": [*NAMES, "q.0123456789ab", "0" * 24, "0" * 32],
     "trunk": ["", "", "t"],
     "call_id": ["201:ann", "202:q", "t:ann"],
@@ -101,7 +101,8 @@ def messages(descriptor):
 @pytest.fixture(scope="module")
 def target(tmp_path_factory):
     with Cluster(tmp_path_factory.mktemp("fuzzed")) as cluster:
-        cluster.start_switch(also=SERVICES[2:], SIMULATOR=cluster.address("simulator"))
+        cluster.start_switch(also=SERVICES[2:-1], SIMULATOR=cluster.address("simulator"))
+        cluster.start("media", ACCOUNT="fuzz")
         with grpc.insecure_channel(cluster.target) as cluster.channel:
             yield cluster
 
