@@ -7,6 +7,7 @@ ends, and stopped when it is deleted. A Service sends each new connection to a p
 import asyncio
 import json
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
@@ -26,6 +27,12 @@ class Kubelet(LocalRelease):
         super().__init__(manifests, folder, control_plane)
         self.pods, self.ready, self._live = [], {}, {}
         self._connections = set()
+        self._worker = ThreadPoolExecutor(1)
+
+    def __exit__(self, *exception):
+        # Cancelling `run` does not stop a round, which would restart the pods as they are killed.
+        self._worker.shutdown()
+        super().__exit__(*exception)
 
     async def run(self):
         servers = [
@@ -34,7 +41,7 @@ class Kubelet(LocalRelease):
         ]
         try:
             while True:
-                await asyncio.to_thread(self._reconcile)
+                await asyncio.wrap_future(self._worker.submit(self._reconcile))
                 await asyncio.sleep(INTERVAL_S)
         finally:
             for each in servers:
