@@ -16,6 +16,7 @@ NEEDS = {
     "test_softphones.py": ["baresip"],
     "test_help_line.py": ["baresip"],
     "test_programs.py": ["baresip"],
+    "test_secret_keys.py": ["baresip"],
     "test_crashes.py": ["baresip", "linphonec"],
     "test_encryption.py": ["baresip", "linphonec"],
     "test_kamailio.py": ["baresip", "kamailio"],

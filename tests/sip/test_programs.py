@@ -12,7 +12,7 @@ from tests.support.baresip import TONES, Baresip
 from tests.support.cluster import clean_environment, read_until
 from tests.support.programs import hears, tone
 from tests.support.waiting import collect
-from trunkline.client import AudioFrame, Line
+from trunkline.client import Line
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -39,21 +39,6 @@ async def test_a_sip_phone_and_a_program_hear_each_other_across_crashes(
             await asyncio.to_thread(phone.hears)
             phone.do("hangup")
             await collect(voice)
-
-
-async def test_keys_in_a_pause_reach_the_other_end_and_not_the_switch(cluster, studio, tmp_path):
-    client, _ = await studio()
-    program = await client.phone("202")
-    with Baresip(tmp_path, "201", TONES[0]) as phone:
-        phone.dial("700")
-        await program.answer((await program.wait_for(Line.CONNECTING)).call_id)
-        async with program.audio() as voice, client.tap(program.line.call_id) as tap:
-            await hears(tap, TONES[0], AudioFrame.SAID)
-            version = (await program.record("pause")).version
-            await hears(voice, TONES[0])
-            phone.do("sndcode", "7")
-            assert await anext(frame.key async for frame in voice if frame.key) == "7"
-            assert (await client.get_line("202")).version == version
 
 
 async def test_the_example_agent_greets_listens_and_transfers(cluster, studio):

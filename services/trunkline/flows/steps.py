@@ -36,6 +36,7 @@ from trunkline.protocol.calls import (
     Recorded,
     Release,
     RingTogether,
+    is_ticket,
     with_attributes,
 )
 from trunkline.protocol.flows import Kind, Verdict
@@ -158,6 +159,8 @@ def choose(walk: Walk, message: Pressed | Timeout, step: Step) -> State | None:
 def collect(walk: Walk, message: Pressed | Timeout, step: Step) -> State | None:
     wanted, key = walk.current.collect, message.key if isinstance(message, Pressed) else ""
     assert wanted
+    if is_ticket(key):
+        return None
     walk.has_pressed |= bool(key)
     walk.digits += key.strip("#")
     if key not in ("", "#") and len(walk.digits) < wanted.digits:

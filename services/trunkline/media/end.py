@@ -50,17 +50,9 @@ class End:
     """A listener with one speaker gets each packet as it comes. Any other is mixed on the tick."""
 
     def __init__(
-        self,
-        order: EndOrder,
-        host: str,
-        tell: Callable[[EndNews], None],
-        now: float,
-        wake: Callable[["End"], None] = lambda end: None,
+        self, order: EndOrder, host: str, tell: Callable[[EndNews], None], now: float
     ) -> None:
-        """Raises OSError if its port is in use. It does without RTCP if only that one is.
-
-        `wake` gets another end that now has a key to send.
-        """
+        """Raises OSError if its port is in use. It does without RTCP if only that one is."""
         self.order = order
         self.rtp = bound(host, order.port)
         self.rtcp: socket.socket | None = None
@@ -78,11 +70,10 @@ class End:
         """These two are what is mixed for it."""
         self.recorders: list[Recorder] = []
         """A mailbox's has one track, and a call's also one of what the phone is sent."""
-        self.listeners: list[End] = []
         self.unusable = self.unauthentic = 0
         self.deaf_reports = 0
         """How many of the phone's reports in a row say that it gets none of what it is sent."""
-        self._tell, self._wake = tell, wake
+        self._tell = tell
         self._opener: Opener | None = None
         self._packet_at = self._alive_at = self._reported_at = now
         self._sent_before = self._sent_at_report = 0
@@ -245,15 +236,7 @@ class End:
         elif payload[0] < len(KEYS) and timestamp not in self._events:
             self._events.append(timestamp)
             if self._keys.allows(now):
-                self._pass_key(KEYS[payload[0]])
-
-    def _pass_key(self, key: str) -> None:
-        if not self.order.has_secret_keys:
-            self._say(key=key)
-            return
-        for each in self.listeners:
-            each.sender.add_key(key)
-            self._wake(each)
+                self._say(key=KEYS[payload[0]], is_secret=self.order.has_secret_keys)
 
     def _report(self, now: float) -> None:
         """Behind NAT, only the phone's own reports show where to send ours."""

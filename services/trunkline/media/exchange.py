@@ -169,7 +169,7 @@ class Exchange:
 
     def _open(self, order: EndOrder, now: float) -> None:
         try:
-            end = self.ends[order.name] = End(order, self._host, self._tell, now, self._clocked.add)
+            end = self.ends[order.name] = End(order, self._host, self._tell, now)
         except OSError:
             if now > self._unbound[order.name][1]:
                 del self._unbound[order.name]
@@ -239,8 +239,6 @@ class Exchange:
             del self._rooms[room]
         relays: dict[End, list[Any]] = {each: [] for each in ends}
         mixed: set[End] = set()
-        for each in ends:
-            each.listeners = []
         for listener in ends:
             order = listener.order
             heard = [
@@ -250,8 +248,6 @@ class Exchange:
                 and each.order.speaks
                 and each.order.number in order.media.hears
             ]
-            for each in heard if order.speaks else ():
-                each.listeners.append(listener)
             self._play(listener)
             if len(heard) == 1 and not listener.player.is_playing:
                 relays[heard.pop()].append(listener.sender)

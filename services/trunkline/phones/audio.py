@@ -8,7 +8,7 @@ from trunkline.machine import Step
 from trunkline.phones.attachment import Endpoint, close_ends
 from trunkline.phones.groups.messages import SendKey, SetEnd, Wish
 from trunkline.phones.groups.naming import mixers_of
-from trunkline.phones.media import media_of, since_of
+from trunkline.phones.media import has_secret_keys, media_of, since_of
 from trunkline.protocol.audio import End
 from trunkline.protocol.calls import Call
 from trunkline.protocol.lines import State
@@ -49,5 +49,5 @@ def wish_for(call: Call | None, number: str, state: State, end: End, before: Wis
     wish = Wish(*who, state == State.CONNECTED, media.hears, media.playing, since, media.programme)
     if tape := call.tape:
         take = tape.take if tape.is_ours else None
-        return replace(wish, take=take, has_secret_keys=tape.is_paused and bool(media.hears))
+        return replace(wish, take=take, has_secret_keys=has_secret_keys(call))
     return wish

@@ -55,6 +55,17 @@ def media_of(state: State, call: Call) -> Media | None:
     return Media(tuple(dict.fromkeys(hears)), sound_of(features), programme)
 
 
+def has_secret_keys(call: Call | None) -> bool:
+    """They are secret in a pause of the recording, unless a queue or a flow must read them."""
+    if not (call and call.tape and call.tape.is_paused):
+        return False
+    features = call.features or Features()
+    consulting = features.consulting
+    if consulting and consulting.stage != Stage.ENDED and not holds_consulted(features):
+        return consulting.stage != Stage.WAITING
+    return not (features.position or (features.programme and features.programme.flow))
+
+
 def since_of(call: Call) -> int:
     """When what is playing began."""
     return (call.features and call.features.sound_since) or call.start_time

@@ -2,11 +2,11 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from functools import partial
 from typing import Any
 
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from trunkline.base import names
 from trunkline.base.reasons import Reason, RefusedError
@@ -23,6 +23,7 @@ from trunkline.phones.groups.messages import (
     Ports,
 )
 from trunkline.phones.member_actions import scope_of
+from trunkline.phones.secret_keys import Tickets
 from trunkline.phones.wire import fill_programme, fill_take
 from trunkline.protocol.addresses import member_address, mixers_address
 from trunkline.protocol.audio import AudioMeasured
@@ -42,8 +43,8 @@ log = logging.getLogger(__name__)
 
 
 class MediaServicer:
-    def __init__(self, host: Host) -> None:
-        self._host = host
+    def __init__(self, host: Host, tickets: Tickets) -> None:
+        self._host, self._tickets = host, tickets
 
     async def Carry(
         self, requests: AsyncIterator[pb.CarryRequest], context: Context, grant: Grant
@@ -59,7 +60,8 @@ class MediaServicer:
         reader.add_done_callback(partial(_end_on_failure, feed))
         try:
             while True:
-                await context.write(to_response(await feed.take(MAX_PER_RESPONSE)))
+                told = await feed.take(MAX_PER_RESPONSE)
+                await context.write(to_response(told, self._tickets.reveal))
         finally:
             reader.cancel()
             if self._host.disconnect(client):
@@ -85,7 +87,10 @@ class MediaServicer:
             await self._host.room()
             for each in request.news[: names.MAX_BATCH]:
                 try:
-                    self._host.submit(mixers, _news(account, name, each))
+                    news = _news(account, name, each)
+                    if each.is_secret and type(news) is News and news.key:
+                        news = replace(news, key=await self._tickets.hide(news.key))
+                    self._host.submit(mixers, news)
                 except names.InvalidInputError as error:
                     log.warning("ignored news from media replica %s: %s", name, error)
 
@@ -100,11 +105,14 @@ def _end_on_failure(feed: Feed, reader: asyncio.Task[None]) -> None:
         )
 
 
-def to_response(told: list[Any]) -> pb.CarryResponse:
+def to_response(told: list[Any], reveal: Callable[[str], str] = str) -> pb.CarryResponse:
     response = pb.CarryResponse()
     for each in told:
         if not isinstance(each, Enlisted):
-            _fill_order(response.orders.add(), each)
+            if not each.key:
+                _fill_order(response.orders.add(), each)
+            elif key := reveal(each.key):
+                response.orders.add(name=each.name, port=each.port, key=key)
         elif each.is_refused:
             raise RefusedError(Reason.LIMIT_REACHED, f"an account has {MAX_MEMBERS} media replicas")
         else:
@@ -113,7 +121,7 @@ def to_response(told: list[Any]) -> pb.CarryResponse:
 
 
 def _fill_order(shown: Any, order: Order) -> None:
-    shown.name, shown.port, shown.key = order.name, order.port, order.key
+    shown.name, shown.port = order.name, order.port
     if order.source:
         shown.source.host, shown.source.port = order.source
     if not (wish := order.wish):

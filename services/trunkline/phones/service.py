@@ -18,6 +18,7 @@ from trunkline.phones.messages import EarNews
 from trunkline.phones.outbound import OUTBOUND
 from trunkline.phones.programs.servicer import AudioServicer
 from trunkline.phones.ring_group import RING_GROUP
+from trunkline.phones.secret_keys import Tickets
 from trunkline.phones.servicer import PhonesServicer
 from trunkline.phones.telemetry import CallMetrics, log_calls
 from trunkline.phones.trunk import TRUNK
@@ -29,6 +30,7 @@ from trunkline.runtime.host import Host
 from trunkline.runtime.hosting import serve_machines
 from trunkline.runtime.service import Service
 from trunkline.runtime.store_metrics import StoreMetrics
+from trunkline.store.broadcast import Broadcast
 from trunkline.store.settings import StoreSettings
 from trunkline.v1 import (
     accounts_pb2,
@@ -80,9 +82,10 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
     if server.metrics.enabled:
         StoreMetrics(server.metrics, store.url)
     policy = Policy(settings.give_up_ms, settings.grace_ms, host.tracing.start_trace)
-    servicer = PhonesServicer(host, policy, CallMetrics(server.metrics, host))
+    tickets = Tickets(Broadcast(store.url, PHONES.name))
+    servicer = PhonesServicer(host, policy, CallMetrics(server.metrics, host), tickets)
     server.add(phones_pb2.DESCRIPTOR, servicer, servicer.verbs)
-    server.add(media_pb2.DESCRIPTOR, MediaServicer(host))
+    server.add(media_pb2.DESCRIPTOR, MediaServicer(host, tickets))
     server.add(audio_pb2.DESCRIPTOR, AudioServicer(host))
     for described in (accounts_pb2, carriers_pb2):
         server.add(described.DESCRIPTOR, DialPlanServicer(host))
@@ -99,4 +102,4 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
     for api, target in others.items():
         if target:
             server.forward(api.DESCRIPTOR, target)
-    await serve_machines(server, host)
+    await serve_machines(server, host, tickets.run)

@@ -6,17 +6,21 @@ from collections.abc import AsyncIterator, Callable
 from functools import partial
 from typing import Any
 
+from msgspec.structs import replace
+
 from trunkline.base import names
 from trunkline.base.proto_times import milliseconds
 from trunkline.base.reasons import RefusedError
+from trunkline.machine import Address
 from trunkline.phones import census, wire
 from trunkline.phones.actions import Policy
 from trunkline.phones.record import is_caller
+from trunkline.phones.secret_keys import Tickets, is_in_pause
 from trunkline.phones.stream import Streams
 from trunkline.phones.telemetry import CallMetrics
 from trunkline.protocol.addresses import line_address
 from trunkline.protocol.calls import HISTORY_ONLY, CallEnded
-from trunkline.protocol.lines import Action, Attach, Detach, Inspect, Report
+from trunkline.protocol.lines import Action, Attach, Detach, Inspect, Press, Report
 from trunkline.protocol.verbs.calls import CALL_VERBS, CallVerb, copy_alike
 from trunkline.rpc.access.grants import Grant
 from trunkline.rpc.servicing import Context, decode_token, encode_token, page_size
@@ -31,13 +35,13 @@ UNARY_ATTACHMENT_ID = "unary"
 
 
 class PhonesServicer:
-    def __init__(self, host: Host, policy: Policy, metrics: CallMetrics) -> None:
-        self._host = host
+    def __init__(self, host: Host, policy: Policy, metrics: CallMetrics, tickets: Tickets) -> None:
+        self._host, self._tickets = host, tickets
         self._watches = Watches(host, hidden=HISTORY_ONLY)
         self._metrics = metrics
         self._reader = host.reader
         self._policy = policy
-        self._streams = Streams(host, self._policy, metrics)
+        self._streams = Streams(host, self._policy, metrics, tickets)
         self.verbs = {v.method.name: partial(self._act_on_call, v) for v in CALL_VERBS.values()}
 
     async def Attach(
@@ -104,8 +108,7 @@ class PhonesServicer:
         return wire.to_line(await self._ask(request, action))
 
     async def _ask(self, request: Any, action: Callable[[str], Action]) -> Report:
-        address = line_address(names.account(request.account), names.number(request.number))
-        report: Report = await self._host.ask(address, action)
+        report: Report = await self._host.ask(_line_of(request), action)
         if report.refusal:
             raise RefusedError(report.refusal.reason, report.refusal.text)
         return report
@@ -127,10 +130,10 @@ class PhonesServicer:
         return wire.to_line(report)
 
     async def _act_on_call(self, verb: CallVerb, request: Any, context: Context) -> pb.Line:
-        action = copy_alike(request, pb.Action())
-        return await self._act(
-            request, lambda client: self._policy.call_action(verb, (client, 0, True), action)
-        )
+        action = self._policy.call_action(verb, ("", 0, True), copy_alike(request, pb.Action()))
+        if type(action) is Press and await is_in_pause(self._host, _line_of(request)):
+            action = replace(action, key=await self._tickets.hide(action.key))
+        return await self._act(request, lambda client: replace(action, client=client))
 
     async def _list_ended_calls(
         self, account: str, request: pb.ListCallsRequest
@@ -146,6 +149,10 @@ class PhonesServicer:
         for event in events:
             wire.fill_call(response.calls.add(), event.caller, event.call, event.end_time)
         return response
+
+
+def _line_of(request: Any) -> Address:
+    return line_address(names.account(request.account), names.number(request.number))
 
 
 def _after(page_token: str) -> str:

@@ -15,6 +15,7 @@ from trunkline.phones.admission import Admission
 from trunkline.phones.groups.member import MAX_MEMBERS
 from trunkline.phones.groups.messages import Enlisted, Orphaned
 from trunkline.phones.member_actions import MemberActions, actions_of
+from trunkline.phones.secret_keys import StreamKeys, Tickets
 from trunkline.phones.telemetry import CallMetrics
 from trunkline.protocol.lines import Attach, Dial, MemberAction, Report
 from trunkline.rpc.access.grants import Grant
@@ -38,8 +39,8 @@ log = logging.getLogger(__name__)
 class Streams:
     """All of a replica's streams."""
 
-    def __init__(self, host: Host, policy: Policy, metrics: CallMetrics) -> None:
-        self.host = host
+    def __init__(self, host: Host, policy: Policy, metrics: CallMetrics, tickets: Tickets) -> None:
+        self.host, self.tickets = host, tickets
         self.on_set_up = metrics.set_up if metrics.enabled else None
         self.policy = policy
         self.lagging: set[Stream] = set()
@@ -68,6 +69,7 @@ class Stream:
         self._grant = grant
         self._admission = Admission(streams.on_set_up)
         self._actions: StreamActions | None = None
+        self._keys: StreamKeys | None = None
         self._unsent: list[Report | Enlisted | pb.Notification] = []
         self._has_news = asyncio.Event()
         self._ahead = 0
@@ -76,6 +78,8 @@ class Stream:
         self._client = self._host.connect(self)
 
     def notify(self, notifications: list[Any]) -> None:
+        if self._keys:
+            self._keys.told(notifications)
         if isinstance(self._actions, MemberActions):
             notifications = self._take_own(notifications, self._actions)
         else:
@@ -150,13 +154,18 @@ class Stream:
     async def _read(self, requests: AsyncIterator[pb.AttachRequest]) -> None:
         async for request in requests:
             await self._host.room()
+            if self._ended.done():
+                return
+            if not (self._actions and self._keys):
+                self._actions = actions_of(self._client, request, self._streams.policy, self._grant)
+                account = self._grant.account_for(request.account)
+                self._keys = StreamKeys(self._host, self._streams.tickets, account)
+                self._host.submit_all(self._actions.opening())
+            accepted, refusals = self._sort(request.actions, self._actions)
+            await self._keys.screen(accepted)
             # Actions may have been lost with the lease. Later ones must not get ahead of them.
             if self._ended.done():
                 return
-            if not self._actions:
-                self._actions = actions_of(self._client, request, self._streams.policy, self._grant)
-                self._host.submit_all(self._actions.opening())
-            accepted, refusals = self._sort(request.actions, self._actions)
             self._host.submit_all(accepted)
             if refusals:
                 self._queue(refusals)
@@ -214,7 +223,7 @@ class Stream:
             del self._unsent[:MAX_PER_RESPONSE]
             if not self._unsent:
                 self._has_news.clear()
-            await context.write(wire.to_response(sending))
+            await context.write(wire.to_response(sending, self._streams.tickets.reveal))
 
 
 def _refusal(action: pb.Action, reason: Reason, text: str) -> pb.Notification:

@@ -1,6 +1,6 @@
 """Turns what controllers tell and publish into the API's messages."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from trunkline.base.reasons import Reason
@@ -107,7 +107,9 @@ def to_line(report: Report) -> pb.Line:
     return line
 
 
-def to_response(notifications: Sequence[Report | Enlisted | pb.Notification]) -> pb.AttachResponse:
+def to_response(
+    notifications: Sequence[Report | Enlisted | pb.Notification], reveal: Callable[[str], str] = str
+) -> pb.AttachResponse:
     response = pb.AttachResponse()
     add = response.notifications.add
     for report in notifications:
@@ -123,7 +125,7 @@ def to_response(notifications: Sequence[Report | Enlisted | pb.Notification]) ->
         if report.attached:
             notification.attached = True
         if report.key:
-            notification.key = report.key
+            notification.key = reveal(report.key)
         if report.kept:
             _fill_custody(notification.custody, report.kept)
         if why := report.refusal:

@@ -330,6 +330,11 @@ class Pressed(Signal, frozen=True):
     sender: Address = NOWHERE
 
 
+def is_ticket(key: str) -> bool:
+    """Whether it only stands for a key, which may not be stored."""
+    return len(key) > 1
+
+
 class AlsoHear(Signal, frozen=True):
     parties: tuple[Party, ...]
     sender: Address = NOWHERE

@@ -69,16 +69,28 @@ class Memo(Struct, array_like=True):
         return not (self.ties or self.registration.state or self.setback or self.link)
 
     def encode(self) -> bytes:
-        """Without deadlines, which are by the clock of one gateway, and without passwords."""
+        """Without passwords, keys, and deadlines, which are by the clock of one gateway."""
         if self.is_empty:
             return b""
         timeless: dict[str, Any] = {"timeout_at": None, "timers": ()}
-        ties = [replace(e, dialog=replace(e.dialog, login=None, **timeless)) for e in self.ties]
+        ties = [
+            replace(e, dialog=replace(_keyless(e.dialog), login=None, **timeless))
+            for e in self.ties
+        ]
         link = self.link and replace(self.link, terms=None, request=None, probe=None, **timeless)
         return _encode(Memo(replace(self.registration, **timeless), ties, self.setback, link))
 
 
 _encode, _decode = msgpack.Encoder().encode, msgpack.Decoder(Memo).decode
+
+
+def _keyless(dialog: Dialog) -> Dialog:
+    """A key may be part of a card's number. A successor would send it too late anyway."""
+    if not (dialog.request and (dialog.errands or dialog.request.key.endswith(" INFO"))):
+        return dialog
+    request = None if dialog.request.key.endswith(" INFO") else dialog.request
+    errands = tuple(each for each in dialog.errands if each.method != "INFO")
+    return replace(dialog, request=request, errands=errands)
 
 
 def read_memo(data: bytes) -> Memo:

@@ -25,6 +25,7 @@ class Keys:
         self.event_bytes = f"{self.prefix}event-bytes"
         self.cursors = f"{self.prefix}cursors"
         self.overloaded = f"{self.prefix}overloaded"
+        self.broadcast = f"{self.prefix}broadcast"
         self.faults = f"{self.prefix}faults"
 
     def records(self, partition: int) -> str:

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from trunkline.v1 import phones_pb2 as trunkline_dot_v1_dot_phones__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18trunkline/v1/media.proto\x12\x0ctrunkline.v1\x1a\x19trunkline/v1/phones.proto\"v\n\x0cMediaReplica\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x12\n\nfirst_port\x18\x03 \x01(\x05\x12\x11\n\tlast_port\x18\x04 \x01(\x05\x12\x11\n\tend_count\x18\x05 \x01(\x05\x12\x12\n\nfree_count\x18\x06 \x01(\x05\"\x85\x01\n\x0c\x43\x61rryRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12+\n\x07replica\x18\x02 \x01(\x0b\x32\x1a.trunkline.v1.MediaReplica\x12\x12\n\ngeneration\x18\x03 \x01(\x03\x12#\n\x04news\x18\x04 \x03(\x0b\x32\x15.trunkline.v1.EndNews\"\xbe\x01\n\x07\x45ndNews\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04port\x18\x02 \x01(\x05\x12\x15\n\x0bport_in_use\x18\x03 \x01(\x08H\x00\x12\r\n\x03key\x18\x04 \x01(\tH\x00\x12\x10\n\x06silent\x18\x05 \x01(\x08H\x00\x12)\n\x06source\x18\x06 \x01(\x0b\x32\x17.trunkline.v1.RtpSourceH\x00\x12,\n\treception\x18\x07 \x01(\x0b\x32\x17.trunkline.v1.ReceptionH\x00\x42\x06\n\x04news\"\'\n\tRtpSource\x12\x0c\n\x04host\x18\x01 \x01(\t\x12\x0c\n\x04port\x18\x02 \x01(\x05\"n\n\tReception\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\x0c\n\x04part\x18\x03 \x01(\x03\x12\x10\n\x08received\x18\x04 \x01(\x03\x12\x0c\n\x04lost\x18\x05 \x01(\x03\x12\x15\n\rjitter_micros\x18\x06 \x01(\x03\"G\n\rCarryResponse\x12&\n\x06orders\x18\x01 \x03(\x0b\x32\x16.trunkline.v1.EndOrder\x12\x0e\n\x06synced\x18\x02 \x01(\x08\"\xec\x01\n\x08\x45ndOrder\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04port\x18\x02 \x01(\x05\x12#\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x16.trunkline.v1.AudioEnd\x12\"\n\x05media\x18\x04 \x01(\x0b\x32\x13.trunkline.v1.Media\x12\x0e\n\x06number\x18\x05 \x01(\t\x12\x0e\n\x06speaks\x18\x06 \x01(\x08\x12\'\n\x06source\x18\x07 \x01(\x0b\x32\x17.trunkline.v1.RtpSource\x12\x0c\n\x04part\x18\x08 \x01(\x03\x12\x0b\n\x03key\x18\t \x01(\t\x12\x17\n\x0fhas_secret_keys\x18\n \x01(\x08\"+\n\x18ListMediaReplicasRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"I\n\x19ListMediaReplicasResponse\x12,\n\x08replicas\x18\x01 \x03(\x0b\x32\x1a.trunkline.v1.MediaReplica2\xba\x01\n\x0cMediaService\x12\x44\n\x05\x43\x61rry\x12\x1a.trunkline.v1.CarryRequest\x1a\x1b.trunkline.v1.CarryResponse(\x01\x30\x01\x12\x64\n\x11ListMediaReplicas\x12&.trunkline.v1.ListMediaReplicasRequest\x1a\'.trunkline.v1.ListMediaReplicasResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18trunkline/v1/media.proto\x12\x0ctrunkline.v1\x1a\x19trunkline/v1/phones.proto\"v\n\x0cMediaReplica\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x12\n\nfirst_port\x18\x03 \x01(\x05\x12\x11\n\tlast_port\x18\x04 \x01(\x05\x12\x11\n\tend_count\x18\x05 \x01(\x05\x12\x12\n\nfree_count\x18\x06 \x01(\x05\"\x85\x01\n\x0c\x43\x61rryRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12+\n\x07replica\x18\x02 \x01(\x0b\x32\x1a.trunkline.v1.MediaReplica\x12\x12\n\ngeneration\x18\x03 \x01(\x03\x12#\n\x04news\x18\x04 \x03(\x0b\x32\x15.trunkline.v1.EndNews\"\xd1\x01\n\x07\x45ndNews\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04port\x18\x02 \x01(\x05\x12\x15\n\x0bport_in_use\x18\x03 \x01(\x08H\x00\x12\r\n\x03key\x18\x04 \x01(\tH\x00\x12\x10\n\x06silent\x18\x05 \x01(\x08H\x00\x12)\n\x06source\x18\x06 \x01(\x0b\x32\x17.trunkline.v1.RtpSourceH\x00\x12,\n\treception\x18\x07 \x01(\x0b\x32\x17.trunkline.v1.ReceptionH\x00\x12\x11\n\tis_secret\x18\x08 \x01(\x08\x42\x06\n\x04news\"\'\n\tRtpSource\x12\x0c\n\x04host\x18\x01 \x01(\t\x12\x0c\n\x04port\x18\x02 \x01(\x05\"n\n\tReception\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\x0c\n\x04part\x18\x03 \x01(\x03\x12\x10\n\x08received\x18\x04 \x01(\x03\x12\x0c\n\x04lost\x18\x05 \x01(\x03\x12\x15\n\rjitter_micros\x18\x06 \x01(\x03\"G\n\rCarryResponse\x12&\n\x06orders\x18\x01 \x03(\x0b\x32\x16.trunkline.v1.EndOrder\x12\x0e\n\x06synced\x18\x02 \x01(\x08\"\xec\x01\n\x08\x45ndOrder\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04port\x18\x02 \x01(\x05\x12#\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x16.trunkline.v1.AudioEnd\x12\"\n\x05media\x18\x04 \x01(\x0b\x32\x13.trunkline.v1.Media\x12\x0e\n\x06number\x18\x05 \x01(\t\x12\x0e\n\x06speaks\x18\x06 \x01(\x08\x12\'\n\x06source\x18\x07 \x01(\x0b\x32\x17.trunkline.v1.RtpSource\x12\x0c\n\x04part\x18\x08 \x01(\x03\x12\x0b\n\x03key\x18\t \x01(\t\x12\x17\n\x0fhas_secret_keys\x18\n \x01(\x08\"+\n\x18ListMediaReplicasRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"I\n\x19ListMediaReplicasResponse\x12,\n\x08replicas\x18\x01 \x03(\x0b\x32\x1a.trunkline.v1.MediaReplica2\xba\x01\n\x0cMediaService\x12\x44\n\x05\x43\x61rry\x12\x1a.trunkline.v1.CarryRequest\x1a\x1b.trunkline.v1.CarryResponse(\x01\x30\x01\x12\x64\n\x11ListMediaReplicas\x12&.trunkline.v1.ListMediaReplicasRequest\x1a\'.trunkline.v1.ListMediaReplicasResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,19 +37,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CARRYREQUEST']._serialized_start=190
   _globals['_CARRYREQUEST']._serialized_end=323
   _globals['_ENDNEWS']._serialized_start=326
-  _globals['_ENDNEWS']._serialized_end=516
-  _globals['_RTPSOURCE']._serialized_start=518
-  _globals['_RTPSOURCE']._serialized_end=557
-  _globals['_RECEPTION']._serialized_start=559
-  _globals['_RECEPTION']._serialized_end=669
-  _globals['_CARRYRESPONSE']._serialized_start=671
-  _globals['_CARRYRESPONSE']._serialized_end=742
-  _globals['_ENDORDER']._serialized_start=745
-  _globals['_ENDORDER']._serialized_end=981
-  _globals['_LISTMEDIAREPLICASREQUEST']._serialized_start=983
-  _globals['_LISTMEDIAREPLICASREQUEST']._serialized_end=1026
-  _globals['_LISTMEDIAREPLICASRESPONSE']._serialized_start=1028
-  _globals['_LISTMEDIAREPLICASRESPONSE']._serialized_end=1101
-  _globals['_MEDIASERVICE']._serialized_start=1104
-  _globals['_MEDIASERVICE']._serialized_end=1290
+  _globals['_ENDNEWS']._serialized_end=535
+  _globals['_RTPSOURCE']._serialized_start=537
+  _globals['_RTPSOURCE']._serialized_end=576
+  _globals['_RECEPTION']._serialized_start=578
+  _globals['_RECEPTION']._serialized_end=688
+  _globals['_CARRYRESPONSE']._serialized_start=690
+  _globals['_CARRYRESPONSE']._serialized_end=761
+  _globals['_ENDORDER']._serialized_start=764
+  _globals['_ENDORDER']._serialized_end=1000
+  _globals['_LISTMEDIAREPLICASREQUEST']._serialized_start=1002
+  _globals['_LISTMEDIAREPLICASREQUEST']._serialized_end=1045
+  _globals['_LISTMEDIAREPLICASRESPONSE']._serialized_start=1047
+  _globals['_LISTMEDIAREPLICASRESPONSE']._serialized_end=1120
+  _globals['_MEDIASERVICE']._serialized_start=1123
+  _globals['_MEDIASERVICE']._serialized_end=1309
 # @@protoc_insertion_point(module_scope)

@@ -112,6 +112,7 @@ class EndNews(_message.Message):
     SILENT_FIELD_NUMBER: _builtins.int
     SOURCE_FIELD_NUMBER: _builtins.int
     RECEPTION_FIELD_NUMBER: _builtins.int
+    IS_SECRET_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The `name` of the end's order."""
     port: _builtins.int
@@ -122,6 +123,8 @@ class EndNews(_message.Message):
     """The phone has pressed this key."""
     silent: _builtins.bool
     """Nothing has come for the end's `silence_limit`."""
+    is_secret: _builtins.bool
+    """For `key`: the switch passes it on without storing it."""
     @_builtins.property
     def source(self) -> Global___RtpSource:
         """The phone's audio comes from here, and not from where it said."""
@@ -140,10 +143,11 @@ class EndNews(_message.Message):
         silent: _builtins.bool = ...,
         source: Global___RtpSource | None = ...,
         reception: Global___Reception | None = ...,
+        is_secret: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "news", b"news", "port_in_use", b"port_in_use", "reception", b"reception", "silent", b"silent", "source", b"source"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "name", b"name", "news", b"news", "port", b"port", "port_in_use", b"port_in_use", "reception", b"reception", "silent", b"silent", "source", b"source"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_secret", b"is_secret", "key", b"key", "name", b"name", "news", b"news", "port", b"port", "port_in_use", b"port_in_use", "reception", b"reception", "silent", b"silent", "source", b"source"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_news: _TypeAlias = _typing.Literal["port_in_use", "key", "silent", "source", "reception"]  # noqa: Y015
     _WhichOneofArgType_news: _TypeAlias = _typing.Literal["news", b"news"]  # noqa: Y015
@@ -278,7 +282,7 @@ class EndOrder(_message.Message):
     key: _builtins.str
     """If set, the order only says to send this key to the phone."""
     has_secret_keys: _builtins.bool
-    """Whether its keys go straight to the ends that hear it, and are no news. News is stored."""
+    """Whether news of its keys must have `is_secret`."""
     @_builtins.property
     def end(self) -> _phones_pb2.AudioEnd:
         """As its client gave it."""

@@ -157,7 +157,9 @@ def resume(dialog: Dialog, message: Resumed, step: Step) -> State | None:
         step.set_timer(dialog, NoPort, opening.PORT_WAIT_MS)
     elif state in (RINGING, CANCELLING, REFUSING):
         step.set_timeout(opening.MAX_RING_S * 1_000 if state == RINGING else 2 * LIFE_MS)
-    return steps.settle(dialog, step) if state == CONFIRMED else None
+    settled = steps.settle(dialog, step) if state == CONFIRMED else None
+    steps.run_errands(dialog, step)
+    return settled
 
 
 def rebind(dialog: Dialog, message: Rebound, step: Step) -> None:
