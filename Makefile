@@ -2,9 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 JOBS ?= 3
 BIN := $(VENV)/bin
+WEB := tools/web
+PAGES := services/trunkline/wallboard/static
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test test-slow bench chaos mutants lint chart image-trial wheel generate release lock tools clean
+.PHONY: run test test-slow bench chaos mutants lint lint-pages chart image-trial wheel generate release lock tools clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/help-line.yaml --simulate 200 $(ARGS)
@@ -15,7 +17,7 @@ PYTEST := $(BIN)/python -m compileall -q services && $(BIN)/pytest -n $(JOBS) --
 test: $(VENV)/.dev  ## Run the tests, but for the slow ones.
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: $(VENV)/.dev  ## Run the rest: load, faults, fuzzing, the browser, the bus, SIP and the chart.
+test-slow: $(VENV)/.dev $(WEB)/node_modules  ## Run the rest: load, faults, fuzzing, the browser, the bus, SIP and the chart.
 	$(BIN)/python -m tools.programs transcriber
 	$(PYTEST) -m "slow and not alone" $(ARGS)
 	$(BIN)/pytest -m alone
@@ -37,6 +39,10 @@ lint: $(VENV)/.dev  ## Check style, types, layers, protos and generated files.
 	$(BIN)/buf lint
 	$(BIN)/buf breaking --against release/protos.binpb
 	$(BIN)/python -m tools.generate --check
+
+lint-pages: $(WEB)/node_modules  ## Check the style and the types of the pages' scripts. It needs Node.js.
+	$(WEB)/node_modules/.bin/biome ci --error-on-warnings --config-path $(WEB) $(PAGES)
+	$(WEB)/node_modules/.bin/tsc --project $(WEB)
 
 chart: $(VENV)/.dev  ## Lint the chart with Helm 3 and 4, and validate what it renders.
 	$(BIN)/python -m tools.chart
@@ -69,6 +75,10 @@ tools: $(VENV)/.dev  ## Fetch Valkey, Helm and what the tests need from conda-fo
 
 clean:
 	rm -rf $(VENV) dist
+
+$(WEB)/node_modules: $(WEB)/package-lock.json
+	@if command -v npm >/dev/null; then npm ci --silent --prefix $(WEB) && touch $@; \
+		else echo "npm is not installed, so the pages cannot be checked"; fi
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from datetime import UTC, datetime
+from unittest.mock import AsyncMock
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -55,7 +56,7 @@ async def ask(database, method, start=None, end=None, wanted=(), **fields):
     request = getattr(pb, f"{method}Request")(
         account="a", filter={**times, **dict(wanted)}, **fields
     )
-    found, serve = [], getattr(servicer.ReportsServicer(Queries(database)), method)
+    found, serve = [], getattr(servicer.ReportsServicer(Queries(database), AsyncMock()), method)
     while True:
         page = await serve(request, None)
         found += getattr(page, page.DESCRIPTOR.fields[0].name)

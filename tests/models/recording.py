@@ -11,6 +11,7 @@ from trunkline.phones.ears import Side
 from trunkline.phones.groups.mixers import Seat
 from trunkline.phones.messages import CloseEars, EarNews, OpenEars
 from trunkline.phones.record import CONNECTED, Controller
+from trunkline.protocol.addresses import line_address
 from trunkline.protocol.audio import Change, End, RecordingChanged
 
 CHANGES = [Change.START, Change.START, Change.PAUSE, Change.PAUSE, Change.RESUME, Change.STOP]
@@ -19,7 +20,7 @@ CHANGES = [Change.START, Change.START, Change.PAUSE, Change.PAUSE, Change.RESUME
 class Recording(transfers.Transfers):
     async def do_anything(self):
         ends = {k: v for k, v in self.host.records.items() if v in self.busy_ends()}
-        match ls.choose(["call"] * 4 + ["record"] * 3 + ["tap"]) if ends else "call":
+        match ls.choose(["call"] * 4 + ["record"] * 3 + ["tap", "check"]) if ends else "call":
             case "call":
                 await super().do_anything()
             case "record":
@@ -28,11 +29,17 @@ class Recording(transfers.Transfers):
                     self.act_on(end, "RECORD", change=ls.choose(CHANGES))
             case "tap":
                 self.tap(*ls.choose(list(ends.items())))
+            case "check":
+                lines = [k for k in self.host.records if line_address.matches(k)]
+                self.open(ls.choose(lines), "", 1)
 
     def tap(self, address, end):
-        client, count = f"c{next(self.ids)}", ls.choose([1, 2])
+        self.open(address, end.call.id, ls.choose([1, 2]))
+
+    def open(self, address, call_id, count):
+        client = f"c{next(self.ids)}"
         ears = tuple(End(f"{client}.{n}", "", None, False, 0) for n in range(count))
-        self.host.send(address, OpenEars(client, end.call.id, ears, "boss"))
+        self.host.send(address, OpenEars(client, call_id, ears, "boss"))
         if ls.chance(0.4):
             self.host.send(address, CloseEars(client))
 
@@ -73,7 +80,10 @@ class Recording(transfers.Transfers):
         )
         assert started == stopped + Counter(e.take.id for e in tapes.values() if e.is_ours)
         seats = [e for rows in self.host.rows.values() for e in rows.values() if type(e) is Seat]
-        assert len(seats) == sum(len(each.ears) for each in ends.values()), "an end is left over"
+        lines = [each for each in self.host.records.values() if isinstance(each, Controller)]
+        for each in lines:
+            assert all((e.side == Side.CHECK) != (each in ends.values()) for e in each.ears)
+        assert len(seats) == sum(len(e.ears) for e in lines), "an end is left over"
 
 
 async def recording():

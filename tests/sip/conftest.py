@@ -1,4 +1,4 @@
-"""These tests are collected only where there is nothing but loopback. `test_sip.py` runs them."""
+"""These tests are collected only where there is just loopback. `test_isolated.py` runs them."""
 
 import os
 from contextlib import AsyncExitStack

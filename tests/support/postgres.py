@@ -58,6 +58,11 @@ class Postgres:
     def url(self, database):
         return f"postgresql://{self.LOGIN}@{self.address}/{database}"
 
+    def socket_url(self, database):
+        """For a client in another network namespace."""
+        self._folder.chmod(0o755)
+        return f"postgresql://{self.LOGIN}@/{database}?host={self._folder}&port={self._port}"
+
     def _run(self, program, *arguments):
         command = [self._bin.resolve().with_name(program), "--pgdata", "data", *arguments]
         subprocess.run(command, cwd=self._folder, user=self._user, check=True)

@@ -49,7 +49,9 @@ def roles_allowed(method):
     if name.startswith(("Get", "List", "Watch", "Explain")):
         also = {"GetLine": "agent phone", "GetNumber": "agent phone", "GetAgent": "agent"}
         also |= {"GetQueue": "agent", "ListQueues": "agent", "ListMediaReplicas": "phone"}
-        also |= {"GetSound": "phone"}
+        also |= {"GetSound": "phone", "GetAccess": "agent phone", "GetStatus": "agent phone"}
+        of_desks = ("ListColleagues", "GetAccountSettings", "ListAgentCalls", "ListEarlierCalls")
+        also |= dict.fromkeys(of_desks, "agent")
         return {"admin", "supervisor", "viewer", *also.get(name, "").split()}
     if name == "SuperviseAgent":
         return {"admin", "supervisor"}

@@ -56,13 +56,18 @@ class AgentsServicer:
     async def ListAgents(
         self, request: pb.ListAgentsRequest, context: Context
     ) -> pb.ListAgentsResponse:
-        account, size = names.account(request.account), page_size(request.page_size)
-        after = request.page_token and decode_token(request.page_token, str, "page_token")
-        listed = await self._host.reader.members(account, after, size + 1)
-        return pb.ListAgentsResponse(
-            agents=await self._read([agent_address(account, name) for name in listed[:size]]),
-            next_page_token=encode_token(listed[size - 1] if len(listed) > size else None),
-        )
+        addresses, token = await self._page(request)
+        return pb.ListAgentsResponse(agents=await self._read(addresses), next_page_token=token)
+
+    async def ListColleagues(
+        self, request: pb.ListColleaguesRequest, context: Context
+    ) -> pb.ListColleaguesResponse:
+        addresses, token = await self._page(request)
+        response = pb.ListColleaguesResponse(next_page_token=token)
+        for each in await self._host.reader.get(addresses):
+            if each.profile:
+                response.agents.add(name=each.name, phone=each.profile.phone, state=each.state.name)
+        return response
 
     async def DeleteAgent(self, request: pb.DeleteAgentRequest, context: Context) -> Empty:
         reply = await self._host.ask(_address(request), agents.Delete)
@@ -94,6 +99,13 @@ class AgentsServicer:
             await self._host.ask(_address(request), lambda client: verb.message(client, request))
         )
         return await self._get(request)
+
+    async def _page(self, request: Any) -> tuple[list[Address], str]:
+        account, size = names.account(request.account), page_size(request.page_size)
+        after = request.page_token and decode_token(request.page_token, str, "page_token")
+        listed = await self._host.reader.members(account, after, size + 1)
+        token = encode_token(listed[size - 1] if len(listed) > size else None)
+        return [agent_address(account, name) for name in listed[:size]], token
 
     async def _get(self, request: Any) -> pb.Agent:
         for agent in await self._read([_address(request)]):

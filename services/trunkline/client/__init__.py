@@ -41,6 +41,7 @@ from trunkline.v1.reports_pb2 import (
     AgentStateRecord,
     CallHistory,
     CallRecording,
+    CallSummary,
     FlowInterval,
     Interval,
     PartRecord,
@@ -48,8 +49,10 @@ from trunkline.v1.reports_pb2 import (
     VisitRecord,
 )
 from trunkline.v1.sounds_pb2 import Prompt
+from trunkline.v1.status_pb2 import Access, Status
 
 __all__ = [
+    "Access",
     "AccountSettings",
     "Action",
     "Agent",
@@ -65,6 +68,7 @@ __all__ = [
     "Call",
     "CallHistory",
     "CallRecording",
+    "CallSummary",
     "Carrier",
     "CarrierLink",
     "CarrierReport",
@@ -105,6 +109,7 @@ __all__ = [
     "SkillStep",
     "Sounds",
     "SrtpKeys",
+    "Status",
     "Supervision",
     "Tap",
     "Tls",

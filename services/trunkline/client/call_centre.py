@@ -78,6 +78,14 @@ class Queues:
         )
         return found.visits
 
+    async def of_agent(self, agent: str, *, count: int) -> queues.ListFirstVisitsResponse:
+        """An agent's queues, and the first `count` callers of each."""
+        request = queues.ListFirstVisitsRequest(account=self._account, agent=agent, count=count)
+        found: queues.ListFirstVisitsResponse = await self._connection.call(
+            self._stub.ListFirstVisits, request
+        )
+        return found
+
     async def delete(self, queue: str) -> None:
         """It is no error if there is no such queue."""
         request = queues.DeleteQueueRequest(account=self._account, queue=queue, allow_missing=True)
@@ -146,6 +154,13 @@ class Agents:
         """Yield every agent, by name."""
         request = agents.ListAgentsRequest(account=self._account, page_size=page_size)
         async for page in self._connection.pages(self._stub.ListAgents, request):
+            for agent in page.agents:
+                yield agent
+
+    async def colleagues(self) -> AsyncIterator[agents.Agent]:
+        """Yield every agent's name, phone and state, which an agent's own token may see."""
+        request = agents.ListColleaguesRequest(account=self._account, page_size=1_000)
+        async for page in self._connection.pages(self._stub.ListColleagues, request):
             for agent in page.agents:
                 yield agent
 

@@ -26,13 +26,16 @@ from trunkline.v1 import accounts_pb2 as accounts
 from trunkline.v1 import hlr_pb2 as hlr
 from trunkline.v1 import media_pb2 as media
 from trunkline.v1 import phones_pb2 as phones
+from trunkline.v1 import status_pb2 as status
 from trunkline.v1.accounts_pb2_grpc import AccountsServiceStub
-from trunkline.v1.audio_pb2 import TapRequest
+from trunkline.v1.audio_pb2 import OpenWebRtcRequest, TapRequest
+from trunkline.v1.audio_pb2_grpc import AudioServiceStub
 from trunkline.v1.carriers_pb2 import Carrier
 from trunkline.v1.hlr_pb2_grpc import HlrServiceStub
 from trunkline.v1.media_pb2_grpc import MediaServiceStub
 from trunkline.v1.phones_pb2_grpc import PhonesServiceStub
 from trunkline.v1.recordings_pb2 import DeleteCallerResponse
+from trunkline.v1.status_pb2_grpc import StatusServiceStub
 
 DEFAULT_TARGET = "127.0.0.1:50051"
 DETACH_WAIT_S = 2
@@ -66,6 +69,7 @@ class Client:
         self._call = self._connection.call
         self._on_connection_change = on_connection_change
         self._accounts = AccountsServiceStub(self._connection.channel)
+        self._status = StatusServiceStub(self._connection.channel)
         self._hlr = HlrServiceStub(self._connection.channel)
         self._phones = PhonesServiceStub(self._connection.channel)
         self.queues = Queues(self._connection)
@@ -116,6 +120,18 @@ class Client:
         """Change those that are set, and return them all."""
         request = accounts.ConfigureAccountRequest(account=self.account, settings=settings)
         found: accounts.AccountSettings = await self._call(self._accounts.ConfigureAccount, request)
+        return found
+
+    async def get_access(self) -> status.Access:
+        """Return what this client's token may do."""
+        request = status.GetAccessRequest(account=self.account)
+        found: status.Access = await self._call(self._status.GetAccess, request)
+        return found
+
+    async def get_status(self) -> status.Status:
+        """Return which services are running, and how late the timers and the history are."""
+        request = status.GetStatusRequest(account=self.account)
+        found: status.Status = await self._call(self._status.GetStatus, request)
         return found
 
     # Numbers.
@@ -243,6 +259,15 @@ class Client:
     def tap(self, call_id: str, *, number: str = "", rate: int = 8_000) -> Tap:
         """Hear what the caller, or the line `number`, says and hears. Use it with `async with`."""
         return Tap(self._connection, TapRequest(call_id=call_id, number=number, rate=rate))
+
+    async def open_webrtc(
+        self, number: str, call_id: str, offer: str, *, default_host: str = ""
+    ) -> str:
+        """Give a browser the audio of a line's call. It takes its SDP, and returns the answer."""
+        request = OpenWebRtcRequest(account=self.account, number=number, call_id=call_id)
+        request.offer, request.default_host = offer, default_host
+        stub = AudioServiceStub(self._connection.channel)
+        return str((await self._call(stub.OpenWebRtc, request)).answer)
 
     async def erase_caller(self, caller: str) -> DeleteCallerResponse:
         """Delete their messages and recordings, and take their number out of the history."""

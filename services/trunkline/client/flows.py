@@ -62,30 +62,32 @@ class Flows:
 
 
 class Messages:
-    """What callers have left in an account's mailboxes."""
+    """What callers have left in an account's mailboxes. An agent's token must give its `agent`."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection, self._account = connection, connection.account
         self._stub = FlowsServiceStub(connection.channel)
 
-    async def list(self, mailbox: str) -> AsyncIterator[pb.Voicemail]:
-        """Yield a mailbox's messages, newest first."""
-        request = pb.ListMessagesRequest(account=self._account, mailbox=mailbox)
+    async def list(self, mailbox: str = "", *, agent: str = "") -> AsyncIterator[pb.Voicemail]:
+        """Yield a mailbox's messages, or those of all the `agent`'s mailboxes, newest first."""
+        request = pb.ListMessagesRequest(account=self._account, mailbox=mailbox, agent=agent)
         for each in (await self._connection.call(self._stub.ListMessages, request)).messages:
             yield each
 
-    def download(self, message_id: str) -> AsyncIterator[bytes]:
+    def download(self, message_id: str, *, agent: str = "") -> AsyncIterator[bytes]:
         """Yield the parts of its WAV file."""
-        request = pb.DownloadMessageRequest(account=self._account, id=message_id)
+        request = pb.DownloadMessageRequest(account=self._account, id=message_id, agent=agent)
         return self._connection.download(self._stub.DownloadMessage, request)
 
-    async def mark(self, message_id: str, *, heard: bool = True) -> pb.Voicemail:
+    async def mark(self, message_id: str, *, heard: bool = True, agent: str = "") -> pb.Voicemail:
         """Mark it as heard, or as new again."""
-        request = pb.MarkMessageRequest(account=self._account, id=message_id, heard=heard)
+        request = pb.MarkMessageRequest(
+            account=self._account, id=message_id, heard=heard, agent=agent
+        )
         done: pb.Voicemail = await self._connection.call(self._stub.MarkMessage, request)
         return done
 
-    async def delete(self, message_id: str) -> None:
+    async def delete(self, message_id: str, *, agent: str = "") -> None:
         """Delete it, and its audio."""
-        request = pb.DeleteMessageRequest(account=self._account, id=message_id)
+        request = pb.DeleteMessageRequest(account=self._account, id=message_id, agent=agent)
         await self._connection.call(self._stub.DeleteMessage, request)

@@ -63,6 +63,11 @@ class Handle:
         self._actions: dict[int, tuple[asyncio.Future[Line], Action.Kind.ValueType]] = {}
         self._readers: list[asyncio.Queue[Line | TrunklineError]] = []
 
+    @property
+    def attachment_id(self) -> str:
+        """As the number's `attachment` shows it, while this holds it."""
+        return self._attachment.id
+
     async def wait_for(self, *states: Line.State.ValueType) -> Line:
         """Return the line as soon as it is in one of `states`, which may be now.
 

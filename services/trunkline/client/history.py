@@ -1,6 +1,6 @@
 """The reports service, as `Client.history`."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from datetime import datetime
 from typing import Any, TypedDict, Unpack
 
@@ -99,6 +99,21 @@ class History:
         request = pb.GetCallHistoryRequest(account=self._connection.account, call_id=call_id)
         found: pb.CallHistory = await self._connection.call(self._stub.GetCallHistory, request)
         return found
+
+    def agent_calls(
+        self, *, page_size: int = 1_000, **wanted: Unpack[HistoryFilter]
+    ) -> AsyncIterator[pb.CallSummary]:
+        """Yield the ended calls of the `agent`, whose own token may ask."""
+        return self._records("ListAgentCalls", "calls", wanted, False, page_size)
+
+    async def earlier_calls(self, agent: str, caller: str) -> Sequence[pb.CallSummary]:
+        """The last five of a caller for whom the agent is rung."""
+        account = self._connection.account
+        request = pb.ListEarlierCallsRequest(account=account, agent=agent, caller=caller)
+        found: pb.ListEarlierCallsResponse = await self._connection.call(
+            self._stub.ListEarlierCalls, request
+        )
+        return found.calls
 
     def _records(
         self, method: str, field: str, wanted: HistoryFilter, oldest_first: bool, size: int = 1_000

@@ -85,6 +85,13 @@ def deposit(box: Box, message: Deposit, step: Step) -> None:
 # From clients.
 
 
+def admit(box: Box, request: Look | Mark | Discard, step: Step) -> bool:
+    if is_closed := bool(request.agent) and not box.terms.is_open_to(request.agent):
+        text = f"mailbox {box.terms.name} does not name {request.agent} in its `agents`"
+        step.tell(request.client, BoxReply(Refusal(Reason.PERMISSION_DENIED, text)))
+    return not is_closed
+
+
 def look(box: Box, request: Look, step: Step) -> None:
     if request.id:
         note = step.rows.get(request.id)
@@ -213,6 +220,7 @@ BOX = Machine(
     ],
     create=_new_box,
     vacant=lambda box: not (box.exists or box.timers),
+    guards={Request: admit},
     recover=recover,
     row=Note,
 )

@@ -94,6 +94,10 @@ def configure(catalogue: Catalogue, request: Configure, step: Step) -> None:
 
 def describe(catalogue: Catalogue, request: Describe, step: Step) -> None:
     entries = tuple(step.rows[key] for key in sorted(step.rows))
+    if agent := request.agent:
+        entries = tuple(
+            e for e in entries if type(e) is MailboxRow and e.settings.is_open_to(agent)
+        )
     step.tell(request.client, CatalogueReply(None, (), entries, catalogue.time_zone, step.now))
 
 

@@ -48,7 +48,8 @@ class Configure(Request, frozen=True):
 
 
 class Describe(Request, frozen=True):
-    pass
+    agent: str = ""
+    """If set, only this agent's mailboxes are wanted."""
 
 
 class Override(Request, frozen=True):
@@ -155,16 +156,19 @@ class Look(Request, frozen=True):
     """If empty, at every message that is kept."""
     actor: str = ""
     """Set if it is to be fetched."""
+    agent: str = ""
 
 
 class Mark(Request, frozen=True):
     id: str
     is_heard: bool
+    agent: str = ""
 
 
 class Discard(Request, frozen=True):
     id: str
     actor: str = ""
+    agent: str = ""
 
 
 class BoxReply(Message, frozen=True):

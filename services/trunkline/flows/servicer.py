@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from functools import partial
+from heapq import nlargest
 from typing import Any
 
 from google.protobuf.empty_pb2 import Empty
@@ -12,10 +13,21 @@ from trunkline.audio.vault import Vault
 from trunkline.base import names
 from trunkline.base.reasons import Reason, RefusedError
 from trunkline.flows import wire
-from trunkline.flows.messages import Describe, Discard, Look, Mark, Mode, Override, Request, Stage
+from trunkline.flows.box import MAX_MESSAGES
+from trunkline.flows.messages import (
+    Describe,
+    Discard,
+    Look,
+    Mark,
+    Mode,
+    Note,
+    Override,
+    Request,
+    Stage,
+)
 from trunkline.machine import Address
 from trunkline.protocol.addresses import box_address, catalogue_address
-from trunkline.rpc.servicing import Context, token_name, write_wav
+from trunkline.rpc.servicing import Context, token_name, unhurried, write_wav
 from trunkline.runtime.host import Host
 from trunkline.runtime.watching import Watches
 from trunkline.v1 import flows_pb2 as pb
@@ -57,28 +69,37 @@ class FlowsServicer:
     async def ListMessages(
         self, request: pb.ListMessagesRequest, context: Context
     ) -> pb.ListMessagesResponse:
-        box = box_address(names.account(request.account), names.name(request.mailbox, "mailbox"))
-        reply = await ask(self._host, box, Look)
-        return pb.ListMessagesResponse(messages=map(wire.to_voicemail, reply.notes))
+        account, agent = names.account(request.account), _agent(request)
+        if request.mailbox or not agent:
+            mailboxes = [names.name(request.mailbox, "mailbox")]
+        else:
+            theirs = await self._ask(request, partial(Describe, agent=agent))
+            mailboxes = [each.settings.name for each in theirs.entries]
+        notes: list[Note] = []
+        for each in mailboxes:
+            reply = await ask(self._host, box_address(account, each), partial(Look, agent=agent))
+            notes = nlargest(MAX_MESSAGES, [*notes, *reply.notes], key=lambda note: note.time)
+        return pb.ListMessagesResponse(messages=await unhurried(wire.to_voicemail, notes))
 
     async def DownloadMessage(self, request: pb.DownloadMessageRequest, context: Context) -> None:
         box = wire.box_of(request.account, request.id)
-        (note,) = (
-            await ask(self._host, box, partial(Look, id=request.id, actor=token_name.get()))
-        ).notes
+        look = partial(Look, id=request.id, actor=token_name(), agent=_agent(request))
+        (note,) = (await ask(self._host, box, look)).notes
         if note.stage != Stage.KEPT:
             raise RefusedError(Reason.MESSAGE_NOT_FOUND, f"message {note.id} is still being left")
         await write_wav(wire.pieces_of(self._vault, box, note.id).as_wav(note.duration_ms), context)
 
     async def MarkMessage(self, request: pb.MarkMessageRequest, context: Context) -> pb.Voicemail:
         box = wire.box_of(request.account, request.id)
-        reply = await ask(self._host, box, lambda client: Mark(client, request.id, request.heard))
+        mark = partial(Mark, id=request.id, is_heard=request.heard, agent=_agent(request))
+        reply = await ask(self._host, box, mark)
         return wire.to_voicemail(reply.notes[0])
 
     async def DeleteMessage(self, request: pb.DeleteMessageRequest, context: Context) -> Empty:
         box = wire.box_of(request.account, request.id)
+        discard = partial(Discard, id=request.id, actor=token_name(), agent=_agent(request))
         try:
-            await ask(self._host, box, partial(Discard, id=request.id, actor=token_name.get()))
+            await ask(self._host, box, discard)
         except RefusedError as error:
             if not (request.allow_missing and error.reason == Reason.MESSAGE_NOT_FOUND):
                 raise
@@ -86,6 +107,10 @@ class FlowsServicer:
 
     async def _ask(self, request: Any, message: Callable[[str], Request]) -> Any:
         return await ask(self._host, catalogue_address(names.account(request.account)), message)
+
+
+def _agent(request: Any) -> str:
+    return request.agent and names.name(request.agent, "agent")
 
 
 async def ask(host: Host, address: Address, message: Callable[[str], Request]) -> Any:

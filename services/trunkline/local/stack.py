@@ -19,6 +19,7 @@ from trunkline.local.supervisor import Child, service
 from trunkline.rpc.channels import open_channel
 from trunkline.store.formats import check_store, upgrade_now
 from trunkline.store.interface import FORMAT_VERSION, StoreUnavailableError
+from trunkline.store.presence import forget_absent
 
 START_TIMEOUT_S = 120
 _POLL_S = 0.05
@@ -84,6 +85,7 @@ class Stack:
 
     async def start_services(self, services: Mapping[str, Mapping[str, str]]) -> None:
         """Start each service with these TRUNKLINE_* variables, and wait until all are ready."""
+        await asyncio.to_thread(forget_absent, self.store_url)
         children: dict[Child, str] = {}
         self._exits.push_async_callback(lambda: asyncio.gather(*(c.stop() for c in children)))
         for name, settings in services.items():

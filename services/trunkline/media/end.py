@@ -49,6 +49,8 @@ def bound(host: str, port: int) -> socket.socket:
 class End:
     """A listener with one speaker gets each packet as it comes. Any other is mixed on the tick."""
 
+    is_always_clocked = False
+
     def __init__(
         self, order: EndOrder, host: str, tell: Callable[[EndNews], None], now: float
     ) -> None:
@@ -113,10 +115,11 @@ class End:
             except OSError:
                 return
             # RFC 5761: these are the types of RTCP, which a phone may send here too.
-            is_rtp = flags >> 6 == 2 and not 192 <= kind <= 223
-            if is_rtp and self._opener and not (packet := self._open(packet, source, now)):
+            if flags >> 6 != 2 or 192 <= kind <= 223:
+                self._take_stray(packet, source, now)
+            elif self._opener and not (packet := self._open(packet, source, now)):
                 continue
-            if is_rtp and (source == self.latch.source or self._is_the_phone(source, ssrc, now)):
+            elif source == self.latch.source or self._is_the_phone(source, ssrc, now):
                 break
         else:
             return
@@ -210,12 +213,18 @@ class End:
     def _open(self, packet: bytes, source: Address, now: float) -> bytes:
         """Before the latch sees it, so that no forgery can move the audio."""
         assert self._opener
-        if not self.latch.expects(source[0]):
+        if not self._expects(source):
             return b""
         _, _, sequence, _, ssrc = _unpack(packet)
         plain = self._opener.open(packet, ssrc, sequence, now)
         self.unauthentic += not plain
         return plain
+
+    def _take_stray(self, packet: bytes, source: Address, now: float) -> None:
+        """Of a packet that is not RTP."""
+
+    def _expects(self, source: Address) -> bool:
+        return self.latch.expects(source[0])
 
     def _is_the_phone(self, source: Address, ssrc: int, now: float) -> bool:
         is_continuation = ssrc == self.reception.ssrc and now - self._packet_at > QUIET_S

@@ -14,6 +14,7 @@ from trunkline.media.diagnosis import Trouble, trouble_of
 from trunkline.media.end import MAX_JUNK, End
 from trunkline.media.jitter import JitterBuffer
 from trunkline.media.library import Library
+from trunkline.media.webrtc.end import BrowserEnd
 from trunkline.v1.media_pb2 import EndNews, EndOrder
 from trunkline.v1.phones_pb2 import Media
 from trunkline.v1.sounds_pb2 import Piece
@@ -133,7 +134,9 @@ class Exchange:
             end.check(now)
             for piece in (piece for each in end.recorders for piece in each.cut(now)):
                 self._on_piece(piece)
-            if not (end.player.is_playing or end.speakers or end.sender.keys):
+            if not (
+                end.player.is_playing or end.speakers or end.sender.keys or end.is_always_clocked
+            ):
                 self._clocked.discard(end)
             if not (end.order.speaks and end.order.media.hears):
                 group[end] = (now, reported)
@@ -169,7 +172,8 @@ class Exchange:
 
     def _open(self, order: EndOrder, now: float) -> None:
         try:
-            end = self.ends[order.name] = End(order, self._host, self._tell, now)
+            kind = BrowserEnd if order.HasField("webrtc") else End
+            end = self.ends[order.name] = kind(order, self._host, self._tell, now)
         except OSError:
             if now > self._unbound[order.name][1]:
                 del self._unbound[order.name]
@@ -253,7 +257,7 @@ class Exchange:
                 relays[heard.pop()].append(listener.sender)
             listener.speakers = heard
             mixed.update(heard)
-            if listener.player.is_playing or heard:
+            if listener.player.is_playing or heard or listener.is_always_clocked:
                 self._clocked.add(listener)
         for speaker, senders in relays.items():
             for sender in set(senders) - set(speaker.relays):

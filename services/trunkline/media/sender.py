@@ -38,13 +38,13 @@ class Sender:
         self.packets = self.octets = 0
         self._send_to = send_to
         self._sequence, self._timestamp = secrets.randbits(15), secrets.randbits(31)
-        self._sent_at = now
+        self.sent_at = now
         self._following: object = None
         self._sequence_offset = self._timestamp_offset = 0
         self._key_frame = 0
 
     def timestamp_at(self, now: float) -> int:
-        return self._timestamp + round((now - self._sent_at) * RATE)
+        return self._timestamp + round((now - self.sent_at) * RATE)
 
     def use_keys(self, keys: SrtpKeys | None) -> None:
         """A key that comes back must never meet a source id that it has had."""
@@ -75,13 +75,13 @@ class Sender:
             self._sequence_offset = self._sequence + 1 - sequence
             self._timestamp_offset = self._timestamp + self._gap(now) - timestamp
         self._sequence = sequence + self._sequence_offset
-        self._timestamp, self._sent_at = timestamp + self._timestamp_offset, now
+        self._timestamp, self.sent_at = timestamp + self._timestamp_offset, now
         self._send(kind, payload)
 
     def send_frame(self, sound: bytes, now: float) -> None:
-        is_continued = self._following is self and now - self._sent_at < 0.1
+        is_continued = self._following is self and now - self.sent_at < 0.1
         self._timestamp += FRAME_SAMPLES if is_continued else self._gap(now)
-        self._following, self._sent_at = self, now
+        self._following, self.sent_at = self, now
         self._sequence += 1
         self._send(
             self.codec if is_continued else self.codec | MARKER, sounds.encode(sound, self.codec)
@@ -92,7 +92,7 @@ class Sender:
         frame, kind = self._key_frame, self.event_type or 0
         if frame == 0:
             self._timestamp += self._gap(now)
-            self._following, self._sent_at, kind = None, now, kind | MARKER
+            self._following, self.sent_at, kind = None, now, kind | MARKER
         if frame < KEY_FRAMES + END_FRAMES:
             end, duration = 0x80 * (frame >= KEY_FRAMES), min(frame + 1, KEY_FRAMES) * FRAME_SAMPLES
             self._sequence += 1
@@ -107,14 +107,14 @@ class Sender:
         return MAX_STEP < step < 2**16 - MAX_STEP_BACK
 
     def _gap(self, now: float) -> int:
-        return max(FRAME_SAMPLES, round((now - self._sent_at) * RATE))
+        return max(FRAME_SAMPLES, round((now - self.sent_at) * RATE))
 
     def _send(self, kind: int, payload: bytes) -> None:
         if self.destination:
             self.packets += 1
             self.octets += len(payload)
             if self.track and kind & 0x7F == self.codec:
-                self.track.add(0, self._timestamp, self.codec, payload, self._sent_at)
+                self.track.add(0, self._timestamp, self.codec, payload, self.sent_at)
             header = _pack(
                 PLAIN, kind, self._sequence & 0xFFFF, self._timestamp & 0xFFFFFFFF, self.ssrc
             )

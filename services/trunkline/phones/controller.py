@@ -304,6 +304,8 @@ LINE = Machine(
         ignore(DISCONNECTED, Forget),
         on(State, Inspect, inspect),
         on(State, Lookup, passing_on.look_up),
+        on(ears.WITHOUT_CALL, OpenEars, ears.open_check),
+        on(ears.WITHOUT_CALL, CloseEars, ears.close_ears),
         on(DISCONNECTED, Attach, attach, to=IDLE),
         on(DISCONNECTED, Dial, not_attached),
         on(_BUSY, Dial, calls.line_busy),

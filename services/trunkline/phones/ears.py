@@ -1,10 +1,11 @@
-"""The ends by which programs speak for a line, or tap it. They last no longer than its call."""
+"""The ends by which programs and browsers speak for a line, or tap it. None outlasts its call."""
 
 from enum import IntEnum
 from typing import Protocol
 
 from msgspec.structs import replace
 
+from trunkline.base.names import call_id_of
 from trunkline.base.reasons import Reason
 from trunkline.machine import Address, Step, Value
 from trunkline.phones.attachment import Custody
@@ -19,6 +20,7 @@ from trunkline.protocol.lines import State
 from trunkline.protocol.refusal import Refusal
 
 MAX_TAPS = 4
+WITHOUT_CALL = (State.DISCONNECTED, State.IDLE)
 WITH_AUDIO = (State.CALLING, State.CONNECTING, State.CONNECTED)
 
 
@@ -26,6 +28,8 @@ class Side(IntEnum):
     VOICE = 0
     HEARD = 1
     SAID = 2
+    CHECK = 3
+    """It is in no call, and lasts until the line changes."""
 
 
 class Ear(Value, frozen=True):
@@ -41,6 +45,7 @@ class Listened(Protocol):
 
     account: str
     number: str
+    provisioned: bool
     state: State
     call: Call | None
     custody: Custody | None
@@ -52,7 +57,13 @@ class Listened(Protocol):
 
 def may_open(line: Listened, request: OpenEars, step: Step) -> bool:
     call, taps = line.call, sum(each.side == Side.SAID for each in line.ears)
-    if not (line.state in WITH_AUDIO and call and request.call_id in (call.id, call.room)):
+    if not request.call_id:
+        if line.provisioned and line.state in WITHOUT_CALL:
+            return True
+        refusal = Refusal(Reason.LINE_BUSY, f"{line.name} has a call")
+        if not line.provisioned:
+            refusal = Refusal(Reason.NUMBER_NOT_FOUND, f"there is no {line.name}")
+    elif not (line.state in WITH_AUDIO and call and request.call_id in (call.id, call.room)):
         refusal = Refusal(Reason.CALL_ENDED, f"{line.name} is not in call {request.call_id}")
     elif request.ends[1:] and taps == MAX_TAPS:
         refusal = Refusal(Reason.LIMIT_REACHED, f"{line.name} has {MAX_TAPS} taps")
@@ -80,6 +91,16 @@ def open_ears(line: Listened, request: OpenEars, step: Step) -> None:
     follow(line, line.state, "", step)
 
 
+def open_check(line: Listened, request: OpenEars, step: Step) -> None:
+    _close_all(line, step)
+    room = call_id_of(line.number, "check")
+    wish = Wish(replace(request.ends[0], call_id=room), room)
+    line.ears = (
+        Ear(request.client, Side.CHECK, mixers_address(line.account, naming.SHARED), wish),
+    )
+    step.send(line.ears[0].mixers, SetEnd(step.address, wish))
+
+
 def is_open(line: Listened, request: CloseEars, step: Step) -> bool:
     return any(each.client == request.client for each in line.ears)
 
@@ -91,9 +112,8 @@ def close_ears(line: Listened, request: CloseEars, step: Step) -> None:
 def follow(line: Listened, state: State, key: str, step: Step) -> None:
     """The line has changed, or its other end has pressed a key."""
     call = line.call
-    if not call or state not in WITH_AUDIO:
-        for client in dict.fromkeys(each.client for each in line.ears):
-            _close(line, client, EarNews(is_over=True), step)
+    if not call or state not in WITH_AUDIO or line.ears[0].side == Side.CHECK:
+        _close_all(line, step)
         return
     is_paused, ears = bool(call.tape and call.tape.is_paused), []
     for ear in line.ears:
@@ -129,6 +149,11 @@ def _for_tap(own: Wish, side: Side, is_silent: bool) -> Wish:
         return Wish(own.end, own.room, hears=(own.number,))
     heard = (own.hears, own.playing, own.since, own.programme)
     return Wish(own.end, own.room, "", 0, False, *heard)
+
+
+def _close_all(line: Listened, step: Step) -> None:
+    for client in dict.fromkeys(each.client for each in line.ears):
+        _close(line, client, EarNews(is_over=True), step)
 
 
 def _close(line: Listened, client: str, news: EarNews, step: Step) -> None:

@@ -18,6 +18,7 @@ from trunkline.phones.record import (
 )
 from trunkline.protocol.audio import Programme
 from trunkline.protocol.calls import (
+    MAX_HOLDS,
     AlsoHear,
     Call,
     Company,
@@ -188,6 +189,9 @@ def with_features(call: Call, features: Features | None, now: int) -> Call:
     if is_on_hold(old) and not is_on_hold(new) and old.hold_since:
         part = call.own_part
         call = replace(call, part=replace(part, hold_ms=part.hold_ms + now - old.hold_since))
+    times = call.own_part.holds
+    if new.holding != len(times) % 2 and new.holding != old.holding and len(times) < 2 * MAX_HOLDS:
+        call = replace(call, part=replace(call.own_part, holds=(*times, now)))
     if is_on_hold(new) and not is_on_hold(old):
         features = new = replace(new, hold_since=max(1, now))
     if features and (sound_of(old), not old.position) != (sound_of(new), not new.position):

@@ -24,6 +24,7 @@ from trunkline.phones.groups.messages import (
 )
 from trunkline.phones.member_actions import scope_of
 from trunkline.phones.secret_keys import Tickets
+from trunkline.phones.status import shown_as
 from trunkline.phones.wire import fill_programme, fill_take
 from trunkline.protocol.addresses import member_address, mixers_address
 from trunkline.protocol.audio import AudioMeasured
@@ -31,6 +32,7 @@ from trunkline.rpc.access.grants import Grant
 from trunkline.rpc.servicing import Context
 from trunkline.runtime.clients import Feed
 from trunkline.runtime.host import Host
+from trunkline.store.presence import Presence
 from trunkline.v1 import media_pb2 as pb
 
 MAX_UNSENT = 200_000
@@ -43,8 +45,8 @@ log = logging.getLogger(__name__)
 
 
 class MediaServicer:
-    def __init__(self, host: Host, tickets: Tickets) -> None:
-        self._host, self._tickets = host, tickets
+    def __init__(self, host: Host, tickets: Tickets, presence: Presence) -> None:
+        self._host, self._tickets, self._presence = host, tickets, presence
 
     async def Carry(
         self, requests: AsyncIterator[pb.CarryRequest], context: Context, grant: Grant
@@ -59,9 +61,10 @@ class MediaServicer:
         reader = asyncio.create_task(self._read(requests, mixers, name))
         reader.add_done_callback(partial(_end_on_failure, feed))
         try:
-            while True:
-                told = await feed.take(MAX_PER_RESPONSE)
-                await context.write(to_response(told, self._tickets.reveal))
+            with shown_as(self._presence, f"media@{account}", scope, context):
+                while True:
+                    told = await feed.take(MAX_PER_RESPONSE)
+                    await context.write(to_response(told, self._tickets.reveal))
         finally:
             reader.cancel()
             if self._host.disconnect(client):
@@ -139,6 +142,8 @@ def _fill_order(shown: Any, order: Order) -> None:
     shown.has_secret_keys, end = wish.has_secret_keys, wish.end
     shown.end.id, shown.end.call_id, shown.end.aside = end.id, end.call_id, end.aside
     shown.end.silence_limit.FromMilliseconds(end.silence_ms)
+    if end.webrtc:
+        shown.webrtc.CopyFrom(pb.WebRtcTerms(**asdict(end.webrtc)))
     if end.peer:
         keys = asdict(end.peer.srtp) if end.peer.srtp else None
         shown.end.peer.CopyFrom(type(shown.end.peer)(**asdict(end.peer) | {"srtp": keys}))

@@ -105,7 +105,10 @@ class TapeChanged(Message, frozen=True):
 
 
 class OpenEars(Message, frozen=True):
-    """One end speaks for the line. Two are a tap, of what it hears and of what it says."""
+    """One end speaks for the line. Two are a tap, of what it hears and of what it says.
+
+    With no call, one end only checks that audio gets through.
+    """
 
     client: str
     call_id: str

@@ -20,6 +20,7 @@ from trunkline.phones.programs.servicer import AudioServicer
 from trunkline.phones.ring_group import RING_GROUP
 from trunkline.phones.secret_keys import Tickets
 from trunkline.phones.servicer import PhonesServicer
+from trunkline.phones.status import StatusServicer
 from trunkline.phones.telemetry import CallMetrics, log_calls
 from trunkline.phones.trunk import TRUNK
 from trunkline.protocol.calls import EVENTS
@@ -46,6 +47,7 @@ from trunkline.v1 import (
     reports_pb2,
     simulator_pb2,
     sounds_pb2,
+    status_pb2,
 )
 
 PHONES = Service(
@@ -85,10 +87,11 @@ async def serve(server: Server, store: StoreSettings, settings: PhonesSettings) 
     tickets = Tickets(Broadcast(store.url, PHONES.name))
     servicer = PhonesServicer(host, policy, CallMetrics(server.metrics, host), tickets)
     server.add(phones_pb2.DESCRIPTOR, servicer, servicer.verbs)
-    server.add(media_pb2.DESCRIPTOR, MediaServicer(host, tickets))
+    server.add(media_pb2.DESCRIPTOR, MediaServicer(host, tickets, server.presence))
     server.add(audio_pb2.DESCRIPTOR, AudioServicer(host))
     for described in (accounts_pb2, carriers_pb2):
-        server.add(described.DESCRIPTOR, DialPlanServicer(host))
+        server.add(described.DESCRIPTOR, DialPlanServicer(host, server.presence))
+    server.add(status_pb2.DESCRIPTOR, StatusServicer(store.url, server.has_tokens))
     others = {
         hlr_pb2: settings.hlr,
         queues_pb2: settings.queues,

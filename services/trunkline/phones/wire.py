@@ -7,12 +7,14 @@ from trunkline.base.reasons import Reason
 from trunkline.phones.groups.messages import Enlisted
 from trunkline.phones.media import Media, media_of, since_of
 from trunkline.protocol.audio import Programme, Take
-from trunkline.protocol.calls import Call, Features, Origin
+from trunkline.protocol.calls import Call, Features, Origin, Role
 from trunkline.protocol.lines import Kept, Report
 from trunkline.rpc.servicing import status_code
 from trunkline.telemetry.tracing import trace_id_of
 from trunkline.v1 import phones_pb2 as pb
 from trunkline.v1.sounds_pb2 import Recording
+
+_PURPOSES = {Role.CALLED_BACK: pb.Line.CALLED_BACK, Role.SUPERVISOR: pb.Line.SUPERVISION}
 
 
 def fill_line(line: Any, report: Report) -> None:
@@ -40,6 +42,8 @@ def fill_line(line: Any, report: Report) -> None:
         if routing := call.routing:
             line.queue = routing.queue
             line.attributes.update(dict(routing.attributes))
+            if not call.outgoing and (call.part or routing.origin):
+                line.purpose = _PURPOSES.get(call.own_part.role) or int(routing.origin)
             if routing.way_out and report.trunk and not call.outgoing:
                 line.caller_id = routing.way_out.caller_id
         if features := call.features:

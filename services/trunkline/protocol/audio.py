@@ -87,6 +87,19 @@ class Peer(Value, frozen=True):
     source_networks: tuple[str, ...] = ()
 
 
+class WebRtc(Value, frozen=True):
+    """As `WebRtcTerms` in the API."""
+
+    ice_name: str
+    ice_password: str
+    fingerprint: bytes
+    certificate: bytes
+    private_key: bytes
+
+    def __repr__(self) -> str:
+        return "WebRtc(...)"
+
+
 class End(Value, frozen=True):
     """As `AudioEnd` in the API."""
 
@@ -96,6 +109,7 @@ class End(Value, frozen=True):
     aside: bool
     silence_ms: int
     early: bool = False
+    webrtc: WebRtc | None = None
 
 
 class Port(Value, frozen=True):

@@ -39,13 +39,15 @@ Attributes = tuple[tuple[str, str], ...]
 
 
 class Origin(IntEnum):
-    """Why a call is being offered."""
+    """Why a call is being offered. The values are those of `Line.Purpose` in the API."""
 
     DIAL = 0
     CONSULTATION = 1
     TRANSFER = 2
     RETURN = 3
     """From a transfer that has failed."""
+    CALLBACK = 4
+    """Only the agent is told so."""
 
 
 class Place(Value, frozen=True):
@@ -123,7 +125,11 @@ class Part(Value, frozen=True):
     offer: int = 0
     """These three are set if a queue has rung it."""
     hold_ms: int = 0
+    holds: tuple[int, ...] = ()
+    """When it began to hold its other end, and when it stopped, in turn."""
 
+
+MAX_HOLDS = 20
 
 _ROLES = {Origin.CONSULTATION: Role.CONSULTED, Origin.TRANSFER: Role.TRANSFERRED_TO}
 
@@ -436,6 +442,6 @@ def part_ended(
     """Of an end whose `call` has its cause."""
     assert call.cause
     own, queue = call.own_part, call.routing.queue if call.routing else ""
-    part = Part(own.role, own.agent or agent, own.queue or queue, own.offer, own.hold_ms)
+    part = replace(own, agent=own.agent or agent, queue=own.queue or queue)
     times = (call.start_time, call.answer_time, end_time)
     return PartEnded(account, call.room, number, part, *times, call.cause, has_transferred)

@@ -267,6 +267,7 @@ class ListWaiting(Request, frozen=True):
 class ListFirst(Request, frozen=True):
     queues: tuple[str, ...]
     count: int
+    agent: str = ""
 
 
 class Explain(Request, frozen=True):

@@ -110,8 +110,14 @@ class QueuesServicer:
             raise names.InvalidInputError(f"count is {count}: it may not be negative")
         names.check_batch(len(request.queues) * count, "visits to list", MAX_PAGE_SIZE)
         queues = tuple(names.name(each, "queue") for each in request.queues)
-        reply = await self._ask(request, lambda client: ListFirst(client, queues, count))
-        return pb.ListFirstVisitsResponse(visits=await unhurried(wire.to_visit, reply.visits))
+        if agent := request.agent and names.name(request.agent, "agent"):
+            names.check_batch(count, "visits of each queue", MAX_PAGE_SIZE // names.MAX_LEVELS)
+        ours = () if agent else queues
+        reply = await self._ask(request, lambda client: ListFirst(client, ours, count, agent))
+        return pb.ListFirstVisitsResponse(
+            visits=await unhurried(wire.to_visit, reply.visits),
+            queues=await unhurried(wire.to_queue, reply.queues),
+        )
 
     async def ExplainWait(
         self, request: pb.ExplainWaitRequest, context: Context

@@ -6,7 +6,7 @@ from math import ceil
 
 from trunkline.base.names import quoted
 from trunkline.base.reasons import Reason
-from trunkline.machine import Record
+from trunkline.machine import Address, Record
 from trunkline.protocol.agents import State
 from trunkline.protocol.flows import Verdict
 from trunkline.protocol.queues import (
@@ -22,7 +22,7 @@ from trunkline.protocol.queues import (
 from trunkline.protocol.refusal import Refusal
 from trunkline.queues.board import Board
 from trunkline.queues.rows import Caller, Member
-from trunkline.queues.seating import tiers_of
+from trunkline.queues.seating import pools_of, tiers_of
 
 MAX_REASON_LENGTH = 300
 """So that the reasons of thousands of agents fit in one gRPC message."""
@@ -58,13 +58,16 @@ def describe(record: Record, request: Describe, board: Board) -> None:
 
 
 def list_first(record: Record, request: ListFirst, board: Board) -> None:
-    visits = (
-        _visit_view(board, board.callers[visit])
-        for queue in request.queues
-        if queue in board.queues
-        for _, visit in board.waiting.get(queue, [])[: request.count]
-    )
-    board.step.tell(request.client, Reply(visits=tuple(visits)))
+    member = board.members.get(request.agent)
+    wanted = sorted(tiers_of(member.presence)) if member else request.queues
+    queues = [each for each in wanted if each in board.queues]
+    visits = [visit for each in queues for _, visit in board.waiting.get(each, [])[: request.count]]
+    rung_for = board.callers.get(Address(member.reserved_for)) if member else None
+    if rung_for and rung_for.queue in queues and rung_for.visit not in visits:
+        visits.append(rung_for.visit)
+    shown = tuple(_visit_view(board, board.callers[each]) for each in visits)
+    own = tuple(queue_view(board, each, board.step.now) for each in queues if member)
+    board.step.tell(request.client, Reply(queues=own, visits=shown))
 
 
 def list_waiting(record: Record, request: ListWaiting, board: Board) -> None:
@@ -114,11 +117,23 @@ def _reason(board: Board, caller: Caller, member: Member) -> str:
         reasons.append(_STATES.get(presence.state, _STATES[State.RINGING]))
     elif presence.free_at and presence.free_at > now:
         reasons.append(f"missed a call, and is not rung{_more(presence.free_at, now)}")
+    # A wrap-up, or the rest after a miss, can outlast a pause.
+    if presence.until and presence.free_at and presence.free_at > presence.until:
+        reasons.append(f"not rung{_more(presence.free_at, now)}")
     skills = dict(presence.profile.skills) if presence.profile else {}
     if lacking := ", ".join(f"{skill}: {level}" for skill, level in pool.lacks(skills)):
-        step_end = None if pool.ends_after_ms is None else caller.since + pool.ends_after_ms
-        reasons.append(f"lacks {lacking}{_more(step_end, now)}")
+        reasons.append(f"lacks {lacking}{_more(_qualified_at(board, caller, skills), now)}")
     return "; ".join(reasons)[:MAX_REASON_LENGTH] or "free, while another agent is rung"
+
+
+def _qualified_at(board: Board, caller: Caller, skills: dict[str, int]) -> int | None:
+    """The start of the caller's next step that asks for no more than these skills."""
+    begins_ms: int | None = 0
+    for pool in pools_of(board.queues[caller.queue].settings):
+        if begins_ms and caller.since + begins_ms > board.step.now and not pool.lacks(skills):
+            return caller.since + begins_ms
+        begins_ms = pool.ends_after_ms
+    return None
 
 
 def _more(until: int | None, now: int) -> str:

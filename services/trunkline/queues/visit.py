@@ -14,6 +14,7 @@ from trunkline.protocol.calls import (
     Company,
     Held,
     Offer,
+    Origin,
     PeerChanged,
     Pressed,
     Recorded,
@@ -241,7 +242,8 @@ def _ring_when_all_have_answered(visit: Visit, step: Step) -> State | None:
         return None
     assert visit.terms
     is_tentative = visit.is_callback or len(visit.agents) > 1
-    call = (visit.call_id, visit.caller, visit.routing, visit.terms, is_tentative)
+    routing = replace(visit.routing, origin=Origin.CALLBACK) if visit.is_callback else visit.routing
+    call = (visit.call_id, visit.caller, routing, visit.terms, is_tentative)
     tell_agents(visit, ConnectWin, visit.agents, step, *call)
     step.set_timeout(visit.terms.ring_timeout_ms + AGENTS_DOWN_MS)
     return CONNECTING

@@ -40,11 +40,11 @@ class RecordingsServicer:
     async def DownloadRecording(
         self, request: pb.DownloadRecordingRequest, context: Context
     ) -> None:
-        which = (names.account(request.account), _id(request.id), token_name.get())
+        which = (names.account(request.account), _id(request.id), token_name())
         await write_wav(await asyncio.to_thread(self._archive.fetch, *which), context)
 
     async def DeleteRecording(self, request: pb.DeleteRecordingRequest, context: Context) -> Empty:
-        which = (names.account(request.account), _id(request.id), token_name.get())
+        which = (names.account(request.account), _id(request.id), token_name())
         await asyncio.to_thread(self._archive.delete, *which)
         return Empty()
 
@@ -58,7 +58,7 @@ class RecordingsServicer:
         if request.validate_only:
             return (await asyncio.to_thread(erasure.survey, self._database, *whom))[0]
         stores = (self._database, self._archive)
-        return await asyncio.to_thread(erasure.erase, *stores, *whom, token_name.get())
+        return await asyncio.to_thread(erasure.erase, *stores, *whom, token_name())
 
     async def ListAuditEntries(
         self, request: pb.ListAuditEntriesRequest, context: Context

@@ -164,7 +164,7 @@ def _part_row(event: CallEnded | PartEnded) -> tuple[Any, ...]:
         *(event.account, event.call_id, event.number, part.agent, part.queue),
         *(_ROLES[part.role], _CAUSES[event.cause]),
         *(event.start_time, event.answer_time, event.end_time, part.hold_ms),
-        *(part.offer, event.has_transferred),
+        *(part.offer, event.has_transferred, " ".join(map(str, part.holds))),
     )
 
 

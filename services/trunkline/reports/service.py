@@ -46,7 +46,7 @@ async def serve(server: Server, store: StoreSettings, settings: ReportsSettings)
     database = Database(settings.database)
     queries, archive = Queries(database), Archive(database, open_vault(settings.audio))
     keeper = _Keeper(database, store.url, settings, server.metrics)
-    server.add(reports_pb2.DESCRIPTOR, ReportsServicer(queries))
+    server.add(reports_pb2.DESCRIPTOR, ReportsServicer(queries, keeper.catch_up))
     server.add(recordings_pb2.DESCRIPTOR, RecordingsServicer(queries, archive, keeper.catch_up))
 
     async def expire() -> None:

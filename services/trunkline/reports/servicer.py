@@ -1,7 +1,7 @@
 """The reports service's gRPC methods. Each query runs in a thread."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from trunkline.base import names, time_zones
 from trunkline.base.reasons import Reason, RefusedError
-from trunkline.reports import intervals, records, totals, wire
+from trunkline.reports import intervals, records, summaries, totals, wire
 from trunkline.reports.querying import Queries
 from trunkline.rpc.servicing import Context, Int64, decode_token, encode_token
 from trunkline.v1 import reports_pb2 as pb
@@ -20,8 +20,8 @@ ROWS_PER_PAGE = 5_000
 
 
 class ReportsServicer:
-    def __init__(self, queries: Queries) -> None:
-        self._queries = queries
+    def __init__(self, queries: Queries, catch_up: Callable[[], Awaitable[None]]) -> None:
+        self._queries, self._catch_up = queries, catch_up
 
     async def ListCallRecords(
         self, request: pb.ListCallRecordsRequest, context: Context
@@ -93,6 +93,27 @@ class ReportsServicer:
         if not any(rows):
             raise RefusedError(Reason.CALL_NOT_FOUND, f"nothing is recorded of call {call_id}")
         return wire.to_history(*rows)
+
+    async def ListAgentCalls(
+        self, request: pb.ListAgentCallsRequest, context: Context
+    ) -> pb.ListAgentCallsResponse:
+        names.name(request.filter.agent, "filter.agent")
+        wanted = wire.to_filter(request)
+        rows, token = await self._queries.page(request, wanted, records.find_parts)
+        found = await self._queries.run(lambda to: summaries.of_parts(to, wanted.account, rows))
+        return pb.ListAgentCallsResponse(calls=found, next_page_token=token)
+
+    async def ListEarlierCalls(
+        self, request: pb.ListEarlierCallsRequest, context: Context
+    ) -> pb.ListEarlierCallsResponse:
+        who = (names.account(request.account), names.name(request.agent, "agent"))
+        if not (caller := wire.to_number(request.caller)):
+            return pb.ListEarlierCallsResponse()
+        # The ring that entitles the agent is only a moment old.
+        await self._catch_up()
+        now_ms = round(time.time() * 1_000)
+        found = await self._queries.run(lambda to: summaries.of_caller(to, *who, caller, now_ms))
+        return pb.ListEarlierCallsResponse(calls=found)
 
     async def _report(
         self, request: Any, wanted: records.Filter, add_up: Callable[..., Iterator[list[Any]]]

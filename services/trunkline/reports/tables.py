@@ -37,8 +37,12 @@ parts = _table(
     _whole("hold_ms"),
     _whole("offer"),
     Column("has_transferred", Boolean, nullable=False),
+    Column("holds", Text, nullable=False, server_default=""),
 )
-"""`offer` is 0 unless a queue rang the party, and -1 if it did before migration 4."""
+"""`offer` is 0 unless a queue rang the party, and -1 if it did before migration 4.
+
+`holds` has the times at which each of its own holds began and ended, with spaces between them.
+"""
 wrapups = _table("wrapups", "account call_id agent code", _whole("offer"), _whole("time_ms"))
 """Apart from `parts`, since either may be recorded first. The last of each offer counts."""
 receptions = _table(
@@ -102,7 +106,7 @@ places = Table(
 )
 
 for _indexed, _indexes in {
-    calls: ["start_ms", "call_id"],
+    calls: ["start_ms", "call_id", "caller start_ms"],
     parts: ["start_ms", "call_id"],
     wrapups: ["call_id"],
     receptions: ["call_id"],

@@ -80,6 +80,7 @@ def to_call(row: Any) -> Call:
 
 
 def to_part(row: Any) -> pb.PartRecord:
+    times = [timestamp(int(each)) for each in row.holds.split()]
     return pb.PartRecord(
         call_id=row.call_id,
         number=row.number,
@@ -92,6 +93,10 @@ def to_part(row: Any) -> pb.PartRecord:
         hold=duration(row.hold_ms),
         end_cause=_to_cause(row.cause),
         wrapup_code=row.wrapup_code,
+        holds=[
+            pb.Hold(start_time=a, end_time=b) for a, b in zip(times[::2], times[1::2], strict=False)
+        ],
+        rung_by_queue=bool(row.offer),
         audio_loss=float(row.lost / (row.lost + row.received)) if row.received else None,
         audio_jitter=duration(row.jitter_us / 1_000) if row.received else None,
     )

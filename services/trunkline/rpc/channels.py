@@ -4,11 +4,13 @@ from typing import Any
 
 import grpc
 
+from trunkline import __version__
 from trunkline.rpc.tls import Tls
 
 MAX_CONCURRENT_RPCS = 40_000
 MAX_MESSAGE_BYTES = 8 * 1024 * 1024
 STATUS_TRAILER = "grpc-status-details-bin"
+USER_AGENT = "trunkline/"
 
 # A stopping server cancels what no handler has taken, and a stream that is reset is INTERNAL.
 _BREAKS = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL)
@@ -38,6 +40,7 @@ def open_channel(target: str, tls: Tls | None = None) -> grpc.aio.Channel:
     """A channel that reconnects at once, and spreads calls over a name's addresses."""
     options: list[tuple[str, int | str]] = [
         *_SHARED,
+        ("grpc.primary_user_agent", USER_AGENT + __version__),
         ("grpc.initial_reconnect_backoff_ms", 100),
         ("grpc.max_reconnect_backoff_ms", 250),
         ("grpc.lb_policy_name", "round_robin"),

@@ -16,7 +16,7 @@ from trunkline.rpc.access import rules, tokens
 from trunkline.rpc.access.grants import OPERATOR, Grant
 from trunkline.rpc.channels import MAX_CONCURRENT_RPCS
 from trunkline.rpc.reloading import Reloading
-from trunkline.rpc.servicing import Context, abort, token_name
+from trunkline.rpc.servicing import Context, abort, served_grant
 from trunkline.rpc.settings import ServerSettings
 from trunkline.store.interface import StoreUnavailableError
 from trunkline.telemetry.metrics import Metrics
@@ -29,7 +29,7 @@ Method = Callable[..., Awaitable[Any]]
 
 class Gate:
     def __init__(self, settings: ServerSettings, metrics: Metrics) -> None:
-        self._is_open = not (settings.tokens or settings.admin_token)
+        self.is_open = not (settings.tokens or settings.admin_token)
         admin = {tokens.digest_of(settings.admin_token): OPERATOR} if settings.admin_token else {}
         path = settings.tokens
         self.grants = Reloading([path or ""], lambda: (tokens.read(path) if path else {}) | admin)
@@ -58,7 +58,7 @@ class Gate:
 
         async def checked(received: Any, context: Context, digest: str, grant: Grant) -> Any:
             rules.check_method(grant, name)
-            token_name.set(grant.name)
+            served_grant.set(grant)
             if method.server_streaming:
                 # Otherwise an abort that interrupts the first write would send it again, and fail.
                 await context.send_initial_metadata(())
@@ -102,7 +102,7 @@ class Gate:
         return getattr(grpc, f"{kind}_rpc_method_handler")(handle, response_serializer=_serialized)
 
     def _authenticate(self, context: Context) -> tuple[str, Grant]:
-        if self._is_open:
+        if self.is_open:
             return "", OPERATOR
         metadata: Any = context.invocation_metadata() or ()
         scheme, _, token = dict(metadata).get("authorization", "").partition(" ")

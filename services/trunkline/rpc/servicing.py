@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import functools
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
@@ -14,7 +15,8 @@ from google.rpc import error_details_pb2, status_pb2
 
 from trunkline.base.names import InvalidInputError, quoted
 from trunkline.base.reasons import Reason
-from trunkline.rpc.channels import STATUS_TRAILER
+from trunkline.rpc.access.grants import OPERATOR
+from trunkline.rpc.channels import STATUS_TRAILER, USER_AGENT
 from trunkline.v1.sounds_pb2 import WavChunk
 
 DEFAULT_PAGE_SIZE = 100
@@ -26,8 +28,19 @@ Int64 = Annotated[int, msgspec.Meta(gt=-(2**62), lt=2**62)]
 T = TypeVar("T")
 U = TypeVar("U")
 
-token_name = ContextVar("token_name", default="")
+served_grant = ContextVar("served_grant", default=OPERATOR)
 """Of the RPC that is being served."""
+
+
+def token_name() -> str:
+    return served_grant.get().name
+
+
+def client_version(context: Context) -> str:
+    """Of our own Python client. Any other has none."""
+    metadata: Any = context.invocation_metadata() or ()
+    found = re.match(rf"{USER_AGENT}([\w.+-]{{1,32}})", dict(metadata).get("user-agent", ""))
+    return found[1] if found else "unknown"
 
 
 @functools.cache

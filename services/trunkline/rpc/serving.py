@@ -11,6 +11,7 @@ from google.protobuf.descriptor import FileDescriptor, ServiceDescriptor
 from grpc_health.v1 import health
 from grpc_reflection.v1alpha import reflection
 
+from trunkline import __version__
 from trunkline.base import listening
 from trunkline.rpc.certificates import Certificates
 from trunkline.rpc.channels import MAX_CONCURRENT_RPCS, SERVER_OPTIONS
@@ -18,6 +19,7 @@ from trunkline.rpc.forwarding import Forwarder
 from trunkline.rpc.gate import Gate, Method
 from trunkline.rpc.health import Health
 from trunkline.rpc.settings import ServerSettings
+from trunkline.store.presence import Presence
 from trunkline.telemetry.metrics import Metrics
 
 STOP_GRACE_S = 0.5
@@ -28,7 +30,10 @@ log = logging.getLogger(__name__)
 
 
 class Server:
-    def __init__(self, settings: ServerSettings) -> None:
+    def __init__(self, settings: ServerSettings, store_url: str = "") -> None:
+        """With a store, it says there that it is running."""
+        self.presence = Presence(store_url)
+        self._has_store = bool(store_url)
         self.metrics = Metrics(settings.name, settings.metrics_listen)
         self.stop_signal = 0
         self._settings = settings
@@ -38,6 +43,10 @@ class Server:
         self._own: list[str] = []
         self._forwarded: dict[str, Forwarder] = {}
         self._is_draining = self._was_ready = False
+
+    @property
+    def has_tokens(self) -> bool:
+        return not self._gate.is_open
 
     def add(self, api: FileDescriptor, servicer: object, verbs: Mapping[str, Method] = {}) -> None:
         """Serve a proto file's one service, with the `verbs` or methods of the same names."""
@@ -85,6 +94,10 @@ class Server:
                 self._certificates.files.follow(self._reconnect),
             ):
                 exits.callback(asyncio.create_task(job).cancel)
+            if self._has_store:
+                name = self._settings.name
+                exits.enter_context(self.presence.showing(name, __version__, is_ready))
+                exits.push_async_callback(_ended, asyncio.create_task(self.presence.run()))
             log.info("listening on %s", self._settings.listen)
             yield api
 
@@ -133,6 +146,11 @@ class Server:
     def _reconnect(self) -> None:
         for forwarder in self._forwarded.values():
             forwarder.reconnect()
+
+
+async def _ended(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    await asyncio.wait([task])
 
 
 def _new_server() -> grpc.aio.Server:

@@ -7,6 +7,7 @@ from trunkline.store.interface import FORMAT_VERSION
 ROOT = "trunkline:"
 FORMAT = f"{ROOT}format"
 EVENT_SEQUENCE = f"{ROOT}event-sequence"
+PRESENT, LAST_SEEN = f"{ROOT}present", f"{ROOT}last-seen"
 COUNTDOWN_HORIZON_MS = 5_000
 """How far ahead countdowns are issued: enough to cover a failover of beat."""
 

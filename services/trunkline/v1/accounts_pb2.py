@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1btrunkline/v1/accounts.proto\x12\x0ctrunkline.v1\"\x98\x01\n\x0f\x41\x63\x63ountSettings\x12\x14\n\x07\x63ountry\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x19\n\x0ckeypad_codes\x18\x02 \x01(\x08H\x01\x88\x01\x01\x12\x16\n\ttime_zone\x18\x03 \x01(\tH\x02\x88\x01\x01\x12\x11\n\thas_flows\x18\x04 \x01(\x08\x42\n\n\x08_countryB\x0f\n\r_keypad_codesB\x0c\n\n_time_zone\",\n\x19GetAccountSettingsRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"[\n\x17\x43onfigureAccountRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12/\n\x08settings\x18\x02 \x01(\x0b\x32\x1d.trunkline.v1.AccountSettings2\xc9\x01\n\x0f\x41\x63\x63ountsService\x12\\\n\x12GetAccountSettings\x12\'.trunkline.v1.GetAccountSettingsRequest\x1a\x1d.trunkline.v1.AccountSettings\x12X\n\x10\x43onfigureAccount\x12%.trunkline.v1.ConfigureAccountRequest\x1a\x1d.trunkline.v1.AccountSettingsb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1btrunkline/v1/accounts.proto\x12\x0ctrunkline.v1\"\xbc\x01\n\x0f\x41\x63\x63ountSettings\x12\x14\n\x07\x63ountry\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x19\n\x0ckeypad_codes\x18\x02 \x01(\x08H\x01\x88\x01\x01\x12\x16\n\ttime_zone\x18\x03 \x01(\tH\x02\x88\x01\x01\x12\x11\n\thas_flows\x18\x04 \x01(\x08\x12\x15\n\x08\x63rm_link\x18\x05 \x01(\tH\x03\x88\x01\x01\x42\n\n\x08_countryB\x0f\n\r_keypad_codesB\x0c\n\n_time_zoneB\x0b\n\t_crm_link\",\n\x19GetAccountSettingsRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"[\n\x17\x43onfigureAccountRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12/\n\x08settings\x18\x02 \x01(\x0b\x32\x1d.trunkline.v1.AccountSettings2\xc9\x01\n\x0f\x41\x63\x63ountsService\x12\\\n\x12GetAccountSettings\x12\'.trunkline.v1.GetAccountSettingsRequest\x1a\x1d.trunkline.v1.AccountSettings\x12X\n\x10\x43onfigureAccount\x12%.trunkline.v1.ConfigureAccountRequest\x1a\x1d.trunkline.v1.AccountSettingsb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,11 +32,11 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'trunkline.v1.accounts_pb2',
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_ACCOUNTSETTINGS']._serialized_start=46
-  _globals['_ACCOUNTSETTINGS']._serialized_end=198
-  _globals['_GETACCOUNTSETTINGSREQUEST']._serialized_start=200
-  _globals['_GETACCOUNTSETTINGSREQUEST']._serialized_end=244
-  _globals['_CONFIGUREACCOUNTREQUEST']._serialized_start=246
-  _globals['_CONFIGUREACCOUNTREQUEST']._serialized_end=337
-  _globals['_ACCOUNTSSERVICE']._serialized_start=340
-  _globals['_ACCOUNTSSERVICE']._serialized_end=541
+  _globals['_ACCOUNTSETTINGS']._serialized_end=234
+  _globals['_GETACCOUNTSETTINGSREQUEST']._serialized_start=236
+  _globals['_GETACCOUNTSETTINGSREQUEST']._serialized_end=280
+  _globals['_CONFIGUREACCOUNTREQUEST']._serialized_start=282
+  _globals['_CONFIGUREACCOUNTREQUEST']._serialized_end=373
+  _globals['_ACCOUNTSSERVICE']._serialized_start=376
+  _globals['_ACCOUNTSSERVICE']._serialized_end=577
 # @@protoc_insertion_point(module_scope)

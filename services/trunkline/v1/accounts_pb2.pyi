@@ -26,6 +26,7 @@ class AccountSettings(_message.Message):
     KEYPAD_CODES_FIELD_NUMBER: _builtins.int
     TIME_ZONE_FIELD_NUMBER: _builtins.int
     HAS_FLOWS_FIELD_NUMBER: _builtins.int
+    CRM_LINK_FIELD_NUMBER: _builtins.int
     country: _builtins.str
     """Two letters, such as "GB": how outside numbers are read and dialled. If empty, as they are given."""
     keypad_codes: _builtins.bool
@@ -34,6 +35,10 @@ class AccountSettings(_message.Message):
     """An IANA name, such as "Europe/London", which schedules follow. UTC by default."""
     has_flows: _builtins.bool
     """Output only: whether it has a flow, a schedule or a mailbox, and so needs the flows service."""
+    crm_link: _builtins.str
+    """The address that an agent's desk links to for a call. After its host it may have {caller},
+    {queue}, {agent}, {call_id} and {attributes.NAME}.
+    """
     def __init__(
         self,
         *,
@@ -41,19 +46,24 @@ class AccountSettings(_message.Message):
         keypad_codes: _builtins.bool | None = ...,
         time_zone: _builtins.str | None = ...,
         has_flows: _builtins.bool = ...,
+        crm_link: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_country", b"_country", "_keypad_codes", b"_keypad_codes", "_time_zone", b"_time_zone", "country", b"country", "keypad_codes", b"keypad_codes", "time_zone", b"time_zone"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_country", b"_country", "_crm_link", b"_crm_link", "_keypad_codes", b"_keypad_codes", "_time_zone", b"_time_zone", "country", b"country", "crm_link", b"crm_link", "keypad_codes", b"keypad_codes", "time_zone", b"time_zone"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_country", b"_country", "_keypad_codes", b"_keypad_codes", "_time_zone", b"_time_zone", "country", b"country", "has_flows", b"has_flows", "keypad_codes", b"keypad_codes", "time_zone", b"time_zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_country", b"_country", "_crm_link", b"_crm_link", "_keypad_codes", b"_keypad_codes", "_time_zone", b"_time_zone", "country", b"country", "crm_link", b"crm_link", "has_flows", b"has_flows", "keypad_codes", b"keypad_codes", "time_zone", b"time_zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__country: _TypeAlias = _typing.Literal["country"]  # noqa: Y015
     _WhichOneofArgType__country: _TypeAlias = _typing.Literal["_country", b"_country"]  # noqa: Y015
+    _WhichOneofReturnType__crm_link: _TypeAlias = _typing.Literal["crm_link"]  # noqa: Y015
+    _WhichOneofArgType__crm_link: _TypeAlias = _typing.Literal["_crm_link", b"_crm_link"]  # noqa: Y015
     _WhichOneofReturnType__keypad_codes: _TypeAlias = _typing.Literal["keypad_codes"]  # noqa: Y015
     _WhichOneofArgType__keypad_codes: _TypeAlias = _typing.Literal["_keypad_codes", b"_keypad_codes"]  # noqa: Y015
     _WhichOneofReturnType__time_zone: _TypeAlias = _typing.Literal["time_zone"]  # noqa: Y015
     _WhichOneofArgType__time_zone: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__country) -> _WhichOneofReturnType__country | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__crm_link) -> _WhichOneofReturnType__crm_link | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__keypad_codes) -> _WhichOneofReturnType__keypad_codes | None: ...
     @_typing.overload

@@ -55,6 +55,11 @@ class AgentsServiceStub:
                 request_serializer=trunkline_dot_v1_dot_agents__pb2.ListAgentsRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_agents__pb2.ListAgentsResponse.FromString,
                 _registered_method=True)
+        self.ListColleagues = channel.unary_unary(
+                '/trunkline.v1.AgentsService/ListColleagues',
+                request_serializer=trunkline_dot_v1_dot_agents__pb2.ListColleaguesRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_agents__pb2.ListColleaguesResponse.FromString,
+                _registered_method=True)
         self.DeleteAgent = channel.unary_unary(
                 '/trunkline.v1.AgentsService/DeleteAgent',
                 request_serializer=trunkline_dot_v1_dot_agents__pb2.DeleteAgentRequest.SerializeToString,
@@ -141,6 +146,13 @@ class AgentsServiceServicer:
 
     def ListAgents(self, request, context):
         """Lists an account's agents, by name.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListColleagues(self, request, context):
+        """As ListAgents, for an agent's token too: only each `name`, `phone` and `state` is set.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -251,6 +263,11 @@ def add_AgentsServiceServicer_to_server(servicer, server):
                     servicer.ListAgents,
                     request_deserializer=trunkline_dot_v1_dot_agents__pb2.ListAgentsRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_agents__pb2.ListAgentsResponse.SerializeToString,
+            ),
+            'ListColleagues': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListColleagues,
+                    request_deserializer=trunkline_dot_v1_dot_agents__pb2.ListColleaguesRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_agents__pb2.ListColleaguesResponse.SerializeToString,
             ),
             'DeleteAgent': grpc.unary_unary_rpc_method_handler(
                     servicer.DeleteAgent,
@@ -399,6 +416,33 @@ class AgentsService:
             '/trunkline.v1.AgentsService/ListAgents',
             trunkline_dot_v1_dot_agents__pb2.ListAgentsRequest.SerializeToString,
             trunkline_dot_v1_dot_agents__pb2.ListAgentsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListColleagues(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.AgentsService/ListColleagues',
+            trunkline_dot_v1_dot_agents__pb2.ListColleaguesRequest.SerializeToString,
+            trunkline_dot_v1_dot_agents__pb2.ListColleaguesResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -45,6 +45,8 @@ class AgentsServiceStub:
     """Returns an agent and their statistics."""
     ListAgents: _grpc.UnaryUnaryMultiCallable[_agents_pb2.ListAgentsRequest, _agents_pb2.ListAgentsResponse]
     """Lists an account's agents, by name."""
+    ListColleagues: _grpc.UnaryUnaryMultiCallable[_agents_pb2.ListColleaguesRequest, _agents_pb2.ListColleaguesResponse]
+    """As ListAgents, for an agent's token too: only each `name`, `phone` and `state` is set."""
     DeleteAgent: _grpc.UnaryUnaryMultiCallable[_agents_pb2.DeleteAgentRequest, _empty_pb2.Empty]
     """Deletes an agent. A call in progress goes on."""
     LogInAgent: _grpc.UnaryUnaryMultiCallable[_agents_pb2.LogInAgentRequest, _agents_pb2.Agent]
@@ -93,6 +95,8 @@ class AgentsServiceAsyncStub(AgentsServiceStub):
     """Returns an agent and their statistics."""
     ListAgents: _aio.UnaryUnaryMultiCallable[_agents_pb2.ListAgentsRequest, _agents_pb2.ListAgentsResponse]  # type: ignore[assignment]
     """Lists an account's agents, by name."""
+    ListColleagues: _aio.UnaryUnaryMultiCallable[_agents_pb2.ListColleaguesRequest, _agents_pb2.ListColleaguesResponse]  # type: ignore[assignment]
+    """As ListAgents, for an agent's token too: only each `name`, `phone` and `state` is set."""
     DeleteAgent: _aio.UnaryUnaryMultiCallable[_agents_pb2.DeleteAgentRequest, _empty_pb2.Empty]  # type: ignore[assignment]
     """Deletes an agent. A call in progress goes on."""
     LogInAgent: _aio.UnaryUnaryMultiCallable[_agents_pb2.LogInAgentRequest, _agents_pb2.Agent]  # type: ignore[assignment]
@@ -156,6 +160,14 @@ class AgentsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_agents_pb2.ListAgentsResponse, _abc.Awaitable[_agents_pb2.ListAgentsResponse]]:
         """Lists an account's agents, by name."""
+
+    @_abc_1.abstractmethod
+    def ListColleagues(
+        self,
+        request: _agents_pb2.ListColleaguesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_agents_pb2.ListColleaguesResponse, _abc.Awaitable[_agents_pb2.ListColleaguesResponse]]:
+        """As ListAgents, for an agent's token too: only each `name`, `phone` and `state` is set."""
 
     @_abc_1.abstractmethod
     def DeleteAgent(

@@ -25,23 +25,27 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18trunkline/v1/audio.proto\x12\x0ctrunkline.v1\x1a\x1egoogle/protobuf/duration.proto\"x\n\x0bTalkRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\r\n\x05trunk\x18\x03 \x01(\t\x12\x0f\n\x07\x63\x61ll_id\x18\x04 \x01(\t\x12\x0c\n\x04rate\x18\x05 \x01(\x05\x12\r\n\x05\x63lear\x18\x06 \x01(\x08\x12\x0b\n\x03pcm\x18\x07 \x01(\x0c\"L\n\nTapRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0f\n\x07\x63\x61ll_id\x18\x02 \x01(\t\x12\x0e\n\x06number\x18\x03 \x01(\t\x12\x0c\n\x04rate\x18\x04 \x01(\x05\"M\n\rAudioResponse\x12(\n\x06\x66rames\x18\x01 \x03(\x0b\x32\x18.trunkline.v1.AudioFrame\x12\x12\n\ndone_bytes\x18\x02 \x01(\x03\"\xaf\x01\n\nAudioFrame\x12+\n\x04side\x18\x01 \x01(\x0e\x32\x1d.trunkline.v1.AudioFrame.Side\x12\x0b\n\x03pcm\x18\x02 \x01(\x0c\x12\'\n\x04lost\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0b\n\x03key\x18\x04 \x01(\t\"1\n\x04Side\x12\x14\n\x10SIDE_UNSPECIFIED\x10\x00\x12\t\n\x05HEARD\x10\x01\x12\x08\n\x04SAID\x10\x02\x32\x92\x01\n\x0c\x41udioService\x12\x42\n\x04Talk\x12\x19.trunkline.v1.TalkRequest\x1a\x1b.trunkline.v1.AudioResponse(\x01\x30\x01\x12>\n\x03Tap\x12\x18.trunkline.v1.TapRequest\x1a\x1b.trunkline.v1.AudioResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18trunkline/v1/audio.proto\x12\x0ctrunkline.v1\x1a\x1egoogle/protobuf/duration.proto\"j\n\x11OpenWebRtcRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\x0f\n\x07\x63\x61ll_id\x18\x03 \x01(\t\x12\r\n\x05offer\x18\x04 \x01(\t\x12\x14\n\x0c\x64\x65\x66\x61ult_host\x18\x05 \x01(\t\"$\n\x12OpenWebRtcResponse\x12\x0e\n\x06\x61nswer\x18\x01 \x01(\t\"x\n\x0bTalkRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\t\x12\r\n\x05trunk\x18\x03 \x01(\t\x12\x0f\n\x07\x63\x61ll_id\x18\x04 \x01(\t\x12\x0c\n\x04rate\x18\x05 \x01(\x05\x12\r\n\x05\x63lear\x18\x06 \x01(\x08\x12\x0b\n\x03pcm\x18\x07 \x01(\x0c\"L\n\nTapRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x0f\n\x07\x63\x61ll_id\x18\x02 \x01(\t\x12\x0e\n\x06number\x18\x03 \x01(\t\x12\x0c\n\x04rate\x18\x04 \x01(\x05\"M\n\rAudioResponse\x12(\n\x06\x66rames\x18\x01 \x03(\x0b\x32\x18.trunkline.v1.AudioFrame\x12\x12\n\ndone_bytes\x18\x02 \x01(\x03\"\xaf\x01\n\nAudioFrame\x12+\n\x04side\x18\x01 \x01(\x0e\x32\x1d.trunkline.v1.AudioFrame.Side\x12\x0b\n\x03pcm\x18\x02 \x01(\x0c\x12\'\n\x04lost\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0b\n\x03key\x18\x04 \x01(\t\"1\n\x04Side\x12\x14\n\x10SIDE_UNSPECIFIED\x10\x00\x12\t\n\x05HEARD\x10\x01\x12\x08\n\x04SAID\x10\x02\x32\xe3\x01\n\x0c\x41udioService\x12\x42\n\x04Talk\x12\x19.trunkline.v1.TalkRequest\x1a\x1b.trunkline.v1.AudioResponse(\x01\x30\x01\x12>\n\x03Tap\x12\x18.trunkline.v1.TapRequest\x1a\x1b.trunkline.v1.AudioResponse0\x01\x12O\n\nOpenWebRtc\x12\x1f.trunkline.v1.OpenWebRtcRequest\x1a .trunkline.v1.OpenWebRtcResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'trunkline.v1.audio_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_TALKREQUEST']._serialized_start=74
-  _globals['_TALKREQUEST']._serialized_end=194
-  _globals['_TAPREQUEST']._serialized_start=196
-  _globals['_TAPREQUEST']._serialized_end=272
-  _globals['_AUDIORESPONSE']._serialized_start=274
-  _globals['_AUDIORESPONSE']._serialized_end=351
-  _globals['_AUDIOFRAME']._serialized_start=354
-  _globals['_AUDIOFRAME']._serialized_end=529
-  _globals['_AUDIOFRAME_SIDE']._serialized_start=480
-  _globals['_AUDIOFRAME_SIDE']._serialized_end=529
-  _globals['_AUDIOSERVICE']._serialized_start=532
-  _globals['_AUDIOSERVICE']._serialized_end=678
+  _globals['_OPENWEBRTCREQUEST']._serialized_start=74
+  _globals['_OPENWEBRTCREQUEST']._serialized_end=180
+  _globals['_OPENWEBRTCRESPONSE']._serialized_start=182
+  _globals['_OPENWEBRTCRESPONSE']._serialized_end=218
+  _globals['_TALKREQUEST']._serialized_start=220
+  _globals['_TALKREQUEST']._serialized_end=340
+  _globals['_TAPREQUEST']._serialized_start=342
+  _globals['_TAPREQUEST']._serialized_end=418
+  _globals['_AUDIORESPONSE']._serialized_start=420
+  _globals['_AUDIORESPONSE']._serialized_end=497
+  _globals['_AUDIOFRAME']._serialized_start=500
+  _globals['_AUDIOFRAME']._serialized_end=675
+  _globals['_AUDIOFRAME_SIDE']._serialized_start=626
+  _globals['_AUDIOFRAME_SIDE']._serialized_end=675
+  _globals['_AUDIOSERVICE']._serialized_start=678
+  _globals['_AUDIOSERVICE']._serialized_end=905
 # @@protoc_insertion_point(module_scope)

@@ -21,6 +21,68 @@ else:
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
+class OpenWebRtcRequest(_message.Message):
+    """The request of OpenWebRtc."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    OFFER_FIELD_NUMBER: _builtins.int
+    DEFAULT_HOST_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account that owns the line."""
+    number: _builtins.str
+    """The line."""
+    call_id: _builtins.str
+    """The call, which may still be ringing. If empty, the line must have none, and the browser gets
+    silence: that shows whether its audio would work.
+    """
+    offer: _builtins.str
+    """The browser's SDP: one audio section that has PCMU. It needs no candidates."""
+    default_host: _builtins.str
+    """The IPv4 address to name for a media replica that was not told its own. 127.0.0.1 if empty."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        number: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+        offer: _builtins.str = ...,
+        default_host: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "call_id", b"call_id", "default_host", b"default_host", "number", b"number", "offer", b"offer"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OpenWebRtcRequest: _TypeAlias = OpenWebRtcRequest  # noqa: Y015
+
+@_typing.final
+class OpenWebRtcResponse(_message.Message):
+    """The response of OpenWebRtc."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ANSWER_FIELD_NUMBER: _builtins.int
+    answer: _builtins.str
+    """The SDP of an ICE-lite end."""
+    def __init__(
+        self,
+        *,
+        answer: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OpenWebRtcResponse: _TypeAlias = OpenWebRtcResponse  # noqa: Y015
+
+@_typing.final
 class TalkRequest(_message.Message):
     """Something to say. Of its first five fields, only the first request's count."""
 

@@ -26,7 +26,8 @@ if _version_not_supported:
 
 
 class AudioServiceStub:
-    """A call's sound for programs, as 16-bit little-endian mono PCM. It needs a media replica.
+    """A call's sound for browsers, and for programs as 16-bit little-endian mono PCM. It needs a media
+    replica.
 
     A stream ends with OK when its end leaves the call. After UNAVAILABLE, open another.
     In every request an empty `account` means the token's, or else "default".
@@ -48,10 +49,16 @@ class AudioServiceStub:
                 request_serializer=trunkline_dot_v1_dot_audio__pb2.TapRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_audio__pb2.AudioResponse.FromString,
                 _registered_method=True)
+        self.OpenWebRtc = channel.unary_unary(
+                '/trunkline.v1.AudioService/OpenWebRtc',
+                request_serializer=trunkline_dot_v1_dot_audio__pb2.OpenWebRtcRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_audio__pb2.OpenWebRtcResponse.FromString,
+                _registered_method=True)
 
 
 class AudioServiceServicer:
-    """A call's sound for programs, as 16-bit little-endian mono PCM. It needs a media replica.
+    """A call's sound for browsers, and for programs as 16-bit little-endian mono PCM. It needs a media
+    replica.
 
     A stream ends with OK when its end leaves the call. After UNAVAILABLE, open another.
     In every request an empty `account` means the token's, or else "default".
@@ -71,6 +78,15 @@ class AudioServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def OpenWebRtc(self, request, context):
+        """As Talk, for a browser. Its audio goes straight to a media replica, and lasts until the call
+        ends or the browser has been silent for 10 s. The browser is sent at least five packets a second.
+        When they stop, make a new offer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_AudioServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -84,6 +100,11 @@ def add_AudioServiceServicer_to_server(servicer, server):
                     request_deserializer=trunkline_dot_v1_dot_audio__pb2.TapRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_audio__pb2.AudioResponse.SerializeToString,
             ),
+            'OpenWebRtc': grpc.unary_unary_rpc_method_handler(
+                    servicer.OpenWebRtc,
+                    request_deserializer=trunkline_dot_v1_dot_audio__pb2.OpenWebRtcRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_audio__pb2.OpenWebRtcResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'trunkline.v1.AudioService', rpc_method_handlers)
@@ -93,7 +114,8 @@ def add_AudioServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class AudioService:
-    """A call's sound for programs, as 16-bit little-endian mono PCM. It needs a media replica.
+    """A call's sound for browsers, and for programs as 16-bit little-endian mono PCM. It needs a media
+    replica.
 
     A stream ends with OK when its end leaves the call. After UNAVAILABLE, open another.
     In every request an empty `account` means the token's, or else "default".
@@ -143,6 +165,33 @@ class AudioService:
             '/trunkline.v1.AudioService/Tap',
             trunkline_dot_v1_dot_audio__pb2.TapRequest.SerializeToString,
             trunkline_dot_v1_dot_audio__pb2.AudioResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def OpenWebRtc(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.AudioService/OpenWebRtc',
+            trunkline_dot_v1_dot_audio__pb2.OpenWebRtcRequest.SerializeToString,
+            trunkline_dot_v1_dot_audio__pb2.OpenWebRtcResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -27,7 +27,8 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class AudioServiceStub:
-    """A call's sound for programs, as 16-bit little-endian mono PCM. It needs a media replica.
+    """A call's sound for browsers, and for programs as 16-bit little-endian mono PCM. It needs a media
+    replica.
 
     A stream ends with OK when its end leaves the call. After UNAVAILABLE, open another.
     In every request an empty `account` means the token's, or else "default".
@@ -41,10 +42,16 @@ class AudioServiceStub:
     """Hears and speaks for a line, or for one call on a trunk. It replaces any earlier such stream."""
     Tap: _grpc.UnaryStreamMultiCallable[_audio_pb2.TapRequest, _audio_pb2.AudioResponse]
     """Copies what one party says and hears, once they are answered. A party may have four taps."""
+    OpenWebRtc: _grpc.UnaryUnaryMultiCallable[_audio_pb2.OpenWebRtcRequest, _audio_pb2.OpenWebRtcResponse]
+    """As Talk, for a browser. Its audio goes straight to a media replica, and lasts until the call
+    ends or the browser has been silent for 10 s. The browser is sent at least five packets a second.
+    When they stop, make a new offer.
+    """
 
 @_typing.type_check_only
 class AudioServiceAsyncStub(AudioServiceStub):
-    """A call's sound for programs, as 16-bit little-endian mono PCM. It needs a media replica.
+    """A call's sound for browsers, and for programs as 16-bit little-endian mono PCM. It needs a media
+    replica.
 
     A stream ends with OK when its end leaves the call. After UNAVAILABLE, open another.
     In every request an empty `account` means the token's, or else "default".
@@ -55,9 +62,15 @@ class AudioServiceAsyncStub(AudioServiceStub):
     """Hears and speaks for a line, or for one call on a trunk. It replaces any earlier such stream."""
     Tap: _aio.UnaryStreamMultiCallable[_audio_pb2.TapRequest, _audio_pb2.AudioResponse]  # type: ignore[assignment]
     """Copies what one party says and hears, once they are answered. A party may have four taps."""
+    OpenWebRtc: _aio.UnaryUnaryMultiCallable[_audio_pb2.OpenWebRtcRequest, _audio_pb2.OpenWebRtcResponse]  # type: ignore[assignment]
+    """As Talk, for a browser. Its audio goes straight to a media replica, and lasts until the call
+    ends or the browser has been silent for 10 s. The browser is sent at least five packets a second.
+    When they stop, make a new offer.
+    """
 
 class AudioServiceServicer(metaclass=_abc_1.ABCMeta):
-    """A call's sound for programs, as 16-bit little-endian mono PCM. It needs a media replica.
+    """A call's sound for browsers, and for programs as 16-bit little-endian mono PCM. It needs a media
+    replica.
 
     A stream ends with OK when its end leaves the call. After UNAVAILABLE, open another.
     In every request an empty `account` means the token's, or else "default".
@@ -78,5 +91,16 @@ class AudioServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_audio_pb2.AudioResponse], _abc.AsyncIterator[_audio_pb2.AudioResponse]]:
         """Copies what one party says and hears, once they are answered. A party may have four taps."""
+
+    @_abc_1.abstractmethod
+    def OpenWebRtc(
+        self,
+        request: _audio_pb2.OpenWebRtcRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_audio_pb2.OpenWebRtcResponse, _abc.Awaitable[_audio_pb2.OpenWebRtcResponse]]:
+        """As Talk, for a browser. Its audio goes straight to a media replica, and lasts until the call
+        ends or the browser has been silent for 10 s. The browser is sent at least five packets a second.
+        When they stop, make a new offer.
+        """
 
 def add_AudioServiceServicer_to_server(servicer: AudioServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -449,6 +449,7 @@ class Mailbox(_message.Message):
     RETENTION_FIELD_NUMBER: _builtins.int
     MAIL_TO_FIELD_NUMBER: _builtins.int
     NUMBERS_FIELD_NUMBER: _builtins.int
+    AGENTS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Calls reach it as "mailbox:NAME"."""
     @_builtins.property
@@ -471,6 +472,10 @@ class Mailbox(_message.Message):
     def numbers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Dialling one of these enters it."""
 
+    @_builtins.property
+    def agents(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The agents who may hear, mark and delete its messages: at most 100. "*" stands for all."""
+
     def __init__(
         self,
         *,
@@ -480,10 +485,11 @@ class Mailbox(_message.Message):
         retention: _duration_pb2.Duration | None = ...,
         mail_to: _abc.Iterable[_builtins.str] | None = ...,
         numbers: _abc.Iterable[_builtins.str] | None = ...,
+        agents: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["max_length", b"max_length", "prompt", b"prompt", "retention", b"retention"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mail_to", b"mail_to", "max_length", b"max_length", "name", b"name", "numbers", b"numbers", "prompt", b"prompt", "retention", b"retention"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agents", b"agents", "mail_to", b"mail_to", "max_length", b"max_length", "name", b"name", "numbers", b"numbers", "prompt", b"prompt", "retention", b"retention"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1007,19 +1013,23 @@ class ListMessagesRequest(_message.Message):
 
     ACCOUNT_FIELD_NUMBER: _builtins.int
     MAILBOX_FIELD_NUMBER: _builtins.int
+    AGENT_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns the mailbox."""
     mailbox: _builtins.str
-    """Its name."""
+    """Its name. With an `agent` it may be empty, for all of theirs."""
+    agent: _builtins.str
+    """Act as this agent, whose own token may do so. The mailbox must name them in its `agents`."""
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
         mailbox: _builtins.str = ...,
+        agent: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "mailbox", b"mailbox"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "mailbox", b"mailbox"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1034,7 +1044,7 @@ class ListMessagesResponse(_message.Message):
     MESSAGES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def messages(self) -> _containers.RepeatedCompositeFieldContainer[Global___Voicemail]:
-        """All of them. A mailbox that has 1,000 turns callers away as busy."""
+        """The newest 1,000. A mailbox that has so many turns callers away as busy."""
 
     def __init__(
         self,
@@ -1057,19 +1067,23 @@ class DownloadMessageRequest(_message.Message):
 
     ACCOUNT_FIELD_NUMBER: _builtins.int
     ID_FIELD_NUMBER: _builtins.int
+    AGENT_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns it."""
     id: _builtins.str
     """Its id."""
+    agent: _builtins.str
+    """As in ListMessagesRequest."""
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
         id: _builtins.str = ...,
+        agent: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "id", b"id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "id", b"id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1084,22 +1098,26 @@ class MarkMessageRequest(_message.Message):
     ACCOUNT_FIELD_NUMBER: _builtins.int
     ID_FIELD_NUMBER: _builtins.int
     HEARD_FIELD_NUMBER: _builtins.int
+    AGENT_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns it."""
     id: _builtins.str
     """Its id."""
     heard: _builtins.bool
     """Whether it has been heard."""
+    agent: _builtins.str
+    """As in ListMessagesRequest."""
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
         id: _builtins.str = ...,
         heard: _builtins.bool = ...,
+        agent: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "heard", b"heard", "id", b"id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "heard", b"heard", "id", b"id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1114,22 +1132,26 @@ class DeleteMessageRequest(_message.Message):
     ACCOUNT_FIELD_NUMBER: _builtins.int
     ID_FIELD_NUMBER: _builtins.int
     ALLOW_MISSING_FIELD_NUMBER: _builtins.int
+    AGENT_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account that owns it."""
     id: _builtins.str
     """Its id."""
     allow_missing: _builtins.bool
     """If so, it is no error that there is no such message."""
+    agent: _builtins.str
+    """As in ListMessagesRequest."""
     def __init__(
         self,
         *,
         account: _builtins.str = ...,
         id: _builtins.str = ...,
         allow_missing: _builtins.bool = ...,
+        agent: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "allow_missing", b"allow_missing", "id", b"id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "allow_missing", b"allow_missing", "id", b"id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -269,6 +269,7 @@ class EndOrder(_message.Message):
     PART_FIELD_NUMBER: _builtins.int
     KEY_FIELD_NUMBER: _builtins.int
     HAS_SECRET_KEYS_FIELD_NUMBER: _builtins.int
+    WEBRTC_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Stands for the end in later orders, and in news."""
     port: _builtins.int
@@ -295,6 +296,10 @@ class EndOrder(_message.Message):
     def source(self) -> Global___RtpSource:
         """Where its audio last came from, if that was not where it said."""
 
+    @_builtins.property
+    def webrtc(self) -> Global___WebRtcTerms:
+        """Set if the end is a browser's. Its `peer` then has no address and no keys."""
+
     def __init__(
         self,
         *,
@@ -308,14 +313,53 @@ class EndOrder(_message.Message):
         part: _builtins.int = ...,
         key: _builtins.str = ...,
         has_secret_keys: _builtins.bool = ...,
+        webrtc: Global___WebRtcTerms | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "media", b"media", "source", b"source"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "media", b"media", "source", b"source", "webrtc", b"webrtc"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "has_secret_keys", b"has_secret_keys", "key", b"key", "media", b"media", "name", b"name", "number", b"number", "part", b"part", "port", b"port", "source", b"source", "speaks", b"speaks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "has_secret_keys", b"has_secret_keys", "key", b"key", "media", b"media", "name", b"name", "number", b"number", "part", b"part", "port", b"port", "source", b"source", "speaks", b"speaks", "webrtc", b"webrtc"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___EndOrder: _TypeAlias = EndOrder  # noqa: Y015
+
+@_typing.final
+class WebRtcTerms(_message.Message):
+    """What was agreed with a browser."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ICE_NAME_FIELD_NUMBER: _builtins.int
+    ICE_PASSWORD_FIELD_NUMBER: _builtins.int
+    FINGERPRINT_FIELD_NUMBER: _builtins.int
+    CERTIFICATE_FIELD_NUMBER: _builtins.int
+    PRIVATE_KEY_FIELD_NUMBER: _builtins.int
+    ice_name: _builtins.str
+    """Our ICE username fragment."""
+    ice_password: _builtins.str
+    """Our ICE password."""
+    fingerprint: _builtins.bytes
+    """The SHA-256 of the browser's certificate."""
+    certificate: _builtins.bytes
+    """Our certificate, in DER. It is made for this end alone."""
+    private_key: _builtins.bytes
+    """Its key, in DER."""
+    def __init__(
+        self,
+        *,
+        ice_name: _builtins.str = ...,
+        ice_password: _builtins.str = ...,
+        fingerprint: _builtins.bytes = ...,
+        certificate: _builtins.bytes = ...,
+        private_key: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "fingerprint", b"fingerprint", "ice_name", b"ice_name", "ice_password", b"ice_password", "private_key", b"private_key"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WebRtcTerms: _TypeAlias = WebRtcTerms  # noqa: Y015
 
 @_typing.final
 class ListMediaReplicasRequest(_message.Message):

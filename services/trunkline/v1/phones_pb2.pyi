@@ -185,6 +185,45 @@ class Line(_message.Message):
     CONNECTED: Line.State.ValueType  # 6
     """It is in a call."""
 
+    class _Purpose:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _PurposeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[Line._Purpose.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        PURPOSE_UNSPECIFIED: Line._Purpose.ValueType  # 0
+        """Somebody has dialled it, or a queue rings it for a caller. Or it has dialled itself."""
+        CONSULTATION: Line._Purpose.ValueType  # 1
+        """`peer` has a caller on hold, and consults it."""
+        TRANSFER: Line._Purpose.ValueType  # 2
+        """`peer` has been transferred to it."""
+        RETURN: Line._Purpose.ValueType  # 3
+        """`peer` comes back from a transfer that has failed."""
+        CALLING_BACK: Line._Purpose.ValueType  # 4
+        """A queue rings its agent, and will then call `peer` back."""
+        CALLED_BACK: Line._Purpose.ValueType  # 5
+        """A queue calls it back."""
+        SUPERVISION: Line._Purpose.ValueType  # 6
+        """It is to supervise the call of `peer`."""
+
+    class Purpose(_Purpose, metaclass=_PurposeEnumTypeWrapper):
+        """Why a line is rung."""
+
+    PURPOSE_UNSPECIFIED: Line.Purpose.ValueType  # 0
+    """Somebody has dialled it, or a queue rings it for a caller. Or it has dialled itself."""
+    CONSULTATION: Line.Purpose.ValueType  # 1
+    """`peer` has a caller on hold, and consults it."""
+    TRANSFER: Line.Purpose.ValueType  # 2
+    """`peer` has been transferred to it."""
+    RETURN: Line.Purpose.ValueType  # 3
+    """`peer` comes back from a transfer that has failed."""
+    CALLING_BACK: Line.Purpose.ValueType  # 4
+    """A queue rings its agent, and will then call `peer` back."""
+    CALLED_BACK: Line.Purpose.ValueType  # 5
+    """A queue calls it back."""
+    SUPERVISION: Line.Purpose.ValueType  # 6
+    """It is to supervise the call of `peer`."""
+
     @_typing.final
     class AttributesEntry(_message.Message):
         DESCRIPTOR: _descriptor.Descriptor
@@ -228,6 +267,7 @@ class Line(_message.Message):
     ANSWERED_ELSEWHERE_FIELD_NUMBER: _builtins.int
     CALLER_ID_FIELD_NUMBER: _builtins.int
     FLOW_FIELD_NUMBER: _builtins.int
+    PURPOSE_FIELD_NUMBER: _builtins.int
     number: _builtins.str
     """The line's number. On a trunk, the outside party's number."""
     trunk: _builtins.str
@@ -268,6 +308,8 @@ class Line(_message.Message):
     """While it is CALLING: the "flow:NAME" or "mailbox:NAME" that has taken the call. It may then
     press keys, and the limit for an answer does not apply.
     """
+    purpose: Global___Line.Purpose.ValueType
+    """Why it was rung."""
     @_builtins.property
     def estimated_wait(self) -> _duration_pb2.Duration:
         """How much longer a waiting caller is likely to wait."""
@@ -316,10 +358,11 @@ class Line(_message.Message):
         answered_elsewhere: _builtins.bool = ...,
         caller_id: _builtins.str = ...,
         flow: _builtins.str = ...,
+        purpose: Global___Line.Purpose.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["consultation", b"consultation", "estimated_wait", b"estimated_wait", "media", b"media"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "answered_elsewhere", b"answered_elsewhere", "attributes", b"attributes", "call_id", b"call_id", "caller_id", b"caller_id", "consultation", b"consultation", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "flow", b"flow", "held", b"held", "holding", b"holding", "media", b"media", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "promotions", b"promotions", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["also_hears", b"also_hears", "answered", b"answered", "answered_elsewhere", b"answered_elsewhere", "attributes", b"attributes", "call_id", b"call_id", "caller_id", b"caller_id", "consultation", b"consultation", "end_cause", b"end_cause", "estimated_wait", b"estimated_wait", "flow", b"flow", "held", b"held", "holding", b"holding", "media", b"media", "number", b"number", "outgoing", b"outgoing", "peer", b"peer", "position", b"position", "promotions", b"promotions", "purpose", b"purpose", "queue", b"queue", "state", b"state", "traceparent", b"traceparent", "trunk", b"trunk", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -175,6 +175,8 @@ class PartRecord(_message.Message):
     WRAPUP_CODE_FIELD_NUMBER: _builtins.int
     AUDIO_LOSS_FIELD_NUMBER: _builtins.int
     AUDIO_JITTER_FIELD_NUMBER: _builtins.int
+    HOLDS_FIELD_NUMBER: _builtins.int
+    RUNG_BY_QUEUE_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     """The call."""
     number: _builtins.str
@@ -193,6 +195,8 @@ class PartRecord(_message.Message):
     """The share of the party's audio packets that did not arrive, from 0 to 1. Unset if the media
     service has received none.
     """
+    rung_by_queue: _builtins.bool
+    """Whether a queue rang it for a caller."""
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """When it dialled or began to ring."""
@@ -213,6 +217,10 @@ class PartRecord(_message.Message):
     def audio_jitter(self) -> _duration_pb2.Duration:
         """How unevenly they arrived: the mean of RFC 3550's jitter."""
 
+    @_builtins.property
+    def holds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Hold]:
+        """The first 20 times that it held its other end."""
+
     def __init__(
         self,
         *,
@@ -229,16 +237,216 @@ class PartRecord(_message.Message):
         wrapup_code: _builtins.str = ...,
         audio_loss: _builtins.float | None = ...,
         audio_jitter: _duration_pb2.Duration | None = ...,
+        holds: _abc.Iterable[Global___Hold] | None = ...,
+        rung_by_queue: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_audio_loss", b"_audio_loss", "answer_time", b"answer_time", "audio_jitter", b"audio_jitter", "audio_loss", b"audio_loss", "end_time", b"end_time", "hold", b"hold", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_audio_loss", b"_audio_loss", "agent", b"agent", "answer_time", b"answer_time", "audio_jitter", b"audio_jitter", "audio_loss", b"audio_loss", "call_id", b"call_id", "end_cause", b"end_cause", "end_time", b"end_time", "hold", b"hold", "number", b"number", "queue", b"queue", "role", b"role", "start_time", b"start_time", "wrapup_code", b"wrapup_code"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_audio_loss", b"_audio_loss", "agent", b"agent", "answer_time", b"answer_time", "audio_jitter", b"audio_jitter", "audio_loss", b"audio_loss", "call_id", b"call_id", "end_cause", b"end_cause", "end_time", b"end_time", "hold", b"hold", "holds", b"holds", "number", b"number", "queue", b"queue", "role", b"role", "rung_by_queue", b"rung_by_queue", "start_time", b"start_time", "wrapup_code", b"wrapup_code"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__audio_loss: _TypeAlias = _typing.Literal["audio_loss"]  # noqa: Y015
     _WhichOneofArgType__audio_loss: _TypeAlias = _typing.Literal["_audio_loss", b"_audio_loss"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__audio_loss) -> _WhichOneofReturnType__audio_loss | None: ...
 
 Global___PartRecord: _TypeAlias = PartRecord  # noqa: Y015
+
+@_typing.final
+class Hold(_message.Message):
+    """A time for which one party held the other."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """Its start."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """Its end, which may be that of the part."""
+
+    def __init__(
+        self,
+        *,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Hold: _TypeAlias = Hold  # noqa: Y015
+
+@_typing.final
+class CallSummary(_message.Message):
+    """A call in a line, as an agent is shown it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    PEER_FIELD_NUMBER: _builtins.int
+    PART_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    QUEUE_FIELD_NUMBER: _builtins.int
+    ANSWERED_FIELD_NUMBER: _builtins.int
+    call_id: _builtins.str
+    """The call."""
+    peer: _builtins.str
+    """The number of the other party; empty if it is not recorded yet."""
+    queue: _builtins.str
+    """The last queue that it entered."""
+    answered: _builtins.bool
+    """Whether anyone answered it."""
+    @_builtins.property
+    def part(self) -> Global___PartRecord:
+        """The agent's part or, in a caller's earlier call, that of the last agent who answered."""
+
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """When that part, or else the call, began."""
+
+    def __init__(
+        self,
+        *,
+        call_id: _builtins.str = ...,
+        peer: _builtins.str = ...,
+        part: Global___PartRecord | None = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        queue: _builtins.str = ...,
+        answered: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered", b"answered", "call_id", b"call_id", "part", b"part", "peer", b"peer", "queue", b"queue", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CallSummary: _TypeAlias = CallSummary  # noqa: Y015
+
+@_typing.final
+class ListAgentCallsRequest(_message.Message):
+    """The request of ListAgentCalls."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    FILTER_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    OLDEST_FIRST_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account to list."""
+    page_size: _builtins.int
+    """The most to return: 100 if unset, and never more than 1,000."""
+    page_token: _builtins.str
+    """The `next_page_token` of the page before."""
+    oldest_first: _builtins.bool
+    """Lists the oldest first, instead of the newest."""
+    @_builtins.property
+    def filter(self) -> Global___HistoryFilter:
+        """Its `agent` is needed."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        filter: Global___HistoryFilter | None = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        oldest_first: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["filter", b"filter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "filter", b"filter", "oldest_first", b"oldest_first", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAgentCallsRequest: _TypeAlias = ListAgentCallsRequest  # noqa: Y015
+
+@_typing.final
+class ListAgentCallsResponse(_message.Message):
+    """The response of ListAgentCalls."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CALLS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Fetches the next page; empty on the last."""
+    @_builtins.property
+    def calls(self) -> _containers.RepeatedCompositeFieldContainer[Global___CallSummary]:
+        """One page of calls."""
+
+    def __init__(
+        self,
+        *,
+        calls: _abc.Iterable[Global___CallSummary] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calls", b"calls", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAgentCallsResponse: _TypeAlias = ListAgentCallsResponse  # noqa: Y015
+
+@_typing.final
+class ListEarlierCallsRequest(_message.Message):
+    """The request of ListEarlierCalls."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    AGENT_FIELD_NUMBER: _builtins.int
+    CALLER_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account to list."""
+    agent: _builtins.str
+    """Who asks."""
+    caller: _builtins.str
+    """The caller's number or caller id."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        agent: _builtins.str = ...,
+        caller: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "agent", b"agent", "caller", b"caller"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListEarlierCallsRequest: _TypeAlias = ListEarlierCallsRequest  # noqa: Y015
+
+@_typing.final
+class ListEarlierCallsResponse(_message.Message):
+    """The response of ListEarlierCalls."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CALLS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def calls(self) -> _containers.RepeatedCompositeFieldContainer[Global___CallSummary]:
+        """At most five, newest first."""
+
+    def __init__(
+        self,
+        *,
+        calls: _abc.Iterable[Global___CallSummary] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calls", b"calls"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListEarlierCallsResponse: _TypeAlias = ListEarlierCallsResponse  # noqa: Y015
 
 @_typing.final
 class PartTotals(_message.Message):

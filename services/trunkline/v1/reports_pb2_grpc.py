@@ -83,6 +83,16 @@ class ReportsServiceStub:
                 request_serializer=trunkline_dot_v1_dot_reports__pb2.GetCallHistoryRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_reports__pb2.CallHistory.FromString,
                 _registered_method=True)
+        self.ListAgentCalls = channel.unary_unary(
+                '/trunkline.v1.ReportsService/ListAgentCalls',
+                request_serializer=trunkline_dot_v1_dot_reports__pb2.ListAgentCallsRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListAgentCallsResponse.FromString,
+                _registered_method=True)
+        self.ListEarlierCalls = channel.unary_unary(
+                '/trunkline.v1.ReportsService/ListEarlierCalls',
+                request_serializer=trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsResponse.FromString,
+                _registered_method=True)
 
 
 class ReportsServiceServicer:
@@ -155,6 +165,21 @@ class ReportsServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListAgentCalls(self, request, context):
+        """Lists one agent's ended parts, each with the other party, by when they began.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListEarlierCalls(self, request, context):
+        """Lists a caller's last calls for an agent. Unless a queue has rung the agent for this caller
+        within a day, it has only those that the agent answered.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ReportsServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -202,6 +227,16 @@ def add_ReportsServiceServicer_to_server(servicer, server):
                     servicer.GetCallHistory,
                     request_deserializer=trunkline_dot_v1_dot_reports__pb2.GetCallHistoryRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_reports__pb2.CallHistory.SerializeToString,
+            ),
+            'ListAgentCalls': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListAgentCalls,
+                    request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListAgentCallsRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_reports__pb2.ListAgentCallsResponse.SerializeToString,
+            ),
+            'ListEarlierCalls': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListEarlierCalls,
+                    request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -451,6 +486,60 @@ class ReportsService:
             '/trunkline.v1.ReportsService/GetCallHistory',
             trunkline_dot_v1_dot_reports__pb2.GetCallHistoryRequest.SerializeToString,
             trunkline_dot_v1_dot_reports__pb2.CallHistory.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListAgentCalls(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.ReportsService/ListAgentCalls',
+            trunkline_dot_v1_dot_reports__pb2.ListAgentCallsRequest.SerializeToString,
+            trunkline_dot_v1_dot_reports__pb2.ListAgentCallsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListEarlierCalls(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.ReportsService/ListEarlierCalls',
+            trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsRequest.SerializeToString,
+            trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsResponse.FromString,
             options,
             channel_credentials,
             insecure,

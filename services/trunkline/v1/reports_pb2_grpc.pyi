@@ -55,6 +55,12 @@ class ReportsServiceStub:
     """Counts the callers who did each thing at each step of flows and mailboxes, by interval."""
     GetCallHistory: _grpc.UnaryUnaryMultiCallable[_reports_pb2.GetCallHistoryRequest, _reports_pb2.CallHistory]
     """Returns all that is recorded of a call, even one in progress. NOT_FOUND if there is nothing."""
+    ListAgentCalls: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListAgentCallsRequest, _reports_pb2.ListAgentCallsResponse]
+    """Lists one agent's ended parts, each with the other party, by when they began."""
+    ListEarlierCalls: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListEarlierCallsRequest, _reports_pb2.ListEarlierCallsResponse]
+    """Lists a caller's last calls for an agent. Unless a queue has rung the agent for this caller
+    within a day, it has only those that the agent answered.
+    """
 
 @_typing.type_check_only
 class ReportsServiceAsyncStub(ReportsServiceStub):
@@ -83,6 +89,12 @@ class ReportsServiceAsyncStub(ReportsServiceStub):
     """Counts the callers who did each thing at each step of flows and mailboxes, by interval."""
     GetCallHistory: _aio.UnaryUnaryMultiCallable[_reports_pb2.GetCallHistoryRequest, _reports_pb2.CallHistory]  # type: ignore[assignment]
     """Returns all that is recorded of a call, even one in progress. NOT_FOUND if there is nothing."""
+    ListAgentCalls: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListAgentCallsRequest, _reports_pb2.ListAgentCallsResponse]  # type: ignore[assignment]
+    """Lists one agent's ended parts, each with the other party, by when they began."""
+    ListEarlierCalls: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListEarlierCallsRequest, _reports_pb2.ListEarlierCallsResponse]  # type: ignore[assignment]
+    """Lists a caller's last calls for an agent. Unless a queue has rung the agent for this caller
+    within a day, it has only those that the agent answered.
+    """
 
 class ReportsServiceServicer(metaclass=_abc_1.ABCMeta):
     """The history of calls, their parts, queue visits and agents' states. It is about a second behind
@@ -162,5 +174,23 @@ class ReportsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_reports_pb2.CallHistory, _abc.Awaitable[_reports_pb2.CallHistory]]:
         """Returns all that is recorded of a call, even one in progress. NOT_FOUND if there is nothing."""
+
+    @_abc_1.abstractmethod
+    def ListAgentCalls(
+        self,
+        request: _reports_pb2.ListAgentCallsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_reports_pb2.ListAgentCallsResponse, _abc.Awaitable[_reports_pb2.ListAgentCallsResponse]]:
+        """Lists one agent's ended parts, each with the other party, by when they began."""
+
+    @_abc_1.abstractmethod
+    def ListEarlierCalls(
+        self,
+        request: _reports_pb2.ListEarlierCallsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_reports_pb2.ListEarlierCallsResponse, _abc.Awaitable[_reports_pb2.ListEarlierCallsResponse]]:
+        """Lists a caller's last calls for an agent. Unless a queue has rung the agent for this caller
+        within a day, it has only those that the agent answered.
+        """
 
 def add_ReportsServiceServicer_to_server(servicer: ReportsServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

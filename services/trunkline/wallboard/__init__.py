@@ -1,1 +1,1 @@
-"""The wallboard: a web page, and the client of the public API that feeds it."""
+"""The wallboard and the agent's desk: two pages, and the client of the public API behind them."""

@@ -28,7 +28,7 @@ class Pages:
     @contextmanager
     def opened(self, token: str, account: str) -> Iterator[Look]:
         """Raises `RefusedError` if there is no room."""
-        # Only the switch knows whose account a token's is, so each counts by itself.
+        # An account's agents each have a token, and all of them must get a desk.
         with self._shares.holding(token, f"{token} {account}"):
             self._count += 1
             try:

@@ -16,9 +16,10 @@ STOP_GRACE_S = 0.5
 
 
 async def serve(server: Server, settings: WallboardSettings) -> None:
+    listening.allow_many_files()
     runner = web.AppRunner(make_site(settings), access_log=None, shutdown_timeout=STOP_GRACE_S)
     await runner.setup()
-    tls = settings.server.tls if settings.server.tls and settings.server.tls.cert else Tls()
+    tls = settings.server.tls if settings.server.tls and not settings.is_plain else Tls()
     context = _context(settings.server.tls_client_ca) if tls.cert else None
     files = Reloading([tls.cert, tls.key], lambda: _load(context, tls))
     try:

@@ -12,3 +12,5 @@ class WallboardSettings:
     http_listen: str
     allowed_hosts: tuple[str, ...]
     trace_url: str
+    is_plain: bool = False
+    """Whether the pages go without TLS, though the way to the switch has it."""

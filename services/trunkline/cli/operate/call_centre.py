@@ -124,7 +124,8 @@ def _queue_row(queue: Queue) -> dict[str, str]:
         **{name.upper(): str(getattr(stats, name)) for name in counts},
         "LEVEL": f"{stats.service_level:.0%}" if stats.HasField("service_level") else "-",
         "MEAN_WAIT": f"{stats.mean_wait.seconds}s" if stats.HasField("mean_wait") else "-",
-        "LONGEST": f"{stats.longest_wait.seconds}s",
+        "LONGEST_EVER": f"{stats.longest_wait.seconds}s",
+        "LONGEST_NOW": f"{stats.longest_current_wait.seconds}s",
     }
 
 

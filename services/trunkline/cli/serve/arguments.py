@@ -11,6 +11,7 @@ from trunkline.cli.flags import (
     DEFAULT_TARGET,
     AddCommand,
     choice,
+    client_flags,
     duration,
     history_flags,
     json_flag,
@@ -23,6 +24,7 @@ from trunkline.cli.flags import (
     token_flags,
     trace_url_flag,
     voice_flag,
+    web_address,
     whole,
 )
 
@@ -34,6 +36,7 @@ def add_commands(command: AddCommand) -> None:
     _up(command("up", "serve.up:run", "run the whole system on this machine"))
     _serve(command("serve", "serve.service:run", "run one service, as a pod does"))
     _token(command("token", "serve.token:run", "make a bearer token"))
+    _desks(command("desks", "serve.desks:run", "make a token and a sign-in link for each agent"))
 
 
 def _up(parser: ArgumentParser) -> None:
@@ -158,6 +161,7 @@ def _serve(parser: ArgumentParser) -> None:
     wallboard = parser.add_argument_group("wallboard")
     setting(wallboard, "http-listen", "[HOST]:PORT", "its page", f"127.0.0.1:{DEFAULT_HTTP_PORT}")
     setting(wallboard, "allowed-hosts", "NAME,...", "what browsers call it, besides localhost")
+    toggle(wallboard, "plain-http", "serve no HTTPS, even with --tls-cert: a proxy in front does")
     trace_url_flag(wallboard)
 
     beat = parser.add_argument_group("beat")
@@ -200,3 +204,16 @@ def _token(parser: ArgumentParser) -> None:
     parser.add_argument("--listen", action="store_true", help=text)
     setting(parser, "tokens", "FILE", "add it to this file")
     json_flag(parser)
+
+
+def _desks(parser: ArgumentParser) -> None:
+    text = "only these agents; by default, all who have no desk token yet"
+    parser.add_argument("agents", nargs="*", metavar="AGENT", help=text)
+    setting(parser, "tokens", "FILE", "add the tokens to this file")
+    text, usual = "where agents reach the wallboard", f"http://127.0.0.1:{DEFAULT_HTTP_PORT}"
+    setting(parser, "wallboard-url", "URL", text, usual, web_address)
+    text = "take the agents from this configuration file, and not from the switch"
+    parser.add_argument("--config", type=Path, metavar="FILE", help=text)
+    parser.add_argument("--renew", action="store_true", help="replace the tokens that they have")
+    parser.add_argument("--csv", action="store_true", help="print CSV, for a mail merge")
+    client_flags(parser)

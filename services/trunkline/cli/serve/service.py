@@ -38,22 +38,22 @@ def run(arguments: Namespace) -> int:
         except StoreUnavailableError:
             if not arguments.wait_for_store:
                 raise
-        _serve(settings, arguments)
+        _serve(settings, store.url if has_store else "", arguments)
     return OK
 
 
-def _serve(settings: ServerSettings, arguments: Namespace) -> None:
+def _serve(settings: ServerSettings, store_url: str, arguments: Namespace) -> None:
     name = settings.name
     if name in ON_CELERY:
         load("timers.service")
-        ON_CELERY[name](Server(settings), arguments)
+        ON_CELERY[name](Server(settings, store_url), arguments)
         return
     load(f"{name}.service")
     # Batches make many short-lived objects and few cycles, so collect less often.
     gc.set_threshold(50_000, 20, 200)
 
     async def serve() -> None:
-        await ON_ASYNCIO[name](Server(settings), arguments)
+        await ON_ASYNCIO[name](Server(settings, store_url), arguments)
 
     uvloop.run(serve())
 

@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> int:
     token = tokens.new_token()
     entry = tokens.entry(grant, token)
     if arguments.tokens:
-        _add(Path(arguments.tokens), entry)
+        write_file(path := Path(arguments.tokens), read_file(path), entry)
     if arguments.json:
         print(json.dumps({"token": token, "sha256": tokens.digest_of(token), "entry": entry}))
         return OK
@@ -32,9 +32,12 @@ def run(arguments: Namespace) -> int:
     return OK
 
 
-def _add(path: Path, entry: str) -> None:
-    before = read_text(path).rstrip().removeprefix("{}") if path.exists() else ""
-    after = f"{before}\n{entry}" if before else entry
+def read_file(path: Path) -> str:
+    return read_text(path).rstrip().removeprefix("{}") if path.exists() else ""
+
+
+def write_file(path: Path, before: str, entries: str) -> None:
+    after = f"{before.rstrip()}\n{entries}" if before.strip() else entries
     tokens.parse(after, path)
     # Replaced whole, so that a service never reads half of it.
     target = path.resolve()

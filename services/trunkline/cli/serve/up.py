@@ -66,6 +66,7 @@ async def _up(config: Configuration | None, arguments: Namespace) -> int:
             await client.flows.list()
         data = redis_url.parse(arguments.store).public if arguments.store else arguments.data_dir
         print(f"wallboard on http://{page}/")
+        print(f"agents' desks on http://{page}/desk")
         if sip:
             secure = f", and TLS on port {arguments.sip_tls_port}" if arguments.sip_tls_cert else ""
             print(f"SIP on {sip} (UDP{' and TCP' * arguments.sip_tcp}){secure}")

@@ -112,6 +112,7 @@ def _wallboard(server: Server, flags: Namespace) -> Serving:
         http_listen=flags.http_listen,
         allowed_hosts=tuple(flags.allowed_hosts.lower().replace(",", " ").split()),
         trace_url=flags.trace_url,
+        is_plain=flags.plain_http,
     )
     return serve(server, settings)
 

@@ -22,6 +22,7 @@ from trunkline.phones.dial_plan.messages import (
 from trunkline.phones.groups.member import MAX_MEMBERS
 from trunkline.phones.groups.messages import Enlist, Enlisted
 from trunkline.phones.member_actions import scope_of
+from trunkline.phones.status import shown_as
 from trunkline.protocol.addresses import member_address, plan_address
 from trunkline.protocol.settings.account import ACCOUNT_SETTINGS, Customs
 from trunkline.protocol.settings.carrier import from_contract, to_contract
@@ -29,6 +30,7 @@ from trunkline.rpc.access.grants import Grant
 from trunkline.rpc.servicing import Context
 from trunkline.runtime.clients import Feed
 from trunkline.runtime.host import Host
+from trunkline.store.presence import Presence
 from trunkline.v1 import accounts_pb2 as accounts
 from trunkline.v1 import carriers_pb2 as pb
 
@@ -38,8 +40,8 @@ log = logging.getLogger(__name__)
 
 
 class DialPlanServicer:
-    def __init__(self, host: Host) -> None:
-        self._host = host
+    def __init__(self, host: Host, presence: Presence) -> None:
+        self._host, self._presence = host, presence
 
     async def GetAccountSettings(
         self, request: accounts.GetAccountSettingsRequest, context: Context
@@ -79,12 +81,10 @@ class DialPlanServicer:
         self._host.submit(member, Enlist(plan, name, client, greeting.generation))
         reader = asyncio.create_task(self._read(requests, plan, grant))
         try:
-            while True:
-                told = (await feed.take(MAX_UNSENT))[-1]
-                if isinstance(told, Enlisted):
-                    text = f"an account has {MAX_MEMBERS} gateways"
-                    raise RefusedError(Reason.LIMIT_REACHED, text)
-                await context.write(for_gateway(told, grant))
+            with shown_as(self._presence, f"sip@{account}", scope, context):
+                while not isinstance(told := (await feed.take(MAX_UNSENT))[-1], Enlisted):
+                    await context.write(for_gateway(told, grant))
+            raise RefusedError(Reason.LIMIT_REACHED, f"an account has {MAX_MEMBERS} gateways")
         finally:
             reader.cancel()
             if self._host.disconnect(client):

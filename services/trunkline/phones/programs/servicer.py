@@ -1,4 +1,4 @@
-"""The gRPC methods by which programs hear calls, and speak in them."""
+"""The gRPC methods by which programs and browsers hear calls, and speak in them."""
 
 import asyncio
 import time
@@ -13,11 +13,14 @@ from trunkline.base.reasons import Reason, RefusedError
 from trunkline.base.shares import Shares
 from trunkline.machine import Address
 from trunkline.phones.messages import CloseEars, EarNews, OpenEars
+from trunkline.phones.programs.browser import Negotiation
 from trunkline.phones.programs.link import Link
 from trunkline.phones.programs.speech import Speech, converter, rate_of
 from trunkline.protocol.addresses import leg_address, line_address
+from trunkline.protocol.audio import Port
 from trunkline.rpc.access.grants import Grant
 from trunkline.rpc.servicing import Context, token_name
+from trunkline.runtime.clients import Replies
 from trunkline.runtime.host import Host
 from trunkline.v1 import audio_pb2 as pb
 
@@ -65,19 +68,59 @@ class AudioServicer:
         stream = _Stream(rate_of(request.rate), is_tap=True)
         await self._serve(stream, account, address, call_id, context)
 
+    async def OpenWebRtc(
+        self, request: pb.OpenWebRtcRequest, context: Context
+    ) -> pb.OpenWebRtcResponse:
+        line = line_address(names.account(request.account), names.number(request.number))
+        call_id = request.call_id and names.call_id(request.call_id)
+        host = names.ipv4(request.default_host or "127.0.0.1", "default_host")
+        negotiation, client = Negotiation(request.offer), self._host.connect(news := Replies())
+        self._host.submit(line, OpenEars(client, call_id, (negotiation.end,), token_name()))
+        try:
+            port = _port_in(await asyncio.wait_for(news.wait_for(1), PORT_WAIT_S))
+        except BaseException as error:
+            self._host.submit(line, CloseEars(client))
+            if isinstance(error, TimeoutError):
+                self._host.check_serving()
+                raise _no_media() from None
+            raise
+        finally:
+            self._host.disconnect(client)
+        return pb.OpenWebRtcResponse(answer=negotiation.answer(port.host or host, port.port))
+
     async def _serve(
         self, stream: "_Stream", account: str, address: Address, call_id: str, context: Context
     ) -> None:
         with ExitStack() as exits:
-            exits.enter_context(self._streams.holding(token_name.get(), account))
+            exits.enter_context(self._streams.holding(token_name(), account))
             ends = tuple(exits.enter_context(closing(each)).end for each in stream.open_links())
             client = self._host.connect(stream)
             exits.callback(self._host.submit, address, CloseEars(client))
             exits.callback(self._host.disconnect, client)
-            self._host.submit(address, OpenEars(client, call_id, ends, token_name.get()))
+            self._host.submit(address, OpenEars(client, call_id, ends, token_name()))
             exits.callback(asyncio.create_task(stream.keep_sending()).cancel)
             while response := await stream.next_response():
                 await context.write(response)
+
+
+def _port_in(told: list[EarNews]) -> Port:
+    news = told[-1]
+    if news.refusal:
+        raise RefusedError(news.refusal.reason, news.refusal.text)
+    if not news.port:
+        raise RefusedError(Reason.CALL_ENDED, "the line's call has ended, or one has begun")
+    if not news.port.port:
+        raise _no_port()
+    return news.port
+
+
+def _no_port() -> RefusedError:
+    return RefusedError(Reason.LIMIT_REACHED, "no media replica has a free port")
+
+
+def _no_media() -> RefusedError:
+    text = "the account has no media replica: run `trunkline serve media`"
+    return RefusedError(Reason.SERVICE_UNAVAILABLE, text)
 
 
 class _Stream:
@@ -115,7 +158,7 @@ class _Stream:
             if news.refusal:
                 self._fail(RefusedError(news.refusal.reason, news.refusal.text))
             elif news.port and not news.port.port:
-                self._fail(RefusedError(Reason.LIMIT_REACHED, "no media replica has a free port"))
+                self._fail(_no_port())
             for link in self._links:
                 if news.port and link.end.id == news.port.id:
                     link.move_to(news.port)
@@ -134,8 +177,7 @@ class _Stream:
                     link.send(bytes(FRAME_BYTES))
             self._is_flowing = all(each.sent >= FIRST_PACKETS for each in self._links)
             if not self._is_flowing and due > began + PORT_WAIT_S:
-                text = "the account has no media replica: run `trunkline serve media`"
-                self._fail(RefusedError(Reason.SERVICE_UNAVAILABLE, text))
+                self._fail(_no_media())
             self._changed.set()
             due = max(due + TICK_S, time.monotonic() - MAX_LATE_S)
             await asyncio.sleep(max(0, due - time.monotonic()))

@@ -1,6 +1,6 @@
 """An account's own settings. The rows are the stored fields, in order, so a new one goes last."""
 
-from trunkline.base import outside_numbers, time_zones
+from trunkline.base import link_templates, outside_numbers, time_zones
 from trunkline.machine import Value
 from trunkline.protocol.settings.kinds import Checked, Switch
 from trunkline.protocol.settings.table import Table
@@ -24,4 +24,8 @@ class Customs(Value, frozen=True):
         "time_zone", Checked(lambda name, field: time_zones.named(name).key), "UTC",
         lambda a: a.time_zone, lambda v: AccountSettings(time_zone=v),
         "Such as `Europe/London`: the wall clock that [schedules](flows.md#schedules) follow.")
+    crm_link: str = _row(
+        "crm_link", Checked(link_templates.checked), "",
+        lambda a: a.crm_link, lambda v: AccountSettings(crm_link=v),
+        "Such as `https://crm.example/?phone={caller}`: a link on the [desk](desk.md#crm).")
 # fmt: on

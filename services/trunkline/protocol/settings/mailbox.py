@@ -14,6 +14,7 @@ from trunkline.protocol.settings.table import Table
 from trunkline.v1.flows_pb2 import Mailbox
 
 MAX_LENGTH_MS, MAX_RECIPIENTS, MAX_MAILBOX_BYTES = 600_000, 10, 8_192
+MAX_AGENTS, EVERY_AGENT = 100, "*"
 
 _ADDRESS = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]++@[A-Za-z0-9.-]++", re.ASCII).fullmatch
 
@@ -22,6 +23,10 @@ def mail_address(text: str, field: str) -> str:
     if _ADDRESS(names.text(text, field)):
         return text
     raise InvalidInputError(f"{field} {quoted(text)} is not valid: expected one like a@example.com")
+
+
+def _agent(text: str, field: str) -> str:
+    return text if text == EVERY_AGENT else names.name(text, field)
 
 
 MAILBOX_SETTINGS = Table(Mailbox)
@@ -48,6 +53,13 @@ class BoxTerms(Value, frozen=True):
     numbers: tuple[str, ...] = _row(
         "numbers", NUMBERS, (), lambda m: m.numbers, lambda v: Mailbox(numbers=v),
         "Dialling one of these enters it.")
+    agents: tuple[str, ...] = _row(
+        "agents", Several(Checked(_agent), MAX_AGENTS, may_be_bare=True), (),
+        lambda m: m.agents, lambda v: Mailbox(agents=v),
+        'Who gets its messages on their [desk](desk.md). `"*"` is every agent.')
+
+    def is_open_to(self, agent: str) -> bool:
+        return agent in self.agents or EVERY_AGENT in self.agents
 # fmt: on
 
 

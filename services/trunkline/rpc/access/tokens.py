@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import secrets
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -104,6 +105,17 @@ def entry(grant: Grant, token: str) -> str:
     }
     lines = (f"  {k}: {json.dumps(v, ensure_ascii=False)}\n" for k, v in settings.items() if v)
     return f'"{grant.name}":\n{"".join(lines)}'
+
+
+def without(source: str, unwanted: Collection[str]) -> str:
+    """The text of a valid file without these tokens' lines. All else, comments too, stays."""
+    starts = {key.line - 1: key.value for key, _ in Document(source, MAX_ENTRY_VALUES).entries("")}
+    kept, name = [], None
+    for index, line in enumerate(source.split("\n")):
+        name = starts.get(index, name)
+        if name not in unwanted or line.startswith("#"):
+            kept.append(line)
+    return "\n".join(kept)
 
 
 def _value(node: nodes.Node, name: str, setting: str) -> Any:

@@ -1,0 +1,1 @@
+"""A browser's end: ICE-lite, and DTLS for the keys of its SRTP."""
