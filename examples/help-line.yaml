@@ -26,12 +26,13 @@ flows:
       - go: "mailbox:office"
 
 mailboxes:
-  office: {say: Please leave a message after the tone.}
+  office: {say: Please leave a message after the tone., agents: "*"}
 
 queues:
   support:
     number: "700"
     wrapup: 10s
+    wrapup_codes: [solved, refund, follow up]
     callback_key: "1"
     callback_retry: 2m
     overflow: "mailbox:office"

@@ -85,6 +85,8 @@ spec:
           value: info
         - name: TRUNKLINE_METRICS_LISTEN
           value: :9090
+        - name: TRUNKLINE_PLAIN_HTTP
+          value: 'false'
         - name: TRUNKLINE_TARGET
           value: trunkline:50051
         - name: TRUNKLINE_TRACE_URL

@@ -26,6 +26,8 @@ def pytest_collection_modifyitems(items):
     """A file's tests run in one process, and so do all that share the switch: it starts once."""
     for item in items:
         group = "switch" if "switch" in item.fixturenames else item.path.stem
+        if getattr(item, "originalname", "") == "test_in_a_browser":
+            group = "browser"
         item.add_marker(pytest.mark.xdist_group(group))
 
 

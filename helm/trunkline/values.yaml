@@ -32,6 +32,7 @@ config:
   # time_zone: Europe/London
   # country: GB
   # keypad_codes: true
+  # crm_link: https://crm.example/?phone={caller}
   # Instead of the lists, the text of a configuration file: --set-file config.file=office.yaml
   file: ""
 
@@ -42,6 +43,8 @@ existingSecret: ""
 
 # Further tokens, as `trunkline token` prints them. Changes need no restart.
 tokens: {}
+# More of them, as the text of a tokens file: --set-file tokensFile=desks.yaml
+tokensFile: ""
 
 tls:
   # A Secret with tls.crt, tls.key and ca.crt, as cert-manager makes. If set, every gRPC port but
@@ -173,6 +176,7 @@ reports:
   resources:
     requests: {cpu: 50m, memory: 160Mi}
     limits: {memory: 512Mi}
+# With the agents' desks, whose audio needs `media` or `sip`.
 wallboard:
   enabled: true
   replicas: 1
@@ -180,6 +184,9 @@ wallboard:
   hosts: []
   # For those names. The controller must pass WebSockets, and keep the Host header.
   ingress: {enabled: false, className: "", annotations: {}, tlsSecret: ""}
+  # With `tls` the pages are HTTPS too, and the Ingress tells nginx, HAProxy and ALB so. For any other
+  # controller, or with `tls.mutual`, set this: HTTPS then ends at the controller.
+  plainHttp: false
   # A call's trace is at this URL followed by its id.
   traceUrl: http://localhost:16686/trace/
   resources:

@@ -215,3 +215,29 @@ def test_a_token_can_be_limited_to_trunks(key):
     (files,) = of_kind(render("--set-json", f"tokens.a={token}"), "ConfigMap")
     (grant,) = tokens.parse(files["data"]["tokens.yaml"], Path()).values()
     assert (grant.trunks, grant.listens) == ({"t"}, True)
+
+
+@pytest.mark.parametrize("is_plain", [False, True])
+def test_with_tls_the_ingress_and_the_page_agree_on_their_protocol(is_plain):
+    values = "tls.existingSecret=tls,wallboard.ingress.enabled=true,wallboard.hosts={a.example}"
+    rendered = render("--set", f"{values},wallboard.plainHttp={str(is_plain).lower()}")
+    (ingress,) = of_kind(rendered, "Ingress")
+    told = ingress["metadata"].get("annotations", {})
+    (service,) = [e for e in of_kind(rendered, "Service") if "wallboard" in e["metadata"]["name"]]
+    assert told.get("nginx.ingress.kubernetes.io/backend-protocol") == (
+        None if is_plain else "HTTPS"
+    )
+    assert service["spec"]["ports"][0]["appProtocol"] == ("http" if is_plain else "https")
+    setting = {"name": "TRUNKLINE_PLAIN_HTTP", "value": str(is_plain).lower()}
+    assert setting in env(pods(rendered)["wallboard"])
+
+
+def test_desks_need_no_gateway_and_take_their_tokens_from_a_file(tmp_path):
+    grant = tokens.make_grant("desk-ann", "agent", agent="ann", numbers=["0201"])
+    (tmp_path / "desks.yaml").write_text(tokens.entry(grant, "secret"))
+    rendered = render(
+        "--set", "media.enabled=true", "--set-file", f"tokensFile={tmp_path}/desks.yaml"
+    )
+    (files,) = of_kind(rendered, "ConfigMap")
+    assert list(tokens.parse(files["data"]["tokens.yaml"], Path()).values()) == [grant]
+    assert {"media", "sip"} & pods(rendered).keys() == {"media"}

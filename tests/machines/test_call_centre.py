@@ -154,6 +154,26 @@ def test_why_gives_each_agents_reason():
     )
 
 
+def test_why_counts_down_to_when_an_agent_can_really_be_rung():
+    steps = (SkillStep((("spanish", 5),), 10_000), SkillStep((("spanish", 3),), 30_000))
+    centre = Centre("ann", steps=steps)
+    centre.call(centre.one)
+    assert centre.ask(queues.Explain, "1").reasons == (("ann", "lacks spanish: 5 for 40 s more"),)
+
+    centre = Centre("ann", wrapup_ms=20_000)
+    centre.call(centre.one)
+    centre.phones["ann"].answer().hang_up()
+    centre.tell("ann", agents.Pause, "tea", 5_000)
+    centre.settle()
+    centre.call(centre.two)
+    why = "paused for 5 s more: tea; not rung for 20 s more"
+    assert centre.ask(queues.Explain, "2").reasons == (("ann", why),)
+    centre.advance(19_900)
+    assert centre.ask(queues.Explain, "2").reasons == (("ann", "in wrap-up for 1 s more"),)
+    centre.advance(200)
+    assert centre.ask(queues.Explain, "2").reasons == (("ann", "ringing for this caller"),)
+
+
 def test_statistics_have_the_right_figures():
     centre = Centre("ann", wrapup_ms=5_000)
     centre.call(centre.one)

@@ -13,6 +13,7 @@ from trunkline.phones.messages import CloseEars, EarNews, OpenEars
 from trunkline.phones.record import CONNECTED, Controller
 from trunkline.protocol.addresses import line_address
 from trunkline.protocol.audio import Change, End, RecordingChanged
+from trunkline.scenario.script import Command
 
 CHANGES = [Change.START, Change.START, Change.PAUSE, Change.PAUSE, Change.RESUME, Change.STOP]
 
@@ -31,7 +32,16 @@ class Recording(transfers.Transfers):
                 self.tap(*ls.choose(list(ends.items())))
             case "check":
                 lines = [k for k in self.host.records if line_address.matches(k)]
-                self.open(ls.choose(lines), "", 1)
+                self.check_audio(ls.choose(lines))
+
+    def check_audio(self, address):
+        """A desk may test its audio before it attaches."""
+        number = line_address.parse(address)[1]
+        if is_unplugged := not self.host.records[address].call and ls.chance(0.3):
+            self.perform(Command("unplug", (number,)))
+        self.open(address, "", 1)
+        if is_unplugged:
+            self.perform(Command("plug", (number,)))
 
     def tap(self, address, end):
         self.open(address, end.call.id, ls.choose([1, 2]))

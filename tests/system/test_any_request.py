@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.support.api import METHODS, kind_of, path_of
 from tests.support.cluster import Cluster, health
+from tests.test_webrtc import OFFER
 from trunkline.rpc.servicing import encode_token
 from trunkline.v1.phones_pb2 import Action
 
@@ -38,6 +39,7 @@ LIKELY = {
     "trunk": ["", "", "t"],
     "call_id": ["201:ann", "202:q", "t:ann"],
     "time_zone": ["Europe/London", "Europe", "tzdata.zi", "", "/"],
+    "offer": ["\r\n".join(OFFER)],
     "traceparent": [f"00-{'a' * 32}-{'b' * 16}-01"],
 }
 OF_AUDIO = ("sound", "pcm", "piece", "length", "channels")

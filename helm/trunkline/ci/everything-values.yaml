@@ -2,6 +2,7 @@ config:
   account: office
   country: GB
   keypad_codes: true
+  crm_link: https://crm.example/?phone={caller}
   time_zone: Europe/London
   schedules:
     - {name: office, open: {mon-fri: "09:00-17:30", sat: ["09:00-12:00"]}, closed: ["2026-12-25"]}

@@ -49,18 +49,22 @@ phones hlr queues agents{{ if include "trunkline.hasFlows" . }} flows{{ end }}{{
 {{- end }}
 
 {{- define "trunkline.services" -}}
-{{ include "trunkline.apiServices" . }} timers beat{{ if .Values.wallboard.enabled }} wallboard{{ end }}{{ if .Values.sip.enabled }} sip{{ if .Values.media.enabled }} media{{ end }}{{ end }}{{ if .Values.bus.enabled }} bus{{ end }}
+{{ include "trunkline.apiServices" . }} timers beat{{ if .Values.wallboard.enabled }} wallboard{{ end }}{{ if .Values.sip.enabled }} sip{{ end }}{{ if .Values.media.enabled }} media{{ end }}{{ if .Values.bus.enabled }} bus{{ end }}
 {{- end }}
 
 {{- define "trunkline.secretName" -}}
 {{ .Values.existingSecret | default (include "trunkline.fullname" .) }}
 {{- end }}
 
-{{/* These three are empty for no. */}}
+{{/* These four are empty for no. */}}
 {{- define "trunkline.hasFlows" -}}
 {{- include "trunkline.fillValues" . }}
 {{- $config := .Values.config -}}
 {{ if or .Values.flows.enabled $config.flows $config.schedules $config.mailboxes (regexMatch "(?m)^(flows|schedules|mailboxes):" ($config.file | default "")) }}yes{{ end }}
+{{- end }}
+
+{{- define "trunkline.hasHttps" -}}
+{{ if and .Values.tls.existingSecret (not .Values.wallboard.plainHttp) }}yes{{ end }}
 {{- end }}
 
 {{- define "trunkline.ownStore" -}}

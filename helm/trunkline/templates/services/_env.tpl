@@ -17,6 +17,7 @@
   "HTTP_LISTEN" ":8080"
   "ALLOWED_HOSTS" (concat $values.wallboard.hosts $inCluster | join ",")
   "TRACE_URL" $values.wallboard.traceUrl
+  "PLAIN_HTTP" (toString (not (empty $values.wallboard.plainHttp)))
   "TARGET" (printf "%s:%v" (include "trunkline.fullname" $root) $values.service.port)
 ) }}
 {{- else if has $service (list "sip" "media") }}

@@ -1,6 +1,6 @@
 {{- include "trunkline.fillValues" . }}
-{{- if .Values.sip.enabled }}
 {{- $sip := .Values.sip }}
+{{- if $sip.enabled }}
 {{- if and (gt (int $sip.replicas) 1) (not .Values.media.enabled) }}
 {{- fail "sip.replicas above 1 needs media.enabled: one Service cannot share audio ports out among pods" }}
 {{- end }}
@@ -33,7 +33,8 @@ spec:
     - {name: rtp-{{ . }}, protocol: UDP, port: {{ . }}}
     {{- end }}
     {{- end }}
-{{- if .Values.networkPolicy.enabled }}
+{{- end }}
+{{- if and .Values.networkPolicy.enabled (or $sip.enabled .Values.media.enabled) }}
 ---
 {{- /* Phones may be anywhere. The gateway itself asks them for their passwords. */}}
 apiVersion: networking.k8s.io/v1
@@ -55,5 +56,4 @@ spec:
   egress:
     - ports: [{protocol: UDP, port: 1, endPort: 65535}, {protocol: TCP, port: 5060, endPort: 5061}]
   {{- end }}
-{{- end }}
 {{- end }}

@@ -1,6 +1,6 @@
 {{- if .Values.wallboard.enabled }}
 {{- $it := list . "wallboard" }}
-{{- $scheme := ternary "http" "https" (empty .Values.tls.existingSecret) }}
+{{- $scheme := ternary "http" "https" (empty (include "trunkline.hasHttps" .)) }}
 apiVersion: v1
 kind: Service
 metadata:
@@ -17,7 +17,17 @@ apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
   {{- include "trunkline.metadata" $it | nindent 2 }}
-  {{- with .annotations }}
+  {{- $told := dict }}
+  {{- if eq $scheme "https" }}
+  {{- /* Controllers speak plain HTTP to a backend unless they are told, each in its own way. */}}
+  {{- $told = dict
+    "nginx.ingress.kubernetes.io/backend-protocol" "HTTPS"
+    "nginx.org/ssl-services" (include "trunkline.name" $it)
+    "haproxy.org/server-ssl" "true"
+    "alb.ingress.kubernetes.io/backend-protocol" "HTTPS"
+  }}
+  {{- end }}
+  {{- with merge (dict) (.annotations | default dict) $told }}
   annotations:
     {{- toYaml . | nindent 4 }}
   {{- end }}

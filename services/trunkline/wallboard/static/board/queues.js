@@ -76,7 +76,7 @@ function card({ name }) {
     setText(waiting.value, queue.waiting.toLocaleString());
     setText(longest.value, length(queue.longest_ms));
     setText(level.value, share === null ? "–" : `${Math.round(share * 100)}%`);
-    setText(level.caption, `answered in ${queue.target_ms / 1000} s${totals ? "" : ", ever"}`);
+    setText(level.caption, `answered in ${queue.target_ms / 1000}\u00a0s${totals ? "" : ", ever"}`);
     if (drawn !== JSON.stringify(minutes)) {
       drawn = JSON.stringify(minutes);
       trend.replaceChildren(minutes ? bars(minutes) : "");

@@ -54,6 +54,7 @@ onChange(() => {
   const agent = desk.agent;
   setText(find("#agent-name"), agent ? `${agent.name} · ${agent.phone}` : desk.name);
   if (!agent) return;
+  if (find("#presence").dataset.state !== agent.state.toLowerCase()) setText(presenceError, "");
   const left = agent.state_end_time && `${length(Date.parse(agent.state_end_time) - now() + 999)} left`;
   find("#presence").dataset.state = agent.state.toLowerCase();
   setText(find("#presence .state"), STATES[agent.state.toLowerCase()]);
