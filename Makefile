@@ -6,7 +6,7 @@ WEB := tools/web
 PAGES := services/trunkline/wallboard/static
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: run test test-slow bench chaos mutants lint lint-pages chart image-trial wheel generate release lock tools clean
+.PHONY: run test test-slow bench chaos cluster mutants lint lint-pages chart image-trial wheel generate release lock tools clean
 
 run: $(VENV)/.run  ## Start the switch with simulated traffic and show live figures.
 	$(BIN)/trunkline up --config examples/help-line.yaml --simulate 200 $(ARGS)
@@ -24,6 +24,9 @@ test-slow: $(VENV)/.dev $(WEB)/node_modules  ## Run the rest: load, faults, fuzz
 
 chaos: $(VENV)/.dev  ## Inject real faults under load. ARGS=--help lists the options.
 	$(BIN)/python -m tests.chaos $(ARGS)
+
+cluster: $(VENV)/.dev  ## As root: run the chart on a real one-node Kubernetes cluster, with calls.
+	PATH="$(abspath $(BIN)):$$PATH" tools/cluster/run.sh $(ARGS)
 
 bench: $(VENV)/.dev  ## Compare 100,000 phones with the same switch on Erlang/OTP.
 	$(BIN)/python -m benchmarks.switch $(ARGS)

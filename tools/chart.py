@@ -32,8 +32,10 @@ def main() -> None:
             subprocess.run([_tool(name), *lint, *arguments], check=True)
             count = _validate(helm.template(_tool(name), *arguments))
             print(f"{name}, {values} values: linted, and {count} objects are valid")
-    command = [_tool("kubectl"), "kustomize", str(helm.CHART.parents[1] / "k8s")]
-    print(f"k8s/: {_validate(subprocess.check_output(command, text=True))} objects are valid")
+    for folder in ("k8s", "k8s/production"):
+        command = [_tool("kubectl"), "kustomize", str(helm.CHART.parents[1] / folder)]
+        count = _validate(subprocess.check_output(command, text=True))
+        print(f"{folder}/: {count} objects are valid")
 
 
 if __name__ == "__main__":

@@ -77,6 +77,7 @@ def _switch() -> list[Panel]:
         Panel(
             "Partition moves", "ops", {each: _rate("trunkline_partition_moves_total", "component")}
         ),
+        Panel("The store's replicas", "short", {"": _sum("store_replicas", how="min")}),
         Panel("Faults", "ops", {each: _rate("trunkline_faults_total", "component")}),
         Panel(
             "Clients' RPCs, by status",
@@ -132,6 +133,62 @@ def _call_centre() -> list[Panel]:
     ]
 
 
+def _telephony() -> list[Panel]:
+    def of(component: str) -> str:
+        return f'{_RELEASE},component="{component}"'
+
+    def rates(**metrics: str) -> dict[str, str]:
+        return {k.replace("_", " "): _rate(f"trunkline_{v}_total") for k, v in metrics.items()}
+
+    edges = f'{_RELEASE},component=~"sip|media|flows|wallboard"'
+    troubles = _rate("trunkline_media_troubles_total", "cause")
+    return [
+        Panel("SIP phones", "short", {"": _sum("sip_phones")}, "stat"),
+        Panel("SIP dialogs", "short", {"": _sum("sip_dialogs")}, "stat"),
+        Panel("Audio ends", "short", {"": _sum("media_ends")}, "stat"),
+        Panel("Free audio ports", "short", {"": _sum("sip_free_ports", how="max")}, "stat"),
+        Panel("Ready replicas", "short", {"{{component}}": _sum("ready", "component", edges)}),
+        Panel(
+            "Carriers that answer",
+            "short",
+            {"{{carrier}}": _sum("sip_carrier_reachable", "carrier", how="max")},
+        ),
+        Panel(
+            "Gateways",
+            "ops",
+            rates(
+                takeovers="sip_takeovers",
+                wrong_passwords="sip_failed_logins",
+                dropped="sip_dropped",
+            ),
+        ),
+        Panel(
+            "Packets", "pps", rates(received="media_received_packets", lost="media_lost_packets")
+        ),
+        Panel("Audio that does not flow", "ops", {"{{cause}}": troubles}, stacked=True),
+        Panel("Late ticks of media", "ops", rates(late="media_late_ticks")),
+        Panel("Recorded audio that waits", "bytes", {"": _sum("media_spooled_bytes")}),
+        Panel(
+            "Callers in flows",
+            "ops",
+            {"{{kind}}": _rate("trunkline_flow_events_total", "kind")}
+            | rates(mail_failures="mail_failures"),
+        ),
+        Panel(
+            "CPU",
+            "percentunit",
+            {
+                label: _rate("process_cpu_seconds_total", only=of(component))
+                for label, component in {
+                    "media": "media",
+                    "sip": "sip",
+                    "desks": "wallboard",
+                }.items()
+            },
+        ),
+    ]
+
+
 def files() -> dict[str, str]:
     release = {"namespace": "trunkline_ready", "job": 'trunkline_ready{namespace=~"$namespace"}'}
     queues = {
@@ -140,6 +197,7 @@ def files() -> dict[str, str]:
     }
     dashboards = [
         _dashboard("switch", _switch(), release),
+        _dashboard("telephony", _telephony(), release),
         _dashboard("call centre", _call_centre(), release | queues),
     ]
     return {f"{each['uid']}.json": json.dumps(each, indent=1) + "\n" for each in dashboards}

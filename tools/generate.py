@@ -59,7 +59,8 @@ def generated_schema() -> dict[Path, str]:
 
     path = helm.CHART / "values.schema.json"
     values = yaml.safe_load((helm.CHART / "values.yaml").read_text())
-    grown = {each: values[each] for each in ("bucket", "flows", "media", "reports", "sip")}
+    sections = ("bucket", "flows", "media", "reports", "sip", "store", "valkey")
+    grown = {each: values[each] for each in sections}
     defaults = f"# Generated from values.yaml.\n{yaml.safe_dump(grown, default_flow_style=None)}"
     return {
         path: settings.with_schemas(path.read_text()),
@@ -77,7 +78,7 @@ def main() -> None:
     """The code comes first, since the tables import it."""
     update(dict.fromkeys(API.glob("*_pb2*")) | generated_code())
     update(generated_docs() | generated_schema())
-    update(dict.fromkeys(ROOT.glob("k8s/*")) | generated_deployment())
+    update(dict.fromkeys(ROOT.glob("k8s/**/*.yaml")) | generated_deployment())
 
 
 def update(wanted: Mapping[Path, str | None]) -> None:
@@ -92,6 +93,7 @@ def update(wanted: Mapping[Path, str | None]) -> None:
         if text is None:
             path.unlink()
         else:
+            path.parent.mkdir(exist_ok=True)
             path.write_text(text)
 
 

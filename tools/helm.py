@@ -9,6 +9,7 @@ import yaml
 CHART = Path(__file__).resolve().parent.parent / "helm/trunkline"
 VALUES = {
     "default": [],
+    "production": ["--values", str(CHART / "production-values.yaml")],
     **{
         path.stem.removesuffix("-values"): ["--values", str(path)]
         for path in sorted((CHART / "ci").glob("*-values.yaml"))

@@ -15,8 +15,16 @@ _HELM_LABELS = ("helm.sh/chart", "app.kubernetes.io/managed-by")
 
 
 def files(helm_binary: str) -> dict[str, str]:
+    production = _of_values(helm_binary, "production")
+    return _of_values(helm_binary, "default") | {
+        f"production/{k}": v for k, v in production.items()
+    }
+
+
+def _of_values(helm_binary: str, values: str) -> dict[str, str]:
     """One file for each component. The Secret is the user's to make."""
-    rendered = helm.template(helm_binary, "--set", "existingSecret=trunkline", "--skip-tests")
+    own = ("--set", "existingSecret=trunkline", "--skip-tests")
+    rendered = helm.template(helm_binary, *helm.VALUES[values], *own)
     components: dict[str, list[Any]] = defaultdict(list)
     for manifest in sorted(helm.manifests(rendered), key=lambda each: each["kind"]):
         component = manifest["metadata"]["labels"]["app.kubernetes.io/component"]

@@ -47,9 +47,12 @@ tokens: {}
 tokensFile: ""
 
 tls:
-  # A Secret with tls.crt, tls.key and ca.crt, as cert-manager makes. If set, every gRPC port but
-  # the probes' uses TLS. Renewals need no restart.
+  # A Secret with tls.crt, tls.key and perhaps ca.crt, as cert-manager makes. If set, every gRPC port
+  # but the probes' uses TLS. Renewals need no restart. With no ca.crt, as from an ACME issuer, the
+  # public authorities are trusted, and the services expect a name that the certificate has.
   existingSecret: ""
+  # A Secret whose ca.crt is trusted instead: for a private ACME server, or for `mutual` with ACME.
+  authoritySecret: ""
   # A name in that certificate, which the services expect of each other. The client Service's
   # name if empty.
   serverName: ""
@@ -70,6 +73,8 @@ store:
   existingSecret: ""
   # A Secret to mount at /etc/trunkline/store-tls, for the URL's ssl_* options.
   tlsSecret: ""
+  # Nothing is acknowledged until this many of the store's replicas have it. See docs/store.md.
+  waitForReplicas: 0
 
 # Celery's broker is the store, unless this names a Secret whose key `url` is an amqp[s]:// URL.
 broker:
@@ -87,6 +92,11 @@ bucket:
 
 valkey:
   image: valkey/valkey:9.1
+  # More than one gives a primary, its replicas and three Sentinels. Use 3, with `store.waitForReplicas: 1`.
+  replicas: 1
+  sentinelResources:
+    requests: {cpu: 25m, memory: 32Mi}
+    limits: {memory: 128Mi}
   # Leave it at about half of the memory limit, because rewriting its log forks it.
   maxmemory: 512mb
   # Every commit waits for this disk, so its sync time is part of each call's set-up.
@@ -204,6 +214,8 @@ sip:
     type: LoadBalancer
     port: 5060
     annotations: {}
+    # On bare metal with no load balancer: addresses that your network routes to the nodes.
+    externalIPs: []
   # A call between two SIP phones takes four. Some load balancers limit a Service's ports.
   rtpPorts: {first: 20000, last: 20199}
   # Take SIP over TCP too, on the Service's port.
@@ -236,6 +248,11 @@ media:
   replicas: 2
   # A pod then has its node's address, and a node takes one pod. The namespace must allow that.
   hostNetwork: true
+  # On a cloud, the public address of each node by its own: {10.0.0.5: 203.0.113.5}
+  publicHosts: {}
+  # In place of those in `pods`, to keep it on the nodes that phones can reach.
+  nodeSelector: {}
+  tolerations: []
   resources:
     requests: {cpu: 250m, memory: 100Mi}
     limits: {memory: 512Mi}
@@ -308,6 +325,7 @@ networkPolicy:
   enabled: false
   # The peers that may reach the client port and the wallboard. The default is this namespace. Add
   # an ingress controller's, or an ipBlock for a load balancer: a pod may see a node as the source.
+  # With `media.hostNetwork`, add an ipBlock of the nodes, since media calls from their addresses.
   clients:
     - podSelector: {}
   # The peers that may scrape metrics and open Jaeger.

@@ -56,10 +56,13 @@ async def soak(system, minutes):
 
 async def chaos(arguments, folder, variables):
     memory = {}
-    async with System(folder, variables, has_sip=arguments.sip != "none") as system:
+    wanted = {"too": FAULTS, "only": SIP_FAULTS, "none": FAULTS.keys() - SIP_FAULTS}[arguments.sip]
+    other_failover = "fail_over_losing_writes" if arguments.store_replicas else "lose_the_primary"
+    names = arguments.only or [e for e in FAULTS if e in wanted and e != other_failover]
+    standbys = 2 if arguments.store_replicas or "lose_the_primary" in names else 1
+    has_sip = arguments.sip != "none"
+    async with System(folder, variables, has_sip, standbys, arguments.store_replicas) as system:
         run = Run(system, arguments.seed, arguments.patience, say)
-        wanted = {"too": FAULTS, "only": SIP_FAULTS, "none": FAULTS.keys() - SIP_FAULTS}
-        names = arguments.only or [each for each in FAULTS if each in wanted[arguments.sip]]
         rounds = chain.from_iterable(run.chance.sample(names, len(names)) for _ in count())
         async with run.under_load(arguments.phones, arguments.agents):
             await asyncio.sleep(WARM_UP_S)
@@ -113,6 +116,8 @@ def main():
     )
     text = "SIP calls, and faults of gateways and media: beside the others, only those, or none"
     parser.add_argument("--sip", choices=("too", "only", "none"), default="too", help=text)
+    text = "give the services this flag; a failover then excuses no call"
+    parser.add_argument("--store-replicas", type=int, choices=(0, 1), default=0, help=text)
     parser.add_argument("--phones", type=int, default=10_000)
     parser.add_argument("--agents", type=int, default=200)
     parser.add_argument("--soak", type=int, metavar="MINUTES", help="watch memory, with no faults")

@@ -12,7 +12,14 @@ from pathlib import Path
 import grpc
 
 from tests.chaos.crowd import now
-from tests.chaos.system import MACHINE_SERVICES, MAX_REPLICAS, SERVICES, replica
+from tests.chaos.system import (
+    MACHINE_SERVICES,
+    MAX_REPLICAS,
+    PATIENT_MS,
+    SERVICES,
+    WATCHFUL_MS,
+    replica,
+)
 from tests.support.raw_stream import RawStream
 from tests.support.waiting import TIMEOUT_S, eventually
 from trunkline.client import Action, TrunklineError
@@ -114,16 +121,34 @@ async def fail_over_losing_writes(run):
     system, old = run.system, run.system.primary
     await system.wait_for_sentinel()
     run.crowd.start_losing_writes()
-    old.proxy.drops_replication = True
+    old.proxy.starved = {each.proxy.port for each in system.standbys}
     await asyncio.sleep(run.chance.uniform(0.3, 1))
     # Cut off first, so that no service reads an event that is not counted as lost.
     old.proxy.is_cut = True
     old.proxy.cut()
     run.crowd.excuse(await system.texts_in_unreplicated_events())
     await system.kill(old.name)
-    await system.fail_over()
-    run.crowd.is_losing_writes = old.proxy.drops_replication = old.proxy.is_cut = False
+    await system.fail_over(is_ordered=True)
+    run.crowd.is_losing_writes = old.proxy.is_cut = False
+    old.proxy.starved = set()
     live_at = now()
+    await system.start_store(old)
+    return live_at
+
+
+@fault(5, EVERYTHING, may_refuse=True)
+async def lose_the_primary(run):
+    """In turn: after both links to its replicas are cut, after one is, and with none cut."""
+    system, old = run.system, run.system.primary
+    await system.wait_for_sentinel()
+    await system.let_be_down_for(WATCHFUL_MS)
+    cut = run.chance.sample(system.standbys, 2 - len(run.pauses["lose_the_primary"]) % 3)
+    old.proxy.starved = {each.proxy.port for each in cut}
+    await asyncio.sleep(run.chance.uniform(0.5, 2.5))
+    await system.kill(old.name)
+    await system.fail_over(is_ordered=False)
+    old.proxy.starved, live_at = set(), now()
+    await system.let_be_down_for(PATIENT_MS)
     await system.start_store(old)
     return live_at
 

@@ -1,6 +1,7 @@
 """A TCP proxy in front of a store, which can cut, delay and lose what passes through it."""
 
 import asyncio
+import re
 from contextlib import suppress
 
 from tests.support.cluster import free_port
@@ -11,7 +12,8 @@ class Proxy:
         self.port = free_port()
         self.is_cut = False
         self.delay_s = 0
-        self.drops_replication = False
+        self.starved = set()
+        """The ports of the replicas whose links carry nothing more."""
         self.replies_to_lose = 0
         """So many commits will reach the store, and their connections break before the reply."""
         self._upstream_port = upstream_port
@@ -30,7 +32,7 @@ class Proxy:
             writer.transport.abort()
 
     async def _serve(self, client_reader, client_writer):
-        writers, link = [client_writer], {"is_replication": False, "loses_reply": False}
+        writers, link = [client_writer], {"replica": None, "loses_reply": False}
         self._writers.add(client_writer)
         with suppress(OSError, asyncio.CancelledError):
             if not self.is_cut:
@@ -48,8 +50,9 @@ class Proxy:
 
     async def _up(self, reader, writer, client_writer, link):
         while data := await reader.read(2**18):
+            if announced := re.search(rb"listening-port\r\n\$\d+\r\n(\d+)", data[:200]):
+                link["replica"] = int(announced[1])
             if b"PSYNC" in data[:20]:
-                link["is_replication"] = True
                 self._writers.discard(client_writer)
             elif self.replies_to_lose and b"EVALSHA" in data[:30] and b"XTRIM" in data:
                 self.replies_to_lose -= 1
@@ -60,5 +63,5 @@ class Proxy:
         while (data := await reader.read(2**18)) and not link["loses_reply"]:
             if self.delay_s:
                 await asyncio.sleep(self.delay_s)
-            if not (link["is_replication"] and self.drops_replication):
+            if link["replica"] not in self.starved:
                 writer.write(data)

@@ -36,14 +36,14 @@ async def provision(client):
 class Stage:
     """Its methods block, and raise AssertionError with what has gone wrong."""
 
-    def __init__(self, gateway, log_in, log_out):
+    def __init__(self, gateway, log_in, log_out, host="127.0.0.1", carrier_host=CARRIER_HOST):
         self.calls = 0
         self._log_in, self._log_out = log_in, log_out
         self._exits = ExitStack()
         self._phones = self._exits.enter_context(LivePhones(gateway))
-        self.carrier = self._phones.add("+15550100", CARRIER_HOST, registers=False)
+        self.carrier = self._phones.add("+15550100", carrier_host, registers=False)
         for role in ROLES:
-            setattr(self, role, self._phones.add(_number(role)))
+            setattr(self, role, self._phones.add(_number(role), host))
 
     def close(self):
         self._exits.close()
@@ -63,7 +63,7 @@ class Stage:
             time.monotonic(),
         )
         until(lambda: self._ringing[0].has_rung, "the ringing tone")
-        self._check_sound()
+        self.check_sound()
         self.calls += 6
 
     def play_out(self):
@@ -77,7 +77,7 @@ class Stage:
         if not has_rung_out:
             self.rung.do("answer", self._ringing[1])
             self._hear_each_other(self.ringer, self.rung, *self._ringing)
-        self._check_sound()
+        self.check_sound()
         self.holder.hold(self._holding[0], False)
         self.clerk.do("refer", self._first[1], self.expert.number, self._second[0])
         self._log_in()
@@ -94,6 +94,17 @@ class Stage:
             for call in phone.ua.live:
                 phone.do("hang_up", call)
         until(lambda: not any(e.ua.live or e.ua.is_busy for e in self._phones.all), "every BYE")
+
+    def longest_silence_s(self):
+        """Since the last time that it was asked, in the calls that have sound all along."""
+        calls = zip(
+            (self.carrier, self.talker, self.waiter), (*self._talking, self._waiting), strict=True
+        )
+        ears = [phone.ears[call.port] for phone, call in calls]
+        longest = max(max(e.longest_gap_s, time.monotonic() - e.last_at) for e in ears)
+        for each in ears:
+            each.longest_gap_s = 0
+        return longest
 
     def strays(self):
         """Whoever has heard another call's tone, or had a message that no phone should."""
@@ -112,7 +123,7 @@ class Stage:
                     yield f"{phone.number} heard {heard - allowed}"
                 yield from phone.ua.faults
 
-    def _check_sound(self):
+    def check_sound(self):
         self._hear_each_other(self.carrier, self.talker, *self._talking)
         self._hear_each_other(self.clerk, self.expert, *self._second)
         for phone, call in (

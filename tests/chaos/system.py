@@ -1,4 +1,4 @@
-"""What the faults are done to: two of each service, and a primary and a replica under Sentinel."""
+"""What the faults are done to: two of each service, and a replicated store under Sentinel."""
 
 import asyncio
 import signal
@@ -21,6 +21,8 @@ MACHINE_SERVICES = ("phones", "hlr", "queues", "agents")
 SERVICES = (*MACHINE_SERVICES, "timers", "beat")
 TELEPHONY = ("sip", "media")
 MAX_REPLICAS = 3
+PATIENT_MS, WATCHFUL_MS = 60_000, 5_000
+"""How long Sentinel lets a primary be down. Patient, it lets a store just be restarted."""
 
 
 def in_thread(function):
@@ -52,9 +54,10 @@ class Store:
 
 
 class System:
-    def __init__(self, folder, variables, has_sip):
+    def __init__(self, folder, variables, has_sip, standbys=1, store_replicas=0):
         self.cluster = Cluster(folder)
-        self.primary, self.standby = Store("store-a"), Store("store-b")
+        self.primary, *self.standbys = (Store(f"store-{e}") for e in "abc"[: 1 + standbys])
+        self._store_replicas = store_replicas
         self.collector = Receiver(keeps_spans=False)
         self.cluster.variables = self.collector.variables() | variables
         self.cluster.variables |= {
@@ -72,7 +75,7 @@ class System:
     async def __aenter__(self):
         self.collector.__enter__()
         try:
-            for store in (self.primary, self.standby):
+            for store in (self.primary, *self.standbys):
                 await store.proxy.start()
                 await self.start_store(store)
             await self._start_sentinel()
@@ -90,7 +93,7 @@ class System:
             process.kill()
             process.wait()
         self.collector.__exit__()
-        for store in (self.primary, self.standby):
+        for store in (self.primary, *self.standbys):
             store.proxy.close()
         await asyncio.sleep(0.1)
 
@@ -107,6 +110,7 @@ class System:
         settings = {each.upper(): self.address(each) for each in ("hlr", "queues", "agents")}
         store = f"redis+sentinel://127.0.0.1:{self._sentinel_port}/calls"
         settings |= {"STORE": store, "WAIT_FOR_STORE": "true", "LOG_LEVEL": "warning"}
+        settings |= {"STORE_REPLICAS": self._store_replicas}
         host, port = self.sip_address
         settings |= {"TARGET": self.address("phones"), "ACCOUNT": sip_stage.ACCOUNT}
         settings |= {"SIP_LISTEN": f"{host}:{port}", "RTP_PORTS": f"{port + 2}-{port + 401}"}
@@ -134,7 +138,8 @@ class System:
         (folder / "conf").write_text(
             f"bind 127.0.0.1\nport {store.port}\ndir {folder}\nappendonly yes\nappendfsync always\n"
             f'save ""\nrepl-diskless-sync-delay 0\nreplica-announce-port {store.proxy.port}\n'
-            + (f"replicaof 127.0.0.1 {self.primary.proxy.port}\n" if store is self.standby else "")
+            + f"replicaof 127.0.0.1 {self.primary.proxy.port}\n"
+            * (store is not self.primary)
         )
         self.cluster.launch(
             store.name, [embedded_store.program(), folder / "conf"], store.redis.ping
@@ -143,42 +148,44 @@ class System:
 
     @in_thread
     def wait_for_sentinel(self):
-        def knows_the_standby():
+        def knows_the_standbys():
             known = self._sentinel.sentinel_slaves("calls")
-            return [(e["port"], e["flags"], e["master-link-status"]) for e in known] == [
-                (self.standby.proxy.port, "slave", "ok")
-            ]
+            links = {(e["port"], e["flags"], e["master-link-status"]) for e in known}
+            return links == {(each.proxy.port, "slave", "ok") for each in self.standbys}
 
-        until(knows_the_standby, "Sentinel to know the replica")
+        until(knows_the_standbys, "Sentinel to know the replicas", timeout=60)
 
     @in_thread
     def texts_in_unreplicated_events(self):
         """Among them is the id of each call that has an event on the primary alone."""
         texts = set()
         for key in (Keys(service).events for service in STREAMS):
-            [(last_kept, _)] = self.standby.redis.xrevrange(key, count=1) or [(b"0-0", None)]
+            [(last_kept, _)] = self.standbys[0].redis.xrevrange(key, count=1) or [(b"0-0", None)]
             for _, fields in self.primary.redis.xrange(key, b"(" + last_kept):
                 texts.update(_texts_in(msgpack.decode(fields[b"data"])))
         return texts
 
     @in_thread
-    def fail_over(self):
-        """Sentinel is slow to act by itself here, so that a store can also just be restarted."""
+    def fail_over(self, is_ordered):
+        """Unless it is ordered, Sentinel has to find the primary dead by itself."""
 
-        def is_promoted():
+        def successor():
             named = self._sentinel.execute_command("SENTINEL", "get-master-addr-by-name", "calls")
-            return int(named[1]) == self.standby.proxy.port
-
-        def is_done():
-            """It is asked again, since it gives up a failover that takes too long."""
-            if not (done := is_promoted()):
+            found = [each for each in self.standbys if each.proxy.port == int(named[1])]
+            # It is asked again, since it gives up a failover that takes too long.
+            if is_ordered and not found:
                 with suppress(redis.ResponseError):
                     self._sentinel.execute_command("SENTINEL", "failover", "calls")
-            return done
+            return found
 
         # After a stall of the machine, Sentinel does nothing for 30 s.
-        until(is_done, "the failover", timeout=90)
-        self.primary, self.standby = self.standby, self.primary
+        [new] = until(successor, "the failover", timeout=90)
+        self.standbys = [self.primary if each is new else each for each in self.standbys]
+        self.primary = new
+
+    @in_thread
+    def let_be_down_for(self, ms):
+        self._sentinel.execute_command("SENTINEL", "set", "calls", "down-after-milliseconds", ms)
 
     @in_thread
     def wait_until_whole(self):
@@ -186,7 +193,8 @@ class System:
         self.cluster.redis = self.primary.redis
         for service in MACHINE_SERVICES:
             self.cluster.wait_for_owners(service, len(self.replicas(service)))
-        until(lambda: self.standby.redis.info().get("master_link_status") == "up", "replication")
+        links = [each.redis.info for each in self.standbys]
+        until(lambda: all(e().get("master_link_status") == "up" for e in links), "replication")
 
     def dead(self):
         return sorted(n for n in self.running if self.cluster.processes[n].poll() is not None)
@@ -204,7 +212,8 @@ class System:
         (conf := self.cluster.folder / "sentinel.conf").write_text(
             f"bind 127.0.0.1\nport {self._sentinel_port}\ndir {self.cluster.folder}\n"
             f"sentinel monitor calls 127.0.0.1 {self.primary.proxy.port} 1\n"
-            "sentinel down-after-milliseconds calls 60000\nsentinel failover-timeout calls 5000\n"
+            f"sentinel down-after-milliseconds calls {PATIENT_MS}\n"
+            "sentinel failover-timeout calls 5000\n"
         )
         self.cluster.launch(
             "sentinel", [embedded_store.program(), conf, "--sentinel"], self._sentinel.ping

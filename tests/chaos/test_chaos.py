@@ -34,11 +34,24 @@ def chaos(arguments):
 def test_one_fault_of_each_kind_loses_no_call():
     """Its flood takes every core. Beside other tests, a starved replica loses its lease."""
     result = chaos("--phones 1000 --agents 20")
-    assert (result["examples"], result["faults"]) == ([], len(FAULTS))
+    assert (result["examples"], result["faults"]) == ([], len(FAULTS) - 1)
     assert result["lines_rolled_back"] > 0
     assert result["transfers"] > 0
-    assert result["sip_calls"] >= len(FAULTS)
+    assert result["sip_calls"] >= result["faults"]
     assert 0 < result["calls_with_lost_events"] <= result["excused"] < result["calls"] / 10
+
+
+FAILOVERS = "--phones 1000 --agents 20 --only lose_the_primary --patience 20"
+
+
+def test_with_a_replica_required_a_failover_excuses_no_call():
+    result = chaos(f"{FAILOVERS} --faults 3 --store-replicas 1")
+    assert (result["examples"], result["faults"]) == ([], 3)
+    assert (result["excused"], result["lines_rolled_back"]) == (0, 0)
+
+
+def test_the_check_fails_with_no_replica_required():
+    assert chaos(f"{FAILOVERS} --faults 1 --sip none")["violations"].keys() & {"lost", "false"}
 
 
 async def test_lost_writes_excuse_a_dial_on_its_way_and_not_one_acknowledged_before():

@@ -271,3 +271,96 @@ tests:
             exp_annotations:
               summary: Recordings or messages cannot be stored.
               runbook_url: docs/runbook.md#trunklinerecordingsnotstored
+  - interval: 1m
+    input_series:
+      - series: trunkline_store_may_evict{job="trunkline"}
+        values: 0x5 1x15
+    alert_rule_test:
+      - {alertname: TrunklineStoreMayEvict, eval_time: 5m}
+      - alertname: TrunklineStoreMayEvict
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: trunkline, severity: critical}
+            exp_annotations:
+              summary: The store would drop calls and settings when it is full.
+              runbook_url: docs/runbook.md#trunklinestoremayevict
+  - interval: 1m
+    input_series:
+      - series: trunkline_store_replicas_missing{job="trunkline"}
+        values: 0x5 1x15
+    alert_rule_test:
+      - {alertname: TrunklineStoreReplicasMissing, eval_time: 5m}
+      - alertname: TrunklineStoreReplicasMissing
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: trunkline, severity: critical}
+            exp_annotations:
+              summary: Too few of the store's replicas answer, so nothing is acknowledged.
+              runbook_url: docs/runbook.md#trunklinestorereplicasmissing
+  - interval: 1m
+    input_series:
+      - series: trunkline_history_lost_entries_total{job="trunkline"}
+        values: 0x5 9x15
+    alert_rule_test:
+      - {alertname: TrunklineHistoryGap, eval_time: 5m}
+      - alertname: TrunklineHistoryGap
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: trunkline, severity: warning}
+            exp_annotations:
+              summary: The history has lost events.
+              runbook_url: docs/runbook.md#trunklinehistorygap
+  - interval: 1m
+    input_series:
+      - series: trunkline_ready{job="trunkline",component="media"}
+        values: 1x5 stale
+    alert_rule_test:
+      - {alertname: TrunklineServiceGone, eval_time: 5m}
+      - alertname: TrunklineServiceGone
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: trunkline, component: media, severity: critical}
+            exp_annotations:
+              summary: No replica of media is ready, though one was within the hour.
+              runbook_url: docs/runbook.md#trunklineservicegone
+  - interval: 1m
+    input_series:
+      - series: trunkline_media_lost_packets_total{job="trunkline"}
+        values: 0x5 0+100x20
+      - series: trunkline_media_received_packets_total{job="trunkline"}
+        values: 0+1000x25
+    alert_rule_test:
+      - {alertname: TrunklineAudioLoss, eval_time: 5m}
+      - alertname: TrunklineAudioLoss
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: trunkline, severity: warning}
+            exp_annotations:
+              summary: Over 3% of the audio that phones send is lost.
+              runbook_url: docs/runbook.md#trunklineaudioloss
+  - interval: 1m
+    input_series:
+      - series: trunkline_media_late_ticks_total{job="trunkline"}
+        values: 0x5 0+300x20
+    alert_rule_test:
+      - {alertname: TrunklineMediaLate, eval_time: 5m}
+      - alertname: TrunklineMediaLate
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: trunkline, severity: warning}
+            exp_annotations:
+              summary: A media replica lacks CPU, so audio is choppy.
+              runbook_url: docs/runbook.md#trunklinemedialate
+  - interval: 1m
+    input_series:
+      - series: trunkline_mail_failures_total{job="trunkline"}
+        values: 0x5 0+1x20
+    alert_rule_test:
+      - {alertname: TrunklineMailFailing, eval_time: 5m}
+      - alertname: TrunklineMailFailing
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: trunkline, severity: warning}
+            exp_annotations:
+              summary: Voicemail cannot be mailed.
+              runbook_url: docs/runbook.md#trunklinemailfailing

@@ -59,6 +59,8 @@ def pods(manifests):
         ("service: {port: 70000}", "port"),
         ("store: {url: 'http://store'}", "url"),
         ("store: {url: 'redis://:hunter2@store'}", "url"),
+        ("store: {waitForReplicas: 1}", "valkey.replicas"),
+        ("media: {publicHosts: {node-a: 192.0.2.1}}", "node-a"),
         ("tls: {mutual: true}", "existingSecret"),
         ("{jaeger: {enabled: true}, tracing: {endpoint: 'http://a:1'}}", "endpoint"),
         ("config: {numbers: [{number: 0201}]}", "number"),
@@ -241,3 +243,35 @@ def test_desks_need_no_gateway_and_take_their_tokens_from_a_file(tmp_path):
     (files,) = of_kind(rendered, "ConfigMap")
     assert list(tokens.parse(files["data"]["tokens.yaml"], Path()).values()) == [grant]
     assert {"media", "sip"} & pods(rendered).keys() == {"media"}
+
+
+def test_the_production_values_leave_no_pod_alone_and_keep_the_stores_ports_to_its_users():
+    rendered = render(*helm.VALUES["production"], *NO_PEERS)
+    workloads = of_kind(rendered, "Deployment", "StatefulSet")
+    budgets = {each["metadata"]["name"] for each in of_kind(rendered, "PodDisruptionBudget")}
+    assert {e["metadata"]["name"] for e in workloads if e["spec"]["replicas"] > 1} == budgets
+    assert len(budgets) == len(workloads) == 13
+    all_pods, waits = pods(rendered), {"name": "TRUNKLINE_STORE_REPLICAS", "value": "1"}
+    users = {name for name, pod in all_pods.items() if "+sentinel://" in str(env(pod))}
+    assert users == {name for name, pod in all_pods.items() if waits in env(pod)} > {"reports"}
+    policies = {each["metadata"]["name"]: each for each in of_kind(rendered, "NetworkPolicy")}
+    for name in ("store", "quorum"):
+        [peer] = policies[f"{PREFIX}-{name}"]["spec"]["ingress"][0]["from"]
+        assert set(matching(all_pods, peer["podSelector"])) == users | {"valkey", "quorum"}
+
+
+def test_an_upgrade_from_the_first_release_does_not_restart_the_store(release):
+    command = [fetched_program("helm4"), "template", RELEASE, release.root / "helm/trunkline"]
+    old = subprocess.check_output([*command, "--kube-version=1.33.0", "--namespace", NAMESPACE])
+    assert pods(helm.manifests(old))["valkey"] == pods(render())["valkey"]
+
+
+def test_media_alone_goes_to_the_public_nodes_and_is_told_their_addresses():
+    media = {
+        "enabled": True,
+        "nodeSelector": {"edge": "yes"},
+        "publicHosts": {"10.0.0.5": "192.0.2.5"},
+    }
+    all_pods = pods(render("--set-json", f"media={json.dumps(media)}"))
+    assert [name for name, pod in all_pods.items() if "nodeSelector" in pod["spec"]] == ["media"]
+    assert {"name": "TRUNKLINE_MEDIA_NAT", "value": "10.0.0.5=192.0.2.5"} in env(all_pods["media"])

@@ -144,11 +144,13 @@ async def test_the_timeline_tells_of_a_hold_and_a_transfer_and_of_nothing_else(p
     (ann, caller), expert = await in_a_call(client), await client.phone("203")
     await ann.hold()
     await ann.retrieve()
+    # In between, because a hold that ends within 50 ms of a transfer counts as ended by it.
+    await sign_in(page, "viewer", client.account)
+    await expect(page.locator(".call")).to_be_visible()
     await ann.transfer("203")
     await answer(expert)
     await caller.wait_for(Line.CONNECTED)
     await caller.hang_up()
-    await sign_in(page, "viewer", client.account)
     await page.locator(".call").click()
     await expect(page.get_by_role("listitem")).to_have_count(9)
     labels = [await e.get_attribute("aria-label") for e in await page.get_by_role("listitem").all()]

@@ -1,6 +1,7 @@
 """One suite for the real stores and the simulated one, so that the model tests mean something."""
 
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -59,7 +60,9 @@ async def assert_fenced(store, replica, sequence):
         await store.commit(replica, Commit(sequence, records={0: {"stale": b"x"}}))
     with pytest.raises(FencedError):
         await store.poll(replica, [])
-    assert "stale" not in (await store.load(0))[0]
+    # After a restart it may not even read. That test looks through another replica.
+    with suppress(FencedError):
+        assert "stale" not in (await store.load(0))[0]
 
 
 async def test_records_and_journals_are_written_deleted_and_trimmed(join):

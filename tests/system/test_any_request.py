@@ -25,6 +25,7 @@ EXPECTED = {
     "ABORTED",
     "OUT_OF_RANGE",
     "RESOURCE_EXHAUSTED",
+    "PERMISSION_DENIED",  # A mailbox may not name the agent.
 }
 NUMBERS, NAMES = ["201", "202", "700", "+1 2"], ["ann", "q", "é"]
 # Mostly these, or nearly every request would fail on its first field and reach nothing behind it.

@@ -1,7 +1,6 @@
 """The `trunkline` command, and outside tools, as a user runs them."""
 
 import json
-import shutil
 import signal
 import socket
 import subprocess
@@ -71,7 +70,7 @@ def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path
         until(lambda: health(target) == "SERVING", "the restarts")
         children = up.children(recursive=True)
         up.send_signal(signal.SIGINT)
-        assert (up.wait(30), len(children), all(map(is_gone, children))) == (0, 11, True)
+        assert (up.wait(30), len(children), all(map(is_gone, children))) == (0, 12, True)
     with started("up", "--port", 0, "--simulate", 50, cwd=tmp_path) as up:
         target = read_until(up.stdout, "ready").split()[2]
         assert "Café" in run("numbers", "--target", target).stdout
@@ -79,7 +78,7 @@ def test_up_restarts_what_dies_keeps_its_data_and_leaves_nothing_behind(tmp_path
         children = up.children(recursive=True)
         sockets = Path(child(up, "serve hlr").environ()["TRUNKLINE_LISTEN"][len("unix:") :]).parent
         up.kill()
-        shutil.rmtree(sockets)
+        until(lambda: not sockets.exists(), "its folder of sockets to go")
         if sys.platform == "linux":
             until(lambda: all(map(is_gone, children)), "the children to die with their parent")
 

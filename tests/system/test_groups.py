@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.cluster import clean_environment, read_until
-from tests.support.waiting import TIMEOUT_S, eventually
+from tests.support.cluster import clean_environment, read_until, run
+from tests.support.waiting import TIMEOUT_S, eventually, until
 from trunkline.client import Action, Client, Line, TrunklineError
 
 EXAMPLE = Path(__file__).parents[2] / "examples/surviving_gateway.py"
@@ -80,3 +80,16 @@ async def test_a_group_has_a_bound_and_one_more_waits_for_a_place(client):
     assert joined.empty()
     await members[0].close()
     assert await asyncio.wait_for(joined.get(), TIMEOUT_S) == 64
+
+
+def test_media_behind_nat_needs_its_own_public_address(cluster):
+    cluster.start_switch()
+    cluster.start("media", MEDIA_NAT="127.0.0.8=127.0.0.2,127.0.0.1=127.0.0.3")
+
+    async def hosts():
+        async with Client(cluster.target) as client:
+            return [each.host for each in await client.list_media_replicas()]
+
+    assert until(lambda: asyncio.run(hosts()), "media to show") == ["127.0.0.3"]
+    refused = run("serve", "media", "--media-nat", "127.0.0.8=127.0.0.2")
+    assert (refused.returncode, "add 127.0.0.1=ADDRESS" in refused.stderr) == (2, True)

@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from pathlib import Path
 from urllib.parse import quote
 
 import pytest
@@ -161,3 +162,20 @@ def test_a_malformed_store_url_is_refused_without_being_repeated(url):
 def test_a_password_given_apart_leaves_the_rest_of_the_url(url):
     before, after = redis_url.parse(url), redis_url.parse(redis_url.with_password(url, AWKWARD))
     assert after == replace(before, db=2, login=before.login | {"password": AWKWARD})
+
+
+@pytest.mark.parametrize("name", ["switch.example", "*.example.com"])
+def test_a_certificate_with_no_authority_beside_it_is_trusted_as_a_public_one(cluster, name):
+    """As the chart runs it, with a Secret from an ACME issuer."""
+    tls = issue(cluster.folder / "acme", name)
+    public = Path(tls.ca).rename(cluster.folder / "public-authorities.crt")
+    files = {"TLS_CA": tls.ca, "TLS_CERT": tls.cert, "TLS_KEY": tls.key}
+    files |= {"TLS_SERVER_NAME": "trunkline", "TLS_CA_OPTIONAL": "true"}
+    cluster.variables = {"GRPC_DEFAULT_SSL_ROOTS_FILE_PATH": str(public)}
+    cluster.extra_ports = ["health"]
+    cluster.start_switch(**files)
+    command = ("numbers", "--target", cluster.target)
+    variables = {f"TRUNKLINE_{k}": v for k, v in files.items()}
+    assert "has no numbers" in run(*command, **variables, **cluster.variables).stderr
+    assert "cannot reach" in run(*command, **variables).stderr
+    assert "No such file" in run(*command, "--tls-ca", tls.ca).stderr

@@ -81,6 +81,17 @@ def test_calls_are_sampled_up_to_a_rate():
         ({"OTEL_TRACES_SAMPLER": "always_on"}, UNSAMPLED, True, UNSAMPLED),
         ({"OTEL_SDK_DISABLED": "true"}, PARENT, False, ""),
         ({"OTEL_TRACES_EXPORTER": "none"}, PARENT, False, ""),
+        ({"OTEL_TRACES_EXPORTER": " NONE"}, PARENT, False, ""),
+        ({"OTEL_TRACES_EXPORTER": "zipkin"}, PARENT, False, ""),
+        ({"OTEL_TRACES_EXPORTER": "zipkin, Console"}, PARENT, True, PARENT),
+        ({"OTEL_TRACES_SAMPLER": "ALWAYS_OFF"}, PARENT, False, ""),
+        ({"OTEL_TRACES_SAMPLER": "xray"}, PARENT, True, PARENT),
+        ({"OTEL_PROPAGATORS": "b3"}, PARENT, True, PARENT),
+        ({"OTEL_BSP_MAX_QUEUE_SIZE": "-1"}, PARENT, False, ""),
+        *(
+            ({"OTEL_TRACES_EXPORTER": "otlp,console", f"OTEL_EXPORTER_OTLP_{k}": v}, "", True, "")
+            for k, v in [("PROTOCOL", "http/json"), ("PROTOCOL", "GRPC"), ("COMPRESSION", "none")]
+        ),
     ],
 )
 def test_the_standard_variables_decide(monkeypatch, variables, parent, traced, kept_parent):

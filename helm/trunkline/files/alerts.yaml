@@ -16,6 +16,15 @@ groups:
         annotations:
           summary: No replica of {{ $labels.component }} is ready.
           runbook_url: docs/runbook.md#trunklineservicedown
+      - alert: TrunklineServiceGone
+        expr: |
+          max by (namespace, job, component) (max_over_time(trunkline_ready{job="trunkline",component=~"sip|media|wallboard|reports|flows|bus"}[1h])) == 1
+          unless max by (namespace, job, component) (trunkline_ready{job="trunkline",component=~"sip|media|wallboard|reports|flows|bus"}) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No replica of {{ $labels.component }} is ready, though one was within the hour.
+          runbook_url: docs/runbook.md#trunklineservicegone
       - alert: TrunklineStoreDown
         expr: max by (namespace, job) (trunkline_store_up{job="trunkline"}) == 0
         for: 1m
@@ -30,6 +39,22 @@ groups:
         annotations:
           summary: The store is {{ $value | humanizePercentage }} full. At 80%, new calls are refused.
           runbook_url: docs/runbook.md#trunklinestorefilling
+      - alert: TrunklineStoreMayEvict
+        expr: |
+          max by (namespace, job) (trunkline_store_may_evict{job="trunkline"}) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The store would drop calls and settings when it is full.
+          runbook_url: docs/runbook.md#trunklinestoremayevict
+      - alert: TrunklineStoreReplicasMissing
+        expr: |
+          min by (namespace, job) (trunkline_store_replicas_missing{job="trunkline"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Too few of the store's replicas answer, so nothing is acknowledged.
+          runbook_url: docs/runbook.md#trunklinestorereplicasmissing
       - alert: TrunklineOverloaded
         expr: max by (namespace, job, component) (trunkline_overloaded{job="trunkline"}) == 1
         for: 1m
@@ -116,6 +141,14 @@ groups:
         annotations:
           summary: The backlog of {{ $labels.reader }} is at {{ $value | humanizePercentage }} of its bound.
           runbook_url: docs/runbook.md#trunklineeventbacklog
+      - alert: TrunklineHistoryGap
+        expr: |
+          sum by (namespace, job) (trunkline_history_lost_entries_total{job="trunkline"}
+            unless trunkline_history_lost_entries_total{job="trunkline"} offset 1h == trunkline_history_lost_entries_total{job="trunkline"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The history has lost events.
+          runbook_url: docs/runbook.md#trunklinehistorygap
   - name: trunkline-call-centre
     rules:
       - alert: TrunklineQueueUnstaffed
@@ -135,6 +168,23 @@ groups:
         annotations:
           summary: The carrier {{ $labels.carrier }} is unreachable, or does not have us registered.
           runbook_url: docs/runbook.md#trunklinecarrierdown
+      - alert: TrunklineAudioLoss
+        expr: |
+          sum by (namespace, job) (rate(trunkline_media_lost_packets_total{job="trunkline"}[5m]))
+          / sum by (namespace, job) (rate(trunkline_media_received_packets_total{job="trunkline"}[5m])) > 0.03
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 3% of the audio that phones send is lost.
+          runbook_url: docs/runbook.md#trunklineaudioloss
+      - alert: TrunklineMediaLate
+        expr: |
+          max by (namespace, job) (rate(trunkline_media_late_ticks_total{job="trunkline"}[5m])) > 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A media replica lacks CPU, so audio is choppy.
+          runbook_url: docs/runbook.md#trunklinemedialate
       - alert: TrunklineRecordingsNotStored
         expr: |
           min by (namespace, job) (trunkline_media_storing{job="trunkline"}) == 0
@@ -144,6 +194,13 @@ groups:
         annotations:
           summary: Recordings or messages cannot be stored.
           runbook_url: docs/runbook.md#trunklinerecordingsnotstored
+      - alert: TrunklineMailFailing
+        expr: |
+          sum by (namespace, job) (increase(trunkline_mail_failures_total{job="trunkline"}[15m])) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: Voicemail cannot be mailed.
+          runbook_url: docs/runbook.md#trunklinemailfailing
       - alert: TrunklineLongWait
         expr: |
           max by (namespace, job, account, queue) (

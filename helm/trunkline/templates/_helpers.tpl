@@ -56,7 +56,7 @@ phones hlr queues agents{{ if include "trunkline.hasFlows" . }} flows{{ end }}{{
 {{ .Values.existingSecret | default (include "trunkline.fullname" .) }}
 {{- end }}
 
-{{/* These four are empty for no. */}}
+{{/* These five are empty for no. */}}
 {{- define "trunkline.hasFlows" -}}
 {{- include "trunkline.fillValues" . }}
 {{- $config := .Values.config -}}
@@ -71,6 +71,16 @@ phones hlr queues agents{{ if include "trunkline.hasFlows" . }} flows{{ end }}{{
 {{ if not (or .Values.store.url .Values.store.existingSecret) }}yes{{ end }}
 {{- end }}
 
+{{- define "trunkline.hasSentinel" -}}
+{{- include "trunkline.fillValues" . -}}
+{{ if and (include "trunkline.ownStore" .) (gt (int .Values.valkey.replicas) 1) }}yes{{ end }}
+{{- end }}
+
 {{- define "trunkline.hasConfig" -}}
 {{ range $key, $value := omit .Values.config "account" }}{{ if or $value (kindIs "bool" $value) }}yes{{ end }}{{ end }}
+{{- end }}
+
+{{/* The Services of the Sentinels, separated by spaces. */}}
+{{- define "trunkline.sentinels" -}}
+{{ range until 3 }}{{ if . }} {{ end }}{{ include "trunkline.name" (list $ "quorum") }}-{{ . }}{{ end }}
 {{- end }}

@@ -17,12 +17,13 @@ annotations:
 
 {{- define "trunkline.podSpec" -}}
 {{- $root := first . -}}
+{{- include "trunkline.fillValues" $root -}}
 serviceAccountName: {{ include "trunkline.name" (list $root (ternary "beat" "pods" (eq (last .) "beat"))) }}
 automountServiceAccountToken: false
 {{- /* Kubernetes would add variables named TRUNKLINE_*, which are how we are configured. */}}
 enableServiceLinks: false
 {{- range $key := list "securityContext" "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
-{{- with get $root.Values.pods $key }}
+{{- with ternary (get $root.Values.media $key) "" (eq (last $) "media") | default (get $root.Values.pods $key) }}
 {{ toYaml (dict $key .) }}
 {{- end }}
 {{- end }}
@@ -65,10 +66,16 @@ terminationMessagePolicy: FallbackToLogsOnError
 {{ include "trunkline.secretEnv" (list "TRUNKLINE_TOKEN" $secret (ternary "admin-token" "token" (empty (last .)))) }}
 {{- end }}
 
+{{- define "trunkline.authorityFile" -}}
+/etc/trunkline/{{ ternary "tls" "authority" (empty .Values.tls.authoritySecret) }}/ca.crt
+{{- end }}
+
 {{- define "trunkline.tlsEnv" -}}
 {{- if .Values.tls.existingSecret -}}
 - name: TRUNKLINE_TLS_CA
-  value: /etc/trunkline/tls/ca.crt
+  value: {{ include "trunkline.authorityFile" . }}
+- name: TRUNKLINE_TLS_CA_OPTIONAL
+  value: {{ empty .Values.tls.authoritySecret | quote }}
 - name: TRUNKLINE_TLS_CERT
   value: /etc/trunkline/tls/tls.crt
 - name: TRUNKLINE_TLS_KEY
@@ -80,9 +87,17 @@ terminationMessagePolicy: FallbackToLogsOnError
 
 {{- define "trunkline.storeEnv" -}}
 {{- $store := .Values.store -}}
+{{- with $store.waitForReplicas -}}
+- name: TRUNKLINE_STORE_REPLICAS
+  value: {{ . | quote }}
+{{ end }}
 {{- if include "trunkline.ownStore" . -}}
 - name: TRUNKLINE_STORE
+  {{- if include "trunkline.hasSentinel" . }}
+  value: redis+sentinel://{{ include "trunkline.sentinels" . | replace " " "," }}/trunkline?sentinel_login=store
+  {{- else }}
   value: redis://{{ include "trunkline.name" (list . "valkey") }}:6379
+  {{- end }}
 {{ include "trunkline.secretEnv" (list "TRUNKLINE_STORE_PASSWORD" (include "trunkline.secretName" .) "store-password") }}
 {{- else if $store.url -}}
 - name: TRUNKLINE_STORE
@@ -125,4 +140,19 @@ volumes:
 {{/* A Secret as the source of a volume, as JSON; empty if its name is. */}}
 {{- define "trunkline.secretSource" -}}
 {{ if . }}{"secret": {"secretName": {{ . | quote }}}}{{ else }}{}{{ end }}
+{{- end }}
+
+{{/* Takes the root and a component. */}}
+{{- define "trunkline.spread" -}}
+{{- with (first .).Values.pods.spreadOver -}}
+topologySpreadConstraints:
+  {{- range . }}
+  - topologyKey: {{ . }}
+    maxSkew: 1
+    whenUnsatisfiable: ScheduleAnyway
+    labelSelector:
+      matchLabels:
+        {{- include "trunkline.selector" $ | nindent 8 }}
+  {{- end }}
+{{- end }}
 {{- end }}

@@ -15,7 +15,11 @@ matchExpressions:
   (dict "name" "forwarding" "to" (without $apis "phones") "port" 50051 "from" (list "phones"))
   (dict "name" "metrics" "to" $services "port" 9090 "peers" $policy.monitoring)
 }}
-{{- if include "trunkline.ownStore" . }}
+{{- if include "trunkline.hasSentinel" . }}
+{{- $users := concat (without $services "wallboard" "sip" "media") (list "valkey" "quorum") }}
+{{- $ways = append $ways (dict "name" "store" "to" (list "valkey") "port" 6379 "from" $users) }}
+{{- $ways = append $ways (dict "name" "quorum" "to" (list "quorum") "port" 26379 "from" $users) }}
+{{- else if include "trunkline.ownStore" . }}
 {{- $ways = append $ways (dict "name" "store" "to" (list "valkey") "port" 6379 "from" (without $services "wallboard" "sip" "media")) }}
 {{- end }}
 {{- if .Values.wallboard.enabled }}

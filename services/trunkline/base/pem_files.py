@@ -33,6 +33,25 @@ def read_authorities(path: StrPath) -> bytes | None:
     return data
 
 
+def is_absent(path: StrPath) -> bool:
+    return not Path(path).exists() or not _read(path).strip()
+
+
+def certified_name(cert: StrPath, wanted: str) -> str:
+    """`wanted` if the certificate has it, or else its first: a public one has no inner name."""
+    from cryptography import x509
+
+    try:
+        extensions = x509.load_pem_x509_certificate(_read(cert)).extensions
+        alternatives = extensions.get_extension_for_class(x509.SubjectAlternativeName)
+    except (ValueError, x509.ExtensionNotFound):
+        return wanted
+    found = alternatives.value.get_values_for_type(x509.DNSName)
+    if not found or {wanted, f"*.{wanted.partition('.')[2]}"} & set(found):
+        return wanted
+    return found[0].replace("*", "trunkline")
+
+
 def _read(path: StrPath) -> bytes:
     try:
         return Path(path).read_bytes()

@@ -77,6 +77,10 @@ def admin_token(text: str) -> str:
 def tls_flags(group: Any, cert_text: str) -> None:
     toggle(group, "tls", "connect with TLS; any other --tls flag implies it")
     setting(group, "tls-ca", "FILE", "trust this authority instead of the public ones")
+    text = (
+        "if that file is missing or empty, trust the public ones, and expect a name in --tls-cert"
+    )
+    toggle(group, "tls-ca-optional", text)
     setting(group, "tls-server-name", "NAME", "the name to expect in a server's certificate")
     setting(group, "tls-cert", "FILE", cert_text)
     setting(group, "tls-key", "FILE", "that certificate's key")

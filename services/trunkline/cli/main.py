@@ -9,6 +9,7 @@ import sys
 from typing import NoReturn
 
 from trunkline.base.names import InvalidInputError
+from trunkline.base.proxies import exempt_loopback
 from trunkline.cli.arguments import make_parser
 from trunkline.cli.exits import BAD_INPUT, INTERRUPTED, CommandError
 from trunkline.cli.loading import load
@@ -22,6 +23,7 @@ def main() -> NoReturn:
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
     # Otherwise each failed TLS handshake prints a line in gRPC's own format.
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
+    exempt_loopback(os.environ)
     arguments = make_parser("".join(sys.argv[1:2])).parse_args()
     module, function = arguments.run.split(":")
     try:

@@ -5,11 +5,13 @@ import signal
 from argparse import Namespace
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import grpc
 import uvloop
 
+from trunkline.base.pem_files import certified_name, is_absent
 from trunkline.cli.exits import BAD_INPUT, INTERRUPTED, UNREACHABLE, CommandError
 from trunkline.client import Client, Tls, TrunklineError
 from trunkline.store.interface import StoreUnavailableError, StoreUnusableError
@@ -37,6 +39,8 @@ def client_for(arguments: Namespace, **options: Any) -> Client:
 
 def tls_of(arguments: Namespace) -> Tls | None:
     tls = Tls(arguments.tls_ca, arguments.tls_cert, arguments.tls_key, arguments.tls_server_name)
+    if arguments.tls_ca_optional and tls.ca and is_absent(tls.ca):
+        tls = replace(tls, ca="", server_name=certified_name(tls.cert, tls.server_name))
     return tls if arguments.tls or tls != Tls() else None
 
 

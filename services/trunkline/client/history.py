@@ -94,6 +94,12 @@ class History:
         how = {"interval": interval, "time_zone": time_zone}
         return self._list("ListFlowIntervals", "intervals", wanted, how)
 
+    async def gaps(self, **wanted: Unpack[HistoryFilter]) -> Sequence[pb.Gap]:
+        """Return the times within the range of which the history has lost events."""
+        request = pb.ListGapsRequest(account=self._connection.account, filter=_given(wanted))
+        found: pb.ListGapsResponse = await self._connection.call(self._stub.ListGaps, request)
+        return found.gaps
+
     async def call(self, call_id: str) -> pb.CallHistory:
         """Return all that is recorded about one call."""
         request = pb.GetCallHistoryRequest(account=self._connection.account, call_id=call_id)
@@ -123,9 +129,12 @@ class History:
     async def _list(
         self, method: str, field: str, wanted: HistoryFilter, how: dict[str, Any]
     ) -> AsyncIterator[Any]:
-        given = {k: v.astimezone() if isinstance(v, datetime) else v for k, v in wanted.items()}
         kind = getattr(pb, f"{method}Request")
-        request = kind(account=self._connection.account, filter=given, **how)
+        request = kind(account=self._connection.account, filter=_given(wanted), **how)
         async for page in self._connection.pages(getattr(self._stub, method), request, TIMEOUT_S):
             for item in getattr(page, field):
                 yield item
+
+
+def _given(wanted: HistoryFilter) -> Any:
+    return {k: v.astimezone() if isinstance(v, datetime) else v for k, v in wanted.items()}

@@ -23,9 +23,9 @@ def keep_copy(data_dir: Path, stored_format: int) -> Path | None:
         for path in present:
             (shutil.copytree if path.is_dir() else shutil.copy2)(path, unfinished / path.name)
         for path in (*unfinished.rglob("*"), unfinished):
-            _sync(path)
+            sync(path)
         unfinished.rename(copy)
-        _sync(data_dir)
+        sync(data_dir)
     except OSError as error:
         shutil.rmtree(unfinished, ignore_errors=True)
         raise InvalidInputError(
@@ -34,7 +34,7 @@ def keep_copy(data_dir: Path, stored_format: int) -> Path | None:
     return copy
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -3,18 +3,21 @@
 import asyncio
 import signal
 import socket
-import tempfile
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import grpc
+import prometheus_client as prometheus
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from trunkline.base.names import InvalidInputError
-from trunkline.local import backup, embedded_store
+from trunkline.local import backup, embedded_store, store_log
+from trunkline.local.folders import private_folder, why_unwritable
+from trunkline.local.metrics import MergedMetrics
 from trunkline.local.supervisor import Child, service
 from trunkline.rpc.channels import open_channel
 from trunkline.store.formats import check_store, upgrade_now
@@ -53,6 +56,7 @@ class Stack:
         """With no `data_dir`, the data is thrown away at the end. An earlier format is upgraded."""
         data_dir = (data_dir or self._sockets / "data").absolute()
         self._exits.enter_context(embedded_store.lock(data_dir))
+        await asyncio.to_thread(store_log.cut_trailing_zeros, data_dir)
         store = await self._start_embedded(data_dir)
         if self.stored_format != FORMAT_VERSION:
             await store.stop()
@@ -71,6 +75,7 @@ class Stack:
         path = self._sockets / "store"
         child = Child("store", embedded_store.command(data_dir, path), {})
         child.on_poll = embedded_store.yield_rewrite_to_calls
+        child.why_ended = partial(_why_store_ended, data_dir)
         self._exits.push_async_callback(child.stop)
 
         async def is_up() -> bool:
@@ -80,8 +85,19 @@ class Stack:
                 return False
             return True
 
-        await _started(child, is_up, hint=f"see {data_dir / 'store.log'}")
+        await _started(child, is_up)
         return child
+
+    def serve_metrics(self, port: int, services: Mapping[str, dict[str, str]]) -> None:
+        """Tell each of these services to serve its metrics, and serve them all on one port."""
+        with ExitStack() as held:
+            probes = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in services]
+            for settings, probe in zip(services.values(), probes, strict=True):
+                settings["METRICS_LISTEN"] = f"127.0.0.1:{probe.getsockname()[1]}"
+        registry = prometheus.CollectorRegistry()
+        registry.register(MergedMetrics({k: v["METRICS_LISTEN"] for k, v in services.items()}))
+        server, _ = prometheus.start_http_server(port, "127.0.0.1", registry)
+        self._exits.callback(server.shutdown)
 
     async def start_services(self, services: Mapping[str, Mapping[str, str]]) -> None:
         """Start each service with these TRUNKLINE_* variables, and wait until all are ready."""
@@ -96,15 +112,14 @@ class Stack:
                 self._exits.push_async_callback(child.stop, signal.SIGINT)
         for child, address in children.items():
             async with open_channel(address) as channel:
-                await _started(child, lambda: is_serving(channel), hint="its error is above")
+                await _started(child, lambda: is_serving(channel))
 
 
 @asynccontextmanager
 async def running_stack() -> AsyncIterator[Stack]:
     """On leaving, the services stop first, and then the store."""
     async with AsyncExitStack() as exits:
-        sockets = exits.enter_context(tempfile.TemporaryDirectory(prefix="trunkline-", dir=_tmp()))
-        yield Stack(Path(sockets), exits)
+        yield Stack(exits.enter_context(private_folder()), exits)
 
 
 async def is_serving(channel: grpc.aio.Channel) -> bool:
@@ -133,17 +148,16 @@ def claim_port(port: int, flag: str = "--port", udp_host: str = "") -> int:
         raise InvalidInputError(f"cannot use port {port}: {reason}. Give another {flag}") from None
 
 
-def _tmp() -> str:
-    """A socket's path may have only about 100 bytes."""
-    usual = tempfile.gettempdir()
-    return usual if len(usual.encode()) < 60 else "/tmp"
+def _why_store_ended(data_dir: Path) -> str:
+    return why_unwritable(data_dir) or store_log.damage(data_dir) or f"see {data_dir / 'store.log'}"
 
 
-async def _started(child: Child, is_up: Callable[[], Awaitable[bool]], hint: str) -> None:
+async def _started(child: Child, is_up: Callable[[], Awaitable[bool]]) -> None:
     deadline = time.monotonic() + START_TIMEOUT_S
     while not await is_up():
         if child.process.poll() is not None:
-            raise StartError(f"{child.name} ended as it started: {hint}")
+            why = await asyncio.to_thread(child.why_ended) or "its error is above"
+            raise StartError(f"{child.name} ended as it started: {why}")
         if time.monotonic() > deadline:
             raise StartError(f"{child.name} was not ready within {START_TIMEOUT_S} s")
         await asyncio.sleep(_POLL_S)

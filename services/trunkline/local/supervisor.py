@@ -34,6 +34,8 @@ class Child:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("TRUNKLINE_")}
         self._environment = {**inherited, **environment}
         self.on_poll: Callable[[int], None] = lambda pid: None
+        self.why_ended: Callable[[], str] = lambda: ""
+        """For a child that cannot say so itself. It may block."""
         self._keeper: asyncio.Task[None] | None = None
         self.start()
 
@@ -85,7 +87,8 @@ class Child:
             stable = time.monotonic() - started > STABLE_AFTER_S
             pause = 0.0 if stable else min(max(pause * 2, 0.1), MAX_RESTART_PAUSE_S)
             how = f"signal {-status}" if status < 0 else f"status {status}"
-            log.warning("%s ended with %s: restarting it", self.name, how)
+            why = await asyncio.to_thread(self.why_ended) if status > 0 else ""
+            log.warning("%s ended with %s: restarting it%s", self.name, how, why and f" ({why})")
             await asyncio.sleep(pause)
             self.start()
 

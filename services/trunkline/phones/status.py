@@ -14,8 +14,9 @@ from trunkline.rpc.access import rules
 from trunkline.rpc.access.grants import Right
 from trunkline.rpc.servicing import Context, client_version, served_grant
 from trunkline.store import presence
+from trunkline.store.condition import Condition, read_condition
 from trunkline.store.redis_layout import LAST_SEEN, PRESENT, ROOT, Keys, stream_id
-from trunkline.store.redis_url import async_client, reaching
+from trunkline.store.redis_url import async_client, parse, reaching
 from trunkline.v1 import status_pb2 as pb
 
 FRESH_S = 1
@@ -40,6 +41,7 @@ class _Reading(NamedTuple):
     lately_seen: set[str]
     timers_lateness_ms: int
     history_lag_ms: int
+    store: Condition
 
 
 class StatusServicer:
@@ -73,6 +75,8 @@ class StatusServicer:
                 shown.versions.extend(sorted({each.version for each in found}))
         status.timers_lateness.FromMilliseconds(reading.timers_lateness_ms)
         status.history_lag.FromMilliseconds(reading.history_lag_ms if "reports" in wanted else 0)
+        if Right.OPERATE in served_grant.get().rights:
+            status.store.CopyFrom(_store_status(reading.store))
         return status
 
     async def _fresh(self) -> _Reading:
@@ -100,4 +104,19 @@ class StatusServicer:
             {service.decode() for service, at in seen.items() if now - int(at) < MISSED_FOR_MS},
             max([0, *(now - int(due) for _, due in slots)]),
             max([0, *(now - _decode_entry(each)[0] for each in unread)]),
+            await read_condition(self._client, parse(self._url).replicas),
         )
+
+
+def _store_status(store: Condition) -> pb.StoreStatus:
+    return pb.StoreStatus(
+        version=store.version,
+        used_bytes=store.used_bytes,
+        limit_bytes=store.limit_bytes,
+        eviction_policy=store.eviction_policy,
+        has_log=store.has_log,
+        fsync=store.fsync,
+        log_failing=not store.can_write_log,
+        replica_count=store.replicas,
+        required_replica_count=store.required_replicas,
+    )

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import sqlalchemy as sa
 
-from trunkline.reports import rows
+from trunkline.reports import gaps, rows
 from trunkline.reports.database import Database
-from trunkline.reports.tables import gaps, places
+from trunkline.reports.tables import places
 from trunkline.store.cursor import ENTRIES_PER_READ, Cursor, Place, Reading
 
 log = logging.getLogger(__name__)
@@ -18,6 +18,7 @@ class Recorder:
         self, database: Database, store_url: str, backlog_bytes: int, on_loss: Callable[[int], None]
     ) -> None:
         self._database = database
+        self._store_url = store_url
         self._on_loss = on_loss
         self._cursors = {
             stream: Cursor(store_url, stream, events, "reports", backlog_bytes)
@@ -37,7 +38,7 @@ class Recorder:
         for stream, cursor in self._cursors.items():
             start = stored.get(stream)
             reading = cursor.read(start or Place())
-            if reading.end != start and not self._write(stream, start, reading):
+            if reading.end != start and not self._write(stream, stored, reading):
                 is_behind = True
                 continue
             if self._released.get(stream) != reading.end:
@@ -46,21 +47,28 @@ class Recorder:
             is_behind |= len(reading.entries) >= ENTRIES_PER_READ - 1
         return is_behind
 
-    def _write(self, stream: str, start: Place | None, reading: Reading) -> bool:
+    def _write(self, stream: str, stored: dict[str, Place], reading: Reading) -> bool:
         """The rows and the new place are one transaction, unless another got there first."""
         events = [(entry.time, event) for entry in reading.entries for event in entry.events]
+        start, lost = stored.get(stream), reading.lost
+        if start and not start.position and reading.entries:
+            lost = reading.entries[0].position - 1
+        agents = gaps.stored_agents(self._store_url) if lost and stream == "agents" else None
         with self._database.transaction(writes=True) as connection:
             if not _move(connection, stream, start, reading.end):
                 return False
+            if start and lost:
+                # A stream that was empty has no time of its own.
+                end_ms = reading.entries[0].time
+                earlier = (each.time for each in stored.values() if 0 < each.time < end_ms)
+                gap = (start.time or min(earlier, default=0), end_ms)
+                gaps.note(connection, stream, gap, lost)
+                if agents is not None:
+                    gaps.restate(connection, gap, agents)
             rows.STREAMS[stream][1](connection, events)
-            if start and reading.lost:
-                times = {"start_ms": start.time, "end_ms": reading.entries[0].time}
-                connection.execute(
-                    gaps.insert().values(stream=stream, entries=reading.lost, **times)
-                )
-        if reading.lost:
-            log.error("%d entries of %s events were trimmed unread", reading.lost, stream)
-            self._on_loss(reading.lost)
+        if lost:
+            log.error("%d entries of %s events were trimmed unread", lost, stream)
+            self._on_loss(lost)
         return True
 
 

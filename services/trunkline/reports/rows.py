@@ -31,6 +31,9 @@ Events = list[tuple[int, Any]]
 """Each with the time of its commit."""
 Row = dict[str, Any]
 
+UNKNOWN_STATE = "state_unspecified"
+"""What an agent was in after a gap, until their next event tells."""
+
 _ROLES = {each: each.name.lower() for each in Role}
 _USES = {flows.Kind.MESSAGE_FETCHED: "fetch message", flows.Kind.MESSAGE_DELETED: "delete message"}
 _CAUSES: dict[Cause | None, str] = {None: "", **{each: each.name.lower() for each in Cause}}
@@ -45,11 +48,22 @@ _END_TALK = (
     )
     .values(talk_ms=sa.bindparam("_talk_ms"))
 )
+_IS_UNKNOWN, _SINCE = (
+    agent_states.c.state == UNKNOWN_STATE,
+    sa.bindparam("_since", type_=sa.BigInteger),
+)
 _END_STATE = (
     agent_states.update()
     .where(*(agent_states.c[k] == sa.bindparam(f"_{k}") for k in ("account", "agent")))
     .where(agent_states.c.end_ms.is_(None))
-    .values(end_ms=sa.bindparam("_end_ms"))
+    .values(
+        end_ms=sa.bindparam("_end_ms"),
+        state=sa.case((_IS_UNKNOWN, sa.bindparam("_previous")), else_=agent_states.c.state),
+        start_ms=sa.case(
+            (_IS_UNKNOWN & (agent_states.c.start_ms < _SINCE), _SINCE),
+            else_=agent_states.c.start_ms,
+        ),
+    )
 )
 
 
@@ -108,7 +122,8 @@ def write_agents(connection: sa.Connection, events: Events) -> None:
             if row := current.get((event.account, event.agent)):
                 row["end_ms"] = time
             else:
-                earlier_states.append(_bound(account=event.account, agent=event.agent, end_ms=time))
+                was = {"previous": event.previous.name.lower(), "since": time - event.duration_ms}
+                earlier_states.append(_bound(**_fields(event, "account agent"), end_ms=time, **was))
             begun.append(_state_row(time, event))
             current[event.account, event.agent] = begun[-1]
     _run(connection, _END_STATE, earlier_states)

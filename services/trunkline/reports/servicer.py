@@ -8,8 +8,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from trunkline.base import names, time_zones
+from trunkline.base.proto_times import timestamp
 from trunkline.base.reasons import Reason, RefusedError
-from trunkline.reports import intervals, records, summaries, totals, wire
+from trunkline.reports import gaps, intervals, records, summaries, totals, wire
 from trunkline.reports.querying import Queries
 from trunkline.rpc.servicing import Context, Int64, decode_token, encode_token
 from trunkline.v1 import reports_pb2 as pb
@@ -115,6 +116,15 @@ class ReportsServicer:
         found = await self._queries.run(lambda to: summaries.of_caller(to, *who, caller, now_ms))
         return pb.ListEarlierCallsResponse(calls=found)
 
+    async def ListGaps(self, request: pb.ListGapsRequest, context: Context) -> pb.ListGapsResponse:
+        wanted = wire.to_filter(request)
+        found = await self._queries.run(
+            lambda to: gaps.touching(to, wanted.start_ms, wanted.end_ms)
+        )
+        return pb.ListGapsResponse(
+            gaps=[pb.Gap(start_time=timestamp(a), end_time=timestamp(b)) for a, b in found]
+        )
+
     async def _report(
         self, request: Any, wanted: records.Filter, add_up: Callable[..., Iterator[list[Any]]]
     ) -> tuple[list[Any], str]:
@@ -128,7 +138,11 @@ class ReportsServicer:
 
         def page(connection: sa.Connection) -> tuple[list[Any], str]:
             spans, rows = intervals.divide(start, end, request.interval, zone), list[Any]()
+            lost = gaps.touching(connection, start, end)
             for done, found in enumerate(add_up(connection, wanted, spans), 1):
+                since, until = spans[done - 1]
+                for row in found if any(a < until and b >= since for a, b in lost) else ():
+                    row.incomplete = True
                 rows += found
                 if done < len(spans) and (done == INTERVALS_PER_PAGE or len(rows) >= ROWS_PER_PAGE):
                     return rows, encode_token(spans[done][0])

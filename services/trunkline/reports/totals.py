@@ -10,6 +10,7 @@ from google.protobuf.duration_pb2 import Duration
 from trunkline.base.proto_times import duration, timestamp
 from trunkline.protocol.queues import OUTCOMES
 from trunkline.reports.records import Filter, coded_parts, starting, visits_of
+from trunkline.reports.rows import UNKNOWN_STATE
 from trunkline.reports.tables import agent_states, flow_events, queue_events, visits
 from trunkline.v1 import reports_pb2 as pb
 from trunkline.v1.agents_pb2 import AgentStats
@@ -53,7 +54,8 @@ def of_agents(
     """A state that crosses the end of an interval is carried into the next."""
     columns = agent_states.c
     theirs = sa.and_(
-        columns.state != "logged_out", columns.agent == wanted.agent if wanted.agent else sa.true()
+        columns.state.not_in(("logged_out", UNKNOWN_STATE)),
+        columns.agent == wanted.agent if wanted.agent else sa.true(),
     )
     what = (columns.agent, columns.state, columns.pause_reason)
     spans = sa.select(*what, columns.start_ms, columns.end_ms).where(theirs)

@@ -5,6 +5,7 @@ from typing import Any
 import grpc
 
 from trunkline import __version__
+from trunkline.base.proxies import is_on_this_machine
 from trunkline.rpc.tls import Tls
 
 MAX_CONCURRENT_RPCS = 40_000
@@ -46,6 +47,7 @@ def open_channel(target: str, tls: Tls | None = None) -> grpc.aio.Channel:
         ("grpc.lb_policy_name", "round_robin"),
         ("grpc.dns_min_time_between_resolutions_ms", 1_000),
         ("grpc.use_local_subchannel_pool", 1),
+        ("grpc.enable_http_proxy", int(not is_on_this_machine(target))),
     ]
     if tls is None:
         return grpc.aio.insecure_channel(target, options)

@@ -11,7 +11,8 @@ from trunkline.runtime.partitions import partition_of
 from trunkline.runtime.service import Service
 from trunkline.store.interface import EventEntry
 from trunkline.store.redis_layout import Keys, index_member, position_of, stream_id
-from trunkline.store.redis_url import async_client, reaching
+from trunkline.store.redis_url import async_client, parse, reaching
+from trunkline.store.replication import confirmed
 
 ENTRIES_PER_READ = 25
 
@@ -40,6 +41,7 @@ class EventPoint(NamedTuple):
 class Reader:
     def __init__(self, url: str, service: Service) -> None:
         self._url = url
+        self._replicas = parse(url).replicas
         self._service = service
         self._keys = Keys(service.name)
         self._client: Any = async_client(url, connections=MAX_CONNECTIONS)
@@ -49,11 +51,11 @@ class Reader:
 
     async def get(self, addresses: Sequence[Address]) -> list[Any]:
         """The records of those addresses that have one, at one instant."""
-        pipeline = self._client.pipeline()
+        pipeline = self._pipeline().execute_command("MULTI")
         for address in addresses:
             pipeline.hget(self._keys.records(partition_of(address)), address)
-        with reaching(self._url):
-            found = zip(addresses, await pipeline.execute(), strict=True)
+        *_, records = await self._read(pipeline.execute_command("EXEC"))
+        found = zip(addresses, records, strict=True)
         return [self._decode(address, data) for address, data in found if data is not None]
 
     async def now(self) -> int:
@@ -62,9 +64,8 @@ class Reader:
         return int(seconds * 1_000 + microseconds // 1_000)
 
     async def members(self, listing: str, after: str, count: int) -> list[str]:
-        with reaching(self._url):
-            key = self._keys.listing(listing)
-            members = await self._client.zrangebylex(key, f"({after}", "+", 0, count)
+        key = self._keys.listing(listing)
+        [members] = await self._read(self._pipeline().zrangebylex(key, f"({after}", "+", 0, count))
         return [member.decode() for member in members]
 
     async def last_position(self) -> int:
@@ -103,22 +104,19 @@ class Reader:
         return [int(member.rpartition(b" ")[2]) for member in members]
 
     async def _entries_at(self, positions: list[int]) -> list[EventEntry]:
-        pipeline = self._client.pipeline(transaction=False)
+        pipeline = self._pipeline()
         for position in positions:
             pipeline.xrange(self._keys.events, stream_id(position), stream_id(position))
-        with reaching(self._url):
-            found = await pipeline.execute()
+        found = await self._read(pipeline)
         return [self._event_entry(*entry) for entries in found for entry in entries]
 
     async def _entries_up_to(self, end: str, count: int) -> list[EventEntry]:
-        with reaching(self._url):
-            entries = await self._client.xrevrange(self._keys.events, end, "-", count)
+        [entries] = await self._read(self._pipeline().xrevrange(self._keys.events, end, "-", count))
         return [self._event_entry(*entry) for entry in entries]
 
     async def events_after(self, position: int, wait_ms: int | None = None) -> list[EventEntry]:
-        with reaching(self._url):
-            streams = {self._keys.events: stream_id(position)}
-            reply = await self._client.xread(streams, count=ENTRIES_PER_READ, block=wait_ms)
+        streams = {self._keys.events: stream_id(position)}
+        [reply] = await self._read(self._pipeline().xread(streams, ENTRIES_PER_READ, wait_ms))
         entries = [self._event_entry(*entry) for entry in (reply[0][1] if reply else ())]
         if entries and entries[0].position != position + 1:
             raise _expired()
@@ -129,6 +127,13 @@ class Reader:
             entries = await self._entries_up_to(stream_id(point.position), count=1)
             if not entries or entries[0][:2] != point:
                 raise _expired()
+
+    def _pipeline(self) -> Any:
+        return self._client.pipeline(transaction=False)
+
+    async def _read(self, pipeline: Any) -> list[Any]:
+        with reaching(self._url):
+            return await confirmed(pipeline, self._replicas)
 
     def _decode(self, address: Address, data: bytes) -> Any:
         return self._service.machine_at(address).decode_record(data)

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from trunkline.runtime.partitions import PARTITIONS
+from trunkline.store.condition import eviction_warning, read_condition
 from trunkline.store.interface import StoreUnavailableError
 from trunkline.store.redis_layout import ROOT, Keys
-from trunkline.store.redis_url import async_client, reaching
+from trunkline.store.redis_url import async_client, parse, reaching
 from trunkline.telemetry.metrics import Metrics
 
 _INBOXES = ("hlr", "phones", "queues", "agents", "flows")
@@ -24,6 +25,11 @@ class StoreMetrics:
         self._memory = metrics.gauge(
             "store_memory_ratio", "The share of the store's maxmemory in use; NaN with no limit."
         )
+        self._evicts = metrics.gauge("store_may_evict", "1 if its policy could drop our keys.")
+        self._replicas = metrics.gauge("store_replicas", "The store's replicas that are there.")
+        self._missing = metrics.gauge(
+            "store_replicas_missing", "How many fewer than --store-replicas they are."
+        )
         self._backlog = metrics.gauge(
             "event_backlog_ratio",
             "The share of a reader's bound that is unread.",
@@ -34,7 +40,7 @@ class StoreMetrics:
 
     async def _refresh(self) -> None:
         pipeline = self._client.pipeline(transaction=False)
-        pipeline.time().zrange(f"{ROOT}slots", 0, 0, withscores=True).info("memory")
+        pipeline.time().zrange(f"{ROOT}slots", 0, 0, withscores=True)
         for keys in map(Keys, _INBOXES):
             pipeline.get(keys.event_bytes).hgetall(keys.cursors)
             for partition in range(PARTITIONS):
@@ -42,13 +48,17 @@ class StoreMetrics:
         self._up.set(0)
         try:
             with reaching(self._url):
-                (seconds, microseconds), oldest, memory, *rest = await pipeline.execute()
+                (seconds, microseconds), oldest, *rest = await pipeline.execute()
+                store = await read_condition(self._client, parse(self._url).replicas)
         except StoreUnavailableError:
             return
         self._up.set(1)
         now = seconds + microseconds / 1e6
         self._overdue.set(max(0, now - oldest[0][1] / 1_000) if oldest else 0)
-        self._memory.set(memory["used_memory"] / (memory.get("maxmemory") or math.nan))
+        self._memory.set(store.used_bytes / (store.limit_bytes or math.nan))
+        self._evicts.set(bool(eviction_warning(store.eviction_policy)))
+        self._replicas.set(store.replicas)
+        self._missing.set(max(0, store.required_replicas - store.replicas))
         self._backlog.clear()
         for index, service in enumerate(_INBOXES):
             written, cursors, *lengths = rest[index * (2 + PARTITIONS) :][: 2 + PARTITIONS]

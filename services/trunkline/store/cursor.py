@@ -10,10 +10,11 @@ from msgspec import Raw, msgpack
 
 from trunkline.machine import Message
 from trunkline.machine.data import union_of
+from trunkline.store import replication
 from trunkline.store.formats import check_is_current
-from trunkline.store.interface import EventEntry
+from trunkline.store.interface import EventEntry, StoreUnavailableError
 from trunkline.store.redis_layout import FORMAT, Keys, position_of, stream_id
-from trunkline.store.redis_url import connect, reaching
+from trunkline.store.redis_url import connect, parse, reaching
 
 ENTRIES_PER_READ = 200
 
@@ -52,6 +53,7 @@ class Cursor:
         self, url: str, service: str, events: Iterable[type[Message]], name: str, max_bytes: int
     ) -> None:
         self._url = url
+        self._replicas = parse(url).replicas
         self._keys = Keys(service)
         self._name = name
         self._max_bytes = max_bytes
@@ -86,10 +88,22 @@ class Cursor:
             found = new = [each for each in new if each.sequence <= last_sequence]
             if not new:
                 return Reading([], place, 0, 0)
+        if new and self._replicas:
+            self._confirm(new[-1])
         entries = [EventEntry(e.position, e.time, self._decode_events(e.events)) for e in new]
         newest = max([place.newest_time, *(each.time for each in new)])
         end = Place(found[-1].position, found[-1].time, newest)
         return Reading(entries, end, found[-1].offset, lost, tuple(each.sequence for each in new))
+
+    def _confirm(self, entry: _Entry) -> None:
+        """It is read again, on the connection that waits, in case the primary has changed since."""
+        at = stream_id(entry.position)
+        pipeline = self._client.pipeline(transaction=False).xrange(self._keys.events, at, at)
+        with reaching(self._url):
+            again, _, confirmed = replication.add_barrier(pipeline, self._replicas).execute()
+        replication.check(confirmed, self._replicas)
+        if _parsed(again) != [entry]:
+            raise StoreUnavailableError("the store's events changed while they were read")
 
     def _from(self, position: int) -> list[_Entry]:
         both = self._client.pipeline().get(FORMAT)

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from trunkline.store import redis_url
+from trunkline.store.condition import eviction_warning, info
 from trunkline.store.interface import (
     FORMAT_VERSION,
     AwaitingUpgradeError,
@@ -31,7 +32,10 @@ def check_store(url: str) -> int:
     """Mark an empty store as ours, refuse one that we cannot use, and return its format."""
     redis_url.check_files(redis_url.parse(url))
     with redis_url.connect(url) as client, reaching(url):
-        return _checked(client)
+        stored_format = _checked(client)
+        if warning := eviction_warning(info(client, "memory").get("maxmemory_policy", "")):
+            log.warning("%s", warning)
+        return stored_format
 
 
 def upgrade_now(url: str) -> None:
@@ -79,8 +83,8 @@ class Succession:
 
 
 def _checked(client: Any) -> int:
-    server = client.info("server")
-    if int(str(server["redis_version"]).split(".")[0]) < 7:
+    server = info(client, "server")
+    if int(str(server.get("redis_version", 7)).split(".")[0]) < 7:
         raise StoreUnusableError(
             f"the store is Redis {server['redis_version']}; Trunkline needs 7 or later"
         )

@@ -19,6 +19,10 @@ class AwaitingUpgradeError(StoreUnavailableError):
     """The store is still in an earlier version's format, and that version is still using it."""
 
 
+class ReplicasMissingError(StoreUnavailableError):
+    """Too few of the store's replicas have confirmed what it holds, so nobody may be told of it."""
+
+
 class StoreUnusableError(Exception):
     """The store answers, but it or its data cannot be used. Trying again will not help."""
 

@@ -2,11 +2,15 @@
 
 import asyncio
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
+from hashlib import sha1
 from itertools import chain
 from typing import Any
 
+from redis.exceptions import NoScriptError
+
 from trunkline.store import redis_layout as layout
+from trunkline.store import replication
 from trunkline.store.formats import Succession
 from trunkline.store.interface import (
     MAILBOX,
@@ -14,17 +18,19 @@ from trunkline.store.interface import (
     Entry,
     FencedError,
     Poll,
+    StoreUnavailableError,
 )
-from trunkline.store.redis_layout import ROOT, Keys, position_of, stream_id
-from trunkline.store.redis_url import async_client, reaching
+from trunkline.store.link import Command, Link
+from trunkline.store.redis_layout import COUNTDOWN_HORIZON_MS, ROOT, Keys, position_of, stream_id
+from trunkline.store.redis_url import async_client, parse, reaching
+from trunkline.store.replication import WAIT_MS
 
+CHECK_MEMORY_EVERY_S = 0.5
 LEASE_MS = 3_000
 EVENT_ENTRIES_KEPT = 10_000
 FAULTS_KEPT = 1_000
 _MAX_ARGUMENTS = 4_000
 """Lua unpacks at most 8,000. Even, so that pairs stay together."""
-
-Command = Sequence[str | bytes | int]
 
 
 class RedisStore:
@@ -32,33 +38,37 @@ class RedisStore:
         self._url = url
         self._keys = Keys(service)
         self._lease_ms = lease_ms
+        self._replicas = parse(url).replicas
         self._succession = Succession(url, service)
-        self._client: Any = async_client(url, connections=3)
-        self._scripts = {
-            name: self._client.register_script(layout.script(name))
-            for name in ("join", "poll", "commit")
-        }
+        self._link = Link(url)
+        self._doorbell: Any = async_client(url, connections=2)
+        self._scripts = {name: layout.script(name).encode() for name in ("join", "poll", "commit")}
+        self._digests = {name: sha1(text).hexdigest() for name, text in self._scripts.items()}
+        self._last_replica = ""
         self._memory_low = False
         self._memory_checked = 0.0
 
     async def close(self) -> None:
         await asyncio.to_thread(self._succession.close)
-        await self._client.aclose()
+        await self._link.close()
+        await self._doorbell.aclose()
 
     async def join(self, replica: str) -> None:
         # After an outage, the store may be another one.
         await asyncio.to_thread(self._succession.enter)
-        await self._run("join", [replica, self._lease_ms])
+        server = await self._link.settle()
+        await self._run("join", [replica, self._lease_ms, server, self._last_replica])
+        self._last_replica = replica
 
     async def poll(self, replica: str, partitions: Collection[int]) -> Poll:
+        if time.monotonic() - self._memory_checked > CHECK_MEMORY_EVERY_S:
+            self._memory_low = await self._link.is_low_on_memory()
+            self._memory_checked = time.monotonic()
         sources = self._sources(replica, partitions)
-        check_memory = time.monotonic() - self._memory_checked > 0.5
-        reply = await self._run("poll", [replica, self._lease_ms, int(check_memory), *sources])
+        [reply] = await self._run("poll", [replica, self._lease_ms, *sources])
         if reply is None:
             raise FencedError
-        now, replicas, owners, entries, complete, memory_low, retiring = reply
-        if check_memory:
-            self._memory_low, self._memory_checked = bool(memory_low), time.monotonic()
+        now, replicas, owners, entries, complete, retiring = reply
         return Poll(
             now=now,
             replicas=frozenset(each.decode() for each in replicas),
@@ -76,20 +86,27 @@ class RedisStore:
 
     async def load(self, partition: int) -> tuple[dict[str, bytes], list[bytes]]:
         # Scanned in pieces, so that a large partition does not hold up the store.
-        with reaching(self._url):
-            pieces = self._client.hscan_iter(self._keys.records(partition), count=5_000)
-            records = {key.decode(): data async for key, data in pieces}
-            return records, await self._client.lrange(self._keys.journal(partition), 0, -1)
+        key, place, records = self._keys.records(partition), b"0", dict[str, bytes]()
+        while True:
+            [(place, found)] = await self._link.run(["HSCAN", key, place, "COUNT", 5_000])
+            records.update(zip(map(bytes.decode, found[::2]), found[1::2], strict=True))
+            if place == b"0":
+                [journal] = await self._link.run(["LRANGE", self._keys.journal(partition), 0, -1])
+                return records, journal
 
     async def commit(self, replica: str, commit: Commit) -> list[int]:
-        arguments: list[Any] = [replica, commit.sequence, layout.COUNTDOWN_HORIZON_MS]
+        arguments: list[Any] = [replica, commit.sequence, self._lease_ms, COUNTDOWN_HORIZON_MS]
         for command in self._commands(replica, commit):
             arguments.append(len(command))
             arguments += command
-        countdowns: list[int] | None = await self._run("commit", arguments)
+        wait: list[Command] = [["WAIT", self._replicas, WAIT_MS]] if self._replicas else []
+        countdowns, *confirmed = await self._run("commit", arguments, *wait)
         if countdowns is None:
             raise FencedError
-        return countdowns
+        if confirmed and confirmed[0] < self._replicas:
+            await self._link.look_again()
+            replication.check(confirmed[0], self._replicas)
+        return list(countdowns)
 
     async def wait_for_entries(
         self, replica: str, partitions: Collection[int], timeout_ms: int
@@ -97,15 +114,20 @@ class RedisStore:
         """Whether any of these inboxes, or the mailbox, holds an entry within the time."""
         streams: Any = dict.fromkeys(self._sources(replica, partitions), "0")
         with reaching(self._url):
-            return bool(await self._client.xread(streams, count=1, block=timeout_ms))
+            return bool(await self._doorbell.xread(streams, count=1, block=timeout_ms))
 
     def _sources(self, replica: str, partitions: Collection[int]) -> dict[bytes, int]:
         sources = {self._keys.inbox(each).encode(): each for each in sorted(partitions)}
         return {self._keys.mailbox(replica).encode(): MAILBOX, **sources}
 
-    async def _run(self, script: str, arguments: list[Any]) -> Any:
-        with reaching(self._url):
-            return await self._scripts[script]([self._keys.prefix, ROOT], arguments)
+    async def _run(self, script: str, arguments: list[Any], *after: Command) -> list[Any]:
+        call: Command = ["EVALSHA", self._digests[script], 2, self._keys.prefix, ROOT, *arguments]
+        try:
+            return await self._link.run(call, *after)
+        except StoreUnavailableError as error:
+            if not isinstance(error.__cause__, NoScriptError):
+                raise
+        return (await self._link.run(["SCRIPT", "LOAD", self._scripts[script]], call, *after))[1:]
 
     def _commands(self, replica: str, commit: Commit) -> Iterator[Command]:
         keys = self._keys

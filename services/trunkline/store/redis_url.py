@@ -17,13 +17,15 @@ from trunkline.base.pem_files import read_authorities, read_pair
 from trunkline.store.interface import StoreUnavailableError, StoreUnusableError
 
 TIMEOUTS = {"socket_timeout": 5, "socket_connect_timeout": 2}
+MAX_REPLICAS = 8
 
 _SENTINEL_TIMEOUTS = {"socket_timeout": 1, "socket_connect_timeout": 1}
 _LEAVE_IF_DEMOTED = {"retry_on_error": [redis.ReadOnlyError]}
 """A new connection follows the store's name to the new primary."""
 _SCHEMES = ("redis", "rediss", "redis+sentinel", "rediss+sentinel", "unix")
 _TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
-_OPTIONS = ("db", "sentinel_username", "sentinel_password", "ssl_check_hostname", *_TLS_FILES)
+_SENTINEL_OPTIONS = ("sentinel_username", "sentinel_password", "sentinel_login")
+_OPTIONS = ("db", "replicas", *_SENTINEL_OPTIONS, "ssl_check_hostname", *_TLS_FILES)
 _FORMS = (
     "the store's URL must look like redis[s]://[:PASSWORD@]HOST[:PORT][/DB], "
     "redis[s]+sentinel://[:PASSWORD@]HOST:PORT,HOST:PORT/MASTER[/DB] or unix://PATH, "
@@ -40,6 +42,8 @@ class StoreUrl:
     master: str
     socket: str
     db: int
+    replicas: int
+    """How many of the store's replicas must have a change before anyone is told of it."""
     tls: dict[str, Any]
     """The `ssl_*` arguments of the Redis client; empty without TLS."""
     login: dict[str, str] = field(repr=False)
@@ -77,6 +81,14 @@ def with_password(url: str, password: str) -> str:
     parts = urlsplit(url.strip())
     login = f"{parts.username or ''}:{quote(password, safe='')}"
     return f"{parts.scheme}://{login}@{parts.netloc.rpartition('@')[2]}{parts.path}?{parts.query}"
+
+
+def with_replicas(url: str, replicas: int) -> str:
+    """The URL carries the number, so that whatever opens the store heeds it."""
+    if not (url and replicas):
+        return url
+    place, _, query = url.strip().partition("?")
+    return f"{place}?{query}{'&' * bool(query)}replicas={replicas}"
 
 
 @contextmanager
@@ -147,17 +159,30 @@ def _parse(url: str) -> StoreUrl:
     master = path.pop(0) if is_sentinel and path else ""
     if is_sentinel != bool(master) or len(path) > 1 or (len(hosts) > 1 and not is_sentinel):
         raise ValueError
-    login = {"username": parts.username, "password": parts.password}
+    given = {"username": parts.username, "password": parts.password}
+    login = {name: unquote(value) for name, value in given.items() if value}
+    if not 0 <= (replicas := int(options.get("replicas", 0))) <= MAX_REPLICAS:
+        raise StoreUnusableError(f"the store's URL may ask for 0 to {MAX_REPLICAS} replicas")
     return StoreUrl(
         public=f"{parts.scheme}://{place}{parts.path}",
         hosts=hosts,
         master=master,
         socket=unquote(parts.path) if is_socket else "",
         db=int(path[0] if path else options.get("db", 0)),
+        replicas=replicas,
         tls=_tls(options) if parts.scheme.startswith("rediss") else _no_tls(options),
-        login={name: unquote(value) for name, value in login.items() if value},
-        sentinel_login={k: options[f"sentinel_{k}"] for k in login if f"sentinel_{k}" in options},
+        login=login,
+        sentinel_login=_sentinel_login(options, login),
     )
+
+
+def _sentinel_login(options: dict[str, str], of_store: dict[str, str]) -> dict[str, str]:
+    if options.get("sentinel_login", "store") != "store":
+        raise StoreUnusableError("the only value of sentinel_login in the store's URL is `store`")
+    own = {
+        k: options[name] for k in ("username", "password") if (name := f"sentinel_{k}") in options
+    }
+    return (of_store if "sentinel_login" in options else {}) | own
 
 
 def _host(text: str, is_sentinel: bool) -> tuple[str, int]:

@@ -1,8 +1,10 @@
 """Turns the committed steps of traced calls into OpenTelemetry spans."""
 
+import logging
 import os
 import sys
 
+import grpc
 from opentelemetry.context import Context
 from opentelemetry.sdk.resources import OTELResourceDetector, Resource
 from opentelemetry.sdk.trace import TracerProvider
@@ -13,7 +15,6 @@ from opentelemetry.trace import SpanKind, StatusCode
 from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapPropagator
 
 from trunkline import __version__
-from trunkline.base.names import InvalidInputError
 from trunkline.machine.effects import Span, Traced
 
 _NS_PER_MS = 1_000_000
@@ -37,6 +38,8 @@ _TIMEOUTS = {
     ("walk", "RECORDING"): "max length",
 }
 
+log = logging.getLogger(__name__)
+
 
 class _PresetIds(RandomIdGenerator):
     """A call's or a phase's span is made as it ends, with the ids that its children carry."""
@@ -51,7 +54,7 @@ class _PresetIds(RandomIdGenerator):
 
 
 class Spans:
-    def __init__(self, service: str, exporter: str) -> None:
+    def __init__(self, service: str, exporters: list[str]) -> None:
         ours = {"service.name": f"trunkline-{service}", "service.version": __version__}
         resource = Resource.create(ours).merge(OTELResourceDetector().detect())
         self._ids = _PresetIds()
@@ -59,7 +62,8 @@ class Spans:
         self._provider = TracerProvider(
             ALWAYS_ON, resource, shutdown_on_exit=False, id_generator=self._ids
         )
-        self._provider.add_span_processor(BatchSpanProcessor(_exporter(exporter)))
+        for name in exporters:
+            self._provider.add_span_processor(BatchSpanProcessor(_exporter(name)))
         self._tracer = self._provider.get_tracer("trunkline")
 
     def samples(self, trace_id: str, parent: str) -> bool:
@@ -128,21 +132,22 @@ def _context(traceparent: str) -> Context:
 def _exporter(name: str) -> SpanExporter:
     if name == "console":
         return ConsoleSpanExporter(out=sys.stderr)
-    if name != "otlp":
-        raise InvalidInputError(f"OTEL_TRACES_EXPORTER is {name!r}: expected otlp, console or none")
-    protocol = (
-        os.environ.get("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL")
-        or os.environ.get("OTEL_EXPORTER_OTLP_PROTOCOL")
-        or "grpc"
-    )
-    if protocol == "grpc":
-        from opentelemetry.exporter.otlp.proto.grpc import trace_exporter as grpc_exporter
-
-        return grpc_exporter.OTLPSpanExporter()
-    if protocol == "http/protobuf":
+    protocol = _otlp_setting("PROTOCOL") or "grpc"
+    if protocol not in ("grpc", "http/protobuf"):
+        instead = "http/protobuf" if protocol.startswith("http") else "grpc"
+        log.warning("OTEL_EXPORTER_OTLP_PROTOCOL: we have no %r, and use %s", protocol, instead)
+    if protocol.startswith("http"):
         from opentelemetry.exporter.otlp.proto.http import trace_exporter as http_exporter
 
         return http_exporter.OTLPSpanExporter()
-    raise InvalidInputError(
-        f"OTEL_EXPORTER_OTLP_PROTOCOL is {protocol!r}: expected grpc or http/protobuf"
-    )
+    from opentelemetry.exporter.otlp.proto.grpc import trace_exporter as grpc_exporter
+
+    # Left to itself, it would refuse the value `none`.
+    is_gzip = _otlp_setting("COMPRESSION") == "gzip"
+    compression = grpc.Compression.Gzip if is_gzip else grpc.Compression.NoCompression
+    return grpc_exporter.OTLPSpanExporter(compression=compression)
+
+
+def _otlp_setting(name: str) -> str:
+    general = os.environ.get(f"OTEL_EXPORTER_OTLP_{name}", "")
+    return (os.environ.get(f"OTEL_EXPORTER_OTLP_TRACES_{name}") or general).strip().lower()

@@ -3,6 +3,7 @@
 The SDK is imported only when there is somewhere to export to.
 """
 
+import logging
 import os
 import re
 import secrets
@@ -16,10 +17,13 @@ if TYPE_CHECKING:
     from trunkline.telemetry.spans import Spans
 
 CALLS_PER_SECOND = 20
+EXPORTERS = ("otlp", "console")
 
 _TRACEPARENT = re.compile(
     r"(?!ff)[0-9a-f]{2}-(?!0{32})([0-9a-f]{32})-(?!0{16})[0-9a-f]{16}-([0-9a-f]{2})(-.{0,200})?"
 ).fullmatch
+
+log = logging.getLogger(__name__)
 
 
 def trace_id_of(traceparent: str) -> str:
@@ -31,10 +35,13 @@ class Tracing:
         self._limit = RateLimit(CALLS_PER_SECOND)
         self._has_own_sampler = bool(os.environ.get("OTEL_TRACES_SAMPLER"))
         self._spans: Spans | None = None
-        if exporter := _exporter_name():
+        if exporters := _exporter_names():
             from trunkline.telemetry import spans
 
-            self._spans = spans.Spans(service, exporter)
+            try:
+                self._spans = spans.Spans(service, exporters)
+            except Exception as error:  # The SDK has no one kind for a setting that it refuses.
+                log.warning("nothing is traced, because of an OTEL_ variable: %s", error)
 
     @property
     def enabled(self) -> bool:
@@ -68,11 +75,14 @@ class Tracing:
             self._spans.close()
 
 
-def _exporter_name() -> str:
+def _exporter_names() -> list[str]:
     """Without an endpoint or an exporter, nobody is listening, and nothing is traced."""
-    if os.environ.get("OTEL_SDK_DISABLED", "").lower() == "true":
-        return ""
+    if os.environ.get("OTEL_SDK_DISABLED", "").strip().lower() == "true":
+        return []
     endpoints = ("OTEL_EXPORTER_OTLP_ENDPOINT", "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT")
     default = "otlp" if any(os.environ.get(each) for each in endpoints) else "none"
-    name = os.environ.get("OTEL_TRACES_EXPORTER") or default
-    return "" if name == "none" else name
+    given = (os.environ.get("OTEL_TRACES_EXPORTER", "").strip() or default).lower()
+    names = dict.fromkeys(given.replace("logging", "console").replace(",", " ").split())
+    for name in names.keys() - {"none", *EXPORTERS}:
+        log.warning("OTEL_TRACES_EXPORTER: %r is left out; we have otlp and console", name)
+    return [each for each in names if each in EXPORTERS]

@@ -638,6 +638,7 @@ class QueueInterval(_message.Message):
     TOTAL_TALK_FIELD_NUMBER: _builtins.int
     MEAN_TALK_FIELD_NUMBER: _builtins.int
     PARTS_FIELD_NUMBER: _builtins.int
+    INCOMPLETE_FIELD_NUMBER: _builtins.int
     queue: _builtins.str
     """The queue's name."""
     offered: _builtins.int
@@ -656,6 +657,8 @@ class QueueInterval(_message.Message):
     """Those answered within the queue's `service_level`."""
     service_level: _builtins.float
     """Their share of the visits, the refused aside."""
+    incomplete: _builtins.bool
+    """Whether the interval touches a gap in the history, so that its figures may be too low."""
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """When the interval starts."""
@@ -703,10 +706,11 @@ class QueueInterval(_message.Message):
         total_talk: _duration_pb2.Duration | None = ...,
         mean_talk: _duration_pb2.Duration | None = ...,
         parts: Global___PartTotals | None = ...,
+        incomplete: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "end_time", b"end_time", "longest_wait", b"longest_wait", "mean_talk", b"mean_talk", "mean_wait", b"mean_wait", "parts", b"parts", "service_level", b"service_level", "start_time", b"start_time", "total_talk", b"total_talk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "answered_within_service_level", b"answered_within_service_level", "end_time", b"end_time", "exited", b"exited", "longest_wait", b"longest_wait", "mean_talk", b"mean_talk", "mean_wait", b"mean_wait", "offered", b"offered", "parts", b"parts", "queue", b"queue", "refused", b"refused", "service_level", b"service_level", "start_time", b"start_time", "timed_out", b"timed_out", "total_talk", b"total_talk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_service_level", b"_service_level", "abandoned", b"abandoned", "answered", b"answered", "answered_within_service_level", b"answered_within_service_level", "end_time", b"end_time", "exited", b"exited", "incomplete", b"incomplete", "longest_wait", b"longest_wait", "mean_talk", b"mean_talk", "mean_wait", b"mean_wait", "offered", b"offered", "parts", b"parts", "queue", b"queue", "refused", b"refused", "service_level", b"service_level", "start_time", b"start_time", "timed_out", b"timed_out", "total_talk", b"total_talk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__service_level: _TypeAlias = _typing.Literal["service_level"]  # noqa: Y015
     _WhichOneofArgType__service_level: _TypeAlias = _typing.Literal["_service_level", b"_service_level"]  # noqa: Y015
@@ -747,8 +751,11 @@ class AgentInterval(_message.Message):
     STATS_FIELD_NUMBER: _builtins.int
     PARTS_FIELD_NUMBER: _builtins.int
     PAUSE_DURATIONS_FIELD_NUMBER: _builtins.int
+    INCOMPLETE_FIELD_NUMBER: _builtins.int
     agent: _builtins.str
     """The agent's name."""
+    incomplete: _builtins.bool
+    """Whether the interval touches a gap in the history, so that its figures may be too low."""
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """When the interval starts."""
@@ -778,10 +785,11 @@ class AgentInterval(_message.Message):
         stats: _agents_pb2.AgentStats | None = ...,
         parts: Global___PartTotals | None = ...,
         pause_durations: _abc.Mapping[_builtins.str, _duration_pb2.Duration] | None = ...,
+        incomplete: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "parts", b"parts", "start_time", b"start_time", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "end_time", b"end_time", "parts", b"parts", "pause_durations", b"pause_durations", "start_time", b"start_time", "stats", b"stats"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "end_time", b"end_time", "incomplete", b"incomplete", "parts", b"parts", "pause_durations", b"pause_durations", "start_time", b"start_time", "stats", b"stats"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1527,8 +1535,11 @@ class FlowInterval(_message.Message):
     END_TIME_FIELD_NUMBER: _builtins.int
     EVENT_FIELD_NUMBER: _builtins.int
     CALLERS_FIELD_NUMBER: _builtins.int
+    INCOMPLETE_FIELD_NUMBER: _builtins.int
     callers: _builtins.int
     """Each call counts once."""
+    incomplete: _builtins.bool
+    """Whether the interval touches a gap in the history, so that its figures may be too low."""
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """The start of the interval."""
@@ -1548,11 +1559,94 @@ class FlowInterval(_message.Message):
         end_time: _timestamp_pb2.Timestamp | None = ...,
         event: _flows_pb2.FlowEvent | None = ...,
         callers: _builtins.int = ...,
+        incomplete: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "event", b"event", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["callers", b"callers", "end_time", b"end_time", "event", b"event", "start_time", b"start_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["callers", b"callers", "end_time", b"end_time", "event", b"event", "incomplete", b"incomplete", "start_time", b"start_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___FlowInterval: _TypeAlias = FlowInterval  # noqa: Y015
+
+@_typing.final
+class ListGapsRequest(_message.Message):
+    """A request for `ListGaps`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    FILTER_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account."""
+    @_builtins.property
+    def filter(self) -> Global___HistoryFilter:
+        """Only its times count."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        filter: Global___HistoryFilter | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["filter", b"filter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "filter", b"filter"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListGapsRequest: _TypeAlias = ListGapsRequest  # noqa: Y015
+
+@_typing.final
+class ListGapsResponse(_message.Message):
+    """A response from `ListGaps`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    GAPS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def gaps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Gap]:
+        """The newest 1,000 that touch the range, oldest first. Those that overlap are given as one."""
+
+    def __init__(
+        self,
+        *,
+        gaps: _abc.Iterable[Global___Gap] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["gaps", b"gaps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListGapsResponse: _TypeAlias = ListGapsResponse  # noqa: Y015
+
+@_typing.final
+class Gap(_message.Message):
+    """A time of which some events were dropped before the history could record them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """The last event before it."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """The first event after it."""
+
+    def __init__(
+        self,
+        *,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Gap: _TypeAlias = Gap  # noqa: Y015

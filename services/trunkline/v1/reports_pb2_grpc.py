@@ -93,6 +93,11 @@ class ReportsServiceStub:
                 request_serializer=trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsResponse.FromString,
                 _registered_method=True)
+        self.ListGaps = channel.unary_unary(
+                '/trunkline.v1.ReportsService/ListGaps',
+                request_serializer=trunkline_dot_v1_dot_reports__pb2.ListGapsRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_reports__pb2.ListGapsResponse.FromString,
+                _registered_method=True)
 
 
 class ReportsServiceServicer:
@@ -180,6 +185,13 @@ class ReportsServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListGaps(self, request, context):
+        """Lists the times of which the history has lost events, since it was down for too long.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ReportsServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -237,6 +249,11 @@ def add_ReportsServiceServicer_to_server(servicer, server):
                     servicer.ListEarlierCalls,
                     request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsResponse.SerializeToString,
+            ),
+            'ListGaps': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListGaps,
+                    request_deserializer=trunkline_dot_v1_dot_reports__pb2.ListGapsRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_reports__pb2.ListGapsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -540,6 +557,33 @@ class ReportsService:
             '/trunkline.v1.ReportsService/ListEarlierCalls',
             trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsRequest.SerializeToString,
             trunkline_dot_v1_dot_reports__pb2.ListEarlierCallsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListGaps(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trunkline.v1.ReportsService/ListGaps',
+            trunkline_dot_v1_dot_reports__pb2.ListGapsRequest.SerializeToString,
+            trunkline_dot_v1_dot_reports__pb2.ListGapsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -61,6 +61,8 @@ class ReportsServiceStub:
     """Lists a caller's last calls for an agent. Unless a queue has rung the agent for this caller
     within a day, it has only those that the agent answered.
     """
+    ListGaps: _grpc.UnaryUnaryMultiCallable[_reports_pb2.ListGapsRequest, _reports_pb2.ListGapsResponse]
+    """Lists the times of which the history has lost events, since it was down for too long."""
 
 @_typing.type_check_only
 class ReportsServiceAsyncStub(ReportsServiceStub):
@@ -95,6 +97,8 @@ class ReportsServiceAsyncStub(ReportsServiceStub):
     """Lists a caller's last calls for an agent. Unless a queue has rung the agent for this caller
     within a day, it has only those that the agent answered.
     """
+    ListGaps: _aio.UnaryUnaryMultiCallable[_reports_pb2.ListGapsRequest, _reports_pb2.ListGapsResponse]  # type: ignore[assignment]
+    """Lists the times of which the history has lost events, since it was down for too long."""
 
 class ReportsServiceServicer(metaclass=_abc_1.ABCMeta):
     """The history of calls, their parts, queue visits and agents' states. It is about a second behind
@@ -192,5 +196,13 @@ class ReportsServiceServicer(metaclass=_abc_1.ABCMeta):
         """Lists a caller's last calls for an agent. Unless a queue has rung the agent for this caller
         within a day, it has only those that the agent answered.
         """
+
+    @_abc_1.abstractmethod
+    def ListGaps(
+        self,
+        request: _reports_pb2.ListGapsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_reports_pb2.ListGapsResponse, _abc.Awaitable[_reports_pb2.ListGapsResponse]]:
+        """Lists the times of which the history has lost events, since it was down for too long."""
 
 def add_ReportsServiceServicer_to_server(servicer: ReportsServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

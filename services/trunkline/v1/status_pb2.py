@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19trunkline/v1/status.proto\x12\x0ctrunkline.v1\x1a\x1egoogle/protobuf/duration.proto\"#\n\x10GetAccessRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"w\n\x06\x41\x63\x63\x65ss\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04role\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x63\x63ount\x18\x03 \x01(\t\x12\r\n\x05\x61gent\x18\x04 \x01(\t\x12\x0f\n\x07limited\x18\x05 \x01(\x08\x12\x0f\n\x07numbers\x18\x06 \x03(\t\x12\x0f\n\x07methods\x18\x07 \x03(\t\"#\n\x10GetStatusRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"\x9b\x01\n\x06Status\x12-\n\x08services\x18\x01 \x03(\x0b\x32\x1b.trunkline.v1.ServiceStatus\x12\x32\n\x0ftimers_lateness\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12.\n\x0bhistory_lag\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"[\n\rServiceStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\rreplica_count\x18\x02 \x01(\x05\x12\x13\n\x0bready_count\x18\x03 \x01(\x05\x12\x10\n\x08versions\x18\x04 \x03(\t2\x95\x01\n\rStatusService\x12\x41\n\tGetAccess\x12\x1e.trunkline.v1.GetAccessRequest\x1a\x14.trunkline.v1.Access\x12\x41\n\tGetStatus\x12\x1e.trunkline.v1.GetStatusRequest\x1a\x14.trunkline.v1.Statusb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19trunkline/v1/status.proto\x12\x0ctrunkline.v1\x1a\x1egoogle/protobuf/duration.proto\"#\n\x10GetAccessRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"w\n\x06\x41\x63\x63\x65ss\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04role\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x63\x63ount\x18\x03 \x01(\t\x12\r\n\x05\x61gent\x18\x04 \x01(\t\x12\x0f\n\x07limited\x18\x05 \x01(\x08\x12\x0f\n\x07numbers\x18\x06 \x03(\t\x12\x0f\n\x07methods\x18\x07 \x03(\t\"#\n\x10GetStatusRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"\xc5\x01\n\x06Status\x12-\n\x08services\x18\x01 \x03(\x0b\x32\x1b.trunkline.v1.ServiceStatus\x12\x32\n\x0ftimers_lateness\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12.\n\x0bhistory_lag\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x05store\x18\x04 \x01(\x0b\x32\x19.trunkline.v1.StoreStatus\"\xdd\x01\n\x0bStoreStatus\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\x12\n\nused_bytes\x18\x02 \x01(\x03\x12\x13\n\x0blimit_bytes\x18\x03 \x01(\x03\x12\x17\n\x0f\x65viction_policy\x18\x04 \x01(\t\x12\x14\n\x07has_log\x18\x05 \x01(\x08H\x00\x88\x01\x01\x12\r\n\x05\x66sync\x18\x06 \x01(\t\x12\x13\n\x0blog_failing\x18\x07 \x01(\x08\x12\x15\n\rreplica_count\x18\x08 \x01(\x05\x12\x1e\n\x16required_replica_count\x18\t \x01(\x05\x42\n\n\x08_has_log\"[\n\rServiceStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\rreplica_count\x18\x02 \x01(\x05\x12\x13\n\x0bready_count\x18\x03 \x01(\x05\x12\x10\n\x08versions\x18\x04 \x03(\t2\x95\x01\n\rStatusService\x12\x41\n\tGetAccess\x12\x1e.trunkline.v1.GetAccessRequest\x1a\x14.trunkline.v1.Access\x12\x41\n\tGetStatus\x12\x1e.trunkline.v1.GetStatusRequest\x1a\x14.trunkline.v1.Statusb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,9 +39,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETSTATUSREQUEST']._serialized_start=233
   _globals['_GETSTATUSREQUEST']._serialized_end=268
   _globals['_STATUS']._serialized_start=271
-  _globals['_STATUS']._serialized_end=426
-  _globals['_SERVICESTATUS']._serialized_start=428
-  _globals['_SERVICESTATUS']._serialized_end=519
-  _globals['_STATUSSERVICE']._serialized_start=522
-  _globals['_STATUSSERVICE']._serialized_end=671
+  _globals['_STATUS']._serialized_end=468
+  _globals['_STORESTATUS']._serialized_start=471
+  _globals['_STORESTATUS']._serialized_end=692
+  _globals['_SERVICESTATUS']._serialized_start=694
+  _globals['_SERVICESTATUS']._serialized_end=785
+  _globals['_STATUSSERVICE']._serialized_start=788
+  _globals['_STATUSSERVICE']._serialized_end=937
 # @@protoc_insertion_point(module_scope)

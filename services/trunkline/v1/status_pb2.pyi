@@ -122,6 +122,7 @@ class Status(_message.Message):
     SERVICES_FIELD_NUMBER: _builtins.int
     TIMERS_LATENESS_FIELD_NUMBER: _builtins.int
     HISTORY_LAG_FIELD_NUMBER: _builtins.int
+    STORE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def services(self) -> _containers.RepeatedCompositeFieldContainer[Global___ServiceStatus]:
         """Those that every switch needs, and any other that has run here within a day."""
@@ -134,20 +135,81 @@ class Status(_message.Message):
     def history_lag(self) -> _duration_pb2.Duration:
         """The age of the oldest event that the history has yet to record."""
 
+    @_builtins.property
+    def store(self) -> Global___StoreStatus:
+        """Only an admin of every account is told."""
+
     def __init__(
         self,
         *,
         services: _abc.Iterable[Global___ServiceStatus] | None = ...,
         timers_lateness: _duration_pb2.Duration | None = ...,
         history_lag: _duration_pb2.Duration | None = ...,
+        store: Global___StoreStatus | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["history_lag", b"history_lag", "timers_lateness", b"timers_lateness"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["history_lag", b"history_lag", "store", b"store", "timers_lateness", b"timers_lateness"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["history_lag", b"history_lag", "services", b"services", "timers_lateness", b"timers_lateness"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["history_lag", b"history_lag", "services", b"services", "store", b"store", "timers_lateness", b"timers_lateness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Status: _TypeAlias = Status  # noqa: Y015
+
+@_typing.final
+class StoreStatus(_message.Message):
+    """How safe the store keeps its data. What it refuses to say is unset."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    USED_BYTES_FIELD_NUMBER: _builtins.int
+    LIMIT_BYTES_FIELD_NUMBER: _builtins.int
+    EVICTION_POLICY_FIELD_NUMBER: _builtins.int
+    HAS_LOG_FIELD_NUMBER: _builtins.int
+    FSYNC_FIELD_NUMBER: _builtins.int
+    LOG_FAILING_FIELD_NUMBER: _builtins.int
+    REPLICA_COUNT_FIELD_NUMBER: _builtins.int
+    REQUIRED_REPLICA_COUNT_FIELD_NUMBER: _builtins.int
+    version: _builtins.str
+    """Such as "Valkey 9.1.0"."""
+    used_bytes: _builtins.int
+    """The memory that it uses."""
+    limit_bytes: _builtins.int
+    """Its `maxmemory`, or 0."""
+    eviction_policy: _builtins.str
+    """Its `maxmemory-policy`."""
+    has_log: _builtins.bool
+    """Its `appendonly`."""
+    fsync: _builtins.str
+    """Its `appendfsync`."""
+    log_failing: _builtins.bool
+    """Whether its last write to the log failed."""
+    replica_count: _builtins.int
+    """Its replicas that are there."""
+    required_replica_count: _builtins.int
+    """The switch's `--store-replicas`."""
+    def __init__(
+        self,
+        *,
+        version: _builtins.str = ...,
+        used_bytes: _builtins.int = ...,
+        limit_bytes: _builtins.int = ...,
+        eviction_policy: _builtins.str = ...,
+        has_log: _builtins.bool | None = ...,
+        fsync: _builtins.str = ...,
+        log_failing: _builtins.bool = ...,
+        replica_count: _builtins.int = ...,
+        required_replica_count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_has_log", b"_has_log", "has_log", b"has_log"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_has_log", b"_has_log", "eviction_policy", b"eviction_policy", "fsync", b"fsync", "has_log", b"has_log", "limit_bytes", b"limit_bytes", "log_failing", b"log_failing", "replica_count", b"replica_count", "required_replica_count", b"required_replica_count", "used_bytes", b"used_bytes", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__has_log: _TypeAlias = _typing.Literal["has_log"]  # noqa: Y015
+    _WhichOneofArgType__has_log: _TypeAlias = _typing.Literal["_has_log", b"_has_log"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__has_log) -> _WhichOneofReturnType__has_log | None: ...
+
+Global___StoreStatus: _TypeAlias = StoreStatus  # noqa: Y015
 
 @_typing.final
 class ServiceStatus(_message.Message):

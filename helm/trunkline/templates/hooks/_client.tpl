@@ -1,6 +1,7 @@
 {{/* The pod of a client command. Takes the root, a component, its arguments and its volumes. */}}
 {{- define "trunkline.clientPod" -}}
 {{- $root := index . 0 }}
+{{- $authority := include "trunkline.secretSource" $root.Values.tls.authoritySecret | fromJson }}
 {{- $tls := include "trunkline.secretSource" $root.Values.tls.existingSecret | fromJson -}}
 {{ include "trunkline.podSpec" (list $root (index . 1)) }}
 restartPolicy: Never
@@ -13,5 +14,5 @@ containers:
       {{- with include "trunkline.tlsEnv" $root }}{{ . | nindent 6 }}{{ end }}
     resources:
       {{- toYaml $root.Values.hooks.resources | nindent 6 }}
-{{ include "trunkline.mounts" (set (index . 3) "tls" $tls) }}
+{{ include "trunkline.mounts" (merge (dict "tls" $tls "authority" $authority) (index . 3)) }}
 {{- end }}

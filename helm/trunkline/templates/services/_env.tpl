@@ -49,6 +49,9 @@
 {{- end }}
 {{- else }}
 {{- $_ := merge $plain (dict "MEDIA_HOST" "0.0.0.0" "MEDIA_STATE" "/tmp/media-state") }}
+{{- $pairs := list }}
+{{- range $own, $public := $values.media.publicHosts }}{{ $pairs = append $pairs (printf "%s=%s" $own $public) }}{{ end }}
+{{- with $pairs }}{{ $_ := set $plain "MEDIA_NAT" (join "," .) }}{{ end }}
 - name: TRUNKLINE_MEDIA_PUBLIC_HOST
   valueFrom:
     fieldRef: {fieldPath: status.podIP}
@@ -61,7 +64,7 @@
 {{- end }}
 {{- if not (has $service (list "timers" "beat")) }}
 {{- $_ := set $plain "DRAIN" (printf "%vs" $values.drainSeconds) }}
-{{- if $values.tls.mutual }}{{ $_ := set $plain "TLS_CLIENT_CA" "/etc/trunkline/tls/ca.crt" }}{{ end }}
+{{- if $values.tls.mutual }}{{ $_ := set $plain "TLS_CLIENT_CA" (include "trunkline.authorityFile" $root) }}{{ end }}
 {{- with include "trunkline.tlsEnv" $root }}
 {{ . }}
 {{- end }}

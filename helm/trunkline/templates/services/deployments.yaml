@@ -13,6 +13,7 @@
 {{- end }}
 {{- if not (has $service (list "timers" "beat")) }}
 {{- $_ := set $sources "tls" (include "trunkline.secretSource" $.Values.tls.existingSecret | fromJson) }}
+{{- $_ := set $sources "authority" (include "trunkline.secretSource" $.Values.tls.authoritySecret | fromJson) }}
 {{- end }}
 {{- if eq $service "sip" }}
 {{- $_ := set $sources "sip-tls" (include "trunkline.secretSource" $values.tls.existingSecret | fromJson) }}
@@ -56,17 +57,7 @@ spec:
       dnsPolicy: ClusterFirstWithHostNet
       {{- end }}
       terminationGracePeriodSeconds: {{ add $.Values.drainSeconds 25 }}
-      {{- with $.Values.pods.spreadOver }}
-      topologySpreadConstraints:
-        {{- range . }}
-        - topologyKey: {{ . }}
-          maxSkew: 1
-          whenUnsatisfiable: ScheduleAnyway
-          labelSelector:
-            matchLabels:
-              {{- include "trunkline.selector" $it | nindent 14 }}
-        {{- end }}
-      {{- end }}
+      {{- include "trunkline.spread" $it | nindent 6 }}
       containers:
         - name: {{ $service }}
           {{- include "trunkline.container" $ | nindent 10 }}

@@ -14,7 +14,10 @@ metadata:
   {{- end }}
 spec:
   type: {{ $sip.service.type }}
-  {{- if eq $sip.service.type "LoadBalancer" }}
+  {{- with $sip.service.externalIPs }}
+  externalIPs: {{ toJson . }}
+  {{- end }}
+  {{- if or (eq $sip.service.type "LoadBalancer") $sip.service.externalIPs }}
   {{- /* Trunks are known by their addresses, and replies go to where a request came from. */}}
   externalTrafficPolicy: Local
   {{- end }}

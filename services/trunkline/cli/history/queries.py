@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from trunkline.base.names import InvalidInputError
 from trunkline.base.plain_json import to_plain
 from trunkline.cli.exits import OK
+from trunkline.cli.history.gaps import warn_of_gaps
 from trunkline.cli.history.rows import Rows
 from trunkline.cli.history.times import time_range, zone_of
 from trunkline.cli.results import confirm, save, show_result
@@ -135,6 +136,7 @@ async def _show(
                 break
             count += 1
             csv.print(row(item)) if csv else items.append(item)
+        await warn_of_gaps(client, arguments)
     if csv:
         csv.print_header()
     elif arguments.json:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from trunkline.cli.exits import OK
+from trunkline.cli.history.gaps import warn_of_gaps
 from trunkline.cli.history.times import time_range, zone_of
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import print_file
@@ -29,6 +30,7 @@ async def _print(arguments: Namespace, wanted: dict[str, Any]) -> int:
             text = "".join(lines)
             if text and time >= start:
                 print_file(text)
+        await warn_of_gaps(client, arguments)
     return OK
 
 

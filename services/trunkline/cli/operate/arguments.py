@@ -43,8 +43,22 @@ def add_commands(command: AddCommand) -> None:
     _calls(command("calls", "operate.listings:calls", "list the calls in progress, or recent ones"))
     summary = "list the carriers: whether each is registered and reachable, or why not"
     client_flags(command("carriers", "operate.listings:carriers", summary))
+    _doctor(command("doctor", "operate.doctor:run", "check an installation, and say what to fix"))
     _call_centre(command)
     _flows(command)
+
+
+def _doctor(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--certificate",
+        action="append",
+        default=[],
+        dest="certificates",
+        metavar="HOST:PORT|FILE",
+        help="also check when this one expires, such as SIP's or the desk's; repeat for more",
+    )
+    parser.add_argument("--no-call", action="store_true", help="change nothing: make no test call")
+    client_flags(parser)
 
 
 def _apply(parser: ArgumentParser) -> None:

@@ -29,7 +29,6 @@ from trunkline.cli.flags import (
 )
 
 SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount"
-STORE_PASSWORD_TEXT = "the store's password, if the URL does not have it"
 
 
 def add_commands(command: AddCommand) -> None:
@@ -61,6 +60,12 @@ def _up(parser: ArgumentParser) -> None:
         help=f"the wallboard's loopback port; {DEFAULT_HTTP_PORT} beside the usual --port, or any",
     )
     parser.add_argument(
+        "--metrics-port",
+        type=whole(0, 65_535),
+        metavar="PORT",
+        help="serve every service's Prometheus metrics on this loopback port; 0 picks a free one",
+    )
+    parser.add_argument(
         "--sip-port",
         type=whole(0, 65_535),
         metavar="PORT",
@@ -73,7 +78,7 @@ def _up(parser: ArgumentParser) -> None:
         help="add N simulated phones, some of them agents, and show live figures",
     )
     setting(parser, "store", "URL", "use this Redis or Valkey instead of the embedded store")
-    setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
+    _store_flags(parser)
     _broker_flags(parser)
     history_flags(parser, "", "; by default, in the data folder")
     trace_url_flag(parser)
@@ -86,6 +91,12 @@ def _up(parser: ArgumentParser) -> None:
     sip = parser.add_argument_group("sip")
     setting(sip, "sip-host", "ADDRESS", "where it listens; 0.0.0.0 is everywhere", "127.0.0.1")
     _sip_flags(sip)
+
+
+def _store_flags(group: Any) -> None:
+    setting(group, "store-password", "TEXT", "the store's password, if the URL does not have it")
+    text = "report nothing until this many of the store's replicas have it"
+    setting(group, "store-replicas", "N", text, "0", whole(0, 8))
 
 
 def _broker_flags(group: Any) -> None:
@@ -126,7 +137,7 @@ def _sip_flags(group: Any) -> None:
 def _serve(parser: ArgumentParser) -> None:
     parser.add_argument("name", choices=DEFAULT_PORTS, help="the service; `timers` is the worker")
     setting(parser, "store", "URL", "Redis 7+ or Valkey: redis://, rediss://, unix://, or Sentinel")
-    setting(parser, "store-password", "TEXT", STORE_PASSWORD_TEXT)
+    _store_flags(parser)
     _broker_flags(parser)
     toggle(parser, "wait-for-store", "start even if the store is unreachable")
     ports = ", ".join(f"{name} {port}" for name, port in DEFAULT_PORTS.items())
@@ -180,6 +191,9 @@ def _serve(parser: ArgumentParser) -> None:
     toggle(sip, "separate-media", "rely on `serve media`, and start no media service of its own")
     setting(sip, "media-host", "ADDRESS", "where media listens; 0.0.0.0 is everywhere", "127.0.0.1")
     setting(sip, "media-public-host", "ADDRESS", "what phones reach media by, if that differs")
+    setting(
+        sip, "media-nat", "OWN=PUBLIC,...", "for replicas that share flags: replaces that address"
+    )
     setting(sip, "media-state", "FILE", "lets one media replica restart while the switch is away")
 
     simulator = parser.add_argument_group("simulator")

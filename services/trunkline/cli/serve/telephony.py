@@ -3,13 +3,13 @@
 import ipaddress
 import re
 import socket
-import tempfile
 from argparse import Namespace
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from trunkline.base import listening, names
 from trunkline.base.names import InvalidInputError, quoted
+from trunkline.local.folders import private_folder
 from trunkline.local.supervisor import service
 from trunkline.media.settings import MediaSettings
 from trunkline.sip.message.writing import Hop
@@ -53,6 +53,7 @@ def network_settings(flags: Namespace) -> NetworkSettings:
 def media_settings(flags: Namespace) -> MediaSettings:
     host = _resolved(flags.media_host, "--media-host")
     public_host = _public(flags.media_public_host, host, "--media-public-host")
+    public_host = _behind_nat(public_host, flags.media_nat)
     return MediaSettings(
         host, public_host, *_ports(flags.rtp_ports), flags.hold_music, flags.media_state
     )
@@ -69,9 +70,9 @@ async def own_media(flags: Namespace, sip: SipSettings) -> AsyncIterator[None]:
         from trunkline.media.service import read_music
 
         read_music(flags.hold_music)
-    with tempfile.TemporaryDirectory() as folder:
+    with private_folder() as folder:
         settings = {each.upper(): str(getattr(flags, each)) for each in _PASSED_TO_MEDIA.split()}
-        settings["TLS"] = str(flags.tls).lower()
+        settings |= {"TLS": str(flags.tls), "TLS_CA_OPTIONAL": str(flags.tls_ca_optional)}
         settings |= {"MEDIA_HOST": sip.listen[0], "MEDIA_PUBLIC_HOST": sip.public_host}
         settings |= {"LISTEN": f"unix:{folder}/media", "MEDIA_STATE": f"{folder}/state"}
         child = service("media", settings)
@@ -80,6 +81,15 @@ async def own_media(flags: Namespace, sip: SipSettings) -> AsyncIterator[None]:
             yield
         finally:
             await child.stop()
+
+
+def _behind_nat(host: str, pairs: str) -> str:
+    if not pairs:
+        return host
+    for own, _, public in (each.partition("=") for each in _listed(pairs)):
+        if own == host and public:
+            return _resolved(public, "--media-nat")
+    raise InvalidInputError(f"--media-nat has no public address for {host}: add {host}=ADDRESS")
 
 
 def _public(given: str, listening_on: str, flag: str) -> str:

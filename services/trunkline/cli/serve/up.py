@@ -11,6 +11,7 @@ from trunkline.cli.flags import DEFAULT_HTTP_PORT, DEFAULT_PORTS, DEFAULT_SIP_PO
 from trunkline.cli.operate.apply import carry_out
 from trunkline.cli.operate.simulation import follow_simulation
 from trunkline.cli.running import run_command
+from trunkline.cli.serve.wiring import store_settings
 from trunkline.client import Client
 from trunkline.configuration import applying, reading
 from trunkline.configuration.reading import Configuration
@@ -29,6 +30,8 @@ _PASSED_TO_SIP = """
 
 def run(arguments: Namespace) -> int:
     log_to_stderr("up", arguments.log_level)
+    if arguments.store_replicas and not arguments.store:
+        raise InvalidInputError("the embedded store has no replicas: give --store a store that has")
     # The files are read before the event loop takes over the signals, which it could not serve.
     config = reading.read(arguments.config) if arguments.config else None
     if arguments.tokens:
@@ -44,17 +47,21 @@ async def _up(config: Configuration | None, arguments: Namespace) -> int:
     target = f"127.0.0.1:{claim_port(arguments.port)}"
     page = f"127.0.0.1:{_http_port(arguments)}"
     sip = _sip_address(arguments, has_carriers=bool(config and config.carriers))
+    metrics_port = arguments.metrics_port
+    if metrics_port is not None:
+        metrics_port = claim_port(metrics_port, "--metrics-port")
     async with running_stack() as stack:
         if arguments.store:
-            await stack.use_store(
-                redis_url.with_password(arguments.store, arguments.store_password)
-            )
+            await stack.use_store(store_settings(arguments).url)
             if not arguments.database:
                 embedded_store.make_folder(arguments.data_dir)
                 await stack.keep_copy(arguments.data_dir, _show_copy)
         else:
             await stack.start_store(arguments.data_dir, _show_copy)
-        await stack.start_services(_services(stack, target, page, sip, own_token, arguments))
+        services = _services(stack, target, page, sip, own_token, arguments)
+        if metrics_port:
+            stack.serve_metrics(metrics_port, services)
+        await stack.start_services(services)
         async with Client(target, token=own_token) as client:
             if config:
                 plan = await applying.prepare(config, client, voice=arguments.voice)
@@ -67,6 +74,8 @@ async def _up(config: Configuration | None, arguments: Namespace) -> int:
         data = redis_url.parse(arguments.store).public if arguments.store else arguments.data_dir
         print(f"wallboard on http://{page}/")
         print(f"agents' desks on http://{page}/desk")
+        if metrics_port:
+            print(f"metrics on http://127.0.0.1:{metrics_port}/metrics")
         if sip:
             secure = f", and TLS on port {arguments.sip_tls_port}" if arguments.sip_tls_cert else ""
             print(f"SIP on {sip} (UDP{' and TCP' * arguments.sip_tcp}){secure}")

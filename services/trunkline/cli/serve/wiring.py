@@ -31,7 +31,8 @@ def server_settings(flags: Namespace) -> ServerSettings:
 
 
 def store_settings(flags: Namespace) -> StoreSettings:
-    return StoreSettings(redis_url.with_password(flags.store, flags.store_password), flags.broker)
+    url = redis_url.with_password(flags.store, flags.store_password)
+    return StoreSettings(redis_url.with_replicas(url, flags.store_replicas), flags.broker)
 
 
 def _switch(flags: Namespace) -> SwitchSettings:

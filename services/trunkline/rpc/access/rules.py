@@ -13,7 +13,7 @@ _METHODS = {
         ListNumbers WatchNumbers ListLines ListCalls WatchCalls ListVisits
         ExplainWait WatchQueueEvents ListAgents WatchAgentEvents ListCallRecords
         ListVisitRecords ListQueueEvents ListAgentStateRecords ListQueueIntervals
-        ListPartRecords GetCallHistory ListCarriers
+        ListPartRecords ListGaps GetCallHistory ListCarriers
         ListFlows WatchFlowEvents ListFlowIntervals ListSounds""",
     Right.READ | Right.USE_LINES: "GetNumber GetLine",
     Right.READ | Right.USE_TRUNKS: "ListMediaReplicas GetSound",

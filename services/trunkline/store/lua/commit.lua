@@ -1,9 +1,13 @@
--- ARGV: the replica, the sequence number, the countdown horizon, then commands, each after its
--- length. Lua has no rollback, so every check comes before the first write.
-local replica, sequence, horizon_ms = ARGV[1], tonumber(ARGV[2]), ARGV[3]
+-- ARGV: the replica, the sequence number, its lease, the countdown horizon, then commands, each
+-- after its length. Lua has no rollback, so every check comes before the first write.
+local replica, sequence, lease_ms, horizon_ms = ARGV[1], tonumber(ARGV[2]), ARGV[3], ARGV[4]
 
 local last = fence(replica)
-if last == sequence then return {} end -- A retry whose first reply was lost.
+if last == sequence then
+  -- A retry. It keeps its lease while the store's replicas are away, and WAIT needs a write.
+  redis.call('HSET', leases, replica, now_ms() + lease_ms)
+  return {}
+end
 if last ~= sequence - 1 then return false end
 redis.call('HSET', service .. 'sequences', replica, sequence)
 
@@ -40,7 +44,7 @@ local function append_event(data, kept, ...)
   redis.call('ZREMRANGEBYSCORE', event_ages, 0, first)
 end
 
-local i = 4
+local i = 5
 while i <= #ARGV do
   local length, name = tonumber(ARGV[i]), ARGV[i + 1]
   if name == 'MAIL' then

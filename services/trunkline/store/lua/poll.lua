@@ -1,6 +1,6 @@
--- ARGV: the replica, its lease, whether to look at memory, then the streams to read.
-local replica, lease_ms, check_memory = ARGV[1], tonumber(ARGV[2]), ARGV[3] == '1'
-local ENTRIES_PER_STREAM, BYTES_PER_STREAM, MEMORY_WATERMARK = 200, 100000, 0.8
+-- ARGV: the replica, its lease, then the streams to read.
+local replica, lease_ms = ARGV[1], tonumber(ARGV[2])
+local ENTRIES_PER_STREAM, BYTES_PER_STREAM = 200, 100000
 
 if not fence(replica) then return false end
 local now = now_ms()
@@ -16,8 +16,8 @@ for i = 1, #held, 2 do
 end
 
 local read = {'XREAD', 'COUNT', ENTRIES_PER_STREAM, 'STREAMS'}
-for i = 4, #ARGV do
-  read[i + 1], read[i + #ARGV - 2] = ARGV[i], '0'
+for i = 3, #ARGV do
+  read[i + 2], read[i + #ARGV] = ARGV[i], '0'
 end
 local entries, complete = {}, 1
 for _, stream in ipairs(redis.call(unpack(read)) or {}) do
@@ -33,13 +33,6 @@ for _, stream in ipairs(redis.call(unpack(read)) or {}) do
   end
 end
 
-local memory_low = 0
-if check_memory then
-  local info = redis.call('INFO', 'memory')
-  local used, limit = string.match(info, 'used_memory:(%d+)'), string.match(info, 'maxmemory:(%d+)')
-  if limit and limit ~= '0' and tonumber(used) > limit * MEMORY_WATERMARK then memory_low = 1 end
-end
-
 local owners = redis.call('HGETALL', service .. 'owners')
 local retiring = redis.call('SMEMBERS', service .. 'retiring')
-return {now, replicas, owners, entries, complete, memory_low, retiring}
+return {now, replicas, owners, entries, complete, retiring}

@@ -1,18 +1,13 @@
 -- Stands before every script. KEYS[1] is the prefix of a service's keys, KEYS[2] that of all keys.
 -- FORMAT is this version's.
 local service, root = KEYS[1], KEYS[2]
-local leases, granted_by = service .. 'replicas', service .. 'granted-by'
+local leases = service .. 'replicas'
 local event_log = service .. 'event-log'
 local event_index, event_ages = service .. 'event-index', service .. 'event-ages'
 
 local function now_ms()
   local time = redis.call('TIME')
   return time[1] * 1000 + math.floor(time[2] / 1000)
-end
-
--- Changes with every restart and failover, when stored counters and leases may have rolled back.
-local function incarnation()
-  return string.match(redis.call('INFO', 'server'), 'run_id:(%x+)')
 end
 
 -- Raising the format is thus all that a later version must do to shut this one out.
@@ -23,7 +18,6 @@ end
 -- The sequence number of the replica's last commit, or false if it may do nothing more.
 local function fence(replica)
   if not is_our_format() then return false end
-  if redis.call('GET', granted_by) ~= incarnation() then return false end
   local sequence = redis.call('HGET', service .. 'sequences', replica)
   return sequence and tonumber(sequence)
 end

@@ -5,7 +5,7 @@ import { attempt, find, offer, setText, show } from "../common/dom.js";
 import { become, credentials, start } from "../common/session.js";
 import { hasAudio } from "../common/words.js";
 import { actAsAgent, desk } from "./state.js";
-import { letGo } from "./phone.js";
+import { retire } from "./phone.js";
 import { presenceError } from "./presence.js";
 import "./call.js";
 import "./day.js";
@@ -32,7 +32,7 @@ async function leave() {
     if (desk.phone === "tab") return true;
     if (desk.phone === "here" && hasAudio(desk.line)) throw new Error("finish your call before you sign out");
     if (desk.agent && !desk.agent.always_on) await actAsAgent("logout").catch(() => {});
-    await letGo();
+    await retire();
     return true;
   });
   return Boolean(hasLeft);

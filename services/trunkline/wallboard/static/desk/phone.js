@@ -51,7 +51,13 @@ export function reopenMicrophone() {
   return settle();
 }
 
-export async function letGo() {
+/** Give the line up, and take it no more until the next sign-in. */
+export async function retire() {
+  isConnected = false;
+  await letGo();
+}
+
+async function letGo() {
   if (desk.phone === "here" && desk.line) await ask("detach", desk.line.number).catch(() => {});
 }
 
@@ -93,6 +99,7 @@ async function becomePhone(takesOver) {
   if (isSecureContext && !hasLock) return standBy((await navigator.locks.query()).held?.length ? "tab" : "starting");
   if (holder === "another" && !takesOver) return standBy("other");
   const attach = async () => {
+    if (!isConnected) return;
     const attached = await ask("attach", number, takesOver ? "force" : claim);
     localStorage.setItem(key("line"), JSON.stringify([number, attached.claim]));
     change({ phone: "here", line: attached.line });
