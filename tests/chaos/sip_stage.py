@@ -40,16 +40,16 @@ class Stage:
         self.calls = 0
         self._log_in, self._log_out = log_in, log_out
         self._exits = ExitStack()
-        self._phones = self._exits.enter_context(LivePhones(gateway))
-        self.carrier = self._phones.add("+15550100", carrier_host, registers=False)
+        self.phones = self._exits.enter_context(LivePhones(gateway))
+        self.carrier = self.phones.add("+15550100", carrier_host, registers=False)
         for role in ROLES:
-            setattr(self, role, self._phones.add(_number(role), host))
+            setattr(self, role, self.phones.add(_number(role), host))
 
     def close(self):
         self._exits.close()
 
     def set(self):
-        connect = self._phones.connect
+        connect = self.phones.connect
         self._talking = connect(self.carrier, self.talker)
         self._holding = connect(self.holder, self.held)
         self.holder.hold(self._holding[0])
@@ -93,7 +93,8 @@ class Stage:
         for phone in (self.carrier, self.holder, self.ringer, self.agent, self.expert):
             for call in phone.ua.live:
                 phone.do("hang_up", call)
-        until(lambda: not any(e.ua.live or e.ua.is_busy for e in self._phones.all), "every BYE")
+        for each in self.phones.all:
+            until(lambda ua=each.ua: not (ua.live or ua.is_busy), f"{each.number} to be at rest")
 
     def longest_silence_s(self):
         """Since the last time that it was asked, in the calls that have sound all along."""

@@ -275,3 +275,12 @@ def test_media_alone_goes_to_the_public_nodes_and_is_told_their_addresses():
     all_pods = pods(render("--set-json", f"media={json.dumps(media)}"))
     assert [name for name, pod in all_pods.items() if "nodeSelector" in pod["spec"]] == ["media"]
     assert {"name": "TRUNKLINE_MEDIA_NAT", "value": "10.0.0.5=192.0.2.5"} in env(all_pods["media"])
+
+
+def test_the_production_values_may_be_laid_over_those_of_the_first_release(tmp_path, release):
+    chart = shutil.copytree(helm.CHART, tmp_path / "chart")
+    shutil.copy(release.root / "helm/trunkline/values.yaml", chart)
+    values = helm.VALUES["production"]
+    command = [fetched_program("helm4"), "template", RELEASE, chart, "--namespace", NAMESPACE]
+    laid_over = subprocess.check_output([*command, "--kube-version=1.33.0", *values])
+    assert helm.manifests(laid_over) == render(*values)

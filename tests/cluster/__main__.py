@@ -175,7 +175,11 @@ class Trial:
         shifts = [lambda act=act: self._await(act("ann")) for act in actions]
         self._stage = sip_stage.Stage((op.SIP_HOST, 5_060), *shifts, PHONES_HOST, CARRIER_HOST)
         with closing(self._stage):
-            yield
+            try:
+                yield
+            finally:
+                messages = list(self._stage.phones.recent_messages)
+                (self._work / "node/sip.log").write_text("\n".join(messages))
             assert not (strays := list(self._stage.strays())), strays
         self._await(client.close())
 

@@ -9,6 +9,7 @@ import pytest
 from tests.support.carrier import Carrier
 from tests.support.lone_gateway import CARRIER, LoneGateway
 from trunkline.sip.message.writing import Hop
+from trunkline.v1 import carriers_pb2
 
 KEY = bytes(range(30))
 CRYPTO = f"a=crypto:2 AES_CM_128_HMAC_SHA1_80 inline:{base64.b64encode(KEY).decode()}|2^31"
@@ -157,3 +158,34 @@ def test_a_call_on_tls_cannot_be_ended_or_moved_over_udp():
     gateway.post(gateway.two._written(call, "BYE", 9, "z9hG4bKx"), Hop(SECURE.host, 5060))
     gateway.run()
     assert len(gateway.one.live) == 1
+
+
+@pytest.mark.parametrize("who", ["phone", "carrier of the flags", "carrier"])
+def test_a_call_through_a_port_that_a_balancer_has_lent_gets_its_bye_at_the_peers_own(who):
+    gateway = LoneGateway()
+    home = CARRIER if who == "carrier of the flags" else Hop("198.51.100.1", 5060)
+    caller, callee = gateway.phone("1", home), gateway.phone("2")
+    gateway.do(callee.register)
+    if who == "phone":
+        gateway.do(caller.register)
+    elif who == "carrier":
+        gateway.configure(carriers_pb2.Carrier(name="c", host=home.host, **{"from": [home.host]}))
+    lent, post = home._replace(port=29_184), gateway.post
+    gateway.phones[lent.flow] = caller
+    gateway.post = lambda data, hop: post(data, lent if hop == home else hop)
+    dialled, answered = gateway.connect(caller, callee)
+    assert dialled.state == "up"
+    del gateway.phones[lent.flow]
+    gateway.do(callee.hang_up, answered)
+    assert dialled.ending == "peer"
+
+
+def test_a_port_that_a_caller_merely_names_is_sent_nothing():
+    gateway = LoneGateway()
+    caller, callee = gateway.phone("1"), gateway.phone("2")
+    caller.contact = f"{caller.address.host}:7777"
+    for each in (caller, callee):
+        gateway.do(each.register)
+    dialled, answered = gateway.connect(caller, callee)
+    gateway.do(callee.hang_up, answered)
+    assert dialled.ending == "peer" and {hop.port for _, hop in gateway.sent} == {5060}

@@ -1,10 +1,12 @@
 """Gateways and media replicas die, stop and freeze, under real softphones and scripted ones."""
 
+import asyncio
 import signal
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
+from tests.chaos import sip_stage
 from tests.support.baresip import TONES, Baresip
 from tests.support.cluster import Cluster
 from tests.support.linphone import Linphone
@@ -48,9 +50,9 @@ async def client(switch):
                 await client.delete_number(number)
 
 
-def start_gateway(switch, name, address=GATEWAY):
+def start_gateway(switch, name, address=GATEWAY, **settings):
     listen = "{}:{}".format(*address)
-    switch.start(name, SIP_LISTEN=listen, SEPARATE_MEDIA="true", SIP_MAX_EXPIRY="1h")
+    switch.start(name, SIP_LISTEN=listen, SEPARATE_MEDIA="true", SIP_MAX_EXPIRY="1h", **settings)
 
 
 def restart(switch, *names):
@@ -104,6 +106,29 @@ def test_phones_on_two_gateways_hear_each_other_and_follow_the_one_that_is_left(
         one.do("hang_up", dialled)
         until(lambda: answered.state == "over", "the BYE")
     assert 'sip_takeovers_total{component="sip"} 1.0' in switch.scrape("sip-2")
+
+
+async def test_calls_in_every_state_go_on_when_a_balancer_picks_another_gateway(cluster):
+    def in_loop(action):
+        return lambda: asyncio.run_coroutine_threadsafe(action("ann"), loop).result()
+
+    def play():
+        shifts = map(in_loop, (client.agents.log_in, client.agents.log_out))
+        with closing(sip_stage.Stage(GATEWAY, *shifts)) as stage:
+            stage.set()
+            for phone in stage.phones.all:
+                phone.gateway = ELSEWHERE
+            stage.play_out()
+            return list(stage.strays())
+
+    loop, settings = asyncio.get_running_loop(), {"ACCOUNT": sip_stage.ACCOUNT}
+    cluster.start_switch(also=("queues", "agents"))
+    cluster.start("media", **settings)
+    for name, address in (("sip", GATEWAY), ("sip-2", ELSEWHERE)):
+        start_gateway(cluster, name, address, SIP_CARRIERS=sip_stage.CARRIER_HOST, **settings)
+    async with Client(cluster.target, account=sip_stage.ACCOUNT) as client:
+        await sip_stage.provision(client)
+        assert await asyncio.to_thread(play) == []
 
 
 async def test_a_frozen_media_replica_is_replaced_and_is_silent_when_it_thaws(switch, client):

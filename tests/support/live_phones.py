@@ -79,6 +79,7 @@ class LivePhone:
         until(is_heard, f"{self.number} to hear {names}", timeout)
 
     def _send(self, data):
+        self._phones.note(f"{self.number} to {self.gateway}", data)
         with suppress(OSError):
             self.socket.sendto(data, self.gateway)
 
@@ -96,6 +97,7 @@ class LivePhones:
         self.gateway, self.all = gateway, []
         self.lock, self.selector = threading.RLock(), selectors.DefaultSelector()
         self._frames, self._is_open = {}, True
+        self.recent_messages = deque(maxlen=1_000)
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def __enter__(self):
@@ -139,6 +141,9 @@ class LivePhones:
 
         until(is_quiet, "every SIP call to end", 2 * TIMEOUT_S)
 
+    def note(self, way, data):
+        self.recent_messages.append(f"{time.strftime('%X')} {way}\n{data.decode()}")
+
     def sounds_in(self, payload):
         if payload in self._frames:
             return {self._frames[payload]}
@@ -162,6 +167,7 @@ class LivePhones:
     def _take(self, receiver, data, source):
         is_audio = data[0] >> 6 == 2
         if isinstance(receiver, LivePhone) and not is_audio:
+            self.note(f"{receiver.number} from {source}", data)
             receiver.ua.receive(data)
         elif isinstance(receiver, Ear) and data[1] & 0x7F == sounds.PCMU:
             now, payload = time.monotonic(), data[12:]

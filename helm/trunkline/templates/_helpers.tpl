@@ -38,7 +38,13 @@ labels:
 {{- define "trunkline.fillValues" -}}
 {{- range $section, $defaults := .Files.Get "files/defaults.yaml" | fromYaml }}
 {{- $given := get $.Values $section | default dict }}
-{{- range $key, $default := $defaults }}{{ if not (hasKey $given $key) }}{{ $_ := set $given $key $default }}{{ end }}{{ end }}
+{{- range $key, $default := $defaults }}
+{{- $own := get $given $key }}
+{{- if not (hasKey $given $key) }}{{ $_ := set $given $key $default }}
+{{- else if and (kindIs "map" $own) (not (hasSuffix "esources" $key)) }}
+{{- range $inner, $value := $default }}{{ if not (hasKey $own $inner) }}{{ $_ := set $own $inner $value }}{{ end }}{{ end }}
+{{- end }}
+{{- end }}
 {{- $_ := set $.Values $section $given }}
 {{- end }}
 {{- end }}

@@ -282,7 +282,8 @@ class Custodian:
             station.tell_registration(FlowLost())
 
     def _note_changes(self, tenure: Tenure) -> None:
-        station, memo = tenure.station, tenure.station.memo.encode()
+        ringing.prefer_known_ports(station := tenure.station, self.directory)
+        memo = station.memo.encode()
         if len(memo) > MAX_MEMO_BYTES:
             log.warning("ended the calls of %s: their headers are too long", station.held.number)
             for tie in list(station.memo.ties):

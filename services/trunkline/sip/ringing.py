@@ -167,3 +167,23 @@ def _open(station: Station, call: said.Call, outside: Outside) -> Tie:
     tie = Tie(Dialog(NEW), line.call_id, start_time=outside.now(), traceparent=line.traceparent)
     station.open(tie, call)
     return tie
+
+
+def prefer_known_ports(station: Station, directory: Directory) -> None:
+    """A load balancer may lend a peer's datagrams another port, which it forgets in mid-call.
+
+    So a dialog's requests go to the port that the peer names, if it is known to be there.
+    """
+    for dialog in (each.dialog for each in station.memo.ties):
+        hop = dialog.hop
+        if hop.is_stream or hop == station.memo.registration.source:
+            continue
+        known = [station.memo.registration.source]
+        if station.held.trunk:
+            entry = directory.of(station.held.trunk)
+            known += (entry.hops or ()) if entry else [directory.settings.outbound]
+        first = dialog.routes[0].partition("<")[2].partition(">")[0] if dialog.routes else ""
+        host, port = fields.host_of(first or dialog.target)
+        named = hop._replace(port=port or 5060)
+        if host == hop.host and any(each and each.flow == named.flow for each in known):
+            dialog.hop = named
