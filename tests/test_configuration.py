@@ -70,13 +70,15 @@ def test_settings_may_be_left_out_or_merged(read):
         ("numbers:\n  1: {name: [a]}", ":2: numbers.1.name must be text"),
         (f"numbers:\n  1: {{name: {'x' * 129}}}", ":2: numbers.1.name has 129 characters"),
         ("numbers:\n\t1:", ":2: not valid YAML.*spaces, not tabs"),
-        ("numbers:\n  1:\xa0x\n  2: y", ":3: not valid YAML.*no-break space"),
+        ("numbers:\n  1:\xa0x\n  2: y", ":2: there is a no-break space"),
         ("numbers: {1: {", "not valid YAML"),
         ("numbers:\n  1: \a", ":2: not valid YAML"),
         ("numbers:\n  1: &a {<<: *a}", ":2: numbers.1 merges itself"),
         ("[" * 21 + "]" * 21, ":1: nested deeper than 20"),
         ("[" * 100_000, ":1: .*nest"),
-        ("numbers:\n  1: {name: Café}".encode("cp1252"), ":2: this is not UTF-8"),
+        ("numbers:\n  1: {name: Café}".encode() + b" # \xe9", ":2: this is not UTF-8"),
+        ("numbers:\n\xa0\xa01: {name: A}", ":2: there is a no-break space .U.00A0"),
+        ("numbers:\n  1:\n    name:\u202fA", ":3: there is a narrow no-break space"),
     ],
     ids=lambda value: repr(value)[:30],
 )
@@ -96,3 +98,9 @@ def test_durations(text, ms):
 def test_bad_durations(text):
     with pytest.raises(InvalidInputError, match="not a duration"):
         durations.parse_ms(text)
+
+
+def test_windows_1252_is_read_with_a_notice(tmp_path, caplog):
+    (path := tmp_path / "c.yaml").write_bytes("numbers:\n  1: {name: 'Café, €'}".encode("cp1252"))
+    assert reading.read(path).numbers[0].display_name == "Café, €"
+    assert "c.yaml:2: this is not UTF-8, and is read as Windows-1252" in caplog.text

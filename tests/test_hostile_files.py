@@ -14,7 +14,8 @@ import pytest
 from tests.support.cluster import started
 from trunkline.base.names import InvalidInputError
 from trunkline.configuration import reading
-from trunkline.importing import asterisk, spreadsheet
+from trunkline.forecast import volumes
+from trunkline.importing import asterisk, freeswitch, kazoo, spreadsheet
 from trunkline.rpc.access import tokens
 from trunkline.scenario import script
 
@@ -117,6 +118,52 @@ def test_a_sheet_of_namesakes_is_read_with_little_work(tmp_path):
     rows = "".join(f"{n},ann,support\n" for n in range(100, 5_100))
     (path := tmp_path / "staff.csv").write_text(f"number,name,queues\n{rows}")
     assert outcome(lambda path: spreadsheet.read([path]), path) == ""
+
+
+def of_asterisk(n):
+    phone = "[{0}]\ntype=endpoint\nauth={0}\n[{0}]\ntype=auth\nusername={0}\npassword=x\n"
+    return "".join(map(phone.format, range(n)))
+
+
+def of_kazoo(n):
+    user = (
+        '{{"id":"u{0}","username":"a","queues":["q"]}}{{"id":"d{0}","owner_id":"u{0}","sip":{{}}}}'
+    )
+    flow = '{{"numbers":["1{0}"],"flow":{{"module":"user","data":{{"id":"u{0}"}}}}}}\n'
+    return '{"id":"q","name":"q"}' + "".join(map((user + flow).format, range(n)))
+
+
+def of_freeswitch(n):
+    user = '<user id="{0}"><params><param name="password" value="x"/></params></user>'
+    agent = '<agent name="{0}" contact="user/{0}"/><tier agent="{0}" queue="q"/><!-- -->\n'
+    return '<queue name="q"/>' + "".join(map((user + agent).format, range(n)))
+
+
+@pytest.mark.parametrize(
+    ("read", "make"),
+    [
+        (lambda path: asterisk.read([path]).text(), of_asterisk),
+        (lambda path: kazoo.read([path]).text(), of_kazoo),
+        (lambda path: freeswitch.read([path]).text(), of_freeswitch),
+        (
+            lambda path: volumes.read(path, print),
+            lambda n: "time,calls,aht\n" + "9:00,1,99\n9:30,1,99\n" * n,
+        ),
+    ],
+    ids=["asterisk", "kazoo", "freeswitch", "volumes"],
+)
+def test_ten_times_the_file_is_ten_times_the_work_and_too_much_is_none(tmp_path, read, make):
+    def calls_for(count):
+        path.write_text(make(count))
+        with cProfile.Profile() as profile:
+            read(path)
+        return pstats.Stats(profile).total_calls
+
+    path = tmp_path / "in"
+    calls_for(1)
+    assert calls_for(1_000) < 11 * calls_for(100)
+    os.truncate(path, 2**26 + 1)
+    assert "larger than 64 MiB" in outcome(read, path)
 
 
 @pytest.mark.parametrize("command", [["apply"], ["up", "--port", "0", "--config"], ["scenario"]])

@@ -18,6 +18,7 @@ NEEDS = {
     "test_desk_audio.py": ["baresip"],
     "test_deployment.py": ["nginx"],
     "test_softphones.py": ["baresip"],
+    "test_moved_in.py": ["baresip"],
     "test_help_line.py": ["baresip"],
     "test_programs.py": ["baresip"],
     "test_secret_keys.py": ["baresip"],

@@ -1,6 +1,8 @@
 import csv
 import io
+import zipfile
 
+import openpyxl
 import pytest
 
 from trunkline.base.names import InvalidInputError
@@ -70,9 +72,49 @@ def test_rows_of_one_number_add_up_and_other_columns_are_named(imported):
         ("number,queues\n1,a:b\n", "in:2: the queue 'a:b'"),
         ("number,name\n,Ann\n", "in:2: the number is missing"),
         ("number\n", "there is no row below the header"),
-        (b"PK\x03\x04", "this is a workbook"),
+        (b"PK\x03\x04", "this is damaged"),
+        (b"\xd0\xcf\x11\xe0", "an old or a locked workbook"),
     ],
 )
 def test_an_error_names_its_place(imported, text, error):
     with pytest.raises(InvalidInputError, match=error):
         imported(spreadsheet, text)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "password", "notice"),
+    [
+        ("extension,password,secret", "1,1357,sip", "sip", "a voicemail or login password"),
+        ("extension,devinfo_secret,action", "1,sip,add", "sip", ""),
+        ("ext,fname,lname,password,phone_password", "1,A,B,1357,sip", "sip", "voicemail or login"),
+        ("ext,fname,lname,password", "1,A,B,1357", "", "the column for SIP is 'sip password'"),
+        ("ext,password", "1,sip", "sip", "in:2: the column 'password' is taken as the SIP"),
+    ],
+)
+def test_a_password_is_never_guessed_at_silently(imported, header, row, password, notice):
+    result = imported(spreadsheet, f"{header}\n{row}\n")
+    assert result.numbers == {"1": ("A B" * ("fname" in header), password)}
+    assert notice in result.notices and bool(notice) == bool(result.notices)
+
+
+def test_a_workbook_gives_what_its_text_would(imported, sample):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("Staff")
+    for row in [["Staff in 2026"], [], *csv.reader(io.StringIO(sample("staff.csv")))]:
+        sheet.append(row)
+    sheet["A4"], sheet["A5"], sheet["A5"].number_format = 201.0, 202, "0000"
+    book.save(saved)
+    assert (
+        imported(spreadsheet, saved.getvalue()).text
+        == imported(spreadsheet, sample("staff.csv")).text
+    )
+
+
+def test_a_workbook_that_unpacks_to_too_much_is_refused_unread(imported):
+    with zipfile.ZipFile(
+        saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+    ) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", bytes(129 * 2**20))
+    with pytest.raises(InvalidInputError, match="unpacks to over 128 MiB"):
+        imported(spreadsheet, saved.getvalue())

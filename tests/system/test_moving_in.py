@@ -2,11 +2,12 @@
 
 import json
 import re
+from datetime import date
 from pathlib import Path
 
 import pytest
 
-from tests.support.cluster import run
+from tests.support.cluster import free_port, run
 from tests.support.waiting import eventually, until
 from trunkline.client import Agent, Line, Queue
 from trunkline.protocol.settings.queue import QUEUE_SETTINGS
@@ -60,6 +61,69 @@ def test_an_import_is_applied_and_routes_a_call(trunkline, tmp_path, source, nam
     (tmp_path / "s.yaml").write_text(
         imported.stdout + "script: |\n" + "".join(f"  {e}\n" for e in script)
     )
+    done = run("scenario", tmp_path / "s.yaml")
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+ROUTING = {
+    "asterisk": """
+        dial 203 700
+        expect phone 201 connecting 203
+        reject 201
+        answer 202
+        expect recording 203 on
+        pause Ann
+        dial 501 700
+        expect heard 501 You are number 1
+        pause Bob
+        hangup 203
+        expect phone 501 idle""",
+    "freeswitch": """
+        login bob
+        dial 501 7000
+        expect phone 201 connecting 501
+        wait 12s
+        answer 202
+        hangup 501
+        expect agent bob wrapup""",
+    "kazoo": """
+        at {year}-03-03 08:59
+        dial 501 100
+        expect heard 501 Please leave a message
+        hangup 501
+        wait 1m
+        dial 501 +442079460000
+        press 501 2
+        expect phone 202 connecting 501
+        wait 10s
+        expect phone 202 connecting 501
+        answer 203
+        hangup 501
+        dial 502 100
+        press 502 1
+        expect heard 502 You are number 1
+        wait 2m
+        expect heard 502 Please leave a message
+        hangup 502
+        at {year}-12-25 10:00
+        dial 503 100
+        expect unheard 503 Press 1""",
+}
+
+
+@pytest.mark.parametrize("source", ROUTING)
+def test_a_whole_installation_is_applied_and_routes_as_it_did(cluster, tmp_path, source):
+    done = run("import", source, SAMPLES / source)
+    (tmp_path / "c.yaml").write_text(imported := done.stdout)
+    assert ("mail_to" in imported) == ("--smtp" in done.stderr)
+    cluster.start_switch(also=("queues", "agents", "flows"), SMTP=f"smtp://127.0.0.1:{free_port()}")
+    done = run("apply", tmp_path / "c.yaml", "--target", cluster.target)
+    assert done.returncode == 0 and "numbers: " in done.stdout, done.stderr
+    weekdays = (date(date.today().year + n, 3, 3) for n in range(1, 5))
+    year = next(
+        e.year for e in weekdays if max(e.weekday(), e.replace(month=12, day=25).weekday()) < 5
+    )
+    (tmp_path / "s.yaml").write_text(f"{imported}script: |{ROUTING[source].format(year=year)}\n")
     done = run("scenario", tmp_path / "s.yaml")
     assert done.returncode == 0, done.stdout + done.stderr
 

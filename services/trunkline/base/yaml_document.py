@@ -17,7 +17,6 @@ MAX_REPEATED_VALUES, MORE_PER_CHARACTER = 1_000_000, 5
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _HINTS = {
     "\t": " (indent with spaces, not tabs)",
-    "\xa0": " (there is a no-break space)",
     ": *": ' (write "*" in quotes)',
     "*:": ' (write the key "*" in quotes)',
     "#:": ' (write the key "#" in quotes)',

@@ -1,5 +1,7 @@
 """The parts of a YAML document, each with its line. Every scalar is text: `0201` and `no` stay."""
 
+import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +12,12 @@ from trunkline.base import names
 from trunkline.base.names import InvalidInputError, quoted
 
 MAX_DEPTH = 20
+
+_ODD_SPACE = re.compile(
+    r"(?:^ *+(?:- ?)?|^[^#\"'\n]{0,200}?[:,\[{] ?)([\xa0\u2000-\u200b\u202f\u205f\u3000])",
+    re.MULTILINE,
+)
+"""Where YAML needs a plain one: as indentation, or after a sign."""
 
 
 class LineError(Exception):
@@ -69,8 +77,7 @@ def pairs(node: Node | None, where: str) -> Iterator[tuple[Scalar, Node]]:
         for key, value in node.pairs:
             yield plain_key(key, where), value
     elif node and not is_null(node):
-        hint = " (there is a no-break space)" * ("\xa0" in getattr(node, "value", ""))
-        raise LineError(node.line, f"{where} must be a mapping, with lines like `key: value`{hint}")
+        raise LineError(node.line, f"{where} must be a mapping, with lines like `key: value`")
 
 
 def plain_key(key: Node, where: str) -> Scalar:
@@ -141,10 +148,16 @@ def at(node: Node) -> Iterator[None]:
 
 
 @contextmanager
-def in_file(path: Path) -> Iterator[None]:
+def in_file(path: Path, source: str) -> Iterator[None]:
+    """A space that YAML takes for a letter causes errors of every kind, and cannot be seen."""
     try:
         yield
     except LineError as error:
+        if odd := _ODD_SPACE.search(source):
+            line, code = source.count("\n", 0, odd.end()) + 1, f"U+{ord(odd[1]):04X}"
+            name = unicodedata.name(odd[1]).lower().replace("zero width no-break", "zero width")
+            text = f"there is a {name} ({code}) here: replace them all with plain spaces"
+            raise InvalidInputError(f"{path}:{line}: {text}") from None
         raise InvalidInputError(f"{path}:{error.line}: {error}") from None
 
 

@@ -100,8 +100,8 @@ class Configuration:
 def read(path: Path) -> Configuration:
     """Raises `InvalidInputError`, which names the file, the line and the key."""
     config = Configuration(path)
-    with nodes.in_file(path):
-        document = Document(source := read_text(path))
+    with nodes.in_file(path, source := read_text(path)):
+        document = Document(source)
         for section in document.sections(SECTIONS):
             config.sections.add(section)
             if section == "numbers":

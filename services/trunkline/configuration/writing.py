@@ -45,6 +45,7 @@ def to_text(
         },
         "carriers": {
             each.name: _without(carrier_settings(each), carrier_settings(Carrier(order=place)))
+            | ({"password": each.password} if each.password else {})
             for place, each in enumerate(carriers)
         },
     }

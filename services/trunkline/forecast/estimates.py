@@ -10,7 +10,7 @@ from itertools import pairwise
 from math import sqrt
 from statistics import StatisticsError, correlation
 
-from trunkline.forecast.callers import Caller, Fate
+from trunkline.forecast.floor import Caller, Fate
 from trunkline.forecast.plan import Plan
 
 BATCHES = 20

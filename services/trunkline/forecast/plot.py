@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from trunkline.forecast import erlang
-from trunkline.forecast.callers import Fate
 from trunkline.forecast.estimates import Forecast
+from trunkline.forecast.floor import Fate
+from trunkline.forecast.intervals import Staffing
 
 _ERLANG: Any = {"color": "black", "linestyle": ":", "label": "Erlang C"}
 
@@ -21,11 +22,45 @@ def draw(path: Path, chosen: Forecast, tried: dict[int, Forecast], goal: float |
     _waits(panels[0], chosen)
     if goal:
         _staffing(panels[1], tried, goal)
+    _finish(figure, panels, path)
+
+
+def draw_staffing(path: Path, plan: list[Staffing]) -> None:
+    figure = Figure(figsize=(11, 5.5), layout="constrained")
+    calls, agents = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
+    calls.stairs([each.volume.calls for each in plan], fill=True, color="silver", label="calls")
+    if any(each.scheduled > each.agents for each in plan):
+        agents.stairs([each.scheduled for each in plan], color="black", label="to schedule")
+    agents.stairs([each.agents for each in plan], fill=True, alpha=0.7, label="taking calls")
+    ticks = range(0, len(plan), -(-len(plan) // 14))
+    labels = [plan[each].volume.start.replace("$", r"\$") for each in ticks]
+    agents.set_xticks(ticks, labels, rotation=30, horizontalalignment="right")
+    agents.set(ylabel="agents", xlim=(0, len(plan)))
+    agents.yaxis.set_major_locator(MaxNLocator(integer=True))
+    _finish(figure, [calls, agents], path, is_share=False)
+
+
+def draw_replay(path: Path, hours: dict[str, tuple[float, float]]) -> None:
+    """Each hour's service level, as it was and as it would have been."""
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for index, label in enumerate(("happened", "would have")):
+        axes.plot(list(hours), [each[index] for each in hours.values()], marker="o", label=label)
+    axes.xaxis.set_major_locator(MaxNLocator(12, integer=True))
+    axes.tick_params(axis="x", labelrotation=30)
+    axes.set(title="Calls answered in time", ylim=(0, 1.02))
+    _finish(figure, [axes], path)
+
+
+def _finish(figure: Figure, panels: Any, path: Path, is_share: bool = True) -> None:
     for axes in panels:
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        if is_share:
+            axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            axes.legend(frameon=False, loc="lower right")
+        else:
+            axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(frameon=False, loc="lower right")
     figure.savefig(path, dpi=130)
 
 

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trunkline.base.names import InvalidInputError, quoted
-from trunkline.base.text_files import read_text
-from trunkline.importing.draft import Notify, Place
+from trunkline.importing.draft import Notify, Place, read_text
 
 MAX_DEPTH = 10
 MAX_FILES = 2_000
@@ -43,6 +42,23 @@ class Section:
     last_of: dict[str, int] = field(default_factory=dict)
     """Where the last setting of each key is."""
 
+    def get(self, key: str) -> str:
+        return self.settings[self.last_of[key]].value if key in self.last_of else ""
+
+    def all_of(self, key: str) -> list[str]:
+        """Of a key that may be repeated, or hold a list."""
+        values = (each.value for each in self.settings if each.key == key)
+        return [item for value in values for item in map(str.strip, value.split(",")) if item]
+
+
+def is_on(value: str) -> bool:
+    return value.lower() not in ("", "no", "false", "n", "f", "0", "off")
+
+
+def atoi(text: str) -> int:
+    match = re.match(r"[+-]?[0-9]{1,10}", text)
+    return int(match[0]) if match else 0
+
 
 def read(paths: list[Path], notify: Notify) -> list[Section]:
     reader = _Reader(notify)
@@ -56,7 +72,7 @@ class _Reader:
         self.sections: list[Section] = []
         self._notify = notify
         self._named: dict[str, Section] = {}
-        self._plain: set[str] = set()
+        self._typed: dict[tuple[str, str], Section] = {}
         self._current: Section | None = None
         self._folder = Path()
         self._open: list[Path] = []
@@ -67,7 +83,7 @@ class _Reader:
         """`queues*.conf` on a command line names the included files as well."""
         if path.resolve() not in self._included:
             self._folder, self._current = path.parent, None
-            self._read(path, read_text(path))
+            self._read(path, read_text(path, self._notify))
 
     def _read(self, path: Path, text: str) -> None:
         self._open.append(path)
@@ -88,28 +104,24 @@ class _Reader:
         name, options = match[1].strip(), [each.strip() for each in (match[2] or "").split(",")]
         if rest := match[3].strip():
             self._notify(place, f"Asterisk ignores {quoted(rest)}, which does not touch the ]")
-        if "+" in options:
-            section = self._find(name, place, "to add to")
+        self._note_type()
+        adding = next((each for each in options if each.startswith("+")), "")
+        if adding:
+            section = self._typed.get((name.lower(), adding.removeprefix("+type=")))
+            section = section or self._find(name, place, "to add to")
         else:
             section = Section(name, place, is_template="!" in options)
-        for parent in (each for each in options if each not in ("", "!", "+")):
+        for parent in (each for each in options if each not in ("", "!", adding)):
             self._add(section, list(self._find(parent, place, "to inherit from").settings), place)
-        if "+" not in options:
-            self._register(section)
+        if not adding:
+            self._named.setdefault(name.lower(), section)
+            self.sections.append(section)
         self._current = section
 
-    def _register(self, section: Section) -> None:
-        key = section.name.lower()
-        self._named.setdefault(key, section)
-        if not section.is_template and key in self._plain and key != "general":
-            text = (
-                f"Asterisk skips this second [{section.name}]; [{section.name}](+) would add to it"
-            )
-            self._notify(section.place, text)
-            return
-        if not section.is_template:
-            self._plain.add(key)
-        self.sections.append(section)
+    def _note_type(self) -> None:
+        """In pjsip.conf sections share names, and `(+type=auth)` picks one of them."""
+        if ended := self._current:
+            self._typed.setdefault((ended.name.lower(), ended.get("type")), ended)
 
     def _find(self, name: str, place: Place, purpose: str) -> Section:
         if name.lower() not in self._named:
@@ -180,7 +192,7 @@ class _Reader:
         if not path.is_file():
             raise place.error(f"{path} is not a file")
         try:
-            text = read_text(path)
+            text = read_text(path, self._notify)
         except InvalidInputError as error:
             raise place.error(f"cannot include {error}") from None
         if path.resolve() in self._included:

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from trunkline.base.text_files import read_text
-from trunkline.importing.draft import Place
+from trunkline.importing.draft import Notify, Place, read_text
 
 _SPACE = re.compile(r"\s*")
 
@@ -20,9 +19,11 @@ class Document(dict[str, Any]):
     places: dict[str, Place]
 
 
-def read(path: Path) -> Iterator[tuple[Any, Place]]:
+def read(path: Path, notify: Notify) -> Iterator[tuple[Any, Place]]:
     """Yield each value of a file, which may hold several. Every object is a `Document`."""
-    text = read_text(path)
+    text = read_text(path, notify)
+    if not text.strip():
+        raise Place(path, 1).error("the file is empty: has its export failed?")
     line_ends = [match.start() for match in re.finditer("\n", text)]
 
     def place_of(index: int) -> Place:

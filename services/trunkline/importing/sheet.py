@@ -1,10 +1,9 @@
-"""Reads a table as spreadsheets save it: in any usual encoding, with any usual separator."""
+"""Reads a table as spreadsheets save it: as a workbook, or as text with any usual separator."""
 
-import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice, repeat
 from pathlib import Path
 
@@ -14,68 +13,85 @@ from trunkline.importing.draft import Notify, Place
 
 SEPARATORS = (",", ";", "\t", "|")
 MAX_TITLE_ROWS = 20
+COLUMNS_NAMED = 12
 
 Row = tuple[Place, dict[str, str]]
+_Cells = Iterable[tuple[int, list[str]]]
 
 
 def read(path: Path, columns: Mapping[str, str], needed: str, notify: Notify) -> Iterator[Row]:
     """Yield the rows below the header. `columns` says which field each heading stands for."""
-    text = _decoded(path, notify)
-    if declared := re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE):
-        text = "\n" + text[declared.end() :]
-    separator, header_line = _layout(path, text, declared[1] if declared else "", columns, needed)
+    data = text_files.read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        text = "this is an old or a locked workbook: save the sheet as .xlsx or CSV"
+        raise InvalidInputError(f"{path}: {text}")
+    find = _in_workbook if data.startswith(b"PK\x03\x04") else _in_text
+    rows, header_line = find(data, path, columns, needed, notify)
+    if not header_line:
+        headings = ", ".join(heading for heading, field in columns.items() if field == needed)
+        raise InvalidInputError(f"{path}: no header row has a column named one of: {headings}")
     fields: list[str | None] = []
-    for place, cells in _rows(path, text, separator, strict=True):
-        if place.line < header_line:
+    for line, cells in rows:
+        place = Place(path, line)
+        if line < header_line:
             notify(place, "this row is above the header, and is left out")
-        elif place.line == header_line:
+        elif line == header_line:
             fields = _fields(cells, columns, place, notify)
         else:
             padded = list(zip(chain(fields, repeat(None)), cells, strict=False))
-            if any(cell and field is None for field, cell in padded):
+            if find is _in_text and any(cell and field is None for field, cell in padded):
                 raise place.error("a cell has no heading: is a separator in a text without quotes?")
-            yield place, {field: cell for field, cell in padded if field}
+            if any(cell and field is not None for field, cell in padded):
+                yield (
+                    place,
+                    dict.fromkeys(filter(None, fields), "") | {k: v for k, v in padded if k},
+                )
 
 
-def _decoded(path: Path, notify: Notify) -> str:
-    data = text_files.read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InvalidInputError(f"{path}: this is a workbook: save the sheet as CSV")
-    marks = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
-    if data.startswith(marks):
-        return text_files.decode(data, path)
-    if b"\0" in data[:2]:
-        mark = codecs.BOM_UTF16_BE if data[0] == 0 else codecs.BOM_UTF16_LE
-        return text_files.decode(mark + data, path)
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
-        place = Place(path, len(data[: error.start + 1].splitlines()))
-        # In UTF-8 with one bad byte, every other accent would come out wrong.
-        if not data.decode(errors="ignore").isascii():
-            raise place.error("this line is not in the file's encoding: save it as UTF-8") from None
-        notify(place, "this is not UTF-8, and is read as Windows-1252: check the accents")
-        data = data.decode("cp1252", errors="replace").encode()
-    return text_files.decode(data, path)
+def heading(cell: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", cell.casefold()))
 
 
-def _layout(
-    path: Path, text: str, declared: str, columns: Mapping[str, str], needed: str
-) -> tuple[str, int]:
-    """The separator and the line that give the most known headings."""
-    best, layout = 0, None
-    for separator in declared or SEPARATORS:
-        for place, cells in islice(_rows(path, text, separator, strict=False), MAX_TITLE_ROWS + 1):
-            known = {columns[key] for each in cells if (key := _heading(each)) in columns}
-            if needed in known and len(known) > best:
-                best, layout = len(known), (separator, place.line)
-    if not layout:
-        headings = ", ".join(heading for heading, field in columns.items() if field == needed)
-        raise InvalidInputError(f"{path}: no header row has a column named one of: {headings}")
-    return layout
+def _in_workbook(
+    data: bytes, path: Path, columns: Mapping[str, str], needed: str, notify: Notify
+) -> tuple[_Cells, int]:
+    from trunkline.importing import workbook
+
+    found: tuple[_Cells, int] = ((), 0)
+    for title, rows in workbook.sheets(data, path):
+        if not found[1]:
+            found = rows, _header(rows, columns, needed)[1]
+        elif line := _header(rows, columns, needed)[1]:
+            notify(Place(path, line), f"only one sheet is read, so {quoted(title)} is left out")
+    return found
 
 
-def _rows(path: Path, text: str, separator: str, strict: bool) -> Iterator[tuple[Place, list[str]]]:
+def _in_text(
+    data: bytes, path: Path, columns: Mapping[str, str], needed: str, notify: Notify
+) -> tuple[_Cells, int]:
+    """With the separator that gives the most known headings."""
+    text = text_files.decode(data, path, lambda line, said: notify(Place(path, line), said))
+    if declared := re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE):
+        text = "\n" + text[declared.end() :]
+    headers = {
+        each: _header(_rows(path, text, each, strict=False), columns, needed)
+        for each in ([declared[1]] if declared else SEPARATORS)
+    }
+    separator = max(headers, key=lambda each: headers[each][0])
+    return _rows(path, text, separator, strict=True), headers[separator][1]
+
+
+def _header(rows: _Cells, columns: Mapping[str, str], needed: str) -> tuple[int, int]:
+    """How many known headings the best row has, and its line. Zeros if none will do."""
+    best = (0, 0)
+    for line, cells in islice(rows, MAX_TITLE_ROWS + 1):
+        known = {columns[key] for each in cells if (key := heading(each)) in columns}
+        if needed in known and len(known) > best[0]:
+            best = len(known), line
+    return best
+
+
+def _rows(path: Path, text: str, separator: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
     """Those that are not empty, each with its first line."""
     reader = csv.reader(
         io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict
@@ -84,7 +100,7 @@ def _rows(path: Path, text: str, separator: str, strict: bool) -> Iterator[tuple
     try:
         for cells in reader:
             if any(stripped := [each.strip() for each in cells]):
-                yield Place(path, line), stripped
+                yield line, stripped
             line = reader.line_num + 1
     except csv.Error as error:
         if strict:
@@ -97,14 +113,14 @@ def _fields(
     """None for a column without a heading, and "" for one that is left out."""
     fields: list[str | None] = []
     for cell in cells:
-        field = columns.get(_heading(cell), "")
+        field = columns.get(heading(cell), "")
         if field and field in fields:
             raise place.error(f"the column {quoted(cell)} is a second one for the {field}")
-        if cell and not field:
-            notify(place, f"the column {quoted(cell)} has no equivalent")
         fields.append(field if cell else None)
+    unknown = [quoted(cell) for cell, field in zip(cells, fields, strict=True) if field == ""]
+    if len(unknown) == 1:
+        notify(place, f"the column {unknown[0]} has no equivalent")
+    elif unknown:
+        more = f" and {len(unknown) - COLUMNS_NAMED} more" * (len(unknown) > COLUMNS_NAMED)
+        notify(place, f"the columns {', '.join(unknown[:COLUMNS_NAMED])}{more} have no equivalent")
     return fields
-
-
-def _heading(cell: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", cell.casefold()))

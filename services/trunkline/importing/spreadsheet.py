@@ -7,6 +7,7 @@ from trunkline.base import names
 from trunkline.base.names import InvalidInputError, quoted
 from trunkline.importing import sheet
 from trunkline.importing.draft import Draft, Place, as_name
+from trunkline.importing.sounds import Sounds
 from trunkline.v1.agents_pb2 import Agent
 from trunkline.v1.queues_pb2 import Queue
 
@@ -15,7 +16,15 @@ MAX_ERRORS_SHOWN = 20
 _HEADINGS = {
     "number": "number, phone, phone number, telephone, extension, ext",
     "name": "name, display name, full name",
-    "sip_password": "sip password, password, secret",
+    "first_name": "first name, fname, firstname",
+    "last_name": "last name, lname, lastname, surname",
+    "sip_password": "sip password, secret, sip secret, phone password, sippasswd",
+    "device_password": "devinfo secret",
+    "password": "password",
+    "voicemail": "voicemail",
+    "voicemail_password": "voicemail password, vm password, vmpwd, voicemail vmpwd, voicemail pin",
+    "caller_id": "caller id, outboundcid, outbound cid",
+    "action": "action",
     "agent": "agent, agent name, login",
     "queues": "queues, queue",
     "tiers": "tiers, tier",
@@ -32,7 +41,7 @@ _MANGLED = {
 _LEVEL = re.compile(r"([^:=]*)(?:[:=]\s*([0-9]{1,9}))?")
 
 
-def read(paths: list[Path]) -> Draft:
+def read(paths: list[Path], sounds: Sounds | None = None) -> Draft:
     """Every bad row is named, and nothing is returned while there is one."""
     draft, errors = Draft(), list[str]()
     people = _People(draft)
@@ -63,7 +72,14 @@ class _People:
 
     def add(self, row: dict[str, str], place: Place) -> None:
         row = {field: _unguarded(cell, field) for field, cell in row.items()}
-        phone, name = _number(row.get("number", "")), " ".join(row.get("name", "").split())
+        if row.get("action", "").lower() in ("del", "delete"):
+            self._draft.notice_once(place, "a row that deletes an extension is left out")
+            return
+        row["name"] = (
+            row.get("name") or f"{row.get('first_name', '')} {row.get('last_name', '')}".strip()
+        )
+        row["sip_password"] = self._sip_password(row, place)
+        phone, name = _number(row.get("number", "")), " ".join(row["name"].split())
         for field in ("name", "sip_password", "agent"):
             if value := row.get(field):
                 first, where = self._said.setdefault((phone, field), (value, place))
@@ -72,11 +88,32 @@ class _People:
         number = self._draft.add_number(phone, names.text(name, "the name"))
         if password := row.get("sip_password"):
             number.sip_password = names.text(password, "the password")
+        if shown := row.get("caller_id"):
+            inner = re.search(r"<([^>]*)>", shown)
+            try:
+                number.caller_id = _number(inner[1] if inner else shown)
+            except InvalidInputError:
+                self._draft.notice(
+                    place, f"the caller id {quoted(shown)} is no number, and is left out"
+                )
         if any(row.get(field) for field in ("agent", "queues", "skills", "tiers")):
             if phone not in self._agents:
                 wanted = row.get("agent") or name or phone
                 self._agents[phone] = self._draft.add_agent(wanted, phone, name, place)
             self._enrol(self._agents[phone], row, place)
+
+    def _sip_password(self, row: dict[str, str], place: Place) -> str:
+        """A column that is only called `password` may be for voicemail, or for a login."""
+        is_of_a_pbx = bool(row.keys() & {"voicemail", "voicemail_password", "first_name"})
+        is_ours = not (is_of_a_pbx or row.keys() & {"sip_password", "device_password"})
+        if row.get("password") and is_ours:
+            text = "the column 'password' is taken as the SIP password: rename it if it is another"
+            self._draft.notice_once(place, text)
+            return row["password"]
+        if row.get("password") or row.get("voicemail_password"):
+            text = "a voicemail or login password is left out; the column for SIP is 'sip password'"
+            self._draft.notice_once(place, text)
+        return row.get("sip_password") or row.get("device_password", "")
 
     def _enrol(self, agent: Agent, row: dict[str, str], place: Place) -> None:
         tier = row.get("tiers", "")

@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo
 from trunkline.base.names import InvalidInputError
 from trunkline.base.plain_json import to_plain
 from trunkline.cli.exits import OK
-from trunkline.cli.history.gaps import warn_of_gaps
+from trunkline.cli.gaps import warn_of_gaps
 from trunkline.cli.history.rows import Rows
-from trunkline.cli.history.times import time_range, zone_of
 from trunkline.cli.results import confirm, save, show_result
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import CsvPrinter, print_table
+from trunkline.cli.times import time_range, zone_of
 from trunkline.client import Client, Interval
 
 SHOWN = 50

@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from trunkline.cli.exits import OK
-from trunkline.cli.history.gaps import warn_of_gaps
-from trunkline.cli.history.times import time_range, zone_of
+from trunkline.cli.gaps import warn_of_gaps
 from trunkline.cli.running import client_for, run_command
 from trunkline.cli.tables import print_file
+from trunkline.cli.times import time_range, zone_of
 from trunkline.client import Client
 from trunkline.reports.queue_log import QueueLog
 

@@ -1,17 +1,19 @@
 """The flags of the commands that need no running switch."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
 from trunkline.cli.flags import (
     DEFAULT_TARGET,
     AddCommand,
     add_command,
+    client_flags,
     connection_flags,
     duration,
     json_flag,
     per_queue,
     rate,
+    setting,
     share,
     span,
     whole,
@@ -31,9 +33,18 @@ def add_commands(command: AddCommand) -> None:
 
 def _import(parser: ArgumentParser) -> None:
     parser.epilog = "Standard error lists each setting that has no equivalent or changes meaning."
-    text = "queues.conf; queue, user and callflow documents; or a sheet of numbers and agents"
-    parser.add_argument("source", choices=("asterisk", "kazoo", "csv"), help=text)
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="read in order")
+    text = "the system that the files are of; csv and xlsx are a sheet of numbers and agents"
+    parser.add_argument(
+        "source", choices=("asterisk", "kazoo", "freeswitch", "csv", "xlsx"), help=text
+    )
+    text = "read in order; for a system, the folder of its files will do"
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=text)
+    text = "look for sound files here too; repeat for more"
+    parser.add_argument(
+        "--sounds-from", type=Path, action="append", default=[], metavar="DIR", help=text
+    )
+    text = "copy the sound files to this folder (sounds)"
+    parser.add_argument("--sounds-to", type=Path, default=Path("sounds"), metavar="DIR", help=text)
 
 
 def _scenario(parser: ArgumentParser) -> None:
@@ -66,7 +77,6 @@ def _forecast(parser: ArgumentParser) -> None:
             f"--{name}",
             type=per_queue(kind),
             action="append",
-            required=name in ("calls-per-hour", "talk"),
             metavar=f"[QUEUE=]{metavar}",
             help=text,
         )
@@ -90,7 +100,39 @@ def _forecast(parser: ArgumentParser) -> None:
         "--seed", type=whole(0, 2**63 - 1), default=0, metavar="N", help="decides all chance (0)"
     )
     parser.add_argument("--plot", type=Path, metavar="IMAGE", help="draw a .png, .svg or .pdf")
-    json_flag(parser)
+    _forecast_sources(parser)
+    client_flags(parser)
+
+
+def _forecast_sources(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("from real figures")
+    source = group.add_mutually_exclusive_group().add_argument
+    source("--volumes", type=Path, metavar="SHEET", help="plan each interval of this CSV or .xlsx")
+    source("--from-history", action="store_true", help="plan each interval of --queue's history")
+    text = "run a real day under FILE: that of the history, or of this Asterisk queue_log"
+    source("--replay", nargs="?", const="", metavar="QUEUE_LOG", help=text)
+    add = group.add_argument
+    add("--queue", default="", metavar="NAME", help="the queue to plan")
+    add("--every", type=interval, default=0, metavar="DUR", help="an interval (the sheet's; 30m)")
+    text = "the share of paid time in which agents take no calls"
+    add("--shrinkage", type=share_or_none, default=0.0, metavar="30%", help=text)
+    text = "in a replay, this agent's hours; repeat for more"
+    add("--shift", type=per_queue(str), action="append", metavar="AGENT=09:00-17:30", help=text)
+    text = "2026-03-29[T09:30], or 2h for ago (7d for a plan, and yesterday for a replay)"
+    add("--from", dest="start", metavar="TIME", help=text)
+    add("--to", dest="end", metavar="TIME", help="as --from; a day is included (now)")
+    setting(group, "time-zone", "NAME", "such as Europe/London; by default the local one")
+    add("--csv", action="store_true", help="print CSV")
+
+
+def interval(text: str) -> int:
+    if 60_000 <= (milliseconds := duration(text)) <= 86_400_000:
+        return milliseconds
+    raise ArgumentTypeError("it must be from 1m to 1d")
+
+
+def share_or_none(text: str) -> float:
+    return 0.0 if text.removesuffix("%") == "0" else share(text)
 
 
 def _lockstep(parser: ArgumentParser) -> None:

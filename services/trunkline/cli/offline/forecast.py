@@ -3,11 +3,12 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable
 from typing import Any
 
 from trunkline.base.names import InvalidInputError
 from trunkline.cli.exits import DOES_NOT_HOLD, OK, UNDECIDED, CommandError
+from trunkline.cli.offline import forecast_intervals, forecast_replay
+from trunkline.cli.offline.forecast_output import plotter
 from trunkline.cli.offline.forecast_plan import read_plan
 from trunkline.cli.progress import Progress
 from trunkline.cli.tables import print_table
@@ -26,12 +27,25 @@ _LABELS = {
     "overflowed_share": "overflowed",
     "occupancy": "occupancy",
 }
+_PLANNING = "talk patience service_level wrapup answer goal queue every shrinkage csv"
+_FLAGS = {
+    "a steady rate": "file calls_per_hour talk patience service_level wrapup answer agents "
+    "goal like",
+    "--volumes": _PLANNING,
+    "--from-history": f"{_PLANNING} start end",
+    "--replay": "file service_level wrapup shift start end csv",
+}
 _ONLY_IF_ANY = ("abandoned_share", "turned_away_share", "overflowed_share")
 
 
 def run(arguments: Namespace) -> int:
+    _check_flags(arguments)
+    if arguments.replay is not None:
+        return forecast_replay.run(arguments)
+    if arguments.volumes or arguments.from_history:
+        return forecast_intervals.run(arguments)
     plan, like = read_plan(arguments)
-    draw, goal = _plotter(arguments), arguments.goal
+    draw, goal = plotter(arguments.plot, "draw"), arguments.goal
     if goal:
         search = Search(goal, _forecast)
         chosen, tried = search.fewest(plan, like), search.tried
@@ -47,11 +61,26 @@ def run(arguments: Namespace) -> int:
         print("Waits drifted, so the intervals are too narrow: use more --calls.", file=sys.stderr)
     if goal and search.is_close:
         print("Fewer agents came too near the goal to tell: use more --calls.", file=sys.stderr)
-    try:
-        draw(arguments.plot, chosen, tried, goal)
-    except OSError as error:
-        raise InvalidInputError(f"cannot write {arguments.plot}: {error.strerror}") from None
+    draw(chosen, tried, goal)
     return OK
+
+
+def _check_flags(arguments: Namespace) -> None:
+    """A flag that would change nothing is refused, or its user would trust a wrong figure."""
+    kinds = {"--replay": arguments.replay is not None, "--volumes": arguments.volumes}
+    kinds["--from-history"] = arguments.from_history
+    kind = next((name for name, is_chosen in kinds.items() if is_chosen), "a steady rate")
+    for name in set(" ".join(_FLAGS.values()).split()) - set(_FLAGS[kind].split()):
+        if getattr(arguments, name):
+            flag = {"start": "from", "end": "to"}.get(name, name.replace("_", "-"))
+            raise InvalidInputError(
+                f"{'FILE' if name == 'file' else f'--{flag}'} is not for {kind}"
+            )
+    if kind == "a steady rate" and not (arguments.calls_per_hour and arguments.talk):
+        text = "give --calls-per-hour and --talk, or one of --volumes, --from-history and --replay"
+        raise InvalidInputError(text)
+    if arguments.csv and arguments.json:
+        raise InvalidInputError("give either --csv or --json")
 
 
 def _forecast(plan: Plan) -> Forecast:
@@ -69,19 +98,6 @@ def _one_forecast(plan: Plan) -> Forecast:
         return _forecast(plan)
     except UndecidedError as error:
         raise CommandError(UNDECIDED, f"{error}: {advice}") from None
-
-
-def _plotter(arguments: Namespace) -> Callable[..., None]:
-    """Whatever would stop the plot is found before the long run."""
-    if not (path := arguments.plot):
-        return lambda *nothing: None
-    if path.suffix.lower() not in (".png", ".svg", ".pdf") or not path.parent.is_dir():
-        raise InvalidInputError(f"{path} is not a .png, .svg or .pdf in a folder that exists")
-    try:
-        from trunkline.forecast.plot import draw
-    except ModuleNotFoundError:
-        raise InvalidInputError("--plot needs matplotlib: install the `plot` extra") from None
-    return draw
 
 
 def _out_of_reach(goal: float, tried: dict[int, Forecast]) -> str:

@@ -19,11 +19,7 @@ MIN_CALLS_OF_A_QUEUE = 30
 
 def read_plan(arguments: Namespace) -> tuple[Plan, Profile | None]:
     """Also return the kind of agent to vary, if only one is."""
-    queues, agents = _centre(arguments)
-    for name, value in _by_queue(arguments, "service_level", queues).items():
-        queues[name] = replace(queues[name], service_level_ms=value)
-    for name, value in _by_queue(arguments, "wrapup", queues).items():
-        queues[name] = replace(queues[name], wrapup_ms=value)
+    queues, agents = read_centre(arguments)
     for name, queue in queues.items():
         if arguments.answer >= queue.ring_timeout_ms:
             raise InvalidInputError(f"--answer is not within the ring_timeout of {name}")
@@ -47,6 +43,15 @@ def read_plan(arguments: Namespace) -> tuple[Plan, Profile | None]:
     return plan.staffed(arguments.agents, like) if arguments.agents else plan, like
 
 
+def read_centre(arguments: Namespace) -> tuple[dict[str, Settings], dict[str, Profile]]:
+    queues, agents = _centre(arguments)
+    for name, value in _by_queue(arguments, "service_level", queues).items():
+        queues[name] = replace(queues[name], service_level_ms=value)
+    for name, value in _by_queue(arguments, "wrapup", queues).items():
+        queues[name] = replace(queues[name], wrapup_ms=value)
+    return queues, agents
+
+
 def _centre(arguments: Namespace) -> tuple[dict[str, Settings], dict[str, Profile]]:
     if not arguments.file:
         if not (arguments.agents or arguments.goal):
@@ -55,7 +60,7 @@ def _centre(arguments: Namespace) -> tuple[dict[str, Settings], dict[str, Profil
         return {"queue": queue}, {"agent": Profile("", (("queue", 1),))}
     config = reading.read(arguments.file)
     references.check(config)
-    if not (config.queues and config.agents):
+    if not (config.queues and (config.agents or arguments.replay is not None)):
         raise InvalidInputError(f"{arguments.file} needs at least one queue and one agent")
     queues = {name: _unspoken(to_settings(each)) for name, each in config.queues.items()}
     return queues, {name: to_profile(each) for name, each in config.agents.items()}

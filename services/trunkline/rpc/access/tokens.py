@@ -45,7 +45,7 @@ def read(path: Path) -> dict[str, Grant]:
 def parse(source: str, path: Path) -> dict[str, Grant]:
     grants: dict[str, Grant] = {}
     taken: set[str] = set()
-    with nodes.in_file(path):
+    with nodes.in_file(path, source):
         document = Document(source, MAX_ENTRY_VALUES)
         for key, value in document.entries("the file"):
             name = nodes.new_name(key, "token", taken)

@@ -6,7 +6,7 @@ from datetime import UTC
 
 import grpc
 
-from trunkline.cli.history.times import time_range, zone_of
+from trunkline.cli.times import time_range, zone_of
 from trunkline.client import Client, TrunklineError
 
 SHOWN = 5
