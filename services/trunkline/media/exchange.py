@@ -2,6 +2,7 @@
 
 import select
 import socket
+import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Sequence
@@ -31,6 +32,8 @@ BIND_WAIT_S = 0.3
 FROZEN_S, THAW_S = 3.5, 2
 """After a freeze that long its ends may be another's. It is silent until it knows, or for 2 s."""
 ORDERS_PER_TICK = 200
+IDLE_S = 1
+"""The time between ticks while it has nothing to carry."""
 
 _SILENCE = bytes(sounds.FRAME_BYTES)
 
@@ -60,6 +63,7 @@ class Exchange:
         self._sockets: dict[int, socket.socket] = {}
         """These two are by file descriptor."""
         self._jobs: deque[Callable[[float], None]] = deque()
+        self._is_wanted = threading.Event()
         self._unbound: dict[str, tuple[EndOrder, float]] = {}
         self._rooms: dict[str, list[End]] = defaultdict(list)
         self._clocked: set[End] = set()
@@ -76,6 +80,7 @@ class Exchange:
 
     def take(self, orders: Sequence[EndOrder]) -> None:
         self._jobs.extend([partial(self._follow, each) for each in orders])
+        self._is_wanted.set()
 
     def keep_only(self, names: Collection[str]) -> None:
         self._jobs.append(partial(self._keep_only, names))
@@ -86,12 +91,17 @@ class Exchange:
 
     def stop(self) -> None:
         self._is_running = False
+        self._is_wanted.set()
 
     def run(self) -> None:
         next_tick = woken_at = time.monotonic()
         readers = self._readers
         try:
             while self._is_running:
+                if not (self.ends or self._unbound or self._jobs):
+                    self._is_wanted.wait(IDLE_S)
+                    self._is_wanted.clear()
+                    next_tick = woken_at = time.monotonic()
                 ready = self._poller.poll(max(0, next_tick - time.monotonic()))
                 slept_s, now = time.monotonic() - woken_at, time.monotonic()
                 woken_at = now

@@ -27,6 +27,8 @@ class Reloading(Generic[T]):
 
     async def follow(self, on_change: Callable[[], None]) -> None:
         seen = self._loaded
+        if not self._paths:
+            await asyncio.Event().wait()
         while True:
             await asyncio.sleep(INTERVAL_S)
             before, seen = seen, self._versions()

@@ -12,40 +12,36 @@ from typing import Any
 import redis
 
 from trunkline.store.interface import FencedError
-from trunkline.store.redis_url import async_client, reaching
+from trunkline.store.redis_url import reaching
+from trunkline.store.wire import STALE, Command, Wire
 
 MEMORY_WATERMARK = 0.8
 
-Command = Sequence[str | bytes | int]
-
-_STALE = (redis.ConnectionError, redis.TimeoutError, redis.ReadOnlyError)
 _INFO_LINE = re.compile(rb"^(run_id|used_memory|maxmemory):(\w+)", re.MULTILINE)
 
 
 class Link:
     def __init__(self, url: str) -> None:
         self._url = url
-        self._client = async_client(url, connections=1)
-        self._connection: Any = self._client.connection_pool.make_connection()  # type: ignore[no-untyped-call]
+        self._wire = Wire(url)
         self._in_use = asyncio.Lock()
         self._server: bytes | None = None
         """Empty if it will not say. Then any new connection may lead to another."""
 
     async def close(self) -> None:
-        await self._connection.disconnect()
-        await self._client.aclose()
+        await self._wire.close()
 
     async def settle(self) -> bytes:
         """Accept whichever server the URL leads to now, and return its id."""
         self._server = None
-        await self._connection.disconnect()
+        await self._wire.disconnect()
         await self.run(["PING"])
         return self._server or b""
 
     async def look_again(self) -> None:
         """A primary that has lost its replicas may have been replaced."""
         if self._server:
-            await self._connection.disconnect()
+            await self._wire.disconnect()
 
     async def run(self, *commands: Command) -> list[Any]:
         """Raise `FencedError`, and send nothing, if the server is not the one that was accepted."""
@@ -53,8 +49,8 @@ class Link:
             with reaching(self._url):
                 try:
                     return await self._try(commands)
-                except _STALE:
-                    await self._connection.disconnect()
+                except STALE:
+                    await self._wire.disconnect()
                     return await self._try(commands)
 
     async def is_low_on_memory(self) -> bool:
@@ -69,31 +65,20 @@ class Link:
         return bool(limit) and int(info[b"used_memory"]) > limit * MEMORY_WATERMARK
 
     async def _try(self, commands: Sequence[Command]) -> list[Any]:
-        if not self._connection.is_connected:
+        if not self._wire.is_connected:
             await self._connect()
-        return await self._exchange(commands)
+        return await self._wire.exchange(commands)
 
     async def _connect(self) -> None:
-        await self._connection.connect()
         try:
-            [info] = await self._exchange([["INFO", "server"]])
+            [info] = await self._wire.exchange([["INFO", "server"]])
         except redis.ResponseError:
+            if not self._wire.is_connected:
+                raise
             info = b""
         found = dict(_INFO_LINE.findall(info)).get(b"run_id", b"")
         if self._server is None:
             self._server = found
         elif not found or found != self._server:
-            await self._connection.disconnect()
+            await self._wire.disconnect()
             raise FencedError
-
-    async def _exchange(self, commands: Sequence[Command]) -> list[Any]:
-        connection, replies, refusal = self._connection, [], None
-        await connection.send_packed_command(connection.pack_commands(commands))
-        for _ in commands:
-            try:
-                replies.append(await connection.read_response())
-            except redis.ResponseError as error:
-                refusal = refusal or error
-        if refusal:
-            raise refusal
-        return replies

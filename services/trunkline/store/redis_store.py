@@ -7,7 +7,7 @@ from hashlib import sha1
 from itertools import chain
 from typing import Any
 
-from redis.exceptions import NoScriptError
+from redis.exceptions import NoScriptError, RedisError
 
 from trunkline.store import redis_layout as layout
 from trunkline.store import replication
@@ -20,10 +20,11 @@ from trunkline.store.interface import (
     Poll,
     StoreUnavailableError,
 )
-from trunkline.store.link import Command, Link
+from trunkline.store.link import Link
 from trunkline.store.redis_layout import COUNTDOWN_HORIZON_MS, ROOT, Keys, position_of, stream_id
-from trunkline.store.redis_url import async_client, parse, reaching
+from trunkline.store.redis_url import parse, reaching
 from trunkline.store.replication import WAIT_MS
+from trunkline.store.wire import Command, Wire
 
 CHECK_MEMORY_EVERY_S = 0.5
 LEASE_MS = 3_000
@@ -41,7 +42,8 @@ class RedisStore:
         self._replicas = parse(url).replicas
         self._succession = Succession(url, service)
         self._link = Link(url)
-        self._doorbell: Any = async_client(url, connections=2)
+        self._doorbell, self._doorbell_in_use = Wire(url), asyncio.Lock()
+        self._known_sources: tuple[object, dict[bytes, int]] = (None, {})
         self._scripts = {name: layout.script(name).encode() for name in ("join", "poll", "commit")}
         self._digests = {name: sha1(text).hexdigest() for name, text in self._scripts.items()}
         self._last_replica = ""
@@ -51,7 +53,7 @@ class RedisStore:
     async def close(self) -> None:
         await asyncio.to_thread(self._succession.close)
         await self._link.close()
-        await self._doorbell.aclose()
+        await self._doorbell.close()
 
     async def join(self, replica: str) -> None:
         # After an outage, the store may be another one.
@@ -112,13 +114,22 @@ class RedisStore:
         self, replica: str, partitions: Collection[int], timeout_ms: int
     ) -> bool:
         """Whether any of these inboxes, or the mailbox, holds an entry within the time."""
-        streams: Any = dict.fromkeys(self._sources(replica, partitions), "0")
-        with reaching(self._url):
-            return bool(await self._doorbell.xread(streams, count=1, block=timeout_ms))
+        keys = self._sources(replica, partitions)
+        read: Command = ["XREAD", "COUNT", 1, "BLOCK", timeout_ms, "STREAMS", *keys]
+        async with self._doorbell_in_use:
+            with reaching(self._url):
+                try:
+                    return any(await self._doorbell.exchange([[*read, *[b"0"] * len(keys)]]))
+                except RedisError:
+                    # The store's name may lead to another server by now.
+                    await self._doorbell.disconnect()
+                    raise
 
     def _sources(self, replica: str, partitions: Collection[int]) -> dict[bytes, int]:
-        sources = {self._keys.inbox(each).encode(): each for each in sorted(partitions)}
-        return {self._keys.mailbox(replica).encode(): MAILBOX, **sources}
+        if self._known_sources[0] != (asked := (replica, frozenset(partitions))):
+            inboxes = {self._keys.inbox(each).encode(): each for each in sorted(partitions)}
+            self._known_sources = asked, {self._keys.mailbox(replica).encode(): MAILBOX, **inboxes}
+        return self._known_sources[1]
 
     async def _run(self, script: str, arguments: list[Any], *after: Command) -> list[Any]:
         call: Command = ["EVALSHA", self._digests[script], 2, self._keys.prefix, ROOT, *arguments]

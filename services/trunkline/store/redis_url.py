@@ -121,11 +121,11 @@ def connect(url: str) -> redis.Redis:
     return redis.Redis(*store.hosts[0], **arguments)
 
 
-def async_client(url: str, connections: int) -> redis.asyncio.Redis:
+def async_client(url: str, connections: int, **overrides: Any) -> redis.asyncio.Redis:
     """Callers queue for a connection. One retry replaces a connection that has gone stale."""
     store = parse(url)
     retry = AsyncRetry(NoBackoff(), 1)
-    arguments = {"max_connections": connections, "retry": retry, **store.arguments()}
+    arguments = {"max_connections": connections, "retry": retry, **store.arguments(), **overrides}
     if store.master:
         sentinel = redis.asyncio.Sentinel(store.hosts, 0, store.sentinel_arguments())
         pool = _SentinelPool(store.master, sentinel, **arguments)  # type: ignore[no-untyped-call]
