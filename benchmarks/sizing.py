@@ -42,9 +42,9 @@ async def switch(replicas: int = 1) -> AsyncIterator[Stack]:
         yield stack
 
 
-async def warmed_up(stack: Stack, request: StartSimulationRequest) -> asyncio.Task:
-    run = asyncio.create_task(follow_simulation(stack.address("simulator"), request))
-    connection = Connection(stack.address("simulator"), ACCOUNT, "", retry_for=120)
+async def warmed_up(simulator: str, request: StartSimulationRequest) -> asyncio.Task:
+    run = asyncio.create_task(follow_simulation(simulator, request))
+    connection = Connection(simulator, ACCOUNT, "", retry_for=120)
     get, elapsed_s = SimulatorServiceStub(connection.channel).GetSimulation, 0
     async with connection.channel:
         while elapsed_s < request.warmup.seconds:
@@ -59,9 +59,8 @@ async def warmed_up(stack: Stack, request: StartSimulationRequest) -> asyncio.Ta
 async def cost(label: str, phones: int, replicas: int = 1) -> None:
     times = {"warmup": {"seconds": WARMUP_S}, "duration": {"seconds": DURATION_S}}
     async with switch(replicas) as stack:
-        run = await warmed_up(
-            stack, StartSimulationRequest(account=ACCOUNT, phones=phones, **times)
-        )
+        request = StartSimulationRequest(account=ACCOUNT, phones=phones, **times)
+        run = await warmed_up(stack.address("simulator"), request)
         used = await asyncio.to_thread(usage.measure, usage.children(), DURATION_S)
         result = figures(await run)
     print(label, json.dumps(result | used.per(result["attempts_per_s"])), flush=True)
@@ -99,7 +98,7 @@ async def million(sizes: list[int]) -> None:
         switch() as stack,
         Client(stack.address("phones"), account=ACCOUNT, retry_for=600) as client,
     ):
-        run = await warmed_up(stack, request)
+        run = await warmed_up(stack.address("simulator"), request)
         used = await asyncio.to_thread(usage.measure, usage.children(), DURATION_S)
         per_phone = {name: round(mb * 2**20 / phones) for name, mb in used.memory_mb.items()}
         print(json.dumps({"bytes_per_phone": per_phone, "cores": used.cores}), flush=True)

@@ -154,10 +154,10 @@ MUTANTS = [
            "for cell in orphans:", "for cell in ():"),
     Mutant("no fence on a commit", CONTRACT, "store/lua/commit.lua",
            "if last ~= sequence - 1 then return false end", ""),
-    Mutant("no incarnation in the fence", CONTRACT, "store/lua/prelude.lua",
-           "~= incarnation() then return false end", "== nil then return false end"),
+    Mutant("a lease outlasts the store", CONTRACT, "store/link.py",
+           "elif not found or found != self._server:", "elif False:"),
     Mutant("repeated commit applied", CONTRACT, "store/lua/commit.lua",
-           "then return {} end", "then last = last - 1 end"),
+           "  return {}\nend", "  last = last - 1\nend"),
 ]  # fmt: skip
 
 

@@ -1088,7 +1088,7 @@ data:
       {
        "id": 14,
        "type": "timeseries",
-       "title": "Faults",
+       "title": "The store's replicas",
        "description": "",
        "datasource": {
         "type": "prometheus",
@@ -1097,6 +1097,37 @@ data:
        "gridPos": {
         "x": 12,
         "y": 36,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "short",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "min by () (trunkline_store_replicas{namespace=~\"$namespace\",job=~\"$job\"})",
+         "legendFormat": "",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 15,
+       "type": "timeseries",
+       "title": "Faults",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 0,
+        "y": 44,
         "w": 12,
         "h": 8
        },
@@ -1117,7 +1148,7 @@ data:
        ]
       },
       {
-       "id": 15,
+       "id": 16,
        "type": "timeseries",
        "title": "Clients' RPCs, by status",
        "description": "",
@@ -1126,7 +1157,7 @@ data:
         "uid": "${datasource}"
        },
        "gridPos": {
-        "x": 0,
+        "x": 12,
         "y": 44,
         "w": 12,
         "h": 8
@@ -1154,40 +1185,9 @@ data:
        ]
       },
       {
-       "id": 16,
-       "type": "timeseries",
-       "title": "Unread events, of their bound",
-       "description": "",
-       "datasource": {
-        "type": "prometheus",
-        "uid": "${datasource}"
-       },
-       "gridPos": {
-        "x": 12,
-        "y": 44,
-        "w": 12,
-        "h": 8
-       },
-       "fieldConfig": {
-        "defaults": {
-         "unit": "percentunit",
-         "min": 0
-        },
-        "overrides": []
-       },
-       "targets": [
-        {
-         "refId": "A",
-         "expr": "max by (reader) (trunkline_event_backlog_ratio{namespace=~\"$namespace\",job=~\"$job\"})",
-         "legendFormat": "{{reader}}",
-         "exemplar": false
-        }
-       ]
-      },
-      {
        "id": 17,
        "type": "timeseries",
-       "title": "CPU",
+       "title": "Unread events, of their bound",
        "description": "",
        "datasource": {
         "type": "prometheus",
@@ -1209,8 +1209,575 @@ data:
        "targets": [
         {
          "refId": "A",
+         "expr": "max by (reader) (trunkline_event_backlog_ratio{namespace=~\"$namespace\",job=~\"$job\"})",
+         "legendFormat": "{{reader}}",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 18,
+       "type": "timeseries",
+       "title": "CPU",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 12,
+        "y": 52,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "percentunit",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
          "expr": "sum by (component) (rate(process_cpu_seconds_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
          "legendFormat": "{{component}}",
+         "exemplar": false
+        }
+       ]
+      }
+     ]
+    }
+  trunkline-telephony.json: |
+    {
+     "uid": "trunkline-telephony",
+     "title": "Trunkline: telephony",
+     "tags": [
+      "trunkline"
+     ],
+     "schemaVersion": 39,
+     "graphTooltip": 1,
+     "refresh": "30s",
+     "time": {
+      "from": "now-1h",
+      "to": "now"
+     },
+     "links": [
+      {
+       "type": "dashboards",
+       "tags": [
+        "trunkline"
+       ],
+       "includeVars": true
+      }
+     ],
+     "templating": {
+      "list": [
+       {
+        "name": "datasource",
+        "type": "datasource",
+        "query": "prometheus"
+       },
+       {
+        "name": "namespace",
+        "type": "query",
+        "datasource": {
+         "type": "prometheus",
+         "uid": "${datasource}"
+        },
+        "query": "label_values(trunkline_ready, namespace)",
+        "refresh": 2,
+        "multi": true,
+        "includeAll": true,
+        "allValue": ".*",
+        "current": {
+         "text": "All",
+         "value": "$__all"
+        }
+       },
+       {
+        "name": "job",
+        "type": "query",
+        "datasource": {
+         "type": "prometheus",
+         "uid": "${datasource}"
+        },
+        "query": "label_values(trunkline_ready{namespace=~\"$namespace\"}, job)",
+        "refresh": 2,
+        "multi": true,
+        "includeAll": true,
+        "allValue": ".*",
+        "current": {
+         "text": "All",
+         "value": "$__all"
+        }
+       },
+       {
+        "name": "traces",
+        "label": "trace URL",
+        "type": "textbox",
+        "query": "http://localhost:16686/trace/"
+       }
+      ]
+     },
+     "panels": [
+      {
+       "id": 1,
+       "type": "stat",
+       "title": "SIP phones",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 0,
+        "y": 0,
+        "w": 6,
+        "h": 4
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "short",
+         "min": 0,
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "text"
+         }
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by () (trunkline_sip_phones{namespace=~\"$namespace\",job=~\"$job\"})",
+         "legendFormat": "",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 2,
+       "type": "stat",
+       "title": "SIP dialogs",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 6,
+        "y": 0,
+        "w": 6,
+        "h": 4
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "short",
+         "min": 0,
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "text"
+         }
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by () (trunkline_sip_dialogs{namespace=~\"$namespace\",job=~\"$job\"})",
+         "legendFormat": "",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 3,
+       "type": "stat",
+       "title": "Audio ends",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 12,
+        "y": 0,
+        "w": 6,
+        "h": 4
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "short",
+         "min": 0,
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "text"
+         }
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by () (trunkline_media_ends{namespace=~\"$namespace\",job=~\"$job\"})",
+         "legendFormat": "",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 4,
+       "type": "stat",
+       "title": "Free audio ports",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 18,
+        "y": 0,
+        "w": 6,
+        "h": 4
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "short",
+         "min": 0,
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "text"
+         }
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "max by () (trunkline_sip_free_ports{namespace=~\"$namespace\",job=~\"$job\"})",
+         "legendFormat": "",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 5,
+       "type": "timeseries",
+       "title": "Ready replicas",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 0,
+        "y": 4,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "short",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by (component) (trunkline_ready{namespace=~\"$namespace\",job=~\"$job\",component=~\"sip|media|flows|wallboard\"})",
+         "legendFormat": "{{component}}",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 6,
+       "type": "timeseries",
+       "title": "Carriers that answer",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 12,
+        "y": 4,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "short",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "max by (carrier) (trunkline_sip_carrier_reachable{namespace=~\"$namespace\",job=~\"$job\"})",
+         "legendFormat": "{{carrier}}",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 7,
+       "type": "timeseries",
+       "title": "Gateways",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 0,
+        "y": 12,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "ops",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by () (rate(trunkline_sip_takeovers_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
+         "legendFormat": "takeovers",
+         "exemplar": false
+        },
+        {
+         "refId": "B",
+         "expr": "sum by () (rate(trunkline_sip_failed_logins_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
+         "legendFormat": "wrong passwords",
+         "exemplar": false
+        },
+        {
+         "refId": "C",
+         "expr": "sum by () (rate(trunkline_sip_dropped_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
+         "legendFormat": "dropped",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 8,
+       "type": "timeseries",
+       "title": "Packets",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 12,
+        "y": 12,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "pps",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by () (rate(trunkline_media_received_packets_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
+         "legendFormat": "received",
+         "exemplar": false
+        },
+        {
+         "refId": "B",
+         "expr": "sum by () (rate(trunkline_media_lost_packets_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
+         "legendFormat": "lost",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 9,
+       "type": "timeseries",
+       "title": "Audio that does not flow",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 0,
+        "y": 20,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "ops",
+         "min": 0,
+         "custom": {
+          "stacking": {
+           "mode": "normal"
+          },
+          "fillOpacity": 30
+         }
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by (cause) (rate(trunkline_media_troubles_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
+         "legendFormat": "{{cause}}",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 10,
+       "type": "timeseries",
+       "title": "Late ticks of media",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 12,
+        "y": 20,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "ops",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by () (rate(trunkline_media_late_ticks_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
+         "legendFormat": "late",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 11,
+       "type": "timeseries",
+       "title": "Recorded audio that waits",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 0,
+        "y": 28,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "bytes",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by () (trunkline_media_spooled_bytes{namespace=~\"$namespace\",job=~\"$job\"})",
+         "legendFormat": "",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 12,
+       "type": "timeseries",
+       "title": "Callers in flows",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 12,
+        "y": 28,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "ops",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by (kind) (rate(trunkline_flow_events_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
+         "legendFormat": "{{kind}}",
+         "exemplar": false
+        },
+        {
+         "refId": "B",
+         "expr": "sum by () (rate(trunkline_mail_failures_total{namespace=~\"$namespace\",job=~\"$job\"}[$__rate_interval]))",
+         "legendFormat": "mail failures",
+         "exemplar": false
+        }
+       ]
+      },
+      {
+       "id": 13,
+       "type": "timeseries",
+       "title": "CPU",
+       "description": "",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "gridPos": {
+        "x": 0,
+        "y": 36,
+        "w": 12,
+        "h": 8
+       },
+       "fieldConfig": {
+        "defaults": {
+         "unit": "percentunit",
+         "min": 0
+        },
+        "overrides": []
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "expr": "sum by () (rate(process_cpu_seconds_total{namespace=~\"$namespace\",job=~\"$job\",component=\"media\"}[$__rate_interval]))",
+         "legendFormat": "media",
+         "exemplar": false
+        },
+        {
+         "refId": "B",
+         "expr": "sum by () (rate(process_cpu_seconds_total{namespace=~\"$namespace\",job=~\"$job\",component=\"sip\"}[$__rate_interval]))",
+         "legendFormat": "sip",
+         "exemplar": false
+        },
+        {
+         "refId": "C",
+         "expr": "sum by () (rate(process_cpu_seconds_total{namespace=~\"$namespace\",job=~\"$job\",component=\"wallboard\"}[$__rate_interval]))",
+         "legendFormat": "desks",
          "exemplar": false
         }
        ]

@@ -37,7 +37,8 @@ class Recording(transfers.Transfers):
     def check_audio(self, address):
         """A desk may test its audio before it attaches."""
         number = line_address.parse(address)[1]
-        if is_unplugged := not self.host.records[address].call and ls.chance(0.3):
+        is_free_phone = number in self.lines and not self.host.records[address].call
+        if is_unplugged := is_free_phone and ls.chance(0.3):
             self.perform(Command("unplug", (number,)))
         self.open(address, "", 1)
         if is_unplugged:

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import sqlalchemy as sa
-from msgspec import Raw, Struct, msgpack
+from msgspec import msgpack
 
+from trunkline.machine import Record
 from trunkline.protocol.addresses import agent_address
 from trunkline.protocol.agents import Pause, State
 from trunkline.reports.rows import UNKNOWN_STATE
@@ -22,18 +23,18 @@ MAX_LISTED = 1_000
 Span = tuple[int, int]
 
 
-class Agent(Struct, array_like=True):
+class Agent(Record):
     """The first fields of an agent's stored record, whose order no release may change."""
 
     state: State
-    account: str
-    name: str
-    profile: Raw
-    state_since: int | None
-    stats: Raw
-    version: int
-    is_logged_in: bool
-    pause: Pause | None
+    account: str = ""
+    name: str = ""
+    profile: Any = None
+    state_since: int | None = None
+    stats: Any = None
+    version: int = 0
+    is_logged_in: bool = False
+    pause: Pause | None = None
 
 
 def stored_agents(store_url: str) -> list[Agent]:

@@ -3,6 +3,7 @@
 import logging
 import threading
 
+from billiard.exceptions import RestartFreqExceeded
 from celery import Celery
 from celery.worker import WorkController
 
@@ -20,10 +21,11 @@ def start_worker(app: Celery, queue: str) -> None:
 
 
 def hush_lost_connections() -> None:
-    """Celery warns of one with a traceback, as if it were a bug."""
+    """Celery tells of one, or of several in a second, with a traceback, as if it were a bug."""
 
     def without_traceback(record: logging.LogRecord) -> bool:
-        if record.levelno == logging.WARNING:
+        error = record.exc_info[1] if record.exc_info else None
+        if record.levelno == logging.WARNING or isinstance(error, RestartFreqExceeded):
             record.exc_info = None
         return True
 
