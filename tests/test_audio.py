@@ -104,11 +104,13 @@ def test_only_the_phone_can_move_its_audio():
 def test_junk_at_a_port_does_not_hold_the_phones_packets_up():
     with bound("127.0.0.1", 0) as phone, bound("127.0.0.1", 0) as stranger:
         peer = RtpPeer(host="127.0.0.1", port=phone.getsockname()[1])
-        with closing(End(EndOrder(end={"peer": peer}), "127.0.0.1", lambda news: None, 0)) as end:
+        with closing(
+            End(EndOrder(end={"peer": peer}), "127.0.0.1", [], lambda news: None, 0)
+        ) as end:
             for _ in range(50):
                 stranger.sendto(b"x", end.rtp.getsockname())
             phone.sendto(b"\x80" + bytes(171), end.rtp.getsockname())
-            end.receive(0)
+            end.catch_up(0)
             assert end.reception.received == 1
 
 

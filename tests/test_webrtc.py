@@ -135,7 +135,7 @@ def test_a_strangers_packets_get_nothing_and_move_nothing():
     def exchange(sender, packet):
         sender.sendto(packet, end.rtp.getsockname())
         select.select([end.rtp], [], [], 5)
-        end.receive(0)
+        end.catch_up(0)
         with suppress(BlockingIOError):
             return sender.recv(9_000, socket.MSG_DONTWAIT)
         return b""
@@ -148,7 +148,7 @@ def test_a_strangers_packets_get_nothing_and_move_nothing():
     order, browser = new_order(free_port()), Browser()
     udp = socket.SOCK_DGRAM
     with (
-        closing(BrowserEnd(order, "127.0.0.1", [].append, 0)) as end,
+        closing(BrowserEnd(order, "127.0.0.1", [], [].append, 0)) as end,
         socket.socket(type=udp) as own,
         socket.socket(type=udp) as stranger,
     ):

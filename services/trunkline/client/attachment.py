@@ -3,9 +3,11 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
+from time import monotonic
 from typing import Any
 
 from trunkline.base.names import MAX_MEMO_BYTES
+from trunkline.base.rates import Pace
 from trunkline.base.reasons import Reason
 from trunkline.client.connection import Connection
 from trunkline.client.errors import TrunklineError
@@ -20,6 +22,8 @@ MAX_UNACKNOWLEDGED = 2_000_000
 ACTIONS_PER_REQUEST, MEMOS_PER_REQUEST = 2_000, 400
 MAX_ACTION_BYTES = 4_000
 """Beside its memo."""
+GROUP_INTERVAL_S, GROUP_BURST = 0.025, 20
+"""A busy gateway gathers its actions, since a request and its commit cost more than they do."""
 
 
 class Attachment(ReconnectingStream):
@@ -96,10 +100,13 @@ class Attachment(ReconnectingStream):
         )
         for start in range(0, len(resent), self._batch_size):
             yield AttachRequest(actions=resent[start : start + self._batch_size])
+        pace = Pace(GROUP_INTERVAL_S, GROUP_BURST)
         while True:
             if not self._unsent:
                 self._has_actions.clear()
                 await self._has_actions.wait()
+            if self._group and len(self._unsent) == 1 and (pause_s := pace.pause_s(monotonic())):
+                await asyncio.sleep(pause_s)
             yield self._unsent.popleft()
 
     def _receive(self, response: AttachResponse) -> None:

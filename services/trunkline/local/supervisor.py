@@ -9,14 +9,14 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import IO
 
 STOP_WAIT_S = 10
 MAX_RESTART_PAUSE_S = 5.0
 STABLE_AFTER_S = 10
-_POLL_S = 0.05
+_POLL_S = 0.25
 _PR_SET_PDEATHSIG = 1
 
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
@@ -33,7 +33,7 @@ class Child:
         # Our own variables, such as a client's TLS files, would mean something else to a service.
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("TRUNKLINE_")}
         self._environment = {**inherited, **environment}
-        self.on_poll: Callable[[int], None] = lambda pid: None
+        self.on_poll: Callable[[int], None] | None = None
         self.why_ended: Callable[[], str] = lambda: ""
         """For a child that cannot say so itself. It may block."""
         self._keeper: asyncio.Task[None] | None = None
@@ -74,9 +74,14 @@ class Child:
         self.process.wait()
 
     async def _exited(self) -> int:
-        while (status := self.process.poll()) is None:
-            self.on_poll(self.process.pid)
-            await asyncio.sleep(_POLL_S)
+        with _watching(self.process) as has_ended:
+            while (status := self.process.poll()) is None:
+                if self.on_poll:
+                    self.on_poll(self.process.pid)
+                if has_ended:
+                    await asyncio.wait([has_ended], timeout=_POLL_S if self.on_poll else None)
+                else:
+                    await asyncio.sleep(_POLL_S)
         return status
 
     async def _restart_for_ever(self) -> None:
@@ -97,6 +102,26 @@ def service(name: str, settings: Mapping[str, str]) -> Child:
     """Start one of ours, with these TRUNKLINE_* variables."""
     environment = {f"TRUNKLINE_{key}": value for key, value in settings.items()}
     return Child(name, [sys.executable, "-P", "-m", "trunkline", "serve", name], environment)
+
+
+@contextmanager
+def _watching(process: subprocess.Popen[bytes]) -> Iterator[asyncio.Future[None] | None]:
+    """Gives what is done once it has ended, or None if the system cannot tell us."""
+    try:
+        descriptor = os.pidfd_open(process.pid)
+    except (OSError, AttributeError):
+        descriptor = None
+    if descriptor is None:
+        yield None
+        return
+    loop = asyncio.get_running_loop()
+    has_ended: asyncio.Future[None] = loop.create_future()
+    loop.add_reader(descriptor, has_ended.cancel)
+    try:
+        yield has_ended
+    finally:
+        loop.remove_reader(descriptor)
+        os.close(descriptor)
 
 
 def _relay(output: IO[bytes]) -> None:

@@ -1,7 +1,7 @@
 """How machines are named: `service/kind/part/...`. No part may hold a slash or a space."""
 
 from collections.abc import Callable
-from typing import Generic, NewType, ParamSpec, TypeVar
+from typing import Any, Generic, NewType, ParamSpec, TypeVar
 
 Address = NewType("Address", str)
 NOWHERE = Address("")
@@ -18,9 +18,13 @@ class AddressForm(Generic[P, K]):
         self._prefix = f"{service}/{kind}/"
         self._make_key = key
         self._read_key: Callable[..., K] = key
+        self._length = len(getattr(key, "_fields", ()))
 
     def __call__(self, *parts: P.args, **named: P.kwargs) -> Address:
-        return Address("/".join(self._start + self._make_key(*parts, **named)))
+        given: Any = parts
+        if named or not 0 < len(given) == self._length:
+            return Address("/".join(self._start + self._make_key(*parts, **named)))
+        return Address(self._prefix + "/".join(given))
 
     def matches(self, address: str) -> bool:
         return f"{address}/".startswith(self._prefix)

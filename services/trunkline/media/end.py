@@ -16,6 +16,7 @@ from trunkline.base.rates import RateLimit
 from trunkline.media import rtcp
 from trunkline.media.jitter import JitterBuffer
 from trunkline.media.latch import Address, Latch
+from trunkline.media.outbox import Outbox
 from trunkline.media.player import Player
 from trunkline.media.recorder import Recorder
 from trunkline.media.sender import HEADER, PLAIN, Sender
@@ -32,7 +33,6 @@ REPORT_EVERY_S = 5
 FIRST_DYNAMIC_TYPE = 96
 _EXPEDITED = 0xB8
 
-_JUNK = range(MAX_JUNK)
 _unpack = HEADER.unpack_from
 
 
@@ -52,7 +52,12 @@ class End:
     is_always_clocked = False
 
     def __init__(
-        self, order: EndOrder, host: str, tell: Callable[[EndNews], None], now: float
+        self,
+        order: EndOrder,
+        host: str,
+        outbox: Outbox,
+        tell: Callable[[EndNews], None],
+        now: float,
     ) -> None:
         """Raises OSError if its port is in use. It does without RTCP if only that one is."""
         self.order = order
@@ -61,7 +66,7 @@ class End:
         with suppress(OSError, OverflowError):
             self.rtcp = bound(host, order.port + 1)
         self.latch, self.reception = Latch(), rtcp.Reception()
-        self.sender = Sender(self.rtp.sendto, now)
+        self.sender = Sender(self.rtp, outbox, now)
         self.relays: list[Sender] = []
         self.buffer: JitterBuffer | None = None
         """These two are where its sound goes."""
@@ -105,24 +110,33 @@ class End:
             self.sender.track = recorder.tracks[1] if channels == 2 else None
         return [piece for each in before.values() for piece in each.cut(now, is_last=True)]
 
-    def receive(self, now: float) -> None:
-        for _ in _JUNK:
-            try:
-                packet, source = self.rtp.recvfrom(MAX_PACKET)
-                flags, kind, sequence, timestamp, ssrc = _unpack(packet)
-            except struct.error:
-                continue
-            except OSError:
-                return
-            # RFC 5761: these are the types of RTCP, which a phone may send here too.
-            if flags >> 6 != 2 or 192 <= kind <= 223:
-                self._take_stray(packet, source, now)
-            elif self._opener and not (packet := self._open(packet, source, now)):
-                continue
-            elif source == self.latch.source or self._is_the_phone(source, ssrc, now):
-                break
-        else:
-            return
+    def catch_up(self, now: float) -> None:
+        """Pass over junk, to the phone's next packet."""
+        with suppress(OSError):
+            for _ in range(MAX_JUNK):
+                if self.take(*self.rtp.recvfrom(MAX_PACKET), now):
+                    return
+
+    def take(self, packet: bytes, source: Address, now: float) -> bool:
+        """Return whether it is of the phone's stream."""
+        try:
+            flags, kind, sequence, timestamp, ssrc = _unpack(packet)
+        except struct.error:
+            return False
+        # RFC 5761: these are the types of RTCP, which a phone may send here too.
+        if flags >> 6 != 2 or 192 <= kind <= 223:
+            self._take_stray(packet, source, now)
+            return False
+        is_latched = source == self.latch.source
+        if self._opener:
+            # Before the latch sees it, so that no forgery can move the audio.
+            if not (is_latched or self._expects(source)):
+                return False
+            if not (packet := self._opener.open(packet, ssrc, sequence, now)):
+                self.unauthentic += 1
+                return False
+        if not (is_latched or self._is_the_phone(source, ssrc, now)):
+            return False
         self._packet_at, kind = now, kind & 0x7F
         payload = packet[12:] if flags == PLAIN else _payload(packet, flags)
         if kind != PCMU and kind != PCMA:
@@ -136,6 +150,7 @@ class End:
                 recorder.tracks[0].add(ssrc, timestamp, kind, payload, now)
             if self.buffer:
                 self.buffer.add(ssrc, timestamp, sounds.decode(payload, kind))
+        return True
 
     def receive_report(self, now: float) -> None:
         assert self.rtcp
@@ -209,16 +224,6 @@ class End:
                 self._opener.expect_restart()
             else:
                 self._opener = Opener(keys) if keys else None
-
-    def _open(self, packet: bytes, source: Address, now: float) -> bytes:
-        """Before the latch sees it, so that no forgery can move the audio."""
-        assert self._opener
-        if not self._expects(source):
-            return b""
-        _, _, sequence, _, ssrc = _unpack(packet)
-        plain = self._opener.open(packet, ssrc, sequence, now)
-        self.unauthentic += not plain
-        return plain
 
     def _take_stray(self, packet: bytes, source: Address, now: float) -> None:
         """Of a packet that is not RTP."""

@@ -12,17 +12,18 @@ from typing import Any
 
 from trunkline.audio import sounds
 from trunkline.media.diagnosis import Trouble, trouble_of
-from trunkline.media.end import MAX_JUNK, End
+from trunkline.media.end import MAX_JUNK, MAX_PACKET, End
 from trunkline.media.jitter import JitterBuffer
 from trunkline.media.library import Library
+from trunkline.media.outbox import Outbox, flush
 from trunkline.media.webrtc.end import BrowserEnd
 from trunkline.v1.media_pb2 import EndNews, EndOrder
 from trunkline.v1.phones_pb2 import Media
 from trunkline.v1.sounds_pb2 import Piece
 
 TICK_S = sounds.FRAME_SAMPLES / sounds.RATE
-GATHER_S_PER_END, MAX_GATHER_S = 0.000_01, 0.01
-"""The time between drains of the sockets. A packet costs a third less when many come together."""
+GATHER_S_PER_END, MAX_GATHER_S = 0.000_025, 0.01
+"""The time between drains of the sockets. A packet costs less when many come together."""
 MAX_LATE_S = 0.1
 """Ticks that are later than this are left out, and not made up for in a burst."""
 CHECK_GROUPS = 50
@@ -59,9 +60,8 @@ class Exchange:
         self._sounds[Media.RISING] = sounds.notes(*sounds.RISING_HZ)
         self._sounds[Media.FALLING] = sounds.notes(*sounds.RISING_HZ[::-1])
         self._poller = select.epoll()
-        self._readers: dict[int, Callable[[float], None]] = {}
-        self._sockets: dict[int, socket.socket] = {}
-        """These two are by file descriptor."""
+        self._ends_at: dict[int, tuple[socket.socket, End]] = {}
+        """By file descriptor."""
         self._jobs: deque[Callable[[float], None]] = deque()
         self._is_wanted = threading.Event()
         self._unbound: dict[str, tuple[EndOrder, float]] = {}
@@ -74,6 +74,7 @@ class Exchange:
             {} for _ in range(CHECK_GROUPS)
         ]
         """For each end: since when it has talked, and the trouble that has been reported."""
+        self._outbox: Outbox = []
         self._ticks = 0
         self._silent_until = 0.0
         self._is_running = True
@@ -95,7 +96,6 @@ class Exchange:
 
     def run(self) -> None:
         next_tick = woken_at = time.monotonic()
-        readers = self._readers
         try:
             while self._is_running:
                 if not (self.ends or self._unbound or self._jobs):
@@ -110,8 +110,7 @@ class Exchange:
                 if now < self._silent_until:
                     self._discard(ready)
                 else:
-                    for descriptor, _ in ready:
-                        readers[descriptor](now)
+                    self._receive(ready, now)
                 if now >= next_tick:
                     self.late_ticks += now - next_tick > TICK_S
                     next_tick = (next_tick if now - next_tick < MAX_LATE_S else now) + TICK_S
@@ -122,6 +121,23 @@ class Exchange:
         finally:
             self._keep_only((), time.monotonic())
             self._poller.close()
+
+    def _receive(self, ready: list[tuple[int, int]], now: float) -> None:
+        """All are read before any is handled, which keeps the caches warm."""
+        arrivals, ends_at = [], self._ends_at
+        for descriptor, _ in ready:
+            udp, end = ends_at[descriptor]
+            try:
+                if udp is end.rtp:
+                    arrivals.append((end, udp.recvfrom(MAX_PACKET)))
+                else:
+                    end.receive_report(now)
+            except OSError:
+                pass
+        for end, (packet, source) in arrivals:
+            if not end.take(packet, source, now):
+                end.catch_up(now)
+        flush(self._outbox)
 
     def _tick(self, now: float) -> None:
         for _ in range(min(len(self._jobs), ORDERS_PER_TICK)):
@@ -135,6 +151,7 @@ class Exchange:
         prompted = [each for each in self._clocked if each.player.prompt and each.speakers]
         for end in self._clocked:
             end.tick(now)
+        flush(self._outbox)
         self._wire_rooms_of([each for each in prompted if not each.player.prompt])
         self._ticks += 1
         self._check(self._groups[self._ticks % CHECK_GROUPS], now)
@@ -158,7 +175,7 @@ class Exchange:
         for descriptor, _ in ready:
             with suppress(OSError):
                 for _ in range(MAX_JUNK):
-                    self._sockets[descriptor].recv(1)
+                    self._ends_at[descriptor][0].recv(1)
 
     def _follow(self, order: EndOrder, now: float) -> None:
         end = self.ends.get(order.name)
@@ -183,16 +200,16 @@ class Exchange:
     def _open(self, order: EndOrder, now: float) -> None:
         try:
             kind = BrowserEnd if order.HasField("webrtc") else End
-            end = self.ends[order.name] = kind(order, self._host, self._tell, now)
+            end = self.ends[order.name] = kind(order, self._host, self._outbox, self._tell, now)
         except OSError:
             if now > self._unbound[order.name][1]:
                 del self._unbound[order.name]
                 self._tell(EndNews(name=order.name, port=order.port, port_in_use=True))
             return
         del self._unbound[order.name]
-        for udp, reader in ((end.rtp, end.receive), (end.rtcp, end.receive_report)):
+        for udp in (end.rtp, end.rtcp):
             if udp:
-                self._sockets[udp.fileno()], self._readers[udp.fileno()] = udp, reader
+                self._ends_at[udp.fileno()] = udp, end
                 self._poller.register(udp, select.EPOLLIN)
         self._group_of(end)[end] = (now, None)
         self._record(end, order.media, now)
@@ -205,7 +222,7 @@ class Exchange:
             for udp in (end.rtp, end.rtcp):
                 if udp:
                     self._poller.unregister(udp)
-                    del self._sockets[udp.fileno()], self._readers[udp.fileno()]
+                    del self._ends_at[udp.fileno()]
             end.close()
             self._record(end, Media(), time.monotonic())
             self._lacking.discard(end)

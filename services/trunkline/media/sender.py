@@ -1,16 +1,16 @@
 """The one continuous RTP stream that a phone is sent, whatever it is made from (RFC 3550)."""
 
 import secrets
+import socket
 import struct
 from collections import deque
-from collections.abc import Callable
-from typing import Any
 
 from trunkline.audio import sounds
 from trunkline.audio.sounds import FRAME_SAMPLES, PCMU, RATE
 from trunkline.audio.srtp import Sealer
 from trunkline.base.names import KEYS
 from trunkline.media.latch import Address
+from trunkline.media.outbox import Outbox
 from trunkline.media.recorder import Track
 from trunkline.v1.phones_pb2 import SrtpKeys
 
@@ -26,7 +26,7 @@ _pack = HEADER.pack
 class Sender:
     """Its source id is new only after a move, since some phones take few of them in one call."""
 
-    def __init__(self, send_to: Callable[[bytes, Any], object], now: float) -> None:
+    def __init__(self, udp: socket.socket, outbox: Outbox, now: float) -> None:
         self.ssrc = secrets.randbits(32)
         self.destination: Address | None = None
         self.codec = PCMU
@@ -36,7 +36,7 @@ class Sender:
         """Gets a copy of the sound that is sent."""
         self.keys: deque[str] = deque()
         self.packets = self.octets = 0
-        self._send_to = send_to
+        self._udp, self._outbox = udp, outbox
         self._sequence, self._timestamp = secrets.randbits(15), secrets.randbits(31)
         self.sent_at = now
         self._following: object = None
@@ -118,9 +118,4 @@ class Sender:
             header = _pack(
                 PLAIN, kind, self._sequence & 0xFFFF, self._timestamp & 0xFFFFFFFF, self.ssrc
             )
-            packet = self.sealer.seal(header + payload) if self.sealer else header + payload
-            try:  # `suppress` would cost a tenth of each packet's time.
-                if packet:
-                    self._send_to(packet, self.destination)
-            except OSError:
-                pass
+            self._outbox.append((self._udp, self.destination, self.sealer, header + payload))

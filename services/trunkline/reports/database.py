@@ -135,6 +135,8 @@ def _set_up_sqlite(connection: Any, record: Any) -> None:
         "journal_mode = WAL",
         "synchronous = FULL",
         "cache_size = -16000",
+        # A page of an index changes again and again, and is copied once for each checkpoint.
+        "wal_autocheckpoint = 15000",
         "journal_size_limit = 67108864",
     ):
         connection.execute(f"PRAGMA {pragma}")

@@ -1,6 +1,7 @@
 """Copies the event streams into the database. Any number of replicas may try at once."""
 
 import logging
+import time
 from collections.abc import Callable
 
 import sqlalchemy as sa
@@ -9,6 +10,10 @@ from trunkline.reports import gaps, rows
 from trunkline.reports.database import Database
 from trunkline.reports.tables import places
 from trunkline.store.cursor import ENTRIES_PER_READ, Cursor, Place, Reading
+from trunkline.store.redis_layout import EVENT_SEQUENCE
+from trunkline.store.redis_url import connect, reaching
+
+TRUSTED_S = 5
 
 log = logging.getLogger(__name__)
 
@@ -25,13 +30,22 @@ class Recorder:
             for stream, (events, _) in rows.STREAMS.items()
         }
         self._released: dict[str, Place] = {}
+        self._client = connect(store_url)
+        self._all_read: tuple[object, float] = (None, 0)
 
     def hold(self) -> None:
         for cursor in self._cursors.values():
             cursor.hold()
 
+    def is_up_to_date(self) -> bool:
+        """A cheap guess, which is trusted only for a while after a full look."""
+        count, trusted_until = self._all_read
+        return time.monotonic() < trusted_until and self._count() == count
+
     def record(self) -> bool:
         """Copy one batch of each stream. Return whether more is waiting."""
+        self._all_read = (None, 0)
+        count = self._count()
         with self._database.transaction() as connection:
             stored = {name: Place(*rest) for name, *rest in connection.execute(places.select())}
         is_behind = False
@@ -45,7 +59,13 @@ class Recorder:
                 cursor.release(reading)
                 self._released[stream] = reading.end
             is_behind |= len(reading.entries) >= ENTRIES_PER_READ - 1
+        if not is_behind:
+            self._all_read = (count, time.monotonic() + TRUSTED_S)
         return is_behind
+
+    def _count(self) -> object:
+        with reaching(self._store_url):
+            return self._client.get(EVENT_SEQUENCE)
 
     def _write(self, stream: str, stored: dict[str, Place], reading: Reading) -> bool:
         """The rows and the new place are one transaction, unless another got there first."""

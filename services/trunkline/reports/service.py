@@ -106,7 +106,7 @@ class _Keeper:
             is_behind, is_pruning, trouble, waiters = True, False, None, list(self._waiters)
             self._is_wanted.clear()
             try:
-                is_behind, is_pruning = await asyncio.to_thread(self._work)
+                is_behind, is_pruning = await asyncio.to_thread(self._work, bool(waiters))
             except (RefusedError, StoreUnavailableError) as error:
                 trouble = error
             awaits_others = isinstance(trouble, AwaitingUpgradeError) and str(trouble) != str(
@@ -123,13 +123,13 @@ class _Keeper:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._is_wanted.wait(), INTERVAL_S)
 
-    def _work(self) -> tuple[bool, bool]:
+    def _work(self, is_awaited: bool) -> tuple[bool, bool]:
         if not self._database.is_migrated:
             # The earlier version must be able to go on with its tables until the store is upgraded.
             self.succession.enter()
             self._recorder.hold()
             self._database.migrate()
-        is_behind = self._recorder.record()
+        is_behind = (is_awaited or not self._recorder.is_up_to_date()) and self._recorder.record()
         if self._settings.retention_ms and time.monotonic() >= self._next_pruning:
             self._next_pruning = time.monotonic() + PRUNE_EVERY_S
             before_ms = round(time.time() * 1_000) - self._settings.retention_ms

@@ -1,12 +1,12 @@
 """A process's answers to gRPC health checks."""
 
-import asyncio
 from collections.abc import Callable, Sequence
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
-_INTERVAL_S = 0.25
+from trunkline.base.ticks import next_tick
+
 _STATUSES = {
     True: health_pb2.HealthCheckResponse.SERVING,
     False: health_pb2.HealthCheckResponse.NOT_SERVING,
@@ -35,7 +35,7 @@ class Health:
 
     async def keep_updating(self) -> None:
         while True:
-            await asyncio.sleep(_INTERVAL_S)
+            await next_tick()
             await self.update()
 
     async def shut_down(self) -> None:

@@ -25,6 +25,7 @@ class Memory:
         self.wheels: dict[int, Wheel] = {}
         """One for each loaded partition."""
         self.journals: dict[int, Journal] = {}
+        self.tidied_at = 0
         self.due: deque[Address] = deque()
         """Machines whose slot has fired, and that have not been woken yet."""
 

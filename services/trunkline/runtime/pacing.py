@@ -5,6 +5,7 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from trunkline.base.rates import Pace
 from trunkline.store.interface import StoreUnavailableError
 
 HEARTBEAT_S = 0.5
@@ -20,7 +21,7 @@ class Pacer:
         self._work = asyncio.Event()
         self._turned = asyncio.Event()
         self._doorbell: asyncio.Task[None] | None = None
-        self._next_turn = 0.0
+        self._pace = Pace(TURN_INTERVAL_S, TURN_BURST)
         self._caught_up = time.monotonic()
         self._is_behind = False
 
@@ -49,16 +50,15 @@ class Pacer:
         if is_behind:
             await asyncio.sleep(0)
             return
-        now = self._caught_up = time.monotonic()
-        self._next_turn = max(self._next_turn, now - TURN_BURST * TURN_INTERVAL_S) + TURN_INTERVAL_S
-        if self._next_turn > now:
-            await asyncio.sleep(self._next_turn - now)
+        self._caught_up = time.monotonic()
+        if pause_s := self._pace.pause_s(self._caught_up):
+            await asyncio.sleep(pause_s)
         if not self._work.is_set():
             if self._doorbell is None or self._doorbell.done():
                 self._doorbell = asyncio.create_task(self._ring_for_entries())
-            with suppress(TimeoutError):
-                async with asyncio.timeout(HEARTBEAT_S):
-                    await self._work.wait()
+            heartbeat = asyncio.get_running_loop().call_later(HEARTBEAT_S, self._work.set)
+            await self._work.wait()
+            heartbeat.cancel()
         self._caught_up = time.monotonic()
 
     def silence_doorbell(self) -> None:

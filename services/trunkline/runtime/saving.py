@@ -10,6 +10,9 @@ from trunkline.runtime.cell import Cell
 from trunkline.runtime.memory import Memory
 from trunkline.store.interface import Commit
 
+TIDY_EVERY_MS = 5_000
+"""A quiet partition's journal is trimmed this seldom, since that may take a commit of its own."""
+
 _encode = msgpack.Encoder().encode
 
 
@@ -45,8 +48,11 @@ def save(touched: Iterable[Cell], memory: Memory, commit: Commit, now: int) -> N
     for partition, cells in changed.items():
         commit.journal[partition] = _encode({cell.address: cell.stored for cell in cells})
         memory.journals[partition].append(now, cells)
-    for partition, journal in memory.journals.items():
-        dropped, orphans = journal.trim(now)
+    is_tidying = now >= memory.tidied_at + TIDY_EVERY_MS
+    if is_tidying:
+        memory.tidied_at = now
+    for partition in memory.journals if is_tidying else changed:
+        dropped, orphans = memory.journals[partition].trim(now)
         if dropped:
             commit.trimmed[partition] = dropped
             for cell in orphans:

@@ -1,5 +1,6 @@
 """A person with a phone, who calls, answers and hangs up at random, and checks what they hear."""
 
+from functools import lru_cache
 from hashlib import blake2b
 
 from trunkline.base.names import call_id_of
@@ -33,6 +34,7 @@ from trunkline.simulator.messages import (
     GotBusy,
     Heard,
     NextCall,
+    Plan,
     Resumed,
     RingBack,
     Rung,
@@ -63,7 +65,7 @@ _LOST_RACES = {Reason.LINE_BUSY, Reason.CALL_ENDED, Reason.CALL_NOT_FOUND}
 
 
 def enrol(person: Subscriber, message: Enrol, step: Step) -> State:
-    person.reset(Subscriber(person.state, number=person.number, plan=message.plan))
+    person.reset(Subscriber(person.state, number=person.number, plan=_shared(message.plan)))
     person.dice = int.from_bytes(
         blake2b(f"{message.plan.seed}/{person.number}".encode(), digest_size=8).digest()
     )
@@ -79,6 +81,7 @@ def dismiss(person: Subscriber, message: Dismiss, step: Step) -> State:
 
 
 def plug_in(person: Subscriber, message: Loaded | Denied, step: Step) -> None:
+    person.plan = _shared(person.plan)
     if person.plan.run:
         act(person, ATTACH, "", step)
 
@@ -291,6 +294,12 @@ def _resume_own_call(person: Subscriber, line: Heard, step: Step) -> State | Non
 
 
 # Shared steps.
+
+
+@lru_cache(maxsize=4)
+def _shared(plan: Plan) -> Plan:
+    """One copy for every subscriber stays in the processor's cache."""
+    return plan
 
 
 def _follow_line(person: Subscriber, heard: Heard, step: Step) -> None:

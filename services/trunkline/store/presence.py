@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
+from trunkline.base.ticks import TICK_S, next_tick
 from trunkline.store import redis_layout as layout
 from trunkline.store.interface import StoreUnavailableError
 from trunkline.store.redis_url import async_client, connect, reaching
 
 EVERY_S, LASTS_MS = 2, 6_000
-LOOK_EVERY_S, GOODBYE_S = 0.25, 0.5
+GOODBYE_S = 0.5
 
 
 class Entry(NamedTuple):
@@ -51,10 +52,10 @@ class Presence:
             try:
                 while True:
                     details = {member: describe() for member, describe in self._members.items()}
-                    if details != told or (looks := looks + 1) * LOOK_EVERY_S >= EVERY_S:
+                    if details != told or (looks := looks + 1) * TICK_S >= EVERY_S:
                         await tell(dict.fromkeys(told, "") | details)
                         told, looks = details, 0
-                    await asyncio.sleep(LOOK_EVERY_S)
+                    await next_tick()
             finally:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(tell(dict.fromkeys(told, "")), GOODBYE_S)

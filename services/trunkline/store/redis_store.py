@@ -44,6 +44,7 @@ class RedisStore:
         self._link = Link(url)
         self._doorbell, self._doorbell_in_use = Wire(url), asyncio.Lock()
         self._known_sources: tuple[object, dict[bytes, int]] = (None, {})
+        self._known_owners: tuple[list[bytes], dict[int, str]] = ([], {})
         self._scripts = {name: layout.script(name).encode() for name in ("join", "poll", "commit")}
         self._digests = {name: sha1(text).hexdigest() for name, text in self._scripts.items()}
         self._last_replica = ""
@@ -74,7 +75,7 @@ class RedisStore:
         return Poll(
             now=now,
             replicas=frozenset(each.decode() for each in replicas),
-            owners={int(owners[i]): owners[i + 1].decode() for i in range(0, len(owners), 2)},
+            owners=self._owners(owners),
             entries=[
                 Entry(sources[key], position_of(entry_id), slot=int(value))
                 if name == b"slot"
@@ -124,6 +125,12 @@ class RedisStore:
                     # The store's name may lead to another server by now.
                     await self._doorbell.disconnect()
                     raise
+
+    def _owners(self, reply: list[bytes]) -> dict[int, str]:
+        if reply != self._known_owners[0]:
+            owners = zip(map(int, reply[::2]), map(bytes.decode, reply[1::2]), strict=True)
+            self._known_owners = reply, dict(owners)
+        return self._known_owners[1]
 
     def _sources(self, replica: str, partitions: Collection[int]) -> dict[bytes, int]:
         if self._known_sources[0] != (asked := (replica, frozenset(partitions))):

@@ -6,8 +6,9 @@ command. That costs several times what the exchange itself does.
 
 import asyncio
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
+import hiredis
 import redis
 
 from trunkline.store.redis_url import TIMEOUTS, async_client
@@ -25,6 +26,12 @@ class Wire:
         self._client = async_client(url, connections=1, socket_timeout=None)
         self._connection: Any = self._client.connection_pool.make_connection()  # type: ignore[no-untyped-call]
 
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
     @property
     def is_connected(self) -> bool:
         return bool(self._connection.is_connected)
@@ -39,12 +46,13 @@ class Wire:
     async def exchange(self, commands: Sequence[Command]) -> list[Any]:
         """It connects if need be. If it is cancelled, it disconnects."""
         connection, replies, refusal = self._connection, [], None
+        packed = b"".join([hiredis.pack_command(tuple(each)) for each in commands])
         try:
             async with asyncio.timeout(TIMEOUTS["socket_timeout"]):
                 if not connection.is_connected:
                     # Sending would connect too, but without asking the Sentinels where to.
                     await connection.connect()
-                await connection.send_packed_command(connection.pack_commands(commands))
+                await connection.send_packed_command(packed)
                 for _ in commands:
                     try:
                         replies.append(await connection.read_response())
@@ -53,6 +61,8 @@ class Wire:
         except TimeoutError:
             await self.disconnect()
             raise redis.TimeoutError("it has not answered in time") from None
+        if isinstance(refusal, redis.ReadOnlyError):
+            await self.disconnect()
         if refusal:
             raise refusal
         return replies

@@ -26,7 +26,7 @@ from trunkline.timers.tasks import Tasks
 if TYPE_CHECKING:
     from trunkline.timers.election import Election
 
-PULSE_INTERVAL_S = 0.25
+PULSE_INTERVAL_S = 0.5
 EXPIRE_INTERVAL_S = 20
 
 
@@ -79,6 +79,10 @@ def serve_beat(server: Server, store: StoreSettings, lease: str, service_account
         """Keeps its schedule in memory, and rides out an outage of the broker."""
 
         producer = None
+
+        def adjust(self, n: float, drift: float = 0) -> float:
+            """Celery would wake 10 ms early, and spin until the entry is due."""
+            return n
 
         def apply_entry(self, entry: Any, producer: Any = None) -> None:
             ticked.mark()

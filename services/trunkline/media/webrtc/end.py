@@ -51,7 +51,7 @@ class BrowserEnd(End):
                 self.sender.destination = source
 
     def _expects(self, source: Address) -> bool:
-        return source in self._checked or source == self.latch.source
+        return source in self._checked
 
     def _is_the_phone(self, source: Address, ssrc: int, now: float) -> bool:
         if self._opener:
