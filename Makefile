@@ -28,7 +28,10 @@ chaos: $(VENV)/.dev  ## Inject real faults under load. ARGS=--help lists the opt
 cluster: $(VENV)/.dev  ## As root: run the chart on a real one-node Kubernetes cluster, with calls.
 	PATH="$(abspath $(BIN)):$$PATH" tools/cluster/run.sh $(ARGS)
 
-bench: $(VENV)/.dev  ## Compare 100,000 phones with the same switch on Erlang/OTP.
+bench: $(VENV)/.dev  ## Measure whole calls, then the parts beside rtpengine, Kamailio and Erlang/OTP.
+	$(BIN)/python -m benchmarks.centre
+	$(BIN)/python -m benchmarks.relay
+	$(BIN)/python -m benchmarks.sip
 	$(BIN)/python -m benchmarks.switch $(ARGS)
 
 mutants: $(VENV)/.dev  ## Plant faults in the source, and show that the tests catch each.

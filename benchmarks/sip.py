@@ -1,15 +1,13 @@
-"""The SIP gateway's CPU per call beside Kamailio's, its parser's worst case, and media's load."""
+"""The SIP gateway's CPU per call beside Kamailio's, and its parser's worst case."""
 
 import asyncio
 import json
 import os
 import resource
-import socket
-import struct
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
 import timeit
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -29,8 +27,6 @@ from trunkline.sip.message.fields import MalformedError
 from trunkline.sip.message.reading import parse
 
 CALLS, CALLS_PER_SECOND, LINES = 1_000, 50, 250
-AUDIO_CALLS, AUDIO_S = (200, 400, 500, 600), 10
-SILENT = bytes(160)
 KAMAILIO = f"""#!KAMAILIO
 children=2
 disable_tcp=yes
@@ -101,47 +97,6 @@ def parsing() -> dict[str, float]:
     return {"plain_us": round(cost_us(plain)), "worst_us": round(max(map(cost_us, hostile)))}
 
 
-def audio(calls: int, process: psutil.Process) -> dict[str, float]:
-    """Both ends of each call send a packet every 20 ms, and count what they get."""
-    with connected(calls) as phones:
-        for phone in phones:
-            phone.rtp.setblocking(False)
-            phone.rtp.connect(phone.peer_audio)
-        groups = [[each.rtp for each in phones[n::20]] for n in range(20)]
-        sockets, received = [each.rtp for each in phones], 0
-        for each in sockets:
-            drain(each)
-        began, before, ticks = time.monotonic(), cpu_s([process]), AUDIO_S * 1_000
-        for tick in range(ticks):
-            time.sleep(max(0, began + tick / 1_000 - time.monotonic()))
-            packet = struct.pack("!BBHII160x", 0x80, 0, tick // 20, tick // 20 * 160, 7)
-            for each in groups[tick % 20]:
-                each.send(packet)
-            # Each socket is read twice a second, so that the load costs less than what it loads.
-            received += sum(map(drain, sockets[tick % 500 :: 500]))
-        took_s, used_s = time.monotonic() - began, cpu_s([process]) - before
-        time.sleep(0.5)
-        received += sum(map(drain, sockets))
-        for caller, callee in zip(phones[::2], phones[1::2], strict=True):
-            caller.hang_up()
-            callee.hear_bye()
-    return {
-        "calls": calls,
-        "cores": round(used_s / took_s, 2),
-        "lost": AUDIO_S * 50 * len(phones) - received,
-        "share_of_the_rate": round(AUDIO_S / took_s, 2),
-    }
-
-
-def drain(udp: socket.socket) -> int:
-    """Any other packet is a ringing tone, from before the answer."""
-    count = 0
-    with suppress(OSError):
-        while True:
-            count += udp.recv(200).endswith(SILENT)
-    return count
-
-
 @contextmanager
 def connected(calls: int) -> Iterator[list[SipPhone]]:
     """They are at the carrier's address, which has no limit on its rate."""
@@ -183,19 +138,21 @@ def main(folder: Path) -> None:
     with Cluster(folder) as cluster:
         cluster.prints_logs = False
         cluster.start_switch(LOG_LEVEL="warning")
-        switch = [psutil.Process(each.pid) for each in cluster.processes.values()]
+        groups = {name: [psutil.Process(each.pid)] for name, each in cluster.processes.items()}
+        groups["switch"] = [each for [each] in groups.values()]
         start(cluster, "sip", "media")
         asyncio.run(provision(cluster.target))
         register([str(1_000 + n) for n in range(LINES)], CALLEE_PORT, PASSWORD)
-        groups = {"gateway": family(cluster.processes["sip"].pid), "switch": switch}
+        groups["gateway"] = family(cluster.processes["sip"].pid)
         groups["media"] = family(cluster.processes["media"].pid)
         print("trunkline", json.dumps(signalling(folder, 5060, groups)))
         print("parsing", json.dumps(parsing()), flush=True)
-        for calls in AUDIO_CALLS:
-            print("audio", json.dumps(audio(calls, groups["media"][0])), flush=True)
 
 
-def run_isolated(main: Callable[[Path], None]) -> None:
+def run_isolated(main: Callable[[Path], None], **needs: str) -> None:
+    """`needs` has programs, each with its Debian package."""
+    if missing := [package for program, package in needs.items() if not shutil.which(program)]:
+        sys.exit(f"this needs Debian's {' and '.join(missing)}, on the PATH")
     if not is_isolated():
         os.execvp("unshare", [*UNSHARE, *sys.orig_argv])
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
@@ -205,4 +162,4 @@ def run_isolated(main: Callable[[Path], None]) -> None:
 
 
 if __name__ == "__main__":
-    run_isolated(main)
+    run_isolated(main, kamailio="kamailio", sipp="sip-tester")

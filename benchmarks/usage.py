@@ -70,4 +70,6 @@ def _name(process: psutil.Process) -> str:
     command = process.cmdline()
     if "serve" in command:
         return command[-1]
+    if not command or "sh" in (command[0], process.name()):
+        return "command"
     return "store" if "valkey" in process.name() else "command" if "-m" in command else "erlang"

@@ -7,5 +7,5 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: pods
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 automountServiceAccountToken: false

@@ -7,7 +7,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: reports
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   replicas: 1
   strategy:
@@ -26,7 +26,7 @@ spec:
         app.kubernetes.io/name: trunkline
         app.kubernetes.io/instance: trunkline
         app.kubernetes.io/component: reports
-        app.kubernetes.io/version: 0.1.0
+        app.kubernetes.io/version: 0.2.0
     spec:
       serviceAccountName: trunkline-pods
       automountServiceAccountToken: false
@@ -58,7 +58,7 @@ spec:
             app.kubernetes.io/component: reports
       containers:
       - name: reports
-        image: trunkline:0.1.0
+        image: trunkline:0.2.0
         imagePullPolicy: IfNotPresent
         terminationMessagePolicy: FallbackToLogsOnError
         securityContext:
@@ -168,7 +168,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: reports
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
   annotations:
     helm.sh/resource-policy: keep
     trunkline/storage: '{"className":"","size":"10Gi"}'
@@ -187,7 +187,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: reports
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   selector:
     app.kubernetes.io/name: trunkline

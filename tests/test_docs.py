@@ -162,7 +162,7 @@ def test_the_values_shown_reach_the_charts_manifests(tmp_path):
     (tmp_path / "values.yaml").write_text(blocks("kubernetes.md", "yaml")[0])
     arguments = ["--values", str(tmp_path / "values.yaml"), "--set", ",".join(settings)]
     rendered = helm.template(tool, *arguments)
-    for each in ("REGISTRY/trunkline:0.1.0", "rediss://store.example:6380", "jaeger"):
+    for each in ("REGISTRY/trunkline:0.2.0", "rediss://store.example:6380", "jaeger"):
         assert each in rendered
     (secret,) = (
         e

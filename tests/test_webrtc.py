@@ -19,6 +19,7 @@ from tests.support.cluster import free_port
 from tests.support.waiting import until
 from trunkline.audio.srtp import Sealer
 from trunkline.base.names import InvalidInputError
+from trunkline.media.outbox import flush
 from trunkline.media.webrtc import dtls, stun
 from trunkline.media.webrtc.end import BrowserEnd
 from trunkline.phones.groups.messages import Order, Wish
@@ -148,7 +149,7 @@ def test_a_strangers_packets_get_nothing_and_move_nothing():
     order, browser = new_order(free_port()), Browser()
     udp = socket.SOCK_DGRAM
     with (
-        closing(BrowserEnd(order, "127.0.0.1", [], [].append, 0)) as end,
+        closing(BrowserEnd(order, "127.0.0.1", outbox := [], [].append, 0)) as end,
         socket.socket(type=udp) as own,
         socket.socket(type=udp) as stranger,
     ):
@@ -164,6 +165,7 @@ def test_a_strangers_packets_get_nothing_and_move_nothing():
         exchange(own, sealed)
         assert (end.reception.received, end.sender.destination[1]) == (1, own.getsockname()[1])
         end.tick(1)
+        flush(outbox)
         assert own.recv(9_000)[0] == 0x80 and exchange(stranger, b"\0" * 20) == b""
 
 

@@ -7,7 +7,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: media
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   replicas: 2
   strategy:
@@ -26,7 +26,7 @@ spec:
         app.kubernetes.io/name: trunkline
         app.kubernetes.io/instance: trunkline
         app.kubernetes.io/component: media
-        app.kubernetes.io/version: 0.1.0
+        app.kubernetes.io/version: 0.2.0
     spec:
       serviceAccountName: trunkline-pods
       automountServiceAccountToken: false
@@ -60,7 +60,7 @@ spec:
             app.kubernetes.io/component: media
       containers:
       - name: media
-        image: trunkline:0.1.0
+        image: trunkline:0.2.0
         imagePullPolicy: IfNotPresent
         terminationMessagePolicy: FallbackToLogsOnError
         securityContext:
@@ -166,7 +166,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: media
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow

@@ -7,7 +7,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: quorum
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 data:
   common.sh: |
     # Shared by the other scripts. A pod is known to the rest by its Service, which has its name.
@@ -124,7 +124,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: quorum
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   podSelector:
     matchLabels:
@@ -168,7 +168,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: quorum
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   maxUnavailable: 1
   selector:
@@ -185,7 +185,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: quorum
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   publishNotReadyAddresses: true
   selector:
@@ -206,7 +206,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: quorum
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   publishNotReadyAddresses: true
   selector:
@@ -227,7 +227,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: quorum
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   publishNotReadyAddresses: true
   selector:
@@ -248,7 +248,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: quorum
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   serviceName: trunkline-quorum
   replicas: 3

@@ -7,7 +7,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: wallboard
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   replicas: 2
   strategy:
@@ -26,7 +26,7 @@ spec:
         app.kubernetes.io/name: trunkline
         app.kubernetes.io/instance: trunkline
         app.kubernetes.io/component: wallboard
-        app.kubernetes.io/version: 0.1.0
+        app.kubernetes.io/version: 0.2.0
     spec:
       serviceAccountName: trunkline-pods
       automountServiceAccountToken: false
@@ -58,7 +58,7 @@ spec:
             app.kubernetes.io/component: wallboard
       containers:
       - name: wallboard
-        image: trunkline:0.1.0
+        image: trunkline:0.2.0
         imagePullPolicy: IfNotPresent
         terminationMessagePolicy: FallbackToLogsOnError
         securityContext:
@@ -155,7 +155,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: wallboard
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
   annotations:
     alb.ingress.kubernetes.io/backend-protocol: HTTPS
     haproxy.org/server-ssl: 'true'
@@ -186,7 +186,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: wallboard
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow
@@ -204,7 +204,7 @@ metadata:
     app.kubernetes.io/name: trunkline
     app.kubernetes.io/instance: trunkline
     app.kubernetes.io/component: wallboard
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   selector:
     app.kubernetes.io/name: trunkline

@@ -1,3 +1,3 @@
 """Trunkline: a telephone switch and call distributor."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

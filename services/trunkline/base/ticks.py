@@ -4,8 +4,10 @@ import asyncio
 import time
 
 TICK_S = 0.25
+_EARLY_S = 0.01
+"""A timer may fire a moment early, and must not fire again for the same tick."""
 
 
 async def next_tick() -> None:
-    # A timer may fire a moment early, which must not count as a tick of its own.
-    await asyncio.sleep(TICK_S * 1.1 - (time.monotonic() + TICK_S / 10) % TICK_S)
+    now = time.monotonic()
+    await asyncio.sleep(((now + _EARLY_S) // TICK_S + 1) * TICK_S - now)

@@ -18,6 +18,8 @@ Command = Sequence[str | bytes | int]
 STALE = (redis.ConnectionError, redis.TimeoutError, redis.ReadOnlyError)
 """After one of these, a new connection may do."""
 
+_pack: Any = hiredis.pack_command
+
 
 class Wire:
     """It serves one caller at a time, and raises the library's errors."""
@@ -46,7 +48,7 @@ class Wire:
     async def exchange(self, commands: Sequence[Command]) -> list[Any]:
         """It connects if need be. If it is cancelled, it disconnects."""
         connection, replies, refusal = self._connection, [], None
-        packed = b"".join([hiredis.pack_command(tuple(each)) for each in commands])
+        packed = b"".join([_pack(tuple(each)) for each in commands])
         try:
             async with asyncio.timeout(TIMEOUTS["socket_timeout"]):
                 if not connection.is_connected:
