@@ -138,6 +138,8 @@ def test_the_search_for_staff_draws_its_plot(tmp_path):
 @pytest.mark.slow
 def test_the_commands_for_kubernetes_run_against_a_control_plane(tmp_path):
     *with_helm, without_helm = blocks("kubernetes.md", "sh")
+    # Those need Secrets, an operator's kinds and running pods, which `make cluster` has.
+    with_helm = [each for each in with_helm if "production-values" not in each]
     with_helm = re.sub(r"^docker .*\n", "", "".join(with_helm), flags=re.MULTILINE)
     scripts = with_helm.replace("namespace trunkline", "namespace helm"), without_helm
     (programs := tmp_path / "bin").mkdir()

@@ -146,7 +146,7 @@ async def test_the_timeline_tells_of_a_hold_and_a_transfer_and_of_nothing_else(p
     await ann.retrieve()
     # In between, because a hold that ends within 50 ms of a transfer counts as ended by it.
     await sign_in(page, "viewer", client.account)
-    await expect(page.locator(".call")).to_be_visible()
+    await expect(tile(page, "ann")).to_contain_text("Talking")
     await ann.transfer("203")
     await answer(expert)
     await caller.wait_for(Line.CONNECTED)

@@ -142,7 +142,8 @@ async def test_audio_and_the_hang_up_outlive_the_switch_and_the_audio_process(
     for _ in range(4):
         caller.hears(agent)
         agent.hears(caller)
-    (audio,) = psutil.Process(gateway.processes["sip"].pid).children()
+    children = psutil.Process(gateway.processes["sip"].pid).children()
+    (audio,) = (each for each in children if each.cmdline()[-1] == "media")
     audio.kill()
     caller.hears(agent)
     gateway.restart("phones", "queues", "agents")

@@ -6,6 +6,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import pytest
+import redis
 
 from tests.support.certificates import issue
 from tests.support.cluster import free_port, health, run
@@ -14,6 +15,7 @@ from tests.support.waiting import eventually, until
 from trunkline.client import Client, EndCause, Line, Tls, TrunklineError
 from trunkline.store import redis_url
 from trunkline.store.interface import StoreUnusableError
+from trunkline.store.replication import add_barrier
 
 
 def serving(tls, mutual):
@@ -179,3 +181,33 @@ def test_a_certificate_with_no_authority_beside_it_is_trusted_as_a_public_one(cl
     assert "has no numbers" in run(*command, **variables, **cluster.variables).stderr
     assert "cannot reach" in run(*command, **variables).stderr
     assert "No such file" in run(*command, "--tls-ca", tls.ca).stderr
+
+
+async def test_a_replica_is_not_taken_for_the_primary_that_a_sentinel_still_names(cluster):
+    stores = SecureStores(cluster)
+    port, named = stores.start("named", "")
+    watching = f'sentinel monitor calls 127.0.0.1 {port} 1\nsentinel auth-pass calls "{AWKWARD}"'
+    sentinel_port, _ = stores.start("sentinel", watching, flags=["--sentinel"])
+    login = f":{quote(AWKWARD, safe='')}@127.0.0.1"
+    url = f"rediss+sentinel://{login}:{sentinel_port}/calls?sentinel_login=store&{stores.query}"
+    named.replicaof("127.0.0.1", free_port())
+    with redis_url.connect(url) as blocking:
+        async with redis_url.async_client(url, connections=1) as client:
+            with pytest.raises(redis.ConnectionError, match="is not a primary"):
+                blocking.get("a")
+            with pytest.raises(redis.ConnectionError, match="is not a primary"):
+                await client.get("a")
+            named.replicaof("NO", "ONE")
+            assert (blocking.set("a", 1), await client.get("a")) == (True, b"1")
+
+
+def test_a_reader_that_waits_for_replicas_leaves_a_primary_that_has_been_demoted(cluster):
+    stores = SecureStores(cluster)
+    port, named = stores.start("named", "")
+    url = f"rediss://:{quote(AWKWARD, safe='')}@127.0.0.1:{port}?{stores.query}"
+    with redis_url.connect(url) as client:
+        first = client.client_id()
+        named.replicaof("127.0.0.1", free_port())
+        with pytest.raises(redis.RedisError):
+            add_barrier(client.pipeline(transaction=False), 1).execute()
+        assert client.client_id() != first

@@ -179,7 +179,7 @@ async def test_an_upgrade_loses_no_call_and_the_old_replicas_change_nothing_afte
         await running.start("new", "agents", "timers", "beat")
         await asyncio.to_thread(cluster.wait_for, *(f"{each}-new" for each in STORING))
         stepping = [f"{each}-old" for each in STORING if each != "reports"]
-        assert (await running.exits(*stepping), running.format()) == ([2] * 5, (2, 7))
+        assert (await running.exits(*stepping), running.format()) == ([2] * 5, (2, 8))
         await asyncio.to_thread(cluster.kill, "timers-old", "beat-old", "reports-old")
         await running.more_calls()
     await running.assert_no_call_is_lost_or_doubled()

@@ -19,7 +19,7 @@ from trunkline.reports.retention import prune
 from trunkline.reports.servicer import ReportsServicer
 from trunkline.rpc.serving import Server
 from trunkline.store.formats import Succession
-from trunkline.store.interface import AwaitingUpgradeError, StoreUnavailableError
+from trunkline.store.interface import StoreUnavailableError
 from trunkline.store.settings import StoreSettings
 from trunkline.telemetry.metrics import Metrics
 from trunkline.v1 import recordings_pb2, reports_pb2
@@ -109,10 +109,7 @@ class _Keeper:
                 is_behind, is_pruning = await asyncio.to_thread(self._work, bool(waiters))
             except (RefusedError, StoreUnavailableError) as error:
                 trouble = error
-            awaits_others = isinstance(trouble, AwaitingUpgradeError) and str(trouble) != str(
-                self._trouble
-            )
-            if awaits_others or bool(trouble) != bool(self._trouble):
+            if str(trouble) != str(self._trouble):
                 log.warning("not recording: %s" if trouble else "recording again%s", trouble or "")
             self._trouble = trouble
             for each in () if is_behind else waiters:

@@ -100,7 +100,7 @@ class Cursor:
         at = stream_id(entry.position)
         pipeline = self._client.pipeline(transaction=False).xrange(self._keys.events, at, at)
         with reaching(self._url):
-            again, _, confirmed = replication.add_barrier(pipeline, self._replicas).execute()
+            again, *_, confirmed = replication.add_barrier(pipeline, self._replicas).execute()
         replication.check(confirmed, self._replicas)
         if _parsed(again) != [entry]:
             raise StoreUnavailableError("the store's events changed while they were read")

@@ -1,7 +1,7 @@
 """The store's URL, and the clients that it describes."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import parse_qsl, quote, unquote, urlsplit
@@ -114,6 +114,7 @@ def connect(url: str) -> redis.Redis:
     arguments = {"retry": Retry(NoBackoff(), 0), **store.arguments()}
     if store.master:
         sentinel: Any = redis.Sentinel(store.hosts, 0, store.sentinel_arguments())
+        arguments["redis_connect_func"] = _greet_primary
         return sentinel.master_for(store.master, **arguments)  # type: ignore[no-any-return]
     arguments |= _LEAVE_IF_DEMOTED
     if store.socket:
@@ -128,6 +129,7 @@ def async_client(url: str, connections: int, **overrides: Any) -> redis.asyncio.
     arguments = {"max_connections": connections, "retry": retry, **store.arguments(), **overrides}
     if store.master:
         sentinel = redis.asyncio.Sentinel(store.hosts, 0, store.sentinel_arguments())
+        arguments["redis_connect_func"] = _greet_primary_async
         pool = _SentinelPool(store.master, sentinel, **arguments)  # type: ignore[no-untyped-call]
         return redis.asyncio.Redis.from_pool(pool)
     arguments |= _LEAVE_IF_DEMOTED
@@ -143,6 +145,29 @@ def async_client(url: str, connections: int, **overrides: Any) -> redis.asyncio.
 
 class _SentinelPool(SentinelConnectionPool, redis.asyncio.BlockingConnectionPool):  # type: ignore[misc]
     """The library's own pool for Sentinel fails when it is full, instead of waiting."""
+
+
+def _greet_primary(connection: Any) -> None:
+    """In a failover, Sentinel may still name a primary that has come back as a replica.
+
+    Nothing would ever end a connection to it that only reads. An ACL may forbid the question.
+    """
+    connection.on_connect()
+    with suppress(redis.ResponseError):
+        connection.send_command("ROLE")
+        _check_role(connection.read_response())
+
+
+async def _greet_primary_async(connection: Any) -> None:
+    await connection.on_connect()
+    with suppress(redis.ResponseError):
+        await connection.send_command("ROLE")
+        _check_role(await connection.read_response())
+
+
+def _check_role(reply: list[Any]) -> None:
+    if reply[0] != b"master":
+        raise redis.ConnectionError("the server that the Sentinels name is not a primary")
 
 
 def _parse(url: str) -> StoreUrl:

@@ -12,11 +12,12 @@ _BARRIER = f"{ROOT}barrier"
 
 
 def add_barrier(pipeline: Any, replicas: int, wait_ms: int = WAIT_MS) -> Any:
-    """Add two commands. The last counts the replicas that have all that was read before them.
+    """Add three commands. The last counts the replicas that have all that was read before them.
 
     WAIT covers only what its own connection has written. A message is a write that costs no fsync.
+    A replica takes that too, but refuses the deletion, which makes the client leave it.
     """
-    return pipeline.publish(_BARRIER, "").wait(replicas, wait_ms)
+    return pipeline.delete(_BARRIER).publish(_BARRIER, "").wait(replicas, wait_ms)
 
 
 def check(confirmed: int, replicas: int) -> None:
@@ -31,6 +32,6 @@ async def confirmed(pipeline: Any, replicas: int) -> list[Any]:
     """The results of a pipeline of reads, which must not be a transaction, once they are safe."""
     if not replicas:
         return list(await pipeline.execute())
-    *results, _, count = await add_barrier(pipeline, replicas).execute()
+    *results, _, _, count = await add_barrier(pipeline, replicas).execute()
     check(count, replicas)
     return list(results)
