@@ -73,8 +73,8 @@ class Crowd:
         self._lengths: dict[Call, float] = {}
         self._active: set[UserAgent] = set()
         self._carrier = self._new_carrier()
-        self._agents = [self._new_agent(str(2_000 + n)) for n in range(size)]
-        self.run_until(lambda: all(each.is_registered for each in self._agents))
+        for n in range(size):
+            self._add_agent(str(2_000 + n))
         for n in range(size):
             first_s = self._chance.uniform(KEY_AFTER_S + RING_S + 2, CALL_S)
             self._after(n / RAMP_PER_S, partial(self._dial, first_s))
@@ -159,7 +159,7 @@ class Crowd:
         self._selector.register(udp, selectors.EVENT_READ, read)
         return carrier
 
-    def _new_agent(self, number: str) -> UserAgent:
+    def _add_agent(self, number: str) -> None:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         # An address for every few, since one address may open only so many connections.
@@ -189,8 +189,7 @@ class Crowd:
         agent.on_change = partial(self._agent_changed, agent)
         self._selector.register(tls, selectors.EVENT_READ, read)
         agent.register()
-        self.run_for(0)
-        return agent
+        self.run_until(lambda: agent.is_registered)
 
 
 def start(cluster: Cluster, calls: int) -> None:
