@@ -36,7 +36,8 @@ from trunkline.client import Client
 CALL_S, KEY_AFTER_S, RING_S, WRAPUP_S = 180, 4, 3, 5
 RAMP_PER_S = 20
 TLS_PORT = 5061
-CALLS_PER_MEDIA = 200
+CALLS_PER_MEDIA = 100
+"""A replica has one thread, which needs time to spare in order to catch up after a stall."""
 FLOW = f"""
 flows:
   main:
@@ -131,7 +132,9 @@ class Crowd:
             self.audio.close(self._streams.pop(call.port))
 
     def _open(self, is_secure: bool, host: str) -> int:
-        stream = self.audio.open(is_secure, host)
+        # The system may give one port to two hosts, and a call knows only its port.
+        while (stream := self.audio.open(is_secure, host)).port in self._streams:
+            stream.udp.close()
         self._streams[stream.port] = stream
         return stream.port
 
@@ -230,7 +233,9 @@ def whole_calls(folder: Path, calls: int, seconds: int) -> dict[str, object]:
         crowd.run_for(calls / RAMP_PER_S + KEY_AFTER_S + RING_S + 5)
         crowd.audio.begin_judging()
         before, own = usage.cpu_seconds(), sum(psutil.Process().cpu_times()[:2])
+        stolen = usage.stolen_s()
         crowd.run_for(seconds)
+        stolen = round((usage.stolen_s() - stolen) / seconds, 2)
         verdict, after = crowd.audio.verdict(), usage.cpu_seconds()
         cores = {name: round((after[name] - before[name]) / seconds, 3) for name in after}
         figures = {
@@ -241,6 +246,7 @@ def whole_calls(folder: Path, calls: int, seconds: int) -> dict[str, object]:
         }
         figures |= verdict | {"cores": round(sum(cores.values()), 2), "by_process": cores}
         figures["load_cores"] = round((sum(psutil.Process().cpu_times()[:2]) - own) / seconds, 2)
+        figures["stolen_cores"] = stolen
         figures["memory_mb"] = sum(each.memory_info().rss for each in usage.children()) // 2**20
         ended = crowd.ended
         crowd.run_for(3)
@@ -249,7 +255,7 @@ def whole_calls(folder: Path, calls: int, seconds: int) -> dict[str, object]:
 
 def main(folder: Path) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("calls", type=int, nargs="*", default=[40, 200, 300, 400])
+    parser.add_argument("calls", type=int, nargs="*", default=[40, 200, 300])
     parser.add_argument("--seconds", type=int, default=40, help="how long each is measured")
     arguments = parser.parse_args()
     for calls in arguments.calls:

@@ -33,13 +33,13 @@ def measure(processes: list[psutil.Process], window_s: float) -> Usage:
     time.sleep(MARGIN_S)
     named = [(_name(each), each) for each in processes if each.is_running()]
     began, before, peaks = time.monotonic(), _cpu_seconds(named), Counter[str]()
-    stolen = _stolen_s()
+    stolen = stolen_s()
     while time.monotonic() - began < window_s - 2 * MARGIN_S:
         time.sleep(1)
         peaks |= _summed((name, each.memory_info().rss // 2**20) for name, each in named)
     after, elapsed = _cpu_seconds(named), time.monotonic() - began
     cores = {name: (after[name] - before[name]) / elapsed for name in after}
-    return Usage(cores, dict(peaks), (_stolen_s() - stolen) / elapsed)
+    return Usage(cores, dict(peaks), (stolen_s() - stolen) / elapsed)
 
 
 def children() -> list[psutil.Process]:
@@ -55,7 +55,7 @@ def _cpu_seconds(named: list[tuple[str, psutil.Process]]) -> dict[str, float]:
     return _summed((name, sum(each.cpu_times()[:4])) for name, each in named)
 
 
-def _stolen_s() -> float:
+def stolen_s() -> float:
     return getattr(psutil.cpu_times(), "steal", 0)
 
 
