@@ -30,7 +30,6 @@ class Spool:
         self._max_bytes = max_bytes
         self._pieces = deque[Piece]()
         self._has_some, self._is_empty = asyncio.Event(), asyncio.Event()
-        self._is_empty.set()
 
     def add(self, piece: Piece) -> None:
         if self.size > self._max_bytes:
@@ -44,15 +43,13 @@ class Spool:
     async def run(self, store: Callable[[list[Piece]], Awaitable[None]]) -> None:
         while True:
             if not self._pieces:
+                self._is_empty.set()
                 self._has_some.clear()
                 await self._has_some.wait()
             batch = list(islice(self._pieces, AT_ONCE))
             for _ in batch if await self._is_done(batch, store) else ():
                 self.size -= _size_of(self._pieces.popleft())
-            if not self._pieces:
-                self._is_empty.set()
-            # A request costs far more than a piece, so some are left to gather.
-            if self.trouble or len(self._pieces) < AT_ONCE:
+            if self.trouble or 0 < len(self._pieces) < AT_ONCE:
                 await asyncio.sleep(PAUSE_S)
 
     async def flush(self) -> None:
