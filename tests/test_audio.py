@@ -13,6 +13,7 @@ from trunkline.media import rtcp
 from trunkline.media.end import End, bound
 from trunkline.media.jitter import JitterBuffer
 from trunkline.media.latch import Latch
+from trunkline.media.recorder import Recorder
 from trunkline.media.sender import HEADER
 from trunkline.v1.media_pb2 import EndOrder
 from trunkline.v1.phones_pb2 import SrtpKeys
@@ -76,6 +77,13 @@ def test_loss_and_jitter_are_counted_across_a_wrap_and_reported():
     assert got.mean_jitter_s == pytest.approx(0.004 * 8 / 9, rel=0.15)
     report = rtcp.read(rtcp.write(9, rtcp.Sent(1.0, 2, 3, 4), got.block(20)))
     assert (report.ssrc, report.losses) == (9, {7: pytest.approx(0.1, abs=0.005)})
+
+
+@pytest.mark.parametrize(("lasted_s", "count"), [(0, 1), (1, 1), (4, 2), (4.5, 3)])
+def test_a_recording_of_any_length_ends_in_just_one_last_piece(lasted_s, count):
+    recorder = Recorder("id", 0, 0, 2)
+    pieces = recorder.cut(lasted_s) + recorder.cut(lasted_s, is_last=True)
+    assert [each.is_last for each in pieces] == [False] * (count - 1) + [True]
 
 
 def test_only_the_phone_can_move_its_audio():

@@ -6,6 +6,7 @@ import signal
 import time
 import wave
 from array import array
+from functools import partial
 
 from tests.support.baresip import LEVEL, RATE, level_of
 from tests.support.bucket import start_bucket
@@ -54,6 +55,12 @@ async def test_each_channel_has_just_the_right_tones_at_each_time(cluster, studi
             caller.hears(call, *heard)
         stages.append((began, time.time(), left, {getattr(e, "number", e) for e in heard}))
 
+    def has_sound_since(moment):
+        """Nothing that the caller hears shows that media has resumed. No silent piece is kept."""
+        pieces = cluster.folder.glob(f"audio/*/recordings/{take.id}/[!.]*")
+        offset = (moment - take.start_time.ToMilliseconds() / 1_000) * RATE
+        return any(int(each.name.partition(".")[0]) > offset for each in pieces)
+
     (client, phones), stages = await studio(), []
     caller, ann, bob, boss, expert = (phones.add(str(n)) for n in range(201, 206))
     call = caller.do("dial", "700")
@@ -79,6 +86,8 @@ async def test_each_channel_has_just_the_right_tones_at_each_time(cluster, studi
     await act(client, "205", "record", change="pause")
     expect(None, expert)
     await act(client, "205", "record", change="resume")
+    take = (await client.get_line("201")).media.recording
+    until(partial(has_sound_since, time.time()), "the recording to go on")
     expect({"201"}, expert)
     phones.hang_up_all()
 

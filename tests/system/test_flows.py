@@ -1,5 +1,6 @@
 """Flows and voicemail on real services, through the API and the commands."""
 
+import asyncio
 import email
 import email.policy
 import io
@@ -62,14 +63,20 @@ async def reaches(phone, is_wanted):
     return phone.line
 
 
-async def leave_a_message(client, caller, callee):
+async def store_a_tone(client, message_id):
     """It does what a media replica would, with a second of tone."""
-    await caller.dial(callee)
-    take = (await reaches(caller, lambda line: line.media.message.id)).media.message
     with closing(io.BytesIO()) as file:
         write_tone(file, TONE, 1)
         piece = sounds.encode(file.getvalue()[44:], sounds.PCMU)
-    await client.sounds.store_pieces([Piece(id=take.id, length=RATE, channels=[piece])])
+    last = Piece(id=message_id, length=RATE, channels=[piece], is_last=True)
+    await client.sounds.store_pieces([last])
+
+
+async def leave_a_message(client, caller, callee, is_stored=True):
+    await caller.dial(callee)
+    take = (await reaches(caller, lambda line: line.media.message.id)).media.message
+    if is_stored:
+        await store_a_tone(client, take.id)
     await reaches(caller, lambda _: time.time() * 1_000 > take.start_time.ToMilliseconds() + 1_100)
     await caller.press("#")
     assert (await caller.wait_for(Line.IDLE)).end_cause == EndCause.END_CAUSE_FINISHED
@@ -176,6 +183,20 @@ async def test_a_message_is_listed_fetched_marked_and_deleted(switch, client, co
         kinds += [e.Kind.Name(e.kind) for e in events if e.target == message_id]
     await watch.aclose()
     assert kinds == ["MESSAGE_LEFT", "MESSAGE_FETCHED", "MESSAGE_HEARD", "MESSAGE_DELETED"]
+
+
+async def test_a_download_waits_for_the_last_piece_of_a_message(client):
+    await client.flows.configure(mailboxes=[Mailbox(name="m")])
+    watch = client.flows.watch()
+    await anext(watch)
+    message_id = await leave_a_message(client, await client.phone("201"), "mailbox:m", False)
+    await eventually(lambda: collect(client.messages.list("m")), "the message")
+    download = asyncio.create_task(collect(client.messages.download(message_id)))
+    while not any(each.kind == each.MESSAGE_FETCHED for each in (await anext(watch)).events):
+        pass
+    await watch.aclose()
+    await store_a_tone(client, message_id)
+    assert_has_the_tone(b"".join(await download))
 
 
 @pytest.mark.slow

@@ -5,7 +5,9 @@ import json
 import sqlite3
 import subprocess
 import sys
+import time
 import tracemalloc
+from array import array
 from contextlib import asynccontextmanager, closing
 from pathlib import Path
 
@@ -16,7 +18,8 @@ from tests.support.cluster import Cluster, clean_environment, fetched_program, r
 from tests.support.programs import hears, tone
 from tests.support.waiting import collect, eventually, until
 from trunkline.audio import stock
-from trunkline.audio.pieces import Pieces
+from trunkline.audio.pieces import LAST_PIECE_S, Pieces
+from trunkline.audio.sounds import PCMU, decode
 from trunkline.audio.vault import Folder
 from trunkline.client import AudioFrame, Client, Line, Mailbox, TrunklineError
 from trunkline.v1.sounds_pb2 import Piece
@@ -67,10 +70,11 @@ async def recorded(client, number="201"):
 
     async def find():
         found = await collect(client.recordings.list(call_id=call_id))
-        return found and found[0].missing.ToMilliseconds() < 100 and found[0].end_time.seconds
+        ended = [each for each in found if each.HasField("end_time")]
+        return [e for e in ended if e.missing.ToMilliseconds() < e.duration.ToMilliseconds()]
 
-    await eventually(find, "the recording")
-    return await anext(client.recordings.list(call_id=call_id))
+    (recording,) = await eventually(find, "the recording to end, with sound in it")
+    return recording
 
 
 async def test_a_tap_has_each_side_apart_and_nothing_of_a_pause(admin):
@@ -135,6 +139,36 @@ async def test_a_piece_from_a_replica_that_missed_a_pause_is_silent_on_disk(stud
     await admin.recordings.store_pieces([Piece(id=take.id, length=len(loud), channels=[loud] * 2)])
     stored = b"".join(e.read_bytes() for e in studio.folder.glob(f"audio/*/*/{take.id}/*"))
     assert stored.count(0x10) == 2 * offset
+
+
+async def test_a_download_waits_for_the_last_piece_of_a_recording(admin):
+    async def has_ended():
+        found = await collect(admin.recordings.list(call_id=call_id))
+        return found and found[0].HasField("end_time")
+
+    async def is_fetched():
+        return any(each.subject == take.id for each in await collect(admin.recordings.audit()))
+
+    await admin.provision_numbers(["205", "206"])
+    caller, _ = await admin.phone("205"), await admin.phone("206")
+    call_id = (await caller.dial("206")).call_id
+    take = (await caller.record()).media.recording
+    until(lambda: time.time() * 1_000 > take.start_time.ToMilliseconds() + 10, "it to last")
+    await caller.hang_up()
+    await eventually(has_ended, "the recording to end")
+    download = asyncio.create_task(collect(admin.recordings.download(take.id)))
+    await eventually(is_fetched, "the download to begin")
+    last = Piece(id=take.id, length=RATE, channels=[b"\x10" * RATE] * 2, is_last=True)
+    await admin.recordings.store_pieces([last])
+    assert set(array("h", b"".join(await download)[44:])) == {array("h", decode(b"\x10", PCMU))[0]}
+
+
+async def test_a_last_piece_that_never_comes_is_given_up(tmp_path):
+    (pieces := Pieces(Folder(tmp_path), "cut")).add(0, [b"\x10"], is_last=True)
+    pieces.add(RATE, [b"\x10"])
+    gives_up_at = time.time() + 0.3
+    await pieces.wait_for_last(round((gives_up_at - LAST_PIECE_S) * 1_000) + 1)
+    assert time.time() >= gives_up_at
 
 
 async def test_one_command_erases_a_caller(studio, admin):

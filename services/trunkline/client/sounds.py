@@ -1,11 +1,12 @@
 """An account's audio files, as `Client.sounds`."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from google.protobuf.message import Message
 
+from trunkline.audio.pieces import in_rounds
 from trunkline.audio.studio import Studio, needs_sounds
 from trunkline.base.reasons import Reason
 from trunkline.client.connection import Connection
@@ -63,7 +64,7 @@ class Sounds:
         request = pb.DeleteSoundRequest(account=self._account, id=sound_id)
         await self._call(self._stub.DeleteSound, request)
 
-    async def store_pieces(self, pieces: Iterable[pb.Piece]) -> None:
+    async def store_pieces(self, pieces: Sequence[pb.Piece]) -> None:
         """For a media replica. Those of a message that is not kept are dropped."""
 
         async def store(piece: pb.Piece) -> None:
@@ -74,4 +75,5 @@ class Sounds:
                 if error.reason != Reason.MESSAGE_NOT_FOUND:
                     raise
 
-        await asyncio.gather(*(store(each) for each in pieces if any(each.channels)))
+        for some in in_rounds([each for each in pieces if each.is_last or any(each.channels)]):
+            await asyncio.gather(*map(store, some))

@@ -35,7 +35,7 @@ from trunkline.protocol.settings.mailbox import BoxTerms
 MAX_MESSAGES = 1_000
 SHORTEST_MS = 1_000
 LAST_PIECE_MS = 3_000
-"""A message is mailed this long after its end, by when media has stored all of it."""
+"""A message is mailed this long after its end, so that the mail's worker seldom waits for media."""
 CHORE_MS = 120_000
 """A chore that has had no answer for this long was lost in a crash."""
 FIRST_PAUSE_MS, LONGEST_PAUSE_MS, MAIL_FOR_MS = 2_000, 600_000, 86_400_000

@@ -81,6 +81,7 @@ class Chores:
             order = convert(given, SendMail)
             pieces = wire.pieces_of(self._vault, order.box, order.note.id)
             try:
+                asyncio.run(pieces.wait_for_last(order.note.time + order.note.duration_ms))
                 outcome = mail.send(order, b"".join(pieces.as_wav(order.note.duration_ms)), server)
             except RefusedError as error:
                 outcome = Mailed(order.note.id, str(error)[:200])

@@ -87,7 +87,9 @@ class FlowsServicer:
         (note,) = (await ask(self._host, box, look)).notes
         if note.stage != Stage.KEPT:
             raise RefusedError(Reason.MESSAGE_NOT_FOUND, f"message {note.id} is still being left")
-        await write_wav(wire.pieces_of(self._vault, box, note.id).as_wav(note.duration_ms), context)
+        pieces = wire.pieces_of(self._vault, box, note.id)
+        await pieces.wait_for_last(note.time + note.duration_ms)
+        await write_wav(pieces.as_wav(note.duration_ms), context)
 
     async def MarkMessage(self, request: pb.MarkMessageRequest, context: Context) -> pb.Voicemail:
         box = wire.box_of(request.account, request.id)

@@ -65,7 +65,7 @@ class SoundsServicer:
         check_piece(piece, 1, MAX_LENGTH_MS)
         pieces = wire.pieces_of(self._vault, box, piece.id)
         await ask(self._host, box, look)
-        await asyncio.to_thread(pieces.add, piece.offset, piece.channels)
+        await asyncio.to_thread(pieces.add, piece.offset, piece.channels, piece.is_last)
         if (await self._host.ask(box, look)).refusal:
             await asyncio.to_thread(pieces.erase)
         return Empty()

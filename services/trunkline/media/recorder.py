@@ -52,11 +52,13 @@ class Recorder:
     def cut(self, now: float, is_last: bool = False) -> list[Piece]:
         """The pieces that are complete. A silent one shows that nothing is missing."""
         end = int((now - self.origin - (0 if is_last else LATE_S)) * RATE)
-        pieces = []
+        end, pieces = max(end, self.offset + is_last), []
         while end - self.offset >= (1 if is_last else PIECE_S * RATE):
             size = min(end - self.offset, PIECE_S * RATE)
             channels = [bytes(each.sound[:size]) for each in self.tracks]
-            pieces.append(Piece(id=self.id, offset=self.offset, length=size, channels=channels))
+            piece = Piece(id=self.id, offset=self.offset, length=size, channels=channels)
+            piece.is_last = is_last and self.offset + size == end
+            pieces.append(piece)
             for each in self.tracks:
                 del each.sound[:size]
             self.offset += size

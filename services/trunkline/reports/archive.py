@@ -2,13 +2,13 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import sqlalchemy as sa
 
-from trunkline.audio.pieces import Pieces
+from trunkline.audio.pieces import Pieces, in_rounds
 from trunkline.audio.sounds import RATE, SILENT_BYTE
 from trunkline.audio.vault import Vault
 from trunkline.base.reasons import Reason, RefusedError
@@ -40,10 +40,11 @@ class Archive:
 
         def write(piece: Piece) -> None:
             channels = _blanked(piece, known[piece.id].start_ms, silences[piece.id])
-            if any(each.strip(SILENT_BYTE) for each in channels):
-                self._pieces(account, piece.id).add(piece.offset, channels)
+            if piece.is_last or any(each.strip(SILENT_BYTE) for each in channels):
+                self._pieces(account, piece.id).add(piece.offset, channels, piece.is_last)
 
-        list(self._writers.map(write, (each for each in pieces if each.id in known)))
+        for some in in_rounds([each for each in pieces if each.id in known]):
+            list(self._writers.map(write, some))
         with self._database.transaction(writes=True) as connection:
             kept = _rows(connection, account, ids)
             _note_progress(connection, kept, pieces)
@@ -51,11 +52,12 @@ class Archive:
         for each in known.keys() - kept.keys():
             self._pieces(account, each).erase()
 
-    def fetch(self, account: str, recording_id: str, actor: str) -> Iterator[bytes]:
+    def fetch(self, account: str, recording_id: str, actor: str) -> tuple[Any, Pieces]:
+        """Its row and its pieces, once the audit trail has the fetch."""
         with self._database.transaction(writes=True) as connection:
             row = _found(connection, account, recording_id)
             note(connection, account, actor, "fetch recording", recording_id)
-        return self._pieces(account, recording_id).as_wav(length_ms(row))
+        return row, self._pieces(account, recording_id)
 
     def delete(self, account: str, recording_id: str, actor: str) -> None:
         """Its row goes last, so that `expire` finishes what a failure has left."""

@@ -11,7 +11,7 @@ from trunkline.audio.pieces import check_piece
 from trunkline.base import names
 from trunkline.base.names import InvalidInputError, quoted
 from trunkline.reports import erasure, records, wire
-from trunkline.reports.archive import CHANNELS, LONGEST_MS, PER_MS, Archive
+from trunkline.reports.archive import CHANNELS, LONGEST_MS, PER_MS, Archive, length_ms
 from trunkline.reports.querying import Queries
 from trunkline.rpc.servicing import Context, token_name, write_wav
 from trunkline.v1 import recordings_pb2 as pb
@@ -41,7 +41,10 @@ class RecordingsServicer:
         self, request: pb.DownloadRecordingRequest, context: Context
     ) -> None:
         which = (names.account(request.account), _id(request.id), token_name())
-        await write_wav(await asyncio.to_thread(self._archive.fetch, *which), context)
+        row, pieces = await asyncio.to_thread(self._archive.fetch, *which)
+        if row.end_ms is not None:
+            await pieces.wait_for_last(row.end_ms)
+        await write_wav(pieces.as_wav(length_ms(row)), context)
 
     async def DeleteRecording(self, request: pb.DeleteRecordingRequest, context: Context) -> Empty:
         which = (names.account(request.account), _id(request.id), token_name())

@@ -124,7 +124,7 @@ class FlowsServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def DownloadMessage(self, request, context):
-        """Streams a message as a WAV file.
+        """Streams a message as a WAV file. In the 10 s after its end, it waits for the last piece.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -51,7 +51,7 @@ class FlowsServiceStub:
     ListMessages: _grpc.UnaryUnaryMultiCallable[_flows_pb2.ListMessagesRequest, _flows_pb2.ListMessagesResponse]
     """Lists a mailbox's messages, newest first. They outlast a mailbox that is deleted."""
     DownloadMessage: _grpc.UnaryStreamMultiCallable[_flows_pb2.DownloadMessageRequest, _sounds_pb2.WavChunk]
-    """Streams a message as a WAV file."""
+    """Streams a message as a WAV file. In the 10 s after its end, it waits for the last piece."""
     MarkMessage: _grpc.UnaryUnaryMultiCallable[_flows_pb2.MarkMessageRequest, _flows_pb2.Voicemail]
     """Marks a message as heard, or as new again."""
     DeleteMessage: _grpc.UnaryUnaryMultiCallable[_flows_pb2.DeleteMessageRequest, _empty_pb2.Empty]
@@ -78,7 +78,7 @@ class FlowsServiceAsyncStub(FlowsServiceStub):
     ListMessages: _aio.UnaryUnaryMultiCallable[_flows_pb2.ListMessagesRequest, _flows_pb2.ListMessagesResponse]  # type: ignore[assignment]
     """Lists a mailbox's messages, newest first. They outlast a mailbox that is deleted."""
     DownloadMessage: _aio.UnaryStreamMultiCallable[_flows_pb2.DownloadMessageRequest, _sounds_pb2.WavChunk]  # type: ignore[assignment]
-    """Streams a message as a WAV file."""
+    """Streams a message as a WAV file. In the 10 s after its end, it waits for the last piece."""
     MarkMessage: _aio.UnaryUnaryMultiCallable[_flows_pb2.MarkMessageRequest, _flows_pb2.Voicemail]  # type: ignore[assignment]
     """Marks a message as heard, or as new again."""
     DeleteMessage: _aio.UnaryUnaryMultiCallable[_flows_pb2.DeleteMessageRequest, _empty_pb2.Empty]  # type: ignore[assignment]
@@ -138,7 +138,7 @@ class FlowsServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _flows_pb2.DownloadMessageRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_sounds_pb2.WavChunk], _abc.AsyncIterator[_sounds_pb2.WavChunk]]:
-        """Streams a message as a WAV file."""
+        """Streams a message as a WAV file. In the 10 s after its end, it waits for the last piece."""
 
     @_abc_1.abstractmethod
     def MarkMessage(

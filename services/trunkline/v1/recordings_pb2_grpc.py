@@ -86,6 +86,7 @@ class RecordingsServiceServicer:
 
     def DownloadRecording(self, request, context):
         """Streams a stereo WAV file: the recorded party on the left, and what they heard on the right.
+        In the 10 s after its end, it waits for the last piece.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -41,7 +41,9 @@ class RecordingsServiceStub:
     ListRecordings: _grpc.UnaryUnaryMultiCallable[_recordings_pb2.ListRecordingsRequest, _recordings_pb2.ListRecordingsResponse]
     """Lists recordings by the time at which they began."""
     DownloadRecording: _grpc.UnaryStreamMultiCallable[_recordings_pb2.DownloadRecordingRequest, _sounds_pb2.WavChunk]
-    """Streams a stereo WAV file: the recorded party on the left, and what they heard on the right."""
+    """Streams a stereo WAV file: the recorded party on the left, and what they heard on the right.
+    In the 10 s after its end, it waits for the last piece.
+    """
     DeleteRecording: _grpc.UnaryUnaryMultiCallable[_recordings_pb2.DeleteRecordingRequest, _empty_pb2.Empty]
     """Deletes a recording. If it is in progress, the rest of it is not kept."""
     DeleteCaller: _grpc.UnaryUnaryMultiCallable[_recordings_pb2.DeleteCallerRequest, _recordings_pb2.DeleteCallerResponse]
@@ -64,7 +66,9 @@ class RecordingsServiceAsyncStub(RecordingsServiceStub):
     ListRecordings: _aio.UnaryUnaryMultiCallable[_recordings_pb2.ListRecordingsRequest, _recordings_pb2.ListRecordingsResponse]  # type: ignore[assignment]
     """Lists recordings by the time at which they began."""
     DownloadRecording: _aio.UnaryStreamMultiCallable[_recordings_pb2.DownloadRecordingRequest, _sounds_pb2.WavChunk]  # type: ignore[assignment]
-    """Streams a stereo WAV file: the recorded party on the left, and what they heard on the right."""
+    """Streams a stereo WAV file: the recorded party on the left, and what they heard on the right.
+    In the 10 s after its end, it waits for the last piece.
+    """
     DeleteRecording: _aio.UnaryUnaryMultiCallable[_recordings_pb2.DeleteRecordingRequest, _empty_pb2.Empty]  # type: ignore[assignment]
     """Deletes a recording. If it is in progress, the rest of it is not kept."""
     DeleteCaller: _aio.UnaryUnaryMultiCallable[_recordings_pb2.DeleteCallerRequest, _recordings_pb2.DeleteCallerResponse]  # type: ignore[assignment]
@@ -96,7 +100,9 @@ class RecordingsServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _recordings_pb2.DownloadRecordingRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_sounds_pb2.WavChunk], _abc.AsyncIterator[_sounds_pb2.WavChunk]]:
-        """Streams a stereo WAV file: the recorded party on the left, and what they heard on the right."""
+        """Streams a stereo WAV file: the recorded party on the left, and what they heard on the right.
+        In the 10 s after its end, it waits for the last piece.
+        """
 
     @_abc_1.abstractmethod
     def DeleteRecording(

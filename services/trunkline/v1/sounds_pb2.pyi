@@ -292,12 +292,15 @@ class Piece(_message.Message):
     OFFSET_FIELD_NUMBER: _builtins.int
     LENGTH_FIELD_NUMBER: _builtins.int
     CHANNELS_FIELD_NUMBER: _builtins.int
+    IS_LAST_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The `id` of its Recording."""
     offset: _builtins.int
     """How many samples come before it."""
     length: _builtins.int
     """How many it stands for. A channel that is shorter ends in silence."""
+    is_last: _builtins.bool
+    """Whether the recording ends with it. A download waits for that piece."""
     @_builtins.property
     def channels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
         """In G.711 mu-law."""
@@ -309,10 +312,11 @@ class Piece(_message.Message):
         offset: _builtins.int = ...,
         length: _builtins.int = ...,
         channels: _abc.Iterable[_builtins.bytes] | None = ...,
+        is_last: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "id", b"id", "length", b"length", "offset", b"offset"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "id", b"id", "is_last", b"is_last", "length", b"length", "offset", b"offset"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
