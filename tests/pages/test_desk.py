@@ -2,6 +2,8 @@
 
 import asyncio
 import re
+import sqlite3
+from contextlib import closing
 from urllib.parse import quote
 
 import aiohttp
@@ -198,6 +200,22 @@ async def test_users_text_stays_text(centre, office, computer):
     await call.hang_up()
     await expect(desk.locator("#day .row").first).to_contain_text(f"{MARKUP}support")
     assert await desk.locator("img").count() == 0
+
+
+async def test_a_call_is_listed_even_if_the_history_has_it_late(centre, office, computer):
+    browser, sockets, caller = await computer(), [], "+442079460789"
+    browser.on("page", lambda page: page.on("websocket", lambda each: sockets.append(each)))
+    desk = await sit_down(browser, centre.url, "ann")
+    call = await (await office.trunk("in")).dial("700", caller_id=caller)
+    await click(desk, "Answer")
+    await call.wait_for(Line.CONNECTED)
+    with closing(sqlite3.connect(centre.folder / "history.db")) as history:
+        history.execute("BEGIN IMMEDIATE")
+        await call.hang_up()
+        await expect(desk.locator("#call")).to_contain_text("No call")
+        too_early = await sockets[-1].wait_for_event("framereceived", lambda e: '"totals"' in e)
+        assert caller not in too_early
+    await expect(desk.locator("#day .row").first).to_contain_text(caller)
 
 
 async def test_an_agents_socket_reaches_nothing_of_another_agent(centre, office):

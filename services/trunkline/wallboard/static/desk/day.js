@@ -6,7 +6,8 @@ import { length, millisecondsOf, now, when } from "../common/time.js";
 import { canDial, change, desk, dial, isNumber, onChange } from "./state.js";
 
 const REFRESH_MS = 60000;
-// The history has a call within about half a second of its end.
+// The history usually has a call within half a second of its end, but it can lag.
+// So the desk keeps asking after a call, and doubles the pause each time.
 const RECORDED_MS = 1200;
 const [AT_FIRST, AT_ONCE, MOST] = [6, 30, 1000];
 
@@ -15,6 +16,7 @@ let day = { items: [], has_more: false };
 let count = AT_FIRST;
 let trouble = "";
 let lastSeen = "";
+let pause = REFRESH_MS;
 let timer = 0;
 
 async function refresh() {
@@ -23,7 +25,8 @@ async function refresh() {
   } catch (error) {
     trouble = sentence(/** @type {Error} */ (error).message);
   }
-  refreshIn(trouble ? REFRESH_MS / 10 : REFRESH_MS);
+  pause = Math.min(2 * pause, REFRESH_MS);
+  refreshIn(trouble ? REFRESH_MS / 10 : pause);
   change();
 }
 
@@ -74,7 +77,10 @@ find("#day .more").addEventListener("click", () => {
 
 onChange(() => {
   const seen = `${desk.agent?.state} ${desk.line?.call_id} ${desk.line?.state}`;
-  if (seen !== lastSeen && desk.line?.state === "IDLE") refreshIn(RECORDED_MS);
+  if (seen !== lastSeen && desk.line?.state === "IDLE") {
+    pause = RECORDED_MS;
+    refreshIn(pause);
+  }
   lastSeen = seen;
   sync(find("#day .figures"), "totals" in day ? figures() : [], ([label]) => label, figure);
   sync(find("#day .list"), day.items, (call) => call.call_id + call.start_time, row);
