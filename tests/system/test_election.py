@@ -2,6 +2,7 @@
 
 import random
 import signal
+import sys
 
 import pytest
 
@@ -153,6 +154,26 @@ def test_real_beats_fail_over_release_on_sigterm_and_outlive_the_api_server(clus
     assert kubernetes.lease("beat")["holderIdentity"]
     assert cluster.kill(second, how=signal.SIGTERM) == [0]
     assert kubernetes.lease("beat")["holderIdentity"] == ""
+
+
+SIGTERM_IN_A_FINALISER = """
+import signal
+from trunkline.cli.main import main
+
+class Finalised:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+signal.signal(signal.SIGUSR1, lambda *_: Finalised() and None)
+raise SystemExit(main())
+"""
+
+
+def test_beat_stops_even_if_python_swallows_the_exit_that_its_signal_raises(cluster):
+    command = [sys.executable, "-c", SIGTERM_IN_A_FINALISER, "serve", "beat"]
+    command += ["--store", cluster.store_url, "--listen", cluster.address("beat")]
+    cluster.launch("beat", command, lambda: health(cluster.address("beat")) == "SERVING")
+    assert cluster.kill("beat", how=signal.SIGUSR1) == [0]
 
 
 def test_a_lease_outside_a_pod_is_a_clear_error(cluster, tmp_path):

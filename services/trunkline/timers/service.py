@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import signal
 import threading
 import time
 import warnings
@@ -67,7 +68,12 @@ def serve_beat(server: Server, store: StoreSettings, lease: str, service_account
     app = make_app(store.url, store.broker_url)
     election = _election(lease, service_account) if lease else None
     senders = {SWEEP: Sweeps(app), EXPIRE: Sweeps(app, EXPIRE, RECORDINGS_QUEUE, most=1)}
-    ticked, sent = Moment(), Moment()
+    ticked, sent, is_stopping = Moment(), Moment(), False
+
+    def stop(*_: object) -> None:
+        nonlocal is_stopping
+        is_stopping = True
+        raise SystemExit
 
     def is_leader() -> bool:
         return election is None or election.is_leader()
@@ -79,6 +85,18 @@ def serve_beat(server: Server, store: StoreSettings, lease: str, service_account
         """Keeps its schedule in memory, and rides out an outage of the broker."""
 
         producer = None
+
+        def setup_schedule(self) -> None:
+            """Celery has set its own handlers by now, so ours take their place."""
+            super().setup_schedule()
+            for number in (signal.SIGTERM, signal.SIGINT):
+                signal.signal(number, stop)
+
+        def tick(self) -> Any:
+            """Python swallows the exit that a signal raises within a finaliser, so repeat it."""
+            if is_stopping:
+                raise SystemExit
+            return super().tick()
 
         def adjust(self, n: float, drift: float = 0) -> float:
             """Celery would wake 10 ms early, and spin until the entry is due."""
