@@ -92,6 +92,7 @@ async def test_a_day_at_the_desk(centre, office, computer):
     await look(desk, "desk-settings")
     await click(desk, "Close")
     await click(desk, "Sign out")
+    await expect(desk.get_by_label("Token")).to_be_visible()
     await expect(desk.get_by_label("Token")).to_have_value("")
     assert (await office.agents.get("ann")).state == Agent.LOGGED_OUT
     assert (await office.get_line("201")).state == Line.DISCONNECTED

@@ -115,7 +115,8 @@ def status_of(channel, method, *requests):
     try:
         reply = getattr(channel, kind_of(method))(path_of(method))(sent, timeout=60)
         if method.server_streaming:
-            next(reply)
+            # A stream of audio whose call ends as it opens has no reply, and ends with OK.
+            next(reply, None)
             reply.cancel()
     except grpc.RpcError as error:
         return error.code().name
