@@ -53,20 +53,16 @@ async def test_nobody_is_told_of_what_no_replica_has(tmp_path):
             await callee.wait_for(Line.CONNECTING)
             await callee.answer()
             await caller.wait_for(Line.CONNECTED)
-            seen = []
-
-            async def watch():
-                async for event in client.watch_calls():
-                    seen.append(event)
+            keys = Keys("phones")
 
             def place_of(reader):
-                return int(cluster.redis.hget(keys.cursors, reader).split()[0])
+                return int((cluster.redis.hget(keys.cursors, reader) or b"0").split()[0])
 
-            keys, watching = Keys("phones"), asyncio.create_task(watch())
             await asyncio.to_thread(
                 until, lambda: place_of("bus") == cluster.redis.xlen(keys.events), "the bus"
             )
-            told, entries = len(seen), cluster.redis.xlen(keys.events)
+            await anext(watch := client.watch_calls())  # The first response is always empty.
+            news, entries = asyncio.ensure_future(anext(watch)), cluster.redis.xlen(keys.events)
             cluster.processes["replica"].send_signal(signal.SIGSTOP)
             hanging_up = asyncio.create_task(caller.hang_up())
 
@@ -85,14 +81,18 @@ async def test_nobody_is_told_of_what_no_replica_has(tmp_path):
                 cluster.redis.xlen(keys.events) > entries >= max(map(place_of, ("bus", "reports")))
             )
             assert (hanging_up.done(), callee.line.state) == (False, Line.CONNECTED)
-            assert (len(seen), await collect(hasty.history.calls())) == (told, [])
+            assert (news.done(), await collect(hasty.history.calls())) == (False, [])
 
             cluster.processes["replica"].send_signal(signal.SIGCONT)
             await hanging_up
             await callee.wait_for(Line.IDLE)
             assert len(await eventually(lambda: collect(client.history.calls()), "the record")) == 1
+            ended = (await news).calls
+            while not ended:
+                ended = (await anext(watch)).calls
+            assert [(each.caller, each.callee) for each in ended] == [("1", "2")]
+            await watch.aclose()
             assert "lost its lease" not in cluster.log("phones")
-            watching.cancel()
 
 
 @pytest.mark.parametrize("may_ask_info", [True, False], ids=["with INFO", "without INFO"])
