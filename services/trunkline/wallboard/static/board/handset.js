@@ -1,7 +1,7 @@
 // One of the wallboard's phones. It can always be heard, and has the microphone only when asked to.
 
 import { CallAudio } from "../common/audio.js";
-import { ask, on } from "../common/connection.js";
+import { ask, attachLine, on } from "../common/connection.js";
 import { openMicrophone } from "../common/devices.js";
 import { attempt, el, input, offer, sentence, setText, show } from "../common/dom.js";
 import { may } from "../common/session.js";
@@ -116,7 +116,7 @@ export class Handset {
 
   /** @param {string} number @param {string} claim */
   async #attach(number, claim) {
-    const attached = await ask("attach", number, claim);
+    const attached = await attachLine(number, claim);
     sessionStorage.setItem(this.#role, JSON.stringify([attached.line.number, attached.claim]));
     this.#taken = "";
     this.#keep(attached.line);

@@ -1,6 +1,6 @@
 // Two small phones: enough to dial a queue on one, and to answer as an agent or supervise on the other.
 
-import { ask, on } from "../common/connection.js";
+import { ask, on, untilAttached } from "../common/connection.js";
 import { el, find, show, sync } from "../common/dom.js";
 import { may } from "../common/session.js";
 import { Handset } from "./handset.js";
@@ -33,7 +33,10 @@ on("queues", (message) => {
 });
 on("agents", drawAll);
 
-export const unplugAll = () => Promise.all(handsets.map((each) => each.unplug()));
+export async function unplugAll() {
+  await untilAttached();
+  await Promise.all(handsets.map((each) => each.unplug()));
+}
 
 async function refreshNumbers() {
   /** @type {string[]} */

@@ -9,6 +9,8 @@ const topics = new EventTarget();
 const waiting = new Map();
 /** @type {WebSocket | null} */
 let socket = null;
+/** @type {Promise<unknown>} */
+let attaching = Promise.resolve();
 let lastId = 0;
 let timer = 0;
 
@@ -42,6 +44,20 @@ export function ask(command, ...args) {
     socket.send(JSON.stringify({ id: lastId, command, arguments: args.map(String) }));
   });
 }
+
+/**
+ * @param {string} number
+ * @param {string} claim
+ * @returns {Promise<{line: Line, claim: string}>}
+ */
+export function attachLine(number, claim) {
+  const answer = ask("attach", number, claim);
+  attaching = Promise.allSettled([attaching, answer]).then(() => {});
+  return answer;
+}
+
+/** A page can give up only the lines that it has heard it holds. */
+export const untilAttached = () => attaching;
 
 /** @param {string[]} greeting Its command, and then its arguments. */
 export function connect(greeting) {

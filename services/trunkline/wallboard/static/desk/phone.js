@@ -2,7 +2,7 @@
 // until then the switch offers the agent no call.
 
 import { CallAudio, checkWay } from "../common/audio.js";
-import { ask, on } from "../common/connection.js";
+import { ask, attachLine, on, untilAttached } from "../common/connection.js";
 import { SOUND_BLOCKED, checkIsSecure, openMicrophone } from "../common/devices.js";
 import { find, offer, sentence, setText, show } from "../common/dom.js";
 import { hasAudio } from "../common/words.js";
@@ -54,6 +54,7 @@ export function reopenMicrophone() {
 /** Give the line up, and take it no more until the next sign-in. */
 export async function retire() {
   isConnected = false;
+  await untilAttached();
   await letGo();
 }
 
@@ -100,7 +101,7 @@ async function becomePhone(takesOver) {
   if (holder === "another" && !takesOver) return standBy("other");
   const attach = async () => {
     if (!isConnected) return;
-    const attached = await ask("attach", number, takesOver ? "force" : claim);
+    const attached = await attachLine(number, takesOver ? "force" : claim);
     localStorage.setItem(key("line"), JSON.stringify([number, attached.claim]));
     change({ phone: "here", line: attached.line });
   };
