@@ -53,11 +53,14 @@ async def test_nobody_is_told_of_what_no_replica_has(tmp_path):
             await callee.wait_for(Line.CONNECTING)
             await callee.answer()
             await caller.wait_for(Line.CONNECTED)
-            keys = Keys("phones")
+            keys, readers = Keys("phones"), ("bus", "reports")
 
             def place_of(reader):
-                return int((cluster.redis.hget(keys.cursors, reader) or b"0").split()[0])
+                return int(cluster.redis.hget(keys.cursors, reader).split()[0])
 
+            await asyncio.to_thread(
+                until, lambda: all(cluster.redis.hmget(keys.cursors, readers)), "the readers"
+            )
             await asyncio.to_thread(
                 until, lambda: place_of("bus") == cluster.redis.xlen(keys.events), "the bus"
             )
@@ -77,9 +80,7 @@ async def test_nobody_is_told_of_what_no_replica_has(tmp_path):
                 assert said.startswith("UNAVAILABLE STORE_UNAVAILABLE: --store-replicas is 1")
                 assert 'store_replicas_missing{component="phones"} 1' in cluster.scrape("phones")
             assert diagnosis(cluster, "--no-call")["store replicas"]["level"] == "problem"
-            assert (
-                cluster.redis.xlen(keys.events) > entries >= max(map(place_of, ("bus", "reports")))
-            )
+            assert cluster.redis.xlen(keys.events) > entries >= max(map(place_of, readers))
             assert (hanging_up.done(), callee.line.state) == (False, Line.CONNECTED)
             assert (news.done(), await collect(hasty.history.calls())) == (False, [])
 
