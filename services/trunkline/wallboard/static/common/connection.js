@@ -9,7 +9,6 @@ const topics = new EventTarget();
 const waiting = new Map();
 /** @type {WebSocket | null} */
 let socket = null;
-/** @type {Promise<unknown>} */
 let attaching = Promise.resolve();
 let lastId = 0;
 let timer = 0;
@@ -52,6 +51,7 @@ export function ask(command, ...args) {
  */
 export function attachLine(number, claim) {
   const answer = ask("attach", number, claim);
+  // The results are dropped, or each would keep all the earlier ones.
   attaching = Promise.allSettled([attaching, answer]).then(() => {});
   return answer;
 }
