@@ -79,11 +79,21 @@ def test_loss_and_jitter_are_counted_across_a_wrap_and_reported():
     assert (report.ssrc, report.losses) == (9, {7: pytest.approx(0.1, abs=0.005)})
 
 
-@pytest.mark.parametrize(("lasted_s", "count"), [(0, 1), (1, 1), (4, 2), (4.5, 3)])
+@pytest.mark.parametrize(("lasted_s", "count"), [(0, 1), (1, 1), (4, 2), (4.5, 3), (5, 3)])
 def test_a_recording_of_any_length_ends_in_just_one_last_piece(lasted_s, count):
     recorder = Recorder("id", 0, 0, 2)
     pieces = recorder.cut(lasted_s) + recorder.cut(lasted_s, is_last=True)
     assert [each.is_last for each in pieces] == [False] * (count - 1) + [True]
+
+
+@pytest.mark.parametrize("first_s", [0.0625 + n / 8 for n in range(8)])
+def test_a_crash_finds_one_piece_in_a_recorder_whenever_its_checks_fall(first_s):
+    recorder, held_s, pieces = Recorder("id", 0, 0, 2), [], []
+    for now in (first_s + n for n in range(20)):
+        held_s.append(now - recorder.offset / RATE)
+        pieces += recorder.cut(now)
+    assert max(held_s[:3]) < 3 and max(held_s[3:]) == 2.5
+    assert {each.length for each in pieces[1:]} == {2 * RATE}
 
 
 def test_only_the_phone_can_move_its_audio():

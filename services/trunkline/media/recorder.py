@@ -4,7 +4,8 @@ from trunkline.audio import sounds
 from trunkline.audio.sounds import PCMU, RATE, SILENT_BYTE
 from trunkline.v1.sounds_pb2 import Piece
 
-PIECE_S = 2
+SHORTEST, LONGEST = 3 * RATE // 2, 5 * RATE // 2
+"""Of a piece. With a `cut` each second, one lasts 2 s and has all the sound that is ready."""
 LATE_S = 0.5
 """Sound is held back for so long, for packets and for word of a pause that come late."""
 MAX_DRIFT = RATE // 2
@@ -53,8 +54,8 @@ class Recorder:
         """The pieces that are complete. A silent one shows that nothing is missing."""
         end = int((now - self.origin - (0 if is_last else LATE_S)) * RATE)
         end, pieces = max(end, self.offset + is_last), []
-        while end - self.offset >= (1 if is_last else PIECE_S * RATE):
-            size = min(end - self.offset, PIECE_S * RATE)
+        while end - self.offset >= (1 if is_last else SHORTEST):
+            size = min(end - self.offset, LONGEST)
             channels = [bytes(each.sound[:size]) for each in self.tracks]
             piece = Piece(id=self.id, offset=self.offset, length=size, channels=channels)
             piece.is_last = is_last and self.offset + size == end
