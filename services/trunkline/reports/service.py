@@ -53,9 +53,7 @@ async def serve(server: Server, store: StoreSettings, settings: ReportsSettings)
         """Its worker starts only once there is a recording, which most switches never have."""
         while not await _holds_any(archive):
             await asyncio.sleep(LOOK_EVERY_S)
-        from trunkline.reports import expiry
-
-        expiry.start(archive, store, settings.recording_retention_ms)
+        await asyncio.to_thread(_start_expiry, archive, store, settings.recording_retention_ms)
 
     expiring = asyncio.create_task(expire())
     # It stays ready through an outage of the database, so that clients are told the cause.
@@ -63,6 +61,13 @@ async def serve(server: Server, store: StoreSettings, settings: ReportsSettings)
     expiring.cancel()
     keeper.succession.close()
     database.close()
+
+
+def _start_expiry(archive: Archive, store: StoreSettings, retention_ms: int) -> None:
+    """On busy cores Celery takes seconds to load, and pieces must be stored meanwhile."""
+    from trunkline.reports import expiry
+
+    expiry.start(archive, store, retention_ms)
 
 
 async def _holds_any(archive: Archive) -> bool:
