@@ -14,6 +14,7 @@ pytestmark = pytest.mark.slow
 
 FILES = sorted(Path(__file__).with_name("sip").glob("test_*.py"))
 PAGES = sorted(Path(__file__).with_name("pages").glob("test_*.py"))
+ALONE = {"test_load.py", "test_recording_crash.py"}
 NEEDS = {
     "test_desk_audio.py": ["baresip"],
     "test_deployment.py": ["nginx"],
@@ -33,10 +34,7 @@ NEEDS = {
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     "path",
-    [
-        pytest.param(e, id=e.stem, marks=[pytest.mark.alone] * (e.stem == "test_load"))
-        for e in FILES
-    ],
+    [pytest.param(e, id=e.stem, marks=[pytest.mark.alone] * (e.name in ALONE)) for e in FILES],
 )
 def test_with_only_loopback(path, tmp_path):
     run_isolated(path, tmp_path)

@@ -1,17 +1,15 @@
 """Recordings, judged by which party's tone is where."""
 
 import asyncio
-import io
 import signal
 import time
-import wave
-from array import array
 from functools import partial
 
-from tests.support.baresip import LEVEL, RATE, level_of
+from tests.support.baresip import RATE
 from tests.support.bucket import start_bucket
 from tests.support.live_phones import MUSIC
-from tests.support.waiting import collect, eventually, until
+from tests.support.recorded import finished, seconds_of, talk_for, tones_in
+from tests.support.waiting import collect, until
 from trunkline.client import Supervision
 from trunkline.client.verbs import act_on_line
 from trunkline.protocol.verbs.calls import CALL_VERBS
@@ -20,30 +18,6 @@ from trunkline.protocol.verbs.calls import CALL_VERBS
 async def act(client, number, word, **values):
     call_id = (await client.get_line(number)).call_id
     return await act_on_line(client, number, CALL_VERBS[word], values, call_id)
-
-
-async def finished(client, missing_ms=1_000):
-    async def find():
-        found = await collect(client.recordings.list())
-        is_whole = found and found[0].missing.ToMilliseconds() <= missing_ms
-        return is_whole and found[0].HasField("end_time") and found
-
-    (recording,) = await eventually(find, "the recording", timeout=90)
-    data = b"".join(await collect(client.recordings.download(recording.id)))
-    with wave.open(io.BytesIO(data)) as file:
-        assert (file.getnchannels(), file.getframerate()) == (2, RATE)
-        samples = array("h", file.readframes(file.getnframes()))
-    lasted_ms = recording.end_time.ToMilliseconds() - recording.start_time.ToMilliseconds()
-    assert len(samples) == 2 * 8 * lasted_ms
-    return recording, samples[::2], samples[1::2]
-
-
-def tones_in(samples, phones):
-    return {each.number for each in phones.all if level_of(samples, each.hertz) > LEVEL / 3}
-
-
-def seconds_of(samples):
-    return [samples[at : at + RATE] for at in range(0, len(samples) - RATE, RATE)]
 
 
 async def test_each_channel_has_just_the_right_tones_at_each_time(cluster, studio):
@@ -105,29 +79,6 @@ async def test_each_channel_has_just_the_right_tones_at_each_time(cluster, studi
     assert [len(each.pauses) for each in history.recordings] == [1]
     for wanted, count in (({"agent": "ann"}, 1), ({"agent": "bob"}, 0), ({"queue": "support"}, 1)):
         assert len(await collect(client.recordings.list(**wanted))) == count
-
-
-async def talk_for(seconds, caller, call, agent):
-    """The length of the call is what is under test."""
-    ends_at = time.monotonic() + seconds
-    while time.monotonic() < ends_at:
-        await asyncio.to_thread(caller.hears, call, agent)
-
-
-async def test_a_crash_of_media_costs_a_few_seconds_of_one_whole_file(cluster, studio):
-    client, phones = await studio()
-    caller, ann = phones.add("201"), phones.add("202")
-    call, _ = phones.connect(caller, ann, "700")
-    await talk_for(6, caller, call, ann)
-    cluster.kill("media")
-    cluster.restart("media")
-    await talk_for(4, caller, call, ann)
-    phones.hang_up_all()
-    recording, left, right = await finished(client, missing_ms=5_000)
-    for channel, number in ((left, "201"), (right, "202")):
-        has_tone = [tones_in(each, phones) == {number} for each in seconds_of(channel)]
-        assert has_tone[1] and has_tone[-1] and has_tone.count(False) <= 5
-    assert recording.incomplete == (recording.missing.ToMilliseconds() > 1_000)
 
 
 async def test_a_minutes_outage_of_the_bucket_loses_nothing(cluster, studio):
