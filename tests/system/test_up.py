@@ -3,8 +3,9 @@
 import shlex
 import shutil
 import signal
+import socket
 import subprocess
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,7 @@ from tests.support.cluster import (
 from trunkline.base.names import InvalidInputError
 from trunkline.base.proxies import exempt_loopback, is_on_this_machine
 from trunkline.local import store_log
+from trunkline.local.stack import running_stack
 
 COMMANDS = b"*1\r\n$5\r\nMULTI\r\n*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$2\r\n\0\0\r\n*1\r\n$4\r\nEXEC\r\n"
 
@@ -45,6 +47,18 @@ def log_with(data, folder):
     )
     (logs / "a.aof").write_bytes(data)
     return logs / "a.aof"
+
+
+async def test_a_port_that_is_picked_for_a_service_is_given_to_nobody_else():
+    """Linux picks from about 7,000, so without holders about 20 of these would be repeats."""
+    async with running_stack() as stack:
+        picked = [stack.claim_port(0, "--port") for _ in range(300)]
+        with ExitStack() as held:
+            others = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in picked]
+            assert len({*picked, *(each.getsockname()[1] for each in others)}) == 600
+            held.enter_context(socket.create_server(("127.0.0.1", picked[0])))
+            with pytest.raises(InvalidInputError, match="already in use"):
+                stack.claim_port(picked[0], "--port")
 
 
 def test_it_ignores_a_proxy_serves_metrics_and_repairs_its_log_after_a_power_cut(tmp_path):

@@ -2,10 +2,9 @@
 
 import asyncio
 import signal
-import socket
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,7 @@ import grpc
 import prometheus_client as prometheus
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from trunkline.base.names import InvalidInputError
-from trunkline.local import backup, embedded_store, store_log
+from trunkline.local import backup, embedded_store, ports, store_log
 from trunkline.local.folders import private_folder, why_unwritable
 from trunkline.local.metrics import MergedMetrics
 from trunkline.local.supervisor import Child, service
@@ -45,6 +43,10 @@ class Stack:
 
     def temporary_file(self, name: str) -> str:
         return str(self._sockets / name)
+
+    def claim_port(self, port: int, flag: str, host: str = "127.0.0.1") -> int:
+        """A TCP port, kept for a child through its start and restarts. 0 picks one."""
+        return self._exits.enter_context(ports.reserved(port, flag, host))
 
     async def use_store(self, url: str) -> None:
         self.stored_format = await asyncio.to_thread(check_store, url)
@@ -90,10 +92,8 @@ class Stack:
 
     def serve_metrics(self, port: int, services: Mapping[str, dict[str, str]]) -> None:
         """Tell each of these services to serve its metrics, and serve them all on one port."""
-        with ExitStack() as held:
-            probes = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in services]
-            for settings, probe in zip(services.values(), probes, strict=True):
-                settings["METRICS_LISTEN"] = f"127.0.0.1:{probe.getsockname()[1]}"
+        for settings in services.values():
+            settings["METRICS_LISTEN"] = f"127.0.0.1:{self.claim_port(0, '--metrics-port')}"
         registry = prometheus.CollectorRegistry()
         registry.register(MergedMetrics({k: v["METRICS_LISTEN"] for k, v in services.items()}))
         server, _ = prometheus.start_http_server(port, "127.0.0.1", registry)
@@ -129,23 +129,6 @@ async def is_serving(channel: grpc.aio.Channel) -> bool:
     except grpc.aio.AioRpcError:
         return False
     return bool(response.status == health_pb2.HealthCheckResponse.SERVING)
-
-
-def claim_port(port: int, flag: str = "--port", udp_host: str = "") -> int:
-    """Check that a loopback port, or a UDP one, is free before anything starts. 0 picks one."""
-    try:
-        udp = socket.SOCK_DGRAM
-        with (
-            socket.socket(type=udp)
-            if udp_host
-            else socket.create_server(("127.0.0.1", port)) as probe
-        ):
-            if udp_host:
-                probe.bind((udp_host, port))
-            return int(probe.getsockname()[1])
-    except OSError as error:
-        reason = str(error.strerror).partition(" (")[0].lower()
-        raise InvalidInputError(f"cannot use port {port}: {reason}. Give another {flag}") from None
 
 
 def _why_store_ended(data_dir: Path) -> str:

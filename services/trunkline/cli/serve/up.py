@@ -16,7 +16,8 @@ from trunkline.client import Client
 from trunkline.configuration import applying, reading
 from trunkline.configuration.reading import Configuration
 from trunkline.local import embedded_store
-from trunkline.local.stack import Stack, StartError, claim_port, running_stack
+from trunkline.local.ports import free_udp_port
+from trunkline.local.stack import Stack, StartError, running_stack
 from trunkline.rpc.access import tokens
 from trunkline.simulator.messages import AGENTS_ONE_IN
 from trunkline.store import redis_url
@@ -44,13 +45,13 @@ def run(arguments: Namespace) -> int:
 
 async def _up(config: Configuration | None, arguments: Namespace) -> int:
     own_token = arguments.admin_token or (arguments.tokens and tokens.new_token())
-    target = f"127.0.0.1:{claim_port(arguments.port)}"
-    page = f"127.0.0.1:{_http_port(arguments)}"
-    sip = _sip_address(arguments, has_carriers=bool(config and config.carriers))
-    metrics_port = arguments.metrics_port
-    if metrics_port is not None:
-        metrics_port = claim_port(metrics_port, "--metrics-port")
     async with running_stack() as stack:
+        target = f"127.0.0.1:{stack.claim_port(arguments.port, '--port')}"
+        page = f"127.0.0.1:{_http_port(stack, arguments)}"
+        sip = _sip_address(stack, arguments, has_carriers=bool(config and config.carriers))
+        metrics_port = arguments.metrics_port
+        if metrics_port is not None:
+            metrics_port = stack.claim_port(metrics_port, "--metrics-port")
         if arguments.store:
             await stack.use_store(store_settings(arguments).url)
             if not arguments.database:
@@ -96,27 +97,31 @@ def _show_copy(copy: Path) -> None:
     print(f"upgrading the data; a copy of it as it was is in {copy}", flush=True)
 
 
-def _http_port(arguments: Namespace) -> int:
+def _http_port(stack: Stack, arguments: Namespace) -> int:
     if arguments.http_port is not None:
-        return claim_port(arguments.http_port, "--http-port")
+        return stack.claim_port(arguments.http_port, "--http-port")
     # Otherwise two that start together, on ports of their own, would both find it free.
     if arguments.port == DEFAULT_PORTS["phones"]:
         with suppress(InvalidInputError):
-            return claim_port(DEFAULT_HTTP_PORT)
-    return claim_port(0)
+            return stack.claim_port(DEFAULT_HTTP_PORT, "--http-port")
+    return stack.claim_port(0, "--http-port")
 
 
-def _sip_address(arguments: Namespace, has_carriers: bool) -> str:
+def _sip_address(stack: Stack, arguments: Namespace, has_carriers: bool) -> str:
     """Empty for no gateway."""
-    host, port = arguments.sip_host, arguments.sip_port
+    host, port, flags = arguments.sip_host, arguments.sip_port, "--sip-port or --sip-host"
     is_asked_for = port is not None or host != "127.0.0.1" or arguments.sip_carriers
     is_asked_for = is_asked_for or has_carriers or arguments.sip_tcp or arguments.sip_tls_cert
     if port is None and (is_asked_for or arguments.port == DEFAULT_PORTS["phones"]):
         # A softphone on this machine may have taken the usual one.
         with suppress(InvalidInputError):
-            return f"{host}:{claim_port(DEFAULT_SIP_PORT, udp_host=host)}"
+            return f"{host}:{free_udp_port(DEFAULT_SIP_PORT, flags, host)}"
         port = 0
-    return "" if port is None else f"{host}:{claim_port(port, '--sip-port or --sip-host', host)}"
+    if port is None:
+        return ""
+    if arguments.sip_tcp:
+        port = stack.claim_port(port, flags, host)
+    return f"{host}:{free_udp_port(port, flags, host)}"
 
 
 def _services(
