@@ -60,9 +60,18 @@ def started(*arguments, cwd=None, **variables):
     with psutil.Popen(command, text=True, cwd=cwd, env=environment, **pipes) as process:
         try:
             yield process
+        except AssertionError as failure:
+            _terminate(process)
+            if not process.stderr.closed:
+                failure.add_note(f"the rest of its standard error:\n{process.stderr.read()}")
+            raise
         finally:
-            if process.poll() is None:
-                process.terminate()
+            _terminate(process)
+
+
+def _terminate(process):
+    if process.poll() is None:
+        process.terminate()
 
 
 def read_until(stream, text):
