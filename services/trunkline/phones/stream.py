@@ -177,7 +177,8 @@ class Stream:
         """Our own backlog says nothing of the inboxes of other replicas, which could fill too."""
         self._is_answered.clear()
         try:
-            await asyncio.wait_for(self._is_answered.wait(), ANSWER_WAIT_S)
+            async with asyncio.timeout(ANSWER_WAIT_S):
+                await self._is_answered.wait()
         except TimeoutError:
             # Some actions are never answered, and must not hold the stream up for ever.
             self._ahead //= 2

@@ -99,7 +99,8 @@ class _Keeper:
         self._waiters.append(is_done := asyncio.Event())
         self._is_wanted.set()
         try:
-            await asyncio.wait_for(is_done.wait(), CATCH_UP_S)
+            async with asyncio.timeout(CATCH_UP_S):
+                await is_done.wait()
         except TimeoutError:
             text = f"the history is not up to date: {self._trouble or 'it is catching up'}"
             raise RefusedError(Reason.SERVICE_UNAVAILABLE, text) from None
@@ -123,7 +124,8 @@ class _Keeper:
                 await asyncio.sleep(INTERVAL_S)
             elif not (is_behind or is_pruning):
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._is_wanted.wait(), INTERVAL_S)
+                    async with asyncio.timeout(INTERVAL_S):
+                        await self._is_wanted.wait()
 
     def _work(self, is_awaited: bool) -> tuple[bool, bool]:
         if not self._database.is_migrated:

@@ -14,6 +14,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from trunkline.base.pem_files import read_authorities, read_pair
+from trunkline.store.cancellable import cancellable
 from trunkline.store.interface import StoreUnavailableError, StoreUnusableError
 
 TIMEOUTS = {"socket_timeout": 5, "socket_connect_timeout": 2}
@@ -124,14 +125,21 @@ def connect(url: str) -> redis.Redis:
 
 def async_client(url: str, connections: int, **overrides: Any) -> redis.asyncio.Redis:
     """Callers queue for a connection. One retry replaces a connection that has gone stale."""
+    pool: Any = _async_pool(url, connections, overrides)
+    pool.connection_class = cancellable(pool.connection_class)
+    return redis.asyncio.Redis.from_pool(pool)
+
+
+def _async_pool(
+    url: str, connections: int, overrides: dict[str, Any]
+) -> redis.asyncio.ConnectionPool:
     store = parse(url)
     retry = AsyncRetry(NoBackoff(), 1)
     arguments = {"max_connections": connections, "retry": retry, **store.arguments(), **overrides}
     if store.master:
         sentinel = redis.asyncio.Sentinel(store.hosts, 0, store.sentinel_arguments())
         arguments["redis_connect_func"] = _greet_primary_async
-        pool = _SentinelPool(store.master, sentinel, **arguments)  # type: ignore[no-untyped-call]
-        return redis.asyncio.Redis.from_pool(pool)
+        return _SentinelPool(store.master, sentinel, **arguments)  # type: ignore[no-untyped-call]
     arguments |= _LEAVE_IF_DEMOTED
     if store.socket:
         arguments |= {"connection_class": redis.asyncio.UnixDomainSocketConnection}
@@ -140,7 +148,7 @@ def async_client(url: str, connections: int, **overrides: Any) -> redis.asyncio.
         arguments["host"], arguments["port"] = store.hosts[0]
         if arguments.pop("ssl", False):
             arguments["connection_class"] = redis.asyncio.SSLConnection
-    return redis.asyncio.Redis.from_pool(redis.asyncio.BlockingConnectionPool(**arguments))
+    return redis.asyncio.BlockingConnectionPool(**arguments)
 
 
 class _SentinelPool(SentinelConnectionPool, redis.asyncio.BlockingConnectionPool):  # type: ignore[misc]

@@ -71,7 +71,8 @@ class Desk(Page):
         if (left_s := self._agent.state_end_time.ToMilliseconds() / 1_000 - time.time()) > -1:
             pause_s = min(pause_s, max(left_s, 4 * SOONEST_S))
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._has_news.wait(), pause_s)
+            async with asyncio.timeout(pause_s):
+                await self._has_news.wait()
         await asyncio.sleep(SOONEST_S)
 
     def _note_news(self) -> None:
